@@ -1,0 +1,82 @@
+cmake_minimum_required(VERSION 3.25)
+project(larder
+    VERSION 0.1.0
+    DESCRIPTION "Redis's data types as a durable, embedded C++ store"
+    LANGUAGES CXX)
+
+option(LARDER_BUILD_TOOLS "Build the programs" ${PROJECT_IS_TOP_LEVEL})
+option(LARDER_WARNINGS_AS_ERRORS "Stop at any compiler warning" OFF)
+if(PROJECT_IS_TOP_LEVEL)
+    option(BUILD_TESTING "Build the tests and the benchmark" ON)
+    if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+        set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+    endif()
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+find_package(Threads REQUIRED)
+find_package(Boost 1.74 REQUIRED CONFIG)
+find_package(fmt 9 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(larder_zstd REQUIRED IMPORTED_TARGET libzstd>=1.4)
+pkg_check_modules(larder_xxhash REQUIRED libxxhash>=0.8)
+
+# What all of the project's own code is compiled with. None of it reaches a consumer.
+add_library(larder_settings INTERFACE)
+target_include_directories(larder_settings INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+target_compile_definitions(larder_settings INTERFACE LARDER_VERSION="${PROJECT_VERSION}")
+target_link_libraries(larder_settings INTERFACE fmt::fmt Threads::Threads)
+
+function(larder_enable_warnings target)
+    target_compile_options(${target} PRIVATE
+        -Wall -Wextra -Wpedantic -Wconversion -Wsign-conversion -Wshadow -Wnon-virtual-dtor
+        # GCC 12 sees overlaps in std::string that are not there (GCC bug 105329).
+        $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>
+        $<$<BOOL:${LARDER_WARNINGS_AS_ERRORS}>:-Werror>)
+endfunction()
+
+# One layer of the library. Its objects go into both libraries below.
+function(larder_layer name)
+    add_library(${name} OBJECT ${ARGN})
+    set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+    target_compile_options(${name} PRIVATE -fno-semantic-interposition)
+    target_link_libraries(${name} PUBLIC larder_settings)
+    larder_enable_warnings(${name})
+endfunction()
+
+add_subdirectory(format)
+add_subdirectory(engine)
+add_subdirectory(persistence)
+set(layer_objects
+    $<TARGET_OBJECTS:larder_format>
+    $<TARGET_OBJECTS:larder_engine>
+    $<TARGET_OBJECTS:larder_persistence>)
+
+# The library as users get it.
+add_library(larder ${layer_objects})
+add_library(larder::larder ALIAS larder)
+set_target_properties(larder PROPERTIES
+    VERSION ${PROJECT_VERSION}
+    SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+target_compile_features(larder PUBLIC cxx_std_20)
+target_include_directories(larder PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_link_libraries(larder PRIVATE fmt::fmt PkgConfig::larder_zstd Threads::Threads)
+
+# The same code with its inner headers, for the programs and the tests.
+add_library(larder_internal STATIC EXCLUDE_FROM_ALL ${layer_objects})
+target_link_libraries(larder_internal PUBLIC larder_settings PkgConfig::larder_zstd)
+
+include(cmake/install.cmake)
+
+if(LARDER_BUILD_TOOLS)
+    add_subdirectory(tools)
+    if(PROJECT_IS_TOP_LEVEL AND BUILD_TESTING)
+        enable_testing()
+        add_subdirectory(tools/bench)
+        add_subdirectory(tests)
+    endif()
+endif()

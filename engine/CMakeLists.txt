@@ -1,0 +1,36 @@
+larder_layer(larder_engine
+    blob.cpp
+    command_table.cpp
+    commands/arguments.cpp
+    commands/databases.cpp
+    commands/errors.cpp
+    commands/expiry.cpp
+    commands/hashes.cpp
+    commands/keys.cpp
+    commands/lists.cpp
+    commands/scan.cpp
+    commands/sets.cpp
+    commands/sorted_set_ranges.cpp
+    commands/sorted_sets.cpp
+    commands/strings.cpp
+    commands/transactions.cpp
+    editors.cpp
+    encodings/bucket_table.cpp
+    encodings/dict.cpp
+    encodings/quicklist.cpp
+    encodings/skiplist.cpp
+    entry.cpp
+    execution.cpp
+    glob.cpp
+    heap.cpp
+    keyspace_loader.cpp
+    keyspace_stream.cpp
+    replayer.cpp
+    types/hash.cpp
+    types/set.cpp
+    types/set_algebra.cpp
+    types/sorted_set.cpp
+    undo_log.cpp
+    watches.cpp
+    write_barrier.cpp)
+target_link_libraries(larder_engine PUBLIC larder_format)

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+
+#include "engine/entry.h"
+#include "engine/keyspace.h"
+
+namespace larder::engine {
+
+// One step of a write, with the state that it does away with.
+struct Change {
+    enum class Kind : std::uint8_t {
+        key_replaced,     // `entry` takes the place of `old_entry`. Either may be null.
+        expiry_changed,   // `entry` had `old_expiry`.
+        table_flushed,    // The database held `old_table`.
+        expanded,         // `entry` was compact, and `old_value` was its image.
+        element_added,    // `entry` lacked `member`; or a list gains an item at `index`.
+        element_changed,  // `member` had `old_value` or `old_score`.
+        element_removed,  // The same, and it stood at `index`. A list's item is in `member`.
+    };
+
+    Kind kind;
+    DbIndex db = 0;
+    Entry* entry = nullptr;
+    Entry* old_entry = nullptr;
+    Keyspace::Table* old_table = nullptr;
+    Expiry old_expiry{};
+    std::size_t index = 0;
+    Bytes member{};
+    Bytes old_value{};
+    double old_score = 0;
+};
+
+// Sees each change just before it is made. A snapshot that runs beside writers learns here the old
+// state of whatever it has not yet saved.
+class ChangeObserver {
+public:
+    virtual ~ChangeObserver() = default;
+    virtual void before_change(const Change& change) = 0;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,115 @@
+#include "engine/command_table.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "engine/commands/errors.h"
+#include "engine/commands/families.h"
+#include "format/number.h"
+#include "format/text.h"
+
+namespace larder::engine {
+namespace {
+
+// Open addressing over the names, without regard to letter case.
+class CommandIndex {
+public:
+    CommandIndex() {
+        for (const auto family : kCommandFamilies) {
+            std::ranges::copy(family(), std::back_inserter(commands_));
+        }
+        for (const Command& command : commands_) slots_[slot_of(command.name)] = &command;
+    }
+
+    std::span<const Command> all() const { return commands_; }
+    const Command* find(Bytes name) const {
+        return name.size() > kLongestName ? nullptr : slots_[slot_of(name)];
+    }
+
+private:
+    static constexpr std::size_t kLongestName = 32;
+    static constexpr std::size_t kSlots = 1024;
+
+    std::size_t slot_of(Bytes name) const {
+        std::size_t slot = 0;
+        for (const char c : name) slot = slot * 33 + static_cast<std::size_t>(c & 0x1F);
+        for (slot %= kSlots; slots_[slot] != nullptr; slot = (slot + 1) % kSlots) {
+            if (format::is_word(name, slots_[slot]->name)) break;
+        }
+        return slot;
+    }
+
+    std::vector<Command> commands_;
+    std::array<const Command*, kSlots> slots_{};
+};
+
+const CommandIndex& index() {
+    static const CommandIndex the_index;
+    return the_index;
+}
+
+Error unknown_command(Words words) {
+    std::string arguments;
+    for (const Bytes word : words.subspan(1)) {
+        if (arguments.size() >= kLongestEcho) break;
+        arguments += fmt::format("'{}' ", echo(word, kLongestEcho - arguments.size()));
+    }
+    return bad_argument(fmt::format("unknown command '{}', with args beginning with: {}",
+                                    echo(words[0]), arguments));
+}
+
+const Command& resolve_subcommand(const Command& parent, Bytes name) {
+    const Command* command =
+        index().find(fmt::format("{}|{}", parent.name, name.substr(0, kLongestEcho)));
+    if (command != nullptr) return *command;
+    throw bad_argument(
+        fmt::format("unknown subcommand '{}'. Try {} HELP.", echo(name), parent.name));
+}
+
+}  // namespace
+
+std::span<const Command> all_commands() { return index().all(); }
+
+const Command* find_command(Bytes name) {
+    const Command* command = index().find(name);
+    return command != nullptr && name.find('|') == Bytes::npos ? command : nullptr;
+}
+
+const Command& resolve_command(Words words) {
+    if (words.empty()) throw bad_argument("empty command");
+    const Command* command = find_command(words[0]);
+    if (command == nullptr) throw unknown_command(words);
+    if (command->handler == nullptr && words.size() > 1) {
+        command = &resolve_subcommand(*command, words[1]);
+    }
+    if (command->arity > 0 ? std::cmp_not_equal(words.size(), command->arity)
+                           : std::cmp_less(words.size(), -command->arity)) {
+        throw wrong_arity(command->name);
+    }
+    for (const Bytes word : words) {
+        if (word.size() > kMaxValueSize) throw value_too_large();
+    }
+    return *command;
+}
+
+std::vector<Bytes> keys_of(const Command& command, Words words) {
+    const KeyPositions at = command.keys;
+    const std::int64_t size = std::ssize(words);
+    std::vector<Bytes> keys;
+    const auto take = [&](std::int64_t first, std::int64_t last, std::int64_t step) {
+        for (std::int64_t i = first; i <= last && i < size; i += step) {
+            keys.push_back(words[static_cast<std::size_t>(i)]);
+        }
+    };
+    if (at.first > 0) take(at.first, at.last < 0 ? size + at.last : at.last, at.step);
+    if (at.count_at > 0) {
+        const auto count = format::parse_integer(words[static_cast<std::size_t>(at.count_at)]);
+        take(at.count_at + 1, at.count_at + std::min(count.value_or(0), size), 1);
+    }
+    return keys;
+}
+
+}  // namespace larder::engine

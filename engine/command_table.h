@@ -1,0 +1,68 @@
+// The command table. The API, the shell and log replay all reach a command through it.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "format/bytes.h"
+#include "format/log_record.h"
+
+namespace larder::engine {
+
+class Call;
+
+using CommandFlags = std::uint8_t;
+
+// Changes nothing, so it runs in parallel with other reads.
+inline constexpr CommandFlags kRead = 0;
+// Needs the keyspace to itself.
+inline constexpr CommandFlags kExclusive = 1 << 0;
+// May change data. The handler must say what to log, with Call::log_as.
+inline constexpr CommandFlags kWrite = 1 << 1 | kExclusive;
+// May stand in a log. Unless the handler says otherwise, it is logged as it was given, so its
+// effect must not depend on the clock, on chance, or on the order of a hash table.
+inline constexpr CommandFlags kLogged = 1 << 2;
+inline constexpr CommandFlags kLoggedWrite = kWrite | kLogged;
+// Runs at once inside MULTI, rather than being queued.
+inline constexpr CommandFlags kNeverQueued = 1 << 3;
+// Runs with no lock held and takes its own. Refused inside MULTI.
+inline constexpr CommandFlags kUnlocked = 1 << 4;
+
+// Which words are keys, counting the command's name as word 0.
+struct KeyPositions {
+    int first = 0;  // 0 for none.
+    int last = 0;   // Negative counts from the end.
+    int step = 1;
+    int count_at = 0;  // If not 0, this word says how many more keys follow it.
+};
+
+inline constexpr KeyPositions kNoKeys{};
+inline constexpr KeyPositions kOneKey{1, 1};
+inline constexpr KeyPositions kTwoKeys{1, 2};
+inline constexpr KeyPositions kAllKeys{1, -1};
+
+struct Command {
+    // In upper case. A subcommand is "OBJECT|ENCODING", and its parent has no handler.
+    Bytes name;
+    // The number of words, with the name. Negative means at least that many.
+    int arity;
+    CommandFlags flags;
+    KeyPositions keys;
+    void (*handler)(Call&);
+    Bytes syntax;
+
+    bool has(CommandFlags wanted) const { return (flags & wanted) == wanted; }
+};
+
+std::span<const Command> all_commands();
+
+// In any letter case. Null if there is none.
+const Command* find_command(Bytes name);
+
+// The command that `words` ask for. Throws Redis's error if there is none, or the arity is wrong.
+const Command& resolve_command(Words words);
+
+std::vector<Bytes> keys_of(const Command& command, Words words);
+
+}  // namespace larder::engine

@@ -1,0 +1,66 @@
+#include "engine/commands/arguments.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <limits>
+
+#include "engine/call.h"
+#include "format/number.h"
+
+namespace larder::engine {
+
+std::int64_t integer_argument(Bytes word) {
+    if (const auto value = format::parse_integer(word)) return *value;
+    throw bad_argument("value is not an integer or out of range");
+}
+
+std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high) {
+    const std::int64_t value = integer_argument(word);
+    if (value >= low && value <= high) return value;
+    throw bad_argument(fmt::format("value is out of range, value must between {} and {}", low, high));
+}
+
+std::size_t count_argument(Bytes word, std::int64_t least, Bytes complaint) {
+    const auto value = format::parse_integer(word);
+    if (!value || *value < least) throw bad_argument(complaint);
+    return static_cast<std::size_t>(*value);
+}
+
+double score_argument(Bytes word) {
+    if (const auto value = format::parse_score(word)) return *value;
+    throw bad_argument("value is not a valid float");
+}
+
+DbIndex db_argument(Bytes word) {
+    using Limits = std::numeric_limits<std::int32_t>;
+    const std::int64_t index = integer_between(word, Limits::min(), Limits::max());
+    if (index < 0 || std::cmp_greater_equal(index, kDatabaseCount)) {
+        throw bad_argument("DB index is out of range");
+    }
+    return static_cast<DbIndex>(index);
+}
+
+Slice slice_of(std::int64_t start, std::int64_t stop, std::size_t size) {
+    const auto length = static_cast<std::int64_t>(size);
+    start = std::max<std::int64_t>(start < 0 ? start + length : start, 0);
+    stop = std::min(stop < 0 ? stop + length : stop, length - 1);
+    if (start > stop) return {};
+    return {static_cast<std::size_t>(start), static_cast<std::size_t>(stop - start + 1)};
+}
+
+Error invalid_expire_time(const Call& call) {
+    return bad_argument(
+        fmt::format("invalid expire time in '{}' command", format::ascii_lower(call.name())));
+}
+
+std::int64_t absolute_time(const Call& call, std::int64_t amount, TimeForm form) {
+    std::int64_t time = 0;
+    if (__builtin_mul_overflow(amount, form.unit_ms, &time) ||
+        (form.is_relative && __builtin_add_overflow(time, call.now_ms(), &time))) {
+        throw invalid_expire_time(call);
+    }
+    return time;
+}
+
+}  // namespace larder::engine

@@ -1,0 +1,89 @@
+// Reads commands' arguments, and throws Redis's errors for wrong ones.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "engine/commands/errors.h"
+#include "format/log_record.h"
+#include "format/text.h"
+
+namespace larder::engine {
+
+using format::is_word;
+
+std::int64_t integer_argument(Bytes word);
+std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high);
+// Any other word, a number or not, gets `complaint`.
+std::size_t count_argument(Bytes word, std::int64_t least = 0,
+                           Bytes complaint = "value is out of range, must be positive");
+double score_argument(Bytes word);
+DbIndex db_argument(Bytes word);
+
+// A run of positions in a sequence.
+struct Slice {
+    std::size_t first = 0;
+    std::size_t count = 0;
+};
+
+// From `start` to `stop` inclusive, where negative counts from the end.
+Slice slice_of(std::int64_t start, std::int64_t stop, std::size_t size);
+
+// Steps through a command's trailing options.
+class OptionReader {
+public:
+    explicit OptionReader(Words words) : rest_(words) {}
+
+    bool done() const { return rest_.empty(); }
+    Words rest() const { return rest_; }
+
+    // Takes the next word if it is that option and at least `value_count` words follow it.
+    bool take(Bytes upper_case_option, std::size_t value_count = 0) {
+        if (rest_.size() <= value_count || !is_word(rest_[0], upper_case_option)) return false;
+        next();
+        return true;
+    }
+
+    // Takes words for as long as they name one of the flags, and sets those.
+    void take_flags(std::initializer_list<std::pair<Bytes, bool*>> flags) {
+        for (const auto* flag = flags.begin(); flag != flags.end();) {
+            if (take(flag->first)) {
+                *flag->second = true;
+                flag = flags.begin();
+            } else {
+                ++flag;
+            }
+        }
+    }
+
+    Bytes next() {
+        const Bytes word = rest_[0];
+        rest_ = rest_.subspan(1);
+        return word;
+    }
+
+private:
+    Words rest_;
+};
+
+// The four ways to say when a key expires.
+struct TimeForm {
+    std::int64_t unit_ms;
+    bool is_relative;
+
+    bool operator==(const TimeForm&) const = default;
+};
+
+inline constexpr TimeForm kInSeconds{1000, true};
+inline constexpr TimeForm kInMilliseconds{1, true};
+inline constexpr TimeForm kAtSeconds{1000, false};
+inline constexpr TimeForm kAtMilliseconds{1, false};
+
+class Call;
+
+Error invalid_expire_time(const Call& call);
+
+// In Unix milliseconds.
+std::int64_t absolute_time(const Call& call, std::int64_t amount, TimeForm form);
+
+}  // namespace larder::engine

@@ -1,0 +1,89 @@
+// Commands that set and read a key's expiry.
+#include <fmt/core.h>
+
+#include "engine/call.h"
+#include "engine/commands/arguments.h"
+#include "engine/commands/families.h"
+
+namespace larder::engine {
+namespace {
+
+struct ExpireConditions {
+    bool nx = false;
+    bool xx = false;
+    bool gt = false;
+    bool lt = false;
+
+    explicit ExpireConditions(Words words) {
+        OptionReader options(words);
+        options.take_flags({{"NX", &nx}, {"XX", &xx}, {"GT", &gt}, {"LT", &lt}});
+        if (!options.done()) {
+            throw bad_argument(fmt::format("Unsupported option {}", echo(options.next())));
+        }
+        if (nx && (xx || gt || lt)) {
+            throw bad_argument("NX and XX, GT or LT options at the same time are not compatible");
+        }
+        if (gt && lt) throw bad_argument("GT and LT options at the same time are not compatible");
+    }
+
+    // No expiry counts as the latest of all.
+    bool allow(Expiry current, std::int64_t time) const {
+        if (!current) return !xx && !gt;
+        return !nx && (!gt || time > *current) && (!lt || time < *current);
+    }
+};
+
+// Logged with the absolute time and no condition, or as the DEL that it came to.
+template <const TimeForm& Form>
+void expire(Call& call) {
+    const ExpireConditions conditions(call.from(3));
+    const std::int64_t time = absolute_time(call, integer_argument(call[2]), Form);
+    KeyRef key = call.look_up(call.key());
+    if (key.entry() == nullptr || !conditions.allow(key.entry()->expiry(), time)) {
+        return call.reply().flag(false);
+    }
+    if (!call.execution().is_replay() && time <= call.now_ms()) {
+        call.barrier().remove(key, "del");
+        call.log_as("DEL", {call.key()});
+    } else {
+        call.barrier().set_expiry(key, time, "expire");
+        call.log_as("PEXPIREAT", {call.key(), format::Item(time).view()});
+    }
+    call.reply().flag(true);
+}
+
+template <const TimeForm& Form>
+void ttl(Call& call) {
+    const Entry* entry = call.look_up(call.key()).entry();
+    if (entry == nullptr) return call.reply().integer(-2);
+    const Expiry expiry = entry->expiry();
+    if (!expiry) return call.reply().integer(-1);
+    const std::int64_t ms = *expiry - (Form.is_relative ? call.now_ms() : 0);
+    call.reply().integer(ms / Form.unit_ms + (ms % Form.unit_ms * 2 >= Form.unit_ms ? 1 : 0));
+}
+
+void persist(Call& call) {
+    KeyRef key = call.look_up(call.key());
+    const bool had_expiry = key.entry() != nullptr && key.entry()->expiry();
+    if (had_expiry) call.barrier().set_expiry(key, std::nullopt, "persist");
+    call.reply().flag(had_expiry);
+}
+
+constexpr auto kCommands = std::to_array<Command>({
+    {"EXPIRE", -3, kWrite, kOneKey, expire<kInSeconds>, "key seconds [NX|XX|GT|LT]"},
+    {"PEXPIRE", -3, kWrite, kOneKey, expire<kInMilliseconds>, "key milliseconds [NX|XX|GT|LT]"},
+    {"EXPIREAT", -3, kWrite, kOneKey, expire<kAtSeconds>, "key unix-seconds [NX|XX|GT|LT]"},
+    {"PEXPIREAT", -3, kLoggedWrite, kOneKey, expire<kAtMilliseconds>,
+     "key unix-milliseconds [NX|XX|GT|LT]"},
+    {"TTL", 2, kRead, kOneKey, ttl<kInSeconds>, "key"},
+    {"PTTL", 2, kRead, kOneKey, ttl<kInMilliseconds>, "key"},
+    {"EXPIRETIME", 2, kRead, kOneKey, ttl<kAtSeconds>, "key"},
+    {"PEXPIRETIME", 2, kRead, kOneKey, ttl<kAtMilliseconds>, "key"},
+    {"PERSIST", 2, kLoggedWrite, kOneKey, persist, "key"},
+});
+
+}  // namespace
+
+std::span<const Command> expiry_commands() { return kCommands; }
+
+}  // namespace larder::engine

@@ -1,0 +1,72 @@
+// MULTI, EXEC and WATCH. The queued commands run in EXEC's own Execution, so they are one commit.
+#include "engine/call.h"
+#include "engine/commands/families.h"
+
+namespace larder::engine {
+namespace {
+
+void multi(Call& call) {
+    if (call.session().queue) throw bad_argument("MULTI calls can not be nested");
+    call.session().queue.emplace();
+    call.reply().ok();
+}
+
+void discard(Call& call) {
+    if (!call.session().queue) throw bad_argument("DISCARD without MULTI");
+    call.session().end_transaction();
+    call.reply().ok();
+}
+
+void exec(Call& call) {
+    Session& session = call.session();
+    if (!session.queue) throw bad_argument("EXEC without MULTI");
+    const QueuedCommands queue = std::move(*session.queue);
+    const std::shared_ptr<Watch> watch = session.watch;
+    session.end_transaction();
+    if (queue.had_error) {
+        throw Error(ErrorCode::bad_argument,
+                    "EXECABORT Transaction discarded because of previous errors.");
+    }
+    if (watch && (watch->is_broken || (watch->first_expiry && *watch->first_expiry < call.now_ms()))) {
+        return call.reply().null_array();
+    }
+    call.reply().array(queue.count);
+    std::vector<Bytes> words;
+    for (format::ByteReader commands(queue.encoded); !commands.empty();) {
+        format::read_command(commands, words);
+        call.execution().submit(session, resolve_command(words), words, call.reply());
+    }
+}
+
+void watch(Call& call) {
+    Session& session = call.session();
+    if (session.queue) throw bad_argument("WATCH inside MULTI is not allowed");
+    if (!session.watch) session.watch = std::make_shared<Watch>();
+    for (const Bytes name : call.from(1)) {
+        const Entry* entry = call.look_up(name).entry();
+        const Expiry expiry = entry == nullptr ? std::nullopt : entry->expiry();
+        Expiry& first_expiry = session.watch->first_expiry;
+        if (expiry && (!first_expiry || expiry < first_expiry)) first_expiry = expiry;
+        call.barrier().watches().add(session.db, name, session.watch);
+    }
+    call.reply().ok();
+}
+
+void unwatch(Call& call) {
+    call.session().watch.reset();
+    call.reply().ok();
+}
+
+constexpr auto kCommands = std::to_array<Command>({
+    {"MULTI", 1, kNeverQueued, kNoKeys, multi, ""},
+    {"EXEC", 1, kExclusive | kNeverQueued, kNoKeys, exec, ""},
+    {"DISCARD", 1, kNeverQueued, kNoKeys, discard, ""},
+    {"WATCH", -2, kExclusive | kNeverQueued, kAllKeys, watch, "key [key ...]"},
+    {"UNWATCH", 1, kRead, kNoKeys, unwatch, ""},
+});
+
+}  // namespace
+
+std::span<const Command> transaction_commands() { return kCommands; }
+
+}  // namespace larder::engine

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "format/log_record.h"
+#include "format/number.h"
+#include "format/scratch.h"
+
+namespace larder::engine {
+
+// The commands that repeat one commit's changes, as its log record will hold them.
+class Effects {
+public:
+    struct Savepoint {
+        std::size_t size;
+        DbIndex db;
+    };
+
+    bool empty() const { return commands_.empty(); }
+    DbIndex first_db() const { return first_db_; }
+    Bytes commands() const { return commands_; }
+
+    void add(DbIndex db, Bytes name, Words arguments) {
+        if (empty()) {
+            first_db_ = db;
+        } else if (db != last_db_) {
+            const format::Item index(std::int64_t{db});
+            format::append_command(commands_, "SELECT", std::array{index.view()});
+        }
+        last_db_ = db;
+        format::append_command(commands_, name, arguments);
+    }
+
+    Savepoint savepoint() const { return {commands_.size(), last_db_}; }
+    void roll_back_to(const Savepoint& savepoint) {
+        commands_.resize(savepoint.size);
+        last_db_ = savepoint.db;
+    }
+
+    void clear() { clear_scratch(commands_); }
+
+private:
+    std::string commands_;
+    DbIndex first_db_ = 0;
+    DbIndex last_db_ = 0;
+};
+
+}  // namespace larder::engine

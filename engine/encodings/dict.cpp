@@ -1,0 +1,156 @@
+#include "engine/encodings/dict.h"
+
+#include <algorithm>
+#include <bit>
+
+namespace larder::engine {
+namespace {
+
+// Nodes to a chain. At 6, three chains in four still fit one bucket.
+constexpr std::size_t kFullLoad = 6;
+constexpr std::size_t kForcedGrowthLoad = 5 * kFullLoad;
+constexpr std::size_t kShrinkBelowOneIn = 8;
+
+// Enough that a resize ends long before the next is due, even while the dict is being emptied.
+constexpr std::size_t kNodesPerStep = 8;
+constexpr std::size_t kChainsPerStep = 64;
+
+constexpr std::size_t kNodesPerWalkBatch = 32;
+
+std::size_t chains_for(std::size_t size) {
+    return std::bit_ceil((size + kFullLoad - 1) / kFullLoad);
+}
+
+// Adds one to the bits under `mask`, carrying from the top bit down. A chain splits into, or
+// merges with, chains that share its low bits; in this order those are neighbours, so the part of
+// the hash space behind a cursor stays behind it at any table size.
+std::uint64_t advance(std::uint64_t cursor, std::uint64_t mask) {
+    const std::uint64_t carry_stop = std::bit_floor(~cursor & mask);
+    return carry_stop == 0 ? 0 : (cursor & (carry_stop - 1)) | carry_stop;
+}
+
+}  // namespace
+
+void DictBase::reserve(std::size_t size) {
+    if (is_resizing() || chains_for(size) <= chain_count() || open_walks_ > 0) return;
+    start_resize(chains_for(size));
+    step();
+}
+
+void DictBase::start_resize(std::size_t chain_count) {
+    old_ = std::exchange(current_, BucketTable(*heap_, chain_count));
+    moved_ = 0;
+}
+
+void DictBase::step() {
+    if (is_resizing()) {
+        if (open_walks_ == 0) move_some_chains();
+    } else if (size_ > chain_count() * (growth_deferred_ ? kForcedGrowthLoad : kFullLoad)) {
+        start_resize(std::max(chain_count() * 2, chains_for(size_)));
+    }
+}
+
+void DictBase::move_some_chains() {
+    const std::size_t last = std::min(moved_ + kChainsPerStep, old_.chain_count());
+    for (std::size_t nodes = 0; moved_ < last && nodes < kNodesPerStep; old_.drain(moved_++)) {
+        // Hashing a key means reading its node, so fetch the nodes that a later step will move.
+        if (moved_ + 4 < old_.chain_count()) {
+            old_.for_each_in(moved_ + 4, [](void* node) { __builtin_prefetch(node); });
+        }
+        old_.for_each_in(moved_, [&](void* node) {
+            current_.insert(hash(key_of_(node)), node);
+            ++nodes;
+        });
+    }
+    if (moved_ == old_.chain_count()) {
+        old_ = {};
+        moved_ = 0;
+    }
+}
+
+void DictBase::link(std::uint64_t hash, void* node) {
+    current_.insert(hash, node);
+    ++size_;
+    step();
+}
+
+void DictBase::unlink(std::uint64_t hash, const void* node) {
+    const auto is_node = [node](void* candidate) { return candidate == node; };
+    if (void** slot = find_unmoved(hash, is_node)) {
+        old_.erase(hash, slot);
+    } else {
+        current_.erase(hash, current_.find(hash, is_node));
+    }
+    --size_;
+    // Only a removal starts a shrink, so that room made by reserve() stays.
+    const bool is_sparse = size_ * kShrinkBelowOneIn < chain_count() * kFullLoad;
+    if (is_sparse && chain_count() > 1 && !is_resizing()) start_resize(chains_for(size_ * 2));
+    step();
+}
+
+void DictBase::relink(std::uint64_t hash, const void* node, void* replacement) {
+    *find_slot(hash, [node](void* candidate) { return candidate == node; }) = replacement;
+    step();
+}
+
+// Picks among all the places where a node could be until one is taken. That is exactly fair, and
+// takes a constant number of tries because a dict that is mostly empty shrinks.
+void* DictBase::draw(Random& random) const {
+    const std::size_t old_places = (old_.chain_count() - moved_) * old_.longest_chain();
+    const std::size_t places = old_places + chain_count() * current_.longest_chain();
+    for (;;) {
+        const bool in_old = random.below(places) < old_places;
+        const BucketTable& table = in_old ? old_ : current_;
+        const std::size_t first_chain = in_old ? moved_ : 0;
+        const std::size_t chain = first_chain + random.below(table.chain_count() - first_chain);
+        if (void* node = table.node_at(chain, random.below(table.longest_chain()))) return node;
+    }
+}
+
+std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*)> visit) const {
+    const bool is_shrinking = old_.chain_count() > chain_count();
+    const BucketTable& larger = is_shrinking ? old_ : current_;
+    const BucketTable& smaller = is_resizing() && !is_shrinking ? old_ : current_;
+    const auto visit_chain = [&](const BucketTable& table) {
+        const std::size_t chain = table.chain_of(cursor);
+        if (&table != &old_ || chain >= moved_) table.for_each_in(chain, visit);
+    };
+    if (is_resizing()) visit_chain(smaller);
+    // Then every chain of the larger table that shares its low bits.
+    const std::uint64_t extra_bits = larger.chain_count() - smaller.chain_count();
+    do {
+        visit_chain(larger);
+        cursor = advance(cursor, larger.chain_count() - 1);
+    } while ((cursor & extra_bits) != 0);
+    return cursor;
+}
+
+void DictBase::drain_all(FunctionRef<void(void*)> dispose) noexcept {
+    for (BucketTable* table : {&old_, &current_}) {
+        for (std::size_t chain = table == &old_ ? moved_ : 0; chain < table->chain_count();) {
+            table->for_each_in(chain, dispose);
+            table->drain(chain++);
+        }
+    }
+}
+
+// A resize that starts meanwhile makes the current table the old one, so the count still holds.
+bool DictBase::Walk::refill() {
+    batch_.clear();
+    taken_ = 0;
+    const std::size_t old_chains = dict_.old_.chain_count();
+    next_chain_ = std::max(next_chain_, dict_.moved_);
+    for (; batch_.size() < kNodesPerWalkBatch && next_chain_ < old_chains + dict_.chain_count();
+         ++next_chain_) {
+        const bool in_old = next_chain_ < old_chains;
+        (in_old ? dict_.old_ : dict_.current_)
+            .for_each_in(next_chain_ - (in_old ? 0 : old_chains), [this](void* node) {
+                __builtin_prefetch(node);
+                __builtin_prefetch(static_cast<char*>(node) + 64);
+                batch_.push_back(node);
+            });
+    }
+    return !batch_.empty();
+}
+
+}  // namespace larder::engine

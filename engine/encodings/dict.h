@@ -1,0 +1,181 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "engine/encodings/bucket_table.h"
+#include "engine/heap.h"
+#include "engine/random.h"
+#include "format/bytes.h"
+#include "format/function_ref.h"
+#include "format/xxh3.h"
+
+namespace larder::engine {
+
+// The part of Dict that does not depend on the type of its nodes.
+//
+// A resize is incremental. The table being left is `old_`; each write moves a few of its chains,
+// from `moved_` on, to `current_`. New nodes go to `current_`, and lookups try both.
+class DictBase {
+public:
+    DictBase(const DictBase&) = delete;
+    DictBase& operator=(const DictBase&) = delete;
+
+    std::size_t size() const { return size_; }
+    std::size_t chain_count() const { return current_.chain_count(); }
+    bool is_resizing() const { return old_.chain_count() != 0; }
+    Heap& heap() const { return *heap_; }
+
+    // The other methods take a key's hash, so that a lookup and a write compute it once.
+    std::uint64_t hash(Bytes key) const { return format::xxh3(key, seed_); }
+
+    void prefetch(std::uint64_t hash) const {
+        current_.prefetch(hash);
+        if (is_resizing()) old_.prefetch(hash);
+    }
+
+    // Makes room for `size` nodes in all, unless a resize is under way.
+    void reserve(std::size_t size);
+
+    // While set, the dict grows only at five times its normal load.
+    void defer_growth(bool deferred) { growth_deferred_ = deferred; }
+
+    // Moves a little of a resize, or starts one that is due. Every write does this.
+    void step();
+
+protected:
+    using KeyOf = Bytes (*)(const void* node);
+
+    // Reads the nodes a few chains at a time, prefetching them. Moving pauses while it lives.
+    class Walk {
+    public:
+        explicit Walk(const DictBase& dict) : dict_(dict) { ++dict_.open_walks_; }
+        ~Walk() { --dict_.open_walks_; }
+        Walk(const Walk&) = delete;
+        Walk& operator=(const Walk&) = delete;
+
+        void* next() { return taken_ < batch_.size() || refill() ? batch_[taken_++] : nullptr; }
+
+    private:
+        bool refill();
+
+        const DictBase& dict_;
+        std::size_t next_chain_ = 0;  // Counts through the old table, then the current one.
+        std::vector<void*> batch_;
+        std::size_t taken_ = 0;
+    };
+
+    DictBase(Heap& heap, std::uint64_t seed, KeyOf key_of)
+        : heap_(&heap), seed_(seed), key_of_(key_of), current_(heap, 1) {}
+    ~DictBase() = default;
+
+    template <typename Matches>
+    void** find_slot(std::uint64_t hash, Matches matches) const {
+        if (void** slot = find_unmoved(hash, matches)) return slot;
+        return current_.find(hash, matches);
+    }
+
+    void link(std::uint64_t hash, void* node);
+    void unlink(std::uint64_t hash, const void* node);
+    void relink(std::uint64_t hash, const void* node, void* replacement);
+    void* draw(Random& random) const;
+    std::uint64_t scan_chains(std::uint64_t cursor, FunctionRef<void(void*)> visit) const;
+    void drain_all(FunctionRef<void(void*)> dispose) noexcept;
+
+private:
+    template <typename Matches>
+    void** find_unmoved(std::uint64_t hash, Matches matches) const {
+        return is_resizing() && old_.chain_of(hash) >= moved_ ? old_.find(hash, matches) : nullptr;
+    }
+
+    void start_resize(std::size_t chain_count);
+    void move_some_chains();
+
+    Heap* heap_;
+    std::uint64_t seed_;
+    KeyOf key_of_;
+    BucketTable current_;
+    BucketTable old_;
+    std::size_t moved_ = 0;
+    std::size_t size_ = 0;
+    mutable std::atomic<std::uint32_t> open_walks_ = 0;  // Readers may walk in parallel.
+    bool growth_deferred_ = false;
+};
+
+// A node starts with its sizes, has its key inside it, and knows how to free itself.
+template <typename Node>
+struct NodeDeleter {
+    Heap* heap = nullptr;
+
+    void operator()(Node* node) const { Node::destroy(*heap, node); }
+};
+
+template <typename Node>
+using NodePtr = std::unique_ptr<Node, NodeDeleter<Node>>;
+
+// A hash table that owns nodes with distinct keys. A node never moves.
+template <typename Node>
+class Dict : public DictBase {
+public:
+    // Visits each node that is there throughout exactly once. Meanwhile nodes may be inserted, and
+    // those already visited may be removed.
+    class Iterator {
+    public:
+        explicit Iterator(const Dict& dict) : walk_(dict) {}
+
+        // Null at the end.
+        Node* next() { return static_cast<Node*>(walk_.next()); }
+
+    private:
+        Walk walk_;
+    };
+
+    Dict(Heap& heap, std::uint64_t seed)
+        : DictBase(heap, seed,
+                   [](const void* node) { return static_cast<const Node*>(node)->key(); }) {}
+
+    ~Dict() {
+        drain_all([this](void* node) { Node::destroy(heap(), static_cast<Node*>(node)); });
+    }
+
+    Dict(const Dict&) = delete;
+    Dict& operator=(const Dict&) = delete;
+
+    Node* find(Bytes key, std::uint64_t hash) const {
+        void** slot =
+            find_slot(hash, [key](void* node) { return static_cast<Node*>(node)->key() == key; });
+        return slot == nullptr ? nullptr : static_cast<Node*>(*slot);
+    }
+
+    // The node's key must be absent.
+    Node* insert(NodePtr<Node> node, std::uint64_t hash) {
+        Node* inserted = node.release();
+        link(hash, inserted);
+        return inserted;
+    }
+
+    // These two take a node that is in the dict, and give up ownership of it.
+    NodePtr<Node> remove(Node* node, std::uint64_t hash) {
+        unlink(hash, node);
+        return {node, {&heap()}};
+    }
+
+    NodePtr<Node> replace(Node* node, NodePtr<Node> with_same_key, std::uint64_t hash) {
+        relink(hash, node, with_same_key.release());
+        return {node, {&heap()}};
+    }
+
+    // Every node is equally likely. The dict must not be empty.
+    Node* random_node(Random& random) const { return static_cast<Node*>(draw(random)); }
+
+    // Visits a few nodes and returns the next cursor; 0 starts and ends a scan. A scan visits each
+    // node that is there throughout at least once, whatever resizes happen between the calls.
+    template <typename Visit>
+    std::uint64_t scan(std::uint64_t cursor, Visit visit) const {
+        return scan_chains(cursor, [&](void* node) { visit(*static_cast<Node*>(node)); });
+    }
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <optional>
+
+#include "engine/encodings/dict.h"
+#include "format/key_stream.h"
+
+namespace larder::engine {
+
+// Unix milliseconds, or nothing for a key that never expires.
+using Expiry = std::optional<std::int64_t>;
+
+// A key with its value and expiry, in one allocation:
+//
+//   8-byte header | expiry | key | a short string's bytes, or the object that holds the value
+//
+// Only a short string goes without room for an expiry, since only it is cheap to copy.
+class Entry {
+public:
+    static NodePtr<Entry> make_string(Heap& heap, Bytes key, Bytes value, Expiry expiry);
+
+    // T is List, Set, Hash or SortedSet.
+    template <typename T>
+    static NodePtr<Entry> make(Heap& heap, Bytes key, T value, Expiry expiry = {}) {
+        NodePtr<Entry> entry = allocate(heap, key, T::kType, Form::object, sizeof(T));
+        new (entry->payload()) T(std::move(value));
+        entry->set_expiry(expiry);
+        return entry;
+    }
+
+    static void destroy(Heap& heap, Entry* entry);
+
+    Bytes key() const { return {bytes() + key_offset(), key_size_}; }
+    format::Type type() const { return type_; }
+    format::Encoding encoding() const;
+
+    // The entry must be of that type.
+    Bytes string() const;
+    template <typename T>
+    const T& as() const {
+        return *std::launder(reinterpret_cast<const T*>(bytes() + payload_offset()));
+    }
+    template <typename T>
+    T& as() {
+        return *std::launder(reinterpret_cast<T*>(payload()));
+    }
+
+    Expiry expiry() const {
+        if (form_ == Form::bare_string) return std::nullopt;
+        const auto time = format::load<std::int64_t>(bytes() + sizeof(Entry));
+        return time == kNever ? Expiry() : time;
+    }
+    bool has_room_for_expiry() const { return form_ != Form::bare_string; }
+    // There must be room.
+    void set_expiry(Expiry expiry);
+
+private:
+    enum class Form : std::uint8_t { bare_string, expiring_string, object };
+
+    static constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::min();
+
+    static NodePtr<Entry> allocate(Heap& heap, Bytes key, format::Type type, Form form,
+                                   std::size_t payload_size);
+
+    const char* bytes() const { return reinterpret_cast<const char*>(this); }
+    char* payload() { return reinterpret_cast<char*>(this) + payload_offset(); }
+
+    std::size_t key_offset() const { return sizeof(Entry) + (has_room_for_expiry() ? 8 : 0); }
+    std::size_t payload_offset() const {
+        const std::size_t key_end = key_offset() + key_size_;
+        return form_ == Form::object ? (key_end + 7) / 8 * 8 : key_end;
+    }
+
+    std::uint32_t key_size_ = 0;
+    std::uint16_t payload_size_ = 0;
+    format::Type type_ = format::Type::string;
+    Form form_ = Form::bare_string;
+};
+
+using EntryPtr = NodePtr<Entry>;
+
+}  // namespace larder::engine

@@ -1,0 +1,98 @@
+#include "engine/execution.h"
+
+#include <fmt/core.h>
+
+#include "engine/call.h"
+#include "engine/commands/errors.h"
+#include "format/text.h"
+
+namespace larder::engine {
+
+const Command* resolve_for(Session& session, Words words, ReplySink& reply) {
+    try {
+        return &resolve_command(words);
+    } catch (const Error& error) {
+        if (!words.empty() && format::is_word(words[0], "EXEC")) {
+            session.end_transaction();
+            const Bytes reason = Bytes(error.what()).substr(Bytes("ERR ").size());
+            reply.error({error.code(),
+                         fmt::format("EXECABORT Transaction discarded because of: {}", reason)});
+        } else {
+            session.spoil_transaction();
+            reply.error(error);
+        }
+        return nullptr;
+    }
+}
+
+void Execution::submit(Session& session, const Command& command, Words words, ReplySink& reply) {
+    const bool is_queued = session.queue && !command.has(kNeverQueued);
+    try {
+        if (is_queued) {
+            queue(session, command, words);
+            reply.status("QUEUED");
+        } else {
+            run(session, command, words, reply);
+        }
+    } catch (const Error& error) {
+        if (is_queued) session.spoil_transaction();
+        reply.error(error);
+    }
+}
+
+void Execution::queue(Session& session, const Command& command, Words words) {
+    if (command.has(kUnlocked)) throw bad_argument("Command not allowed inside a transaction");
+    check_writable(command);
+    QueuedCommands& queue = session.queue.value();
+    if (queue.had_error) return;
+    format::append_command(queue.encoded, words[0], words.subspan(1));
+    ++queue.count;
+    if (queue.encoded.size() > kMaxCommitSize) {
+        queue = {};
+        throw commit_too_large();
+    }
+}
+
+void Execution::check_writable(const Command& command) {
+    if (!command.has(kWrite)) return;
+    if (const Error* refusal = host_.write_refusal()) throw Error(*refusal);
+}
+
+void Execution::run(Session& session, const Command& command, Words words, ReplySink& reply) {
+    Call call(*this, session, command, words, reply);
+    if (!command.has(kWrite)) return command.handler(call);
+
+    check_writable(command);
+    WriteBarrier& barrier = engine_.barrier();
+    const WriteBarrier::Savepoint changes = barrier.savepoint();
+    const Effects::Savepoint effects = engine_.effects().savepoint();
+    const std::uint64_t changes_besides_expiry = changes.change_count - expired_count_;
+    try {
+        command.handler(call);
+    } catch (const Error&) {
+        barrier.roll_back_to(changes);
+        engine_.effects().roll_back_to(effects);
+        throw;
+    }
+    if (!call.has_logged() && barrier.change_count() - expired_count_ != changes_besides_expiry) {
+        call.log_as_given();
+    }
+}
+
+KeyRef Execution::look_up(DbIndex db, Bytes name) {
+    KeyRef key(engine_.keyspace(), db, name);
+    if (key.entry() == nullptr || is_replay()) return key;
+    const Expiry expiry = key.entry()->expiry();
+    if (!expiry || now_ms() <= *expiry) return key;
+    if (mode_ == Mode::exclusive && host_.write_refusal() == nullptr) {
+        engine_.effects().add(db, "DEL", std::array{name});
+        engine_.barrier().remove(key, "expired");
+        ++expired_count_;
+    } else {
+        key.treat_as_missing();
+        left_expired_key_ = true;
+    }
+    return key;
+}
+
+}  // namespace larder::engine

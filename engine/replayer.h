@@ -1,0 +1,35 @@
+#pragma once
+
+#include <vector>
+
+#include "engine/execution.h"
+#include "format/log_record.h"
+
+namespace larder::engine {
+
+// Runs log records through the command table.
+class Replayer final : private Host {
+public:
+    // With a null engine, it only checks that each command is one that a log may hold.
+    // `is_partial` says that earlier records are missing, so a command that fails is passed over.
+    explicit Replayer(Engine* engine, bool is_partial = false)
+        : engine_(engine), is_partial_(is_partial) {}
+
+    // Throws Malformed for a command that no log holds or that fails, and Unsupported for one that
+    // this release lacks.
+    void replay(const format::LogRecord& record);
+
+private:
+    std::int64_t now_ms() override { return record_time_ms_; }
+    const Error* write_refusal() override { return nullptr; }
+    void snapshot() override { throw std::logic_error("a log cannot ask for a snapshot"); }
+
+    void replay_command(Session& session);
+
+    Engine* engine_;
+    bool is_partial_;
+    std::int64_t record_time_ms_ = 0;
+    std::vector<Bytes> words_;
+};
+
+}  // namespace larder::engine

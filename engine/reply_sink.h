@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "format/bytes.h"
+#include "larder/error.h"
+
+namespace larder::engine {
+
+// Where a command writes its answer. A container is announced with its size, and its elements
+// follow. Bytes are valid only during the call.
+class ReplySink {
+public:
+    virtual ~ReplySink() = default;
+
+    virtual void null() = 0;
+    // Null where an array could have been. Only RESP2 tells the two apart.
+    virtual void null_array() { null(); }
+    virtual void integer(std::int64_t value) = 0;
+    virtual void number(double value) = 0;
+    virtual void bulk(Bytes value) = 0;
+    virtual void status(Bytes word) = 0;
+    virtual void error(const Error& error) = 0;
+
+    virtual void array(std::size_t size) = 0;
+    virtual void set(std::size_t size) { array(size); }
+    virtual void map(std::size_t pair_count) { array(pair_count * 2); }
+
+    void ok() { status("OK"); }
+    void count(std::size_t value) { integer(static_cast<std::int64_t>(value)); }
+    void flag(bool value) { integer(value ? 1 : 0); }
+};
+
+// For callers that only care whether a command fails.
+class DiscardingSink : public ReplySink {
+public:
+    void null() override {}
+    void integer(std::int64_t /*value*/) override {}
+    void number(double /*value*/) override {}
+    void bulk(Bytes /*value*/) override {}
+    void status(Bytes /*word*/) override {}
+    void error(const Error& /*error*/) override {}
+    void array(std::size_t /*size*/) override {}
+};
+
+}  // namespace larder::engine

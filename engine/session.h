@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "format/limits.h"
+
+namespace larder::engine {
+
+struct Watch;
+
+// The commands between MULTI and EXEC.
+struct QueuedCommands {
+    std::string encoded;  // As in a log record.
+    std::size_t count = 0;
+    bool had_error = false;
+};
+
+// What one connection remembers between commands.
+struct Session {
+    DbIndex db = 0;
+    std::optional<QueuedCommands> queue;
+    std::shared_ptr<Watch> watch;
+
+    bool is_pristine() const { return db == 0 && !queue && !watch; }
+
+    // Call on refusing a command, so that a transaction which lacks it cannot run.
+    void spoil_transaction() {
+        if (queue) queue->had_error = true;
+    }
+
+    void end_transaction() {
+        queue.reset();
+        watch.reset();
+    }
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <cstdint>
+#include <variant>
+
+#include "engine/encodings/dict.h"
+#include "engine/encodings/ziplist.h"
+#include "engine/types/value_context.h"
+#include "format/key_stream.h"
+#include "format/number.h"
+
+namespace larder::engine {
+
+// Fields with values: a ziplist in order of arrival while small, then a hash table.
+class Hash {
+public:
+    static constexpr format::Type kType = format::Type::hash;
+
+    class Field;
+
+    // Where a field is, or would go. Valid until the hash changes.
+    struct Place {
+        Bytes field;
+        bool found = false;
+        format::Item value{};
+        std::size_t index = 0;  // Among a ziplist's pairs.
+        std::uint64_t offset_or_hash = 0;
+        Field* node = nullptr;
+    };
+
+    // `image` is a valid ziplist of fields and values.
+    explicit Hash(Heap& heap, Bytes image = format::kEmptyZiplist);
+
+    std::size_t size() const;
+    format::Encoding encoding() const;
+    // Null once the hash has expanded.
+    const Ziplist* compact() const { return std::get_if<Ziplist>(&fields_); }
+
+    Place find(Bytes field) const;
+    void for_each(FunctionRef<void(Bytes field, Bytes value)> visit) const;
+
+    // Whether putting `value` there would expand the hash.
+    bool outgrown_by(const Place& place, Bytes value, const EncodingLimits& limits) const;
+    // Moves to the hash table, with room for `size` fields.
+    void expand(std::size_t size, const ValueContext& context);
+
+    // `value` must not point into the hash.
+    void put(const Place& place, Bytes value, const ValueContext& context);
+    void erase(const Place& found);
+    // Undoes an erase, down to the field's place in the order.
+    void restore(std::size_t index, Bytes field, Bytes value);
+
+    // For filling an expanded hash. Stops at a field that is there already, and returns it.
+    const format::Element* add_new(std::span<const format::Element> elements);
+
+private:
+    using Table = Dict<Field>;
+
+    Table& table() const { return *std::get<Heap::Ptr<Table>>(fields_); }
+    void put_in_table(const Place& place, Bytes value);
+
+    std::variant<Ziplist, Heap::Ptr<Table>> fields_;
+};
+
+class Hash::Field {
+public:
+    static NodePtr<Field> make(Heap& heap, Bytes field, Bytes value);
+    static void destroy(Heap& heap, Field* node) {
+        heap.free(node, sizeof(Field) + node->field_size_ + node->value_size_);
+    }
+
+    Bytes key() const { return {bytes(), field_size_}; }
+    Bytes value() const { return {bytes() + field_size_, value_size_}; }
+
+private:
+    const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
+
+    std::uint32_t field_size_ = 0;
+    std::uint32_t value_size_ = 0;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <variant>
+
+#include "engine/encodings/dict.h"
+#include "engine/encodings/intset.h"
+#include "engine/types/value_context.h"
+#include "format/key_stream.h"
+#include "format/number.h"
+
+namespace larder::engine {
+
+// Distinct members: an intset while they are few and all integers, then a hash table.
+class Set {
+public:
+    static constexpr format::Type kType = format::Type::set;
+
+    class Member;
+
+    // Where a member is, or would go. Valid until the set changes.
+    struct Place {
+        Bytes member;
+        bool found = false;
+        std::optional<std::int64_t> integer{};
+        std::uint64_t index_or_hash = 0;
+        Member* node = nullptr;
+    };
+
+    // `image` is a valid intset.
+    explicit Set(Heap& heap, Bytes image = format::kEmptyIntset);
+
+    std::size_t size() const;
+    format::Encoding encoding() const;
+    // Null once the set has expanded.
+    const Intset* compact() const { return std::get_if<Intset>(&members_); }
+
+    Place find(Bytes member) const;
+    bool contains(Bytes member) const { return find(member).found; }
+    bool contains(std::int64_t member) const {
+        return compact() != nullptr ? compact()->view().find(member).found
+                                    : contains(format::Item(member).view());
+    }
+
+    // Visits until `visit` returns false.
+    void walk(FunctionRef<bool(const format::Item&)> visit) const;
+    // As Dict::scan. An intset is visited whole.
+    std::uint64_t scan(std::uint64_t cursor, FunctionRef<void(const format::Item&)> visit) const;
+    // The set must not be empty.
+    format::Item random_member(Random& random) const;
+
+    // Whether inserting there would expand the set.
+    bool outgrown_by(const Place& place, const EncodingLimits& limits) const;
+    // Moves to the hash table, with room for `size` members.
+    void expand(std::size_t size, const ValueContext& context);
+
+    void insert(const Place& absent, const ValueContext& context);
+    void erase(const Place& found);
+
+    // Returns whether the member is new.
+    bool add(Bytes member, const ValueContext& context);
+
+    // For filling an expanded set. Stops at a member that is there already, and returns it.
+    const format::Element* add_new(std::span<const format::Element> elements);
+
+private:
+    using Table = Dict<Member>;
+
+    Table& table() const { return *std::get<Heap::Ptr<Table>>(members_); }
+
+    std::variant<Intset, Heap::Ptr<Table>> members_;
+};
+
+class Set::Member {
+public:
+    static NodePtr<Member> make(Heap& heap, Bytes member);
+    static void destroy(Heap& heap, Member* node) { heap.free(node, sizeof(Member) + node->size_); }
+
+    Bytes key() const { return {reinterpret_cast<const char*>(this + 1), size_}; }
+
+private:
+    std::uint32_t size_ = 0;
+};
+
+}  // namespace larder::engine

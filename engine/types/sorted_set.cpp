@@ -1,0 +1,150 @@
+#include "engine/types/sorted_set.h"
+
+#include "engine/types/bulk_insert.h"
+
+namespace larder::engine {
+namespace {
+
+using format::ZiplistEntry;
+using format::ZiplistView;
+
+struct Boundary {
+    std::size_t index;
+    std::size_t offset;
+};
+
+template <typename IsBefore>
+Boundary find_boundary(ZiplistView list, IsBefore is_before) {
+    Boundary boundary = {0, format::kZiplistHeaderSize};
+    while (boundary.offset != list.end_offset()) {
+        const ZiplistEntry member = list.at(boundary.offset);
+        const ZiplistEntry score = list.at(member.end());
+        if (!is_before(member, score.score())) break;
+        boundary = {boundary.index + 1, score.end()};
+    }
+    return boundary;
+}
+
+void insert_in_order(Ziplist& list, ScoredMember added) {
+    const Boundary boundary = find_boundary(list.view(), [&](const auto& member, double score) {
+        return score < added.score || (score == added.score && member.item().view() < added.member);
+    });
+    list.splice(boundary.offset, 0, {added.member, format::Item::shortest(added.score).view()});
+}
+
+}  // namespace
+
+NodePtr<SkiplistNode> SortedSet::Indexes::link_new(ScoredMember scored) {
+    NodePtr<SkiplistNode> node = by_score.make_node(by_member.heap(), scored);
+    by_score.link(node.get());
+    return node;
+}
+
+SortedSet::SortedSet(Heap& heap, Bytes image) : members_(Ziplist(heap, image)) {}
+
+std::size_t SortedSet::size() const {
+    return compact() != nullptr ? compact()->view().size() / 2 : indexes().by_score.size();
+}
+
+format::Encoding SortedSet::encoding() const {
+    return compact() != nullptr ? format::Encoding::ziplist : format::Encoding::skiplist;
+}
+
+SortedSet::Place SortedSet::find(Bytes member) const {
+    Place place = {.member = member};
+    if (compact() == nullptr) {
+        place.offset_or_hash = indexes().by_member.hash(member);
+        place.node = indexes().by_member.find(member, place.offset_or_hash);
+        place.found = place.node != nullptr;
+        if (place.found) place.score = place.node->score();
+    } else if (const auto pair = compact()->view().find_pair(member)) {
+        place = {member, true, pair->second.score(), pair->index, pair->offset};
+    }
+    return place;
+}
+
+std::size_t SortedSet::rank(const Place& found) const {
+    if (compact() != nullptr) return found.index;
+    const ScoredMember target = {found.score, found.member};
+    return count_before([target](ScoredMember scored) { return scored < target; });
+}
+
+std::size_t SortedSet::count_before(FunctionRef<bool(ScoredMember)> is_before) const {
+    if (compact() == nullptr) return indexes().by_score.count_before(is_before);
+    const auto accepts = [&](const ZiplistEntry& member, double score) {
+        return is_before({score, member.item().view()});
+    };
+    return find_boundary(compact()->view(), accepts).index;
+}
+
+void SortedSet::walk(std::size_t first, std::size_t count, Direction direction,
+                     FunctionRef<void(ScoredMember)> visit) const {
+    if (count == 0) return;
+    const bool forward = direction == Direction::forward;
+    if (compact() == nullptr) {
+        for (const SkiplistNode* node = indexes().by_score.at(first); count > 0; --count) {
+            visit(node->scored());
+            node = forward ? node->next() : node->previous();
+        }
+        return;
+    }
+    const ZiplistView list = compact()->view();
+    for (std::size_t offset = list.offset_of(first * 2);;) {
+        const ZiplistEntry member = list.at(offset);
+        const ZiplistEntry score = list.at(member.end());
+        visit({score.score(), member.item().view()});
+        if (--count == 0) return;
+        offset = forward ? score.end() : offset - member.previous_size;
+        if (!forward) offset -= list.at(offset).previous_size;
+    }
+}
+
+bool SortedSet::outgrown_by(const Place& place, const EncodingLimits& limits) const {
+    return compact() != nullptr && !place.found &&
+           (place.member.size() > limits.zset_max_ziplist_value ||
+            size() >= limits.zset_max_ziplist_entries ||
+            !compact()->has_room_for(place.member.size()));
+}
+
+void SortedSet::expand(std::size_t size, const ValueContext& context) {
+    auto expanded = context.heap->make<Indexes>(*context.heap, context.hash_seed);
+    Dict<SkiplistNode>& by_member = expanded->by_member;
+    by_member.reserve(size);
+    walk(0, this->size(), Direction::forward, [&](ScoredMember scored) {
+        by_member.insert(expanded->link_new(scored), by_member.hash(scored.member));
+    });
+    members_ = std::move(expanded);
+}
+
+void SortedSet::put(const Place& place, double score, const ValueContext& context) {
+    std::uint64_t hash = place.offset_or_hash;
+    if (outgrown_by(place, context.limits)) {
+        expand(size() + 1, context);
+        hash = indexes().by_member.hash(place.member);
+    }
+    if (auto* ziplist = std::get_if<Ziplist>(&members_)) {
+        if (place.found) erase(place);
+        insert_in_order(*ziplist, {score, place.member});
+    } else if (place.found) {
+        indexes().by_score.rescore(place.node, score);
+    } else {
+        indexes().by_member.insert(indexes().link_new({score, place.member}), hash);
+    }
+}
+
+void SortedSet::erase(const Place& found) {
+    if (auto* ziplist = std::get_if<Ziplist>(&members_)) {
+        ziplist->splice(found.offset_or_hash, 2, {});
+    } else {
+        indexes().by_score.unlink(found.node);
+        indexes().by_member.remove(found.node, found.offset_or_hash);
+    }
+}
+
+const format::Element* SortedSet::add_new(std::span<const format::Element> elements) {
+    return insert_new(indexes().by_member, elements, [&](const format::Element& element) {
+        return indexes().link_new({element.score, element.member});
+    });
+}
+
+}  // namespace larder::engine

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <cstdint>
+#include <variant>
+
+#include "engine/encodings/quicklist.h"
+#include "engine/encodings/skiplist.h"
+#include "engine/encodings/ziplist.h"
+#include "engine/types/value_context.h"
+#include "format/key_stream.h"
+
+namespace larder::engine {
+
+// Members in order of score, then of bytes: a ziplist while small, then a skiplist and a dict.
+class SortedSet {
+public:
+    static constexpr format::Type kType = format::Type::zset;
+
+    // Where a member is, if anywhere. Valid until the set changes.
+    struct Place {
+        Bytes member;
+        bool found = false;
+        double score = 0;
+        std::size_t index = 0;  // Among a ziplist's pairs.
+        std::uint64_t offset_or_hash = 0;
+        SkiplistNode* node = nullptr;
+    };
+
+    // `image` is a valid ziplist of members and scores.
+    explicit SortedSet(Heap& heap, Bytes image = format::kEmptyZiplist);
+
+    std::size_t size() const;
+    format::Encoding encoding() const;
+    // Null once the set has expanded.
+    const Ziplist* compact() const { return std::get_if<Ziplist>(&members_); }
+
+    Place find(Bytes member) const;
+    std::size_t rank(const Place& found) const;
+
+    // How many members `is_before` accepts. It must accept some first members and no others.
+    std::size_t count_before(FunctionRef<bool(ScoredMember)> is_before) const;
+
+    // Visits `count` members, which must exist, starting with the one at rank `first`.
+    void walk(std::size_t first, std::size_t count, Direction direction,
+              FunctionRef<void(ScoredMember)> visit) const;
+
+    // Whether putting a score there would expand the set.
+    bool outgrown_by(const Place& place, const EncodingLimits& limits) const;
+    // Moves to the skiplist, with room for `size` members.
+    void expand(std::size_t size, const ValueContext& context);
+
+    // `score` is not NaN.
+    void put(const Place& place, double score, const ValueContext& context);
+    void erase(const Place& found);
+
+    // For filling an expanded set. Stops at a member that is there already, and returns it.
+    const format::Element* add_new(std::span<const format::Element> elements);
+
+private:
+    struct Indexes {
+        Indexes(Heap& heap, std::uint64_t seed) : by_member(heap, seed), by_score(seed) {}
+
+        // The caller puts the node in `by_member`.
+        NodePtr<SkiplistNode> link_new(ScoredMember scored);
+
+        Dict<SkiplistNode> by_member;
+        Skiplist by_score;
+    };
+
+    Indexes& indexes() const { return *std::get<Heap::Ptr<Indexes>>(members_); }
+
+    std::variant<Ziplist, Heap::Ptr<Indexes>> members_;
+};
+
+}  // namespace larder::engine

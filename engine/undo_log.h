@@ -1,0 +1,38 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "engine/change.h"
+#include "engine/keyspace.h"
+
+namespace larder::engine {
+
+// The changes that may still have to be taken back. It owns the entries and tables that they
+// displaced, so undoing a change costs no more than making it did.
+class UndoLog {
+public:
+    explicit UndoLog(Keyspace& keyspace) : keyspace_(keyspace) {}
+
+    std::size_t size() const { return changes_.size(); }
+
+    // Copies the change's bytes.
+    void push(const Change& change);
+
+    // Takes back the newest changes until `size` are left.
+    void undo_to(std::size_t size);
+
+    // Makes every change final, and frees what they displaced.
+    void clear();
+
+private:
+    void undo(const Change& change);
+    void undo_replacement(const Change& change);
+
+    Keyspace& keyspace_;
+    // Of each change's two views only the sizes are good. The bytes are stacked in `bytes_`.
+    std::vector<Change> changes_;
+    std::string bytes_;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,23 @@
+// The limits that the engine and the file formats agree on. docs/commands.md lists them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace larder {
+
+// Which of the numbered databases.
+using DbIndex = std::uint8_t;
+inline constexpr std::size_t kDatabaseCount = 16;
+
+// One key, value, field or member.
+inline constexpr std::size_t kMaxValueSize = std::size_t{512} << 20;
+
+// One command or transaction, as the log holds it.
+inline constexpr std::size_t kMaxCommitSize = std::size_t{2} << 30;
+
+// A reply that may repeat elements, and so outgrow the data: SRANDMEMBER with a negative count.
+inline constexpr std::size_t kMaxRepeatedCount = std::size_t{1} << 24;
+inline constexpr std::size_t kMaxRepeatedBytes = std::size_t{1} << 30;
+
+}  // namespace larder

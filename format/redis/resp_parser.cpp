@@ -1,0 +1,75 @@
+#include "format/redis/resp_parser.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "format/limits.h"
+#include "format/number.h"
+#include "format/text.h"
+
+namespace larder::format {
+namespace {
+
+constexpr Bytes kLineEnd = "\r\n";
+constexpr std::size_t kLongestLengthLine = 24;
+constexpr std::size_t kMaxWords = (std::size_t{1} << 31) - 1;
+
+struct LengthLine {
+    std::size_t length;
+    std::size_t size;
+};
+
+// Reads a line such as "$5\r\n".
+std::optional<LengthLine> read_length(Bytes input, char prefix, std::size_t limit) {
+    if (input.empty()) return std::nullopt;
+    if (input[0] != prefix) {
+        throw Malformed(fmt::format("expected '{}', got {}", prefix, quoted(input.substr(0, 1))));
+    }
+    const std::size_t end = input.substr(0, kLongestLengthLine).find('\n');
+    if (end == Bytes::npos) {
+        if (input.size() < kLongestLengthLine) return std::nullopt;
+        throw Malformed(fmt::format("'{}' is not followed by a length and CRLF", prefix));
+    }
+    const bool has_carriage_return = input[end - 1] == '\r';
+    const auto length = parse_integer(input.substr(1, end - (has_carriage_return ? 2 : 1)));
+    if (!length || *length < 0) {
+        throw Malformed(fmt::format("{} is not a length", quoted(input.substr(0, end))));
+    }
+    if (!has_carriage_return) throw Malformed("a line ends in LF, but RESP needs CRLF");
+    if (std::cmp_greater(*length, limit)) {
+        throw Malformed(fmt::format("the length {} is past the limit of {}", *length, limit));
+    }
+    return LengthLine{static_cast<std::size_t>(*length), end + 1};
+}
+
+}  // namespace
+
+std::optional<std::size_t> RespParser::parse(Bytes input) {
+    if (!word_count_) {
+        const auto line = read_length(input, '*', kMaxWords);
+        if (!line) return std::nullopt;
+        word_count_ = line->length;
+        parsed_ = line->size;
+        extents_.clear();
+    }
+    while (extents_.size() < *word_count_) {
+        const auto line = read_length(input.substr(parsed_), '$', kMaxValueSize);
+        if (!line) return std::nullopt;
+        const std::size_t start = parsed_ + line->size;
+        const std::size_t end = start + line->length;
+        if (end > kMaxCommitSize) throw Malformed("the command is larger than 2 GiB");
+        if (input.size() < end + kLineEnd.size()) return std::nullopt;
+        if (input.substr(end, kLineEnd.size()) != kLineEnd) {
+            throw Malformed("an argument is not as long as its '$' line says");
+        }
+        extents_.push_back({start, line->length});
+        parsed_ = end + kLineEnd.size();
+    }
+    words_.clear();
+    for (const Extent extent : extents_) words_.emplace_back(&input[extent.offset], extent.size);
+    word_count_.reset();
+    return parsed_;
+}
+
+}  // namespace larder::format

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "format/bytes.h"
+#include "format/log_record.h"
+
+namespace larder::format {
+
+// Reads commands sent as RESP arrays of bulk strings, from input that arrives bit by bit.
+class RespParser {
+public:
+    // `input` starts at a command's '*'. Returns the command's size, or nothing if it is not all
+    // there yet; then call again with the same start and more input, and no work is repeated.
+    // Throws Malformed, after which there is no telling where the next command starts.
+    std::optional<std::size_t> parse(Bytes input);
+
+    // The command just parsed, pointing into its input. RESP allows it to be empty.
+    Words words() const { return words_; }
+
+private:
+    struct Extent {
+        std::size_t offset;
+        std::size_t size;
+    };
+
+    std::optional<std::size_t> word_count_;
+    std::size_t parsed_ = 0;
+    std::vector<Extent> extents_;  // Not views, since the input may move between calls.
+    std::vector<Bytes> words_;
+};
+
+}  // namespace larder::format

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstddef>
+
+namespace larder {
+
+// When a commit is acknowledged. No mode loses one when only the process dies.
+enum class SyncMode {
+    always,    // Once it is on disk. A power cut loses nothing.
+    everysec,  // Once the system has it. A power cut loses about the last second.
+    no,        // Once the system has it. A power cut loses what the system had not yet written.
+};
+
+// How large a collection may grow before it leaves its compact encoding, for good. The limits
+// trade memory against speed and never change a result, so they may differ from one open to the
+// next.
+struct EncodingLimits {
+    std::size_t set_max_intset_entries = 512;
+    std::size_t hash_max_ziplist_entries = 512;
+    std::size_t hash_max_ziplist_value = 64;  // Bytes in one field or value.
+    std::size_t zset_max_ziplist_entries = 128;
+    std::size_t zset_max_ziplist_value = 64;    // Bytes in one member.
+    std::size_t list_max_ziplist_bytes = 8192;  // Bytes in one link of a list's chain.
+};
+
+struct Options {
+    SyncMode sync = SyncMode::always;
+
+    // Loads the store as it is at that moment, takes no lock and changes no file, so it works
+    // beside a writer. Writes throw ErrorCode::read_only.
+    bool read_only = false;
+
+    // How many snapshots to keep, each with the logs after it, counting the current one. With 1,
+    // a snapshot discards all history, and damage to it cannot be made good.
+    std::size_t keep_generations = 2;
+
+    EncodingLimits encodings{};
+};
+
+}  // namespace larder

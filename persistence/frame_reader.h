@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "persistence/env.h"
+
+namespace larder::persistence {
+
+// Finds the frames in a log, through a window that slides over the file. A log is read, not
+// mapped: its writer may trim it at any time, and that would kill a reader of a mapping.
+class FrameReader {
+public:
+    // Bytes from `limit` on count as absent.
+    FrameReader(const File& file, std::uint64_t salt, std::uint64_t limit)
+        : file_(file), salt_(salt), limit_(limit) {}
+
+    // The size that a valid head at `offset` gives its frame.
+    std::optional<std::size_t> size_at(std::uint64_t offset);
+
+    // The whole frame at `offset`, if it is sound. Valid until the next call.
+    std::optional<Bytes> frame_at(std::uint64_t offset);
+
+    // The first byte from `offset` on that is not zero, or else the end of the file.
+    std::uint64_t skip_zeros(std::uint64_t offset);
+
+    // Fewer than `size` bytes only at the end of the file, and often more.
+    Bytes bytes_at(std::uint64_t offset, std::size_t size);
+
+    // Makes the next call read the file again.
+    void forget() { filled_ = 0; }
+
+private:
+    const File& file_;
+    std::uint64_t salt_;
+    std::uint64_t limit_;
+    std::string window_;
+    std::uint64_t window_offset_ = 0;
+    std::size_t filled_ = 0;
+};
+
+}  // namespace larder::persistence

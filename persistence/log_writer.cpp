@@ -1,0 +1,163 @@
+#include "persistence/log_writer.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "format/log_record.h"
+#include "format/scratch.h"
+
+namespace larder::persistence {
+
+LogWriter::LogWriter(OpenLog log, std::uint64_t last_seq)
+    : log_(std::move(log)),
+      allocated_(log_.length),
+      sealed_length_(log_.length),
+      written_seq_(last_seq),
+      synced_seq_(last_seq),
+      synced_length_(log_.length) {}
+
+void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands) {
+    format::append_record(held_, {written_seq_ + ++held_count_, time_ms, synced_length_, db, commands},
+                          {log_.header.salt, log_.length + held_.size()});
+}
+
+void LogWriter::drop_held() {
+    clear_scratch(held_);
+    held_count_ = 0;
+}
+
+void LogWriter::flush() {
+    if (held_.empty()) return;
+    try {
+        if (const Error* error = failure()) throw Error(*error);
+        make_room(held_.size());
+        write_held();
+    } catch (const Error&) {
+        drop_held();
+        throw;
+    }
+}
+
+// A sync into space that is already allocated is quicker, and a full disk shows up here, before
+// any part of a record is written.
+void LogWriter::make_room(std::uint64_t size) {
+    if (log_.length + size <= allocated_) return;
+    constexpr std::uint64_t kLeastAhead = 64 << 10;
+    constexpr std::uint64_t kMostAhead = 16 << 20;
+    const bool was_trimmed = allocated_ == sealed_length_;
+    try {
+        const std::uint64_t wanted = size + std::clamp(log_.length, kLeastAhead, kMostAhead);
+        log_.file->allocate(log_.length, wanted);
+        allocated_ = log_.length + wanted;
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::disk_full) throw;
+        log_.file->allocate(log_.length, size);
+        allocated_ = log_.length + size;
+    }
+    // A log as long as the manifest says passes for cleanly closed. From here on it must not.
+    if (was_trimmed) sync_or_fail();
+}
+
+void LogWriter::write_held() {
+    try {
+        log_.file->write(log_.length, held_);
+    } catch (const Error&) {
+        take_back_failed_write();
+        throw;
+    }
+    {
+        const std::lock_guard lock(mutex_);
+        log_.length += held_.size();
+        written_seq_ += held_count_;
+    }
+    drop_held();
+}
+
+// Whole records may have got through before the failure, and must not come back after a crash.
+void LogWriter::take_back_failed_write() {
+    try {
+        log_.file->truncate(log_.length);
+    } catch (const Error& error) {
+        fail(error);
+        throw_outcome_unknown();
+    }
+    allocated_ = log_.length;
+    sync_or_fail();
+}
+
+void LogWriter::seal() {
+    if (const Error* error = failure()) throw Error(*error);
+    sync_through(written_seq_);
+    if (log_.length > sealed_length_) {
+        format::append_record(held_, {.seq = written_seq_, .synced_length = log_.length},
+                              {log_.header.salt, log_.length});
+        try {
+            write_held();
+        } catch (const Error& error) {
+            drop_held();
+            // The mark only helps a log that is read without its manifest. It can be spared.
+            if (error.code() != ErrorCode::disk_full) throw;
+        }
+    } else if (log_.file->size() == log_.length) {
+        return;
+    }
+    log_.file->truncate(log_.length);
+    allocated_ = sealed_length_ = log_.length;
+    sync_or_fail();
+}
+
+void LogWriter::switch_to(OpenLog log) {
+    std::unique_lock lock(mutex_);
+    sync_ended_.wait(lock, [this] { return !is_syncing_; });
+    log_ = std::move(log);
+    synced_length_ = allocated_ = sealed_length_ = log_.length;
+}
+
+void LogWriter::sync_or_fail() { wait_for_sync(~std::uint64_t{0}); }
+
+// One waiter syncs for all who have written so far, while the next batch gathers behind it. A
+// `seq` that has not been written asks for a sync of the caller's own.
+void LogWriter::wait_for_sync(std::uint64_t seq) {
+    std::unique_lock lock(mutex_);
+    sync_ended_.wait(lock, [&] { return !is_syncing_ || seq <= synced_seq_; });
+    if (seq <= synced_seq_) return;
+    // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
+    if (has_failed_) throw_outcome_unknown();
+
+    is_syncing_ = true;
+    const std::uint64_t covered_seq = written_seq_;
+    const std::uint64_t covered_length = log_.length;
+    lock.unlock();
+    bool is_synced = true;
+    try {
+        log_.file->sync();
+    } catch (const std::exception& error) {
+        is_synced = false;
+        fail(error);
+    }
+    lock.lock();
+    is_syncing_ = false;
+    if (is_synced) {
+        synced_seq_ = covered_seq;
+        synced_length_ = covered_length;
+    }
+    lock.unlock();
+    sync_ended_.notify_all();
+    if (!is_synced) throw_outcome_unknown();
+}
+
+void LogWriter::fail(const std::exception& cause) {
+    const std::lock_guard lock(mutex_);
+    if (has_failed_) return;
+    failure_.emplace(ErrorCode::io,
+                     fmt::format("writes are refused until the store is reopened: {}", cause.what()));
+    has_failed_ = true;
+}
+
+void LogWriter::throw_outcome_unknown() const {
+    throw Error(ErrorCode::io,
+                fmt::format("the outcome of the latest commits is unknown, and {}", failure()->what()));
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "format/file_header.h"
+#include "format/limits.h"
+#include "larder/error.h"
+#include "persistence/env.h"
+
+namespace larder::persistence {
+
+// A log that is on disk up to `length`, and has nothing after that.
+struct OpenLog {
+    std::unique_ptr<File> file;
+    format::FileHeader header;
+    std::uint64_t length;
+};
+
+// Appends records to the newest log, and shares syncs among the threads that wait for them.
+//
+// One thread at a time may call the first group of methods. The second is for any thread.
+class LogWriter {
+public:
+    LogWriter(OpenLog log, std::uint64_t last_seq);
+
+    const format::FileHeader& header() const { return log_.header; }
+    std::uint64_t length() const { return log_.length; }
+
+    // Gives a commit the next seq, and holds its record until flush().
+    void add(std::int64_t time_ms, DbIndex db, Bytes commands);
+    std::size_t bytes_held() const { return held_.size(); }
+    void drop_held();
+
+    // Hands the held records to the system. If it throws, they are dropped and none can reappear,
+    // unless the log has failed.
+    void flush();
+
+    // Puts everything on disk, then says so in a mark, and trims the unused space. More records
+    // may still follow.
+    void seal();
+
+    // Goes on in another log. Seal this one first.
+    void switch_to(OpenLog log);
+
+    // The last commit that has been flushed.
+    std::uint64_t written_seq() const { return written_seq_; }
+
+    // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
+    void sync_through(std::uint64_t seq) {
+        if (seq > synced_seq_) wait_for_sync(seq);
+    }
+
+    // Once the log has failed, what is on disk is unknown, and only reopening can find out.
+    const Error* failure() const { return has_failed_ ? &*failure_ : nullptr; }
+    void fail(const std::exception& cause);
+
+private:
+    void make_room(std::uint64_t size);
+    void write_held();
+    void take_back_failed_write();
+    void sync_or_fail();
+    void wait_for_sync(std::uint64_t seq);
+    [[noreturn]] void throw_outcome_unknown() const;
+
+    OpenLog log_;
+    std::uint64_t allocated_;
+    std::uint64_t sealed_length_;
+    std::string held_;
+    std::uint64_t held_count_ = 0;
+
+    std::mutex mutex_;  // Guards changes to the rest, and to `log_.length` and `log_.file`.
+    std::condition_variable sync_ended_;
+    bool is_syncing_ = false;
+    std::atomic<std::uint64_t> written_seq_;
+    std::atomic<std::uint64_t> synced_seq_;
+    std::atomic<std::uint64_t> synced_length_;
+    std::optional<Error> failure_;
+    std::atomic<bool> has_failed_ = false;
+};
+
+}  // namespace larder::persistence

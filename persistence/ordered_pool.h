@@ -1,0 +1,60 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstddef>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace larder::persistence {
+
+// Runs jobs on the spare cores, and hands them back in the order in which they came. One thread
+// owns the pool. It keeps each job's data in an array of slot_count() slots, and works on jobs
+// itself rather than wait.
+class OrderedPool {
+public:
+    static std::size_t slot_count();
+
+    explicit OrderedPool(std::function<void(std::size_t slot)> work);
+    ~OrderedPool();
+    OrderedPool(const OrderedPool&) = delete;
+    OrderedPool& operator=(const OrderedPool&) = delete;
+
+    bool empty() const { return retired_ == submitted_; }
+    // Out of slots, or holding enough bytes.
+    bool full() const;
+
+    // Fill this slot, then submit it. The pool must not be full.
+    std::size_t next_slot() const { return submitted_ % jobs_.size(); }
+    void submit(std::size_t bytes);
+
+    // Waits for the oldest job, and throws what it threw. Its slot is the caller's until the next
+    // submit().
+    std::size_t take_oldest();
+
+private:
+    struct Job {
+        std::size_t bytes = 0;
+        bool is_done = false;
+        std::exception_ptr failure{};
+    };
+
+    void serve();
+    void run_next(std::unique_lock<std::mutex>& lock);
+
+    std::function<void(std::size_t)> work_;
+    std::vector<Job> jobs_;
+    std::size_t submitted_ = 0;
+    std::size_t started_ = 0;
+    std::size_t retired_ = 0;
+    std::size_t bytes_held_ = 0;
+    bool is_stopping_ = false;
+    std::mutex mutex_;
+    std::condition_variable has_job_;
+    std::condition_variable job_done_;
+    std::vector<std::jthread> workers_;
+};
+
+}  // namespace larder::persistence

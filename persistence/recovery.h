@@ -1,0 +1,82 @@
+// Recovery: the one reading of a store that opening and kvcheck share, so they cannot disagree.
+// It changes no file. docs/durability.md has the table of cases.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "engine/engine.h"
+#include "format/manifest.h"
+#include "persistence/env.h"
+#include "persistence/fault.h"
+#include "persistence/log_reader.h"
+
+namespace larder::persistence {
+
+struct Problem {
+    Status status;
+    std::string file;
+    std::uint64_t offset;
+    std::string message;
+    // It is in an earlier generation, which opening does not need.
+    bool is_in_history = false;
+};
+
+struct Verdict {
+    std::vector<Problem> problems;
+    // For a store. Nothing if there is no usable manifest; with no problems, there is no store.
+    std::optional<format::Manifest> manifest;
+    // This store's files that the manifest does not list, and that hold nothing of value.
+    std::vector<std::string> leftovers;
+
+    // The last commit reached. After damage, the last one known to be whole, if any.
+    std::optional<std::uint64_t> last_seq;
+    // For a lone log: the commits that came before it, and so were not replayed.
+    std::uint64_t missing_commits = 0;
+    // When the last commit, or the snapshot that holds it, was made.
+    std::int64_t last_time_ms = 0;
+    // How the last log that was read ends.
+    std::optional<LogEnd> log_end;
+    bool was_closed_cleanly = true;
+
+    Status status() const;
+    // The first problem that keeps the store from opening, or null.
+    const Problem* obstacle() const;
+};
+
+// Replay ends with the last commit that is within both limits.
+struct StopPoint {
+    std::optional<std::uint64_t> seq{};
+    std::optional<std::int64_t> time_ms{};
+
+    bool is_set() const { return seq || time_ms; }
+    bool admits(std::uint64_t commit_seq, std::int64_t commit_time_ms) const {
+        return (!seq || commit_seq <= *seq) && (!time_ms || commit_time_ms <= *time_ms);
+    }
+};
+
+using RecordListener =
+    std::function<void(const format::LogRecord&, const std::string& file, std::uint64_t offset)>;
+
+struct RecoveryPlan {
+    // An empty engine to load the data into. With none, records are checked but not replayed.
+    engine::Engine* engine = nullptr;
+    // Also check the earlier generations.
+    bool check_history = false;
+    bool skip_snapshots = false;
+    StopPoint until{};
+    // Sees each commit that is read, oldest first.
+    RecordListener on_record{};
+};
+
+// Damage goes into the verdict. It throws Error only if a file cannot be read, or the store no
+// longer reaches back to `until`.
+Verdict recover(Env& env, const Path& directory, const RecoveryPlan& plan);
+
+// The same for one log outside its store. Replay starts from nothing, even if the log does not.
+Verdict recover_lone_log(Env& env, const Path& path, const RecoveryPlan& plan);
+
+}  // namespace larder::persistence

@@ -1,0 +1,188 @@
+#include "persistence/store_directory.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "persistence/frame_reader.h"
+#include "persistence/new_file.h"
+#include "persistence/snapshot_writer.h"
+
+namespace larder::persistence {
+namespace {
+
+using format::FileHeader;
+using format::FileKind;
+using format::ListedFile;
+using format::Manifest;
+
+Manifest new_manifest(Env& env) { return {.store_id = {env.random(), env.random()}}; }
+
+// Takes the generations beyond `keep` out of the manifest, and returns their files.
+std::vector<ListedFile> retire_generations(Manifest& manifest, std::size_t keep) {
+    std::vector<ListedFile> retired;
+    const auto retire_first = [&](std::vector<ListedFile>& files) {
+        retired.push_back(files.front());
+        files.erase(files.begin());
+    };
+    // A snapshot of the same commit as the one before replaces it, and is no new generation.
+    std::vector<ListedFile>& snapshots = manifest.snapshots;
+    if (snapshots.size() >= 2 && snapshots.end()[-2].header.base_seq == snapshots.back().header.base_seq) {
+        retired.push_back(snapshots.end()[-2]);
+        snapshots.erase(snapshots.end() - 2);
+    }
+    // The logs from the store's empty beginning count as a generation too.
+    if (snapshots.size() < keep) return retired;
+    while (snapshots.size() > keep) retire_first(snapshots);
+    while (manifest.logs.size() > 1 &&
+           manifest.logs[1].header.base_seq <= snapshots.front().header.base_seq) {
+        retire_first(manifest.logs);
+    }
+    return retired;
+}
+
+}  // namespace
+
+void create_directories(Env& env, const Path& directory) {
+    if (env.kind_of(directory) != PathKind::missing) return;
+    const Path parent = directory.has_parent_path() ? directory.parent_path() : ".";
+    create_directories(env, parent);
+    env.create_directory(directory);
+    env.sync_directory(parent);
+}
+
+StoreDirectory::StoreDirectory(Env& env, Path path, std::optional<Manifest> manifest)
+    : env_(env), path_(std::move(path)) {
+    if (manifest) {
+        manifest_ = std::move(*manifest);
+        // The last writer may have died between renaming this manifest and making that durable.
+        env_.sync_directory(path_);
+    } else {
+        // The manifest comes first, since data files without one mean damage.
+        replace_manifest(new_manifest(env_));
+    }
+}
+
+void StoreDirectory::create_from(Env& env, const Path& path, std::uint64_t seq, std::int64_t time_ms,
+                                 KeySource source) {
+    StoreDirectory directory(env, path, new_manifest(env));
+    directory.add_snapshot(directory.plan_snapshot(seq), time_ms, source, 1);
+}
+
+void StoreDirectory::clean_up(const std::vector<std::string>& leftovers) {
+    for (const std::string& name : leftovers) discard_file(env_, path_ / name);
+    for (const std::string& name : env_.list(path_)) {
+        if (is_temporary_name(name)) discard_file(env_, path_ / name);
+    }
+}
+
+std::unique_ptr<File> StoreDirectory::open_to_update(const FileHeader& header) {
+    const Path path = path_ / file_name(header);
+    std::unique_ptr<File> file = env_.open(path, OpenMode::update);
+    if (!file) throw Error(ErrorCode::io, fmt::format("{} has just been deleted", path.string()));
+    return file;
+}
+
+OpenLog StoreDirectory::reopen_log() {
+    const ListedFile& log = manifest_.logs.back();
+    return {open_to_update(log.header), log.header, log.length};
+}
+
+// What was replayed may be only in the page cache, and after a failed sync those pages count as
+// clean. Writing them again is what makes the sync real.
+void StoreDirectory::settle_log(std::uint64_t synced_length, std::uint64_t length,
+                                std::uint64_t torn_bytes) {
+    const FileHeader& header = manifest_.logs.back().header;
+    const std::unique_ptr<File> file = open_to_update(header);
+    FrameReader frames(*file, header.salt, length);
+    std::string checked;
+    for (std::uint64_t offset = synced_length; offset < length;) {
+        const std::optional<Bytes> frame = frames.frame_at(offset);
+        if (!frame) {
+            throw Error(ErrorCode::io,
+                        fmt::format("{} changed at offset {} during recovery; open the store again",
+                                    (path_ / file_name(header)).string(), offset));
+        }
+        checked.append(*frame);
+        offset += frame->size();
+        if (checked.size() < 1 << 20 && offset < length) continue;
+        file->write(offset - checked.size(), checked);
+        checked.clear();
+    }
+    // A torn tail stays in the file, past the end that the manifest gives it, to be looked at.
+    file->truncate(length + torn_bytes);
+    file->sync();
+    set_log_length(length);
+}
+
+void StoreDirectory::set_log_length(std::uint64_t length) {
+    has_unsaved_change_ |= std::exchange(manifest_.logs.back().length, length) != length;
+}
+
+void StoreDirectory::save() {
+    if (has_unsaved_change_) replace_manifest(manifest_);
+}
+
+FileHeader StoreDirectory::next_header(FileKind kind, std::uint64_t base_seq) {
+    FileHeader header = {kind, manifest_.store_id, 0, env_.random(), base_seq};
+    // Pass over a name that someone else's file has taken.
+    do {
+        header.number = manifest_.next_number++;
+    } while (env_.kind_of(path_ / file_name(header)) != PathKind::missing);
+    return header;
+}
+
+OpenLog StoreDirectory::start_log(std::uint64_t base_seq) {
+    const FileHeader header = next_header(FileKind::log, base_seq);
+    NewFile log(env_, path_ / file_name(header));
+    log.file().write(0, format::encode_header(header));
+    log.file().sync();
+    log.publish();
+    OpenLog opened = {open_to_update(header), header, format::kFileHeaderSize};
+
+    Manifest manifest = manifest_;
+    manifest.logs.push_back({header, opened.length, env_.now_ms()});
+    replace_manifest(std::move(manifest));
+    return opened;
+}
+
+FileHeader StoreDirectory::plan_snapshot(std::uint64_t seq) {
+    return next_header(FileKind::snapshot, seq);
+}
+
+void StoreDirectory::add_snapshot(const FileHeader& header, std::int64_t created_ms,
+                                  KeySource source, std::size_t keep_generations) {
+    NewFile snapshot(env_, path_ / file_name(header));
+    SnapshotWriter writer(snapshot.file(), header, created_ms);
+    source(writer);
+    Manifest manifest = manifest_;
+    manifest.snapshots.push_back({header, writer.finish(), created_ms});
+    const std::vector<ListedFile> retired = retire_generations(manifest, keep_generations);
+    snapshot.file().sync();
+    try {
+        snapshot.publish();
+        replace_manifest(std::move(manifest));
+    } catch (const ManifestInDoubt&) {
+        throw;
+    } catch (const Error&) {
+        discard_file(env_, path_ / file_name(header));
+        throw;
+    }
+    for (const ListedFile& file : retired) discard_file(env_, path_ / file_name(file.header));
+}
+
+void StoreDirectory::replace_manifest(Manifest manifest) {
+    NewFile file(env_, path_ / kManifestName);
+    file.file().write(0, format::encode_manifest(manifest, env_.random()));
+    file.file().sync();
+    try {
+        file.publish();
+    } catch (const Error& error) {
+        throw ManifestInDoubt(error);
+    }
+    manifest_ = std::move(manifest);
+    has_unsaved_change_ = false;
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "format/function_ref.h"
+#include "format/key_stream.h"
+#include "format/manifest.h"
+#include "larder/error.h"
+#include "persistence/env.h"
+#include "persistence/log_writer.h"
+
+namespace larder::persistence {
+
+// Creates a directory and any missing parents, so that they last through a power cut.
+void create_directories(Env& env, const Path& directory);
+
+// Replacing the manifest failed at a point where either the old or the new one may be in force.
+class ManifestInDoubt : public Error {
+public:
+    explicit ManifestInDoubt(const Error& cause) : Error(cause) {}
+};
+
+using KeySource = FunctionRef<void(format::KeySink&)>;
+
+// A writer's view of a store's directory: it makes, lists and retires files, in an order that
+// leaves a sound store wherever a crash cuts it off. The caller holds the lock.
+class StoreDirectory {
+public:
+    // With no manifest, starts a new, empty store by writing one.
+    StoreDirectory(Env& env, Path path, std::optional<format::Manifest> manifest);
+
+    // Makes a store out of a key stream, in a directory that holds none. Its manifest comes last,
+    // so that a store which is cut off never opens.
+    static void create_from(Env& env, const Path& path, std::uint64_t seq, std::int64_t time_ms,
+                            KeySource source);
+
+    const format::Manifest& manifest() const { return manifest_; }
+
+    // Deletes what earlier crashes left: temporary files, and the named ones.
+    void clean_up(const std::vector<std::string>& leftovers);
+
+    // Opens the newest log, which was closed cleanly, to write more.
+    OpenLog reopen_log();
+    // Opens it after an unclean stop and puts its valid part on disk. It then takes no more.
+    void settle_log(std::uint64_t synced_length, std::uint64_t length, std::uint64_t torn_bytes);
+
+    // Notes that the newest log is on disk up to `length`. The next manifest written will say so.
+    void set_log_length(std::uint64_t length);
+    // Writes the manifest, if it has changed.
+    void save();
+
+    // Lists a new, empty log for the commits after `base_seq`. That seals the one before.
+    OpenLog start_log(std::uint64_t base_seq);
+
+    // Sets aside the name of a snapshot, so that it sorts ahead of the log that follows on from it.
+    format::FileHeader plan_snapshot(std::uint64_t seq);
+    // Writes and lists the snapshot, then deletes the generations beyond `keep_generations`.
+    void add_snapshot(const format::FileHeader& header, std::int64_t created_ms, KeySource source,
+                      std::size_t keep_generations);
+
+private:
+    format::FileHeader next_header(format::FileKind kind, std::uint64_t base_seq);
+    std::unique_ptr<File> open_to_update(const format::FileHeader& header);
+    void replace_manifest(format::Manifest manifest);
+
+    Env& env_;
+    Path path_;
+    format::Manifest manifest_;
+    bool has_unsaved_change_ = false;
+};
+
+}  // namespace larder::persistence

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "format/manifest.h"
+#include "persistence/env.h"
+#include "persistence/fault.h"
+
+namespace larder::persistence {
+
+// Throws a Fault unless the file starts with a sound header of that kind.
+format::FileHeader read_header(const File& file, format::FileKind kind);
+
+// Nothing if the directory has no manifest. Throws a Fault if it has a bad one.
+std::optional<format::Manifest> read_manifest(Env& env, const Path& directory);
+
+// A store's manifest and files, opened as of one moment. A live writer may go on to delete the
+// files, but they stay readable here.
+class StoreFiles {
+public:
+    // A snapshot or log of this store that the manifest does not list.
+    struct Unlisted {
+        format::FileHeader header;
+        std::uint64_t size;
+    };
+
+    // Throws a Fault, about the manifest, if there are data files but no usable manifest.
+    StoreFiles(Env& env, const Path& directory);
+
+    // Nothing if the directory holds no store.
+    const std::optional<format::Manifest>& manifest() const { return manifest_; }
+    const std::vector<Unlisted>& unlisted() const { return unlisted_; }
+
+    // Throws a Fault if the file is missing, or is not the one that the manifest means.
+    const File& open(const format::ListedFile& listed) const;
+
+private:
+    void open_all(Env& env, const Path& directory);
+
+    std::optional<format::Manifest> manifest_;
+    std::map<std::string, std::unique_ptr<File>> files_;
+    std::vector<Unlisted> unlisted_;
+    std::optional<std::string> any_data_file_;
+};
+
+}  // namespace larder::persistence

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <charconv>
+#include <string>
+#include <vector>
+
+#include "larder/options.h"
+#include "tools/common/program.h"
+
+namespace larder::tools {
+
+// Returns false if it has answered --help or --version, and there is no more to do.
+inline bool parse_command_line(CLI::App& app, std::vector<std::string> arguments) {
+    app.set_version_flag("--version", app.get_name() + " " LARDER_VERSION, "Print the version");
+    std::ranges::reverse(arguments);  // As CLI11 wants them.
+    try {
+        app.parse(arguments);
+        return true;
+    } catch (const CLI::Success& request) {
+        app.exit(request);
+        return false;
+    } catch (const CLI::ParseError& error) {
+        throw UsageError(fmt::format("{}\nTry '{} --help'.", error.what(), app.get_name()));
+    }
+}
+
+// Decimal only: CLI11 would read 010 as octal, and -1 as a huge number.
+inline std::uint64_t parse_count(Bytes option, const std::string& text) {
+    std::uint64_t count = 0;
+    const char* end = text.data() + text.size();
+    const auto [stop, error] = std::from_chars(text.data(), end, count);
+    if (error == std::errc{} && stop == end) return count;
+    throw UsageError(fmt::format("{} takes a whole number from 0 up, not '{}'", option, text));
+}
+
+inline void add_sync_option(CLI::App& app, SyncMode& mode) {
+    const auto set = [&mode](const std::string& name) {
+        if (name == "everysec") mode = SyncMode::everysec;
+        if (name == "no") mode = SyncMode::no;
+    };
+    app.add_option_function<std::string>("--sync", set, "When writes reach the disk (always)")
+        ->check(CLI::IsMember({"always", "everysec", "no"}))
+        ->type_name("MODE");
+}
+
+}  // namespace larder::tools

@@ -1,0 +1,47 @@
+#include "tools/common/output.h"
+
+#include <fmt/core.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <csignal>
+#include <cstdlib>
+#include <system_error>
+
+#include "tools/common/program.h"
+
+namespace larder::tools {
+
+void print(Bytes bytes) {
+    while (!bytes.empty()) {
+        const ssize_t written = ::write(STDOUT_FILENO, bytes.data(), bytes.size());
+        if (written >= 0) {
+            bytes.remove_prefix(static_cast<std::size_t>(written));
+        } else if (errno == EPIPE) {
+            throw Signalled(SIGPIPE);
+        } else if (errno == EAGAIN) {
+            pollfd output = {STDOUT_FILENO, POLLOUT, 0};
+            ::poll(&output, 1, -1);
+        } else if (errno != EINTR) {
+            throw std::system_error(errno, std::generic_category(), "cannot write the output");
+        }
+        if (!bytes.empty()) DeferredSignals::check();
+    }
+}
+
+bool output_is_terminal() { return ::isatty(STDOUT_FILENO) == 1; }
+
+std::string coloured(Bytes text, Colour colour) {
+    const char* no_colour = std::getenv("NO_COLOR");
+    if (!output_is_terminal() || (no_colour != nullptr && *no_colour != '\0')) {
+        return std::string(text);
+    }
+    return fmt::format("\x1b[1;3{}m{}\x1b[0m", static_cast<char>(colour), text);
+}
+
+std::string counted(std::size_t count, Bytes noun) {
+    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+}  // namespace larder::tools

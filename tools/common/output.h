@@ -1,0 +1,41 @@
+#pragma once
+
+#include <string>
+
+#include "format/bytes.h"
+
+namespace larder::tools {
+
+// Writes all of it to standard output. Throws Signalled if the reader has gone, and
+// std::system_error for any other failure.
+void print(Bytes bytes);
+
+bool output_is_terminal();
+
+// Standard output in large writes. Append to text(), and call flush() at the end.
+class BufferedOutput {
+public:
+    std::string& text() { return text_; }
+
+    void flush_if_large() {
+        if (text_.size() >= 64 << 10) flush();
+    }
+
+    void flush() {
+        print(text_);
+        text_.clear();
+    }
+
+private:
+    std::string text_;
+};
+
+enum class Colour : char { red = '1', green = '2', yellow = '3' };
+
+// Plain unless standard output is a terminal and NO_COLOR is unset.
+std::string coloured(Bytes text, Colour colour);
+
+// "1 key", "2 keys".
+std::string counted(std::size_t count, Bytes noun);
+
+}  // namespace larder::tools

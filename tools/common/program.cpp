@@ -1,0 +1,90 @@
+#include "tools/common/program.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <cerrno>
+#include <csignal>
+#include <cstdio>
+
+#include "format/text.h"
+
+namespace larder::tools {
+namespace {
+
+constexpr std::array kStopSignals = {SIGINT, SIGTERM, SIGHUP};
+
+std::atomic<int> pending_signal = 0;
+
+// A signal that the parent had ignored, as nohup does, stays ignored.
+void set_handler(int signal_number, void (*handler)(int)) {
+    struct sigaction action {};
+    ::sigaction(signal_number, nullptr, &action);
+    if (action.sa_handler == SIG_IGN) return;
+    action.sa_handler = handler;
+    action.sa_flags = static_cast<int>(SA_RESETHAND);
+    ::sigaction(signal_number, &action, nullptr);
+}
+
+void note_signal(int signal_number) { pending_signal = signal_number; }
+
+// A closed standard stream would hand its number to the next file opened.
+void fill_closed_streams() {
+    for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+        if (::fcntl(stream, F_GETFD) < 0) ::open("/dev/null", O_RDONLY);
+    }
+}
+
+}  // namespace
+
+int run_program(int failure_status, FunctionRef<int()> work) {
+    fill_closed_streams();
+    // These two become errors from write(), so that a store still closes cleanly.
+    std::signal(SIGPIPE, SIG_IGN);
+    std::signal(SIGXFSZ, SIG_IGN);
+    try {
+        return work();
+    } catch (const Signalled& signalled) {
+        std::signal(signalled.number, SIG_DFL);
+        std::raise(signalled.number);
+        return 128 + signalled.number;
+    } catch (const UsageError& error) {
+        print_message(error.what());
+        return kExitUsage;
+    } catch (const std::bad_alloc&) {
+        print_message("out of memory");
+    } catch (const std::exception& error) {
+        print_message(error.what());
+    }
+    return failure_status;
+}
+
+void print_message(Bytes message) {
+    const std::string line =
+        fmt::format("{}: {}\n", program_invocation_short_name, format::printable(message));
+    std::fputs(line.c_str(), stderr);
+}
+
+DeferredSignals::DeferredSignals() {
+    for (const int signal_number : kStopSignals) set_handler(signal_number, note_signal);
+}
+
+DeferredSignals::~DeferredSignals() {
+    for (const int signal_number : kStopSignals) set_handler(signal_number, SIG_DFL);
+}
+
+void DeferredSignals::check() {
+    if (const int signal_number = pending_signal) throw Signalled(signal_number);
+}
+
+bool DeferredSignals::take_interrupt() {
+    int expected = SIGINT;
+    if (!pending_signal.compare_exchange_strong(expected, 0)) return false;
+    set_handler(SIGINT, note_signal);
+    return true;
+}
+
+}  // namespace larder::tools

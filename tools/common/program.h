@@ -1,0 +1,47 @@
+// What all of the programs do alike: messages, signals and the way out.
+#pragma once
+
+#include <stdexcept>
+
+#include "format/bytes.h"
+#include "format/function_ref.h"
+
+namespace larder::tools {
+
+inline constexpr int kExitUsage = 2;
+
+// A wrong flag, argument or path. The program exits with kExitUsage.
+class UsageError : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+// Unwinds the program, which then ends as that signal would have ended it.
+struct Signalled : std::exception {
+    explicit Signalled(int signal_number) : number(signal_number) {}
+
+    int number;
+};
+
+// Runs a program's main work. Any other exception is reported, and gives `failure_status`.
+int run_program(int failure_status, FunctionRef<int()> work);
+
+// "program: message" on standard error, made safe for a terminal.
+void print_message(Bytes message);
+
+// While this lives, SIGINT, SIGTERM and SIGHUP only leave a note, so that the program can stop at a
+// good place. The same signal a second time ends it at once.
+class DeferredSignals {
+public:
+    DeferredSignals();
+    ~DeferredSignals();
+    DeferredSignals(const DeferredSignals&) = delete;
+    DeferredSignals& operator=(const DeferredSignals&) = delete;
+
+    // Throws Signalled if one has come.
+    static void check();
+    // Forgets a SIGINT, and says whether there was one.
+    static bool take_interrupt();
+};
+
+}  // namespace larder::tools

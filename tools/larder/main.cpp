@@ -1,0 +1,100 @@
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include "persistence/store.h"
+#include "tools/common/command_line.h"
+#include "tools/common/output.h"
+#include "tools/larder/shell.h"
+
+namespace larder::tools {
+namespace {
+
+constexpr int kExitFailed = 1;
+
+constexpr auto kFooter = R"(After DIR comes a Redis command with its arguments. With no command, they are read from
+standard input: at a prompt, as lines quoted as for redis-cli, or as RESP.
+
+Examples:
+  larder data SADD tags red green
+  larder --json data ZRANGE board 0 -1 WITHSCORES
+  larder --quiet data < commands.txt
+  larder data                      Open a prompt, where HELP lists the commands
+
+Exit status: 0; 1 if a command failed or the store would not open; 2 for bad usage.)";
+
+struct Arguments {
+    std::string directory;
+    Options options;
+    ReplyStyle style = ReplyStyle::bare;
+    std::vector<std::string> command;
+};
+
+std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
+    Arguments arguments;
+    bool json = false;
+    bool quiet = false;
+    CLI::App app("Runs Redis commands on a Larder store.", "larder");
+    app.footer(kFooter);
+    app.prefix_command();
+    add_sync_option(app, arguments.options.sync);
+    app.add_flag("--read-only", arguments.options.read_only, "Take no lock, and refuse writes");
+    app.add_flag("--json", json, "Print each reply as one JSON value");
+    app.add_flag("--quiet", quiet, "Print errors only");
+    app.add_option("DIR", arguments.directory, "The store, which is created if need be")->required();
+    if (!parse_command_line(app, std::move(words))) return std::nullopt;
+
+    arguments.command = app.remaining();
+    if (!arguments.command.empty() && arguments.command[0] == "--") {
+        arguments.command.erase(arguments.command.begin());
+    }
+    if (!arguments.command.empty() && arguments.command[0].starts_with('-')) {
+        throw UsageError(fmt::format("unknown option {}\nTry 'larder --help'.", arguments.command[0]));
+    }
+    if (output_is_terminal()) arguments.style = ReplyStyle::decorated;
+    if (json) arguments.style = ReplyStyle::json;
+    if (quiet) arguments.style = ReplyStyle::quiet;
+    return arguments;
+}
+
+// A mistyped command, or a forgotten DIR, should not leave a new store behind.
+bool is_command(Words words, ReplyStyle style) {
+    engine::Session session;
+    ReplyPrinter printer(style);
+    const bool is_known = engine::resolve_for(session, words, printer) != nullptr;
+    printer.release();
+    return is_known;
+}
+
+int run(const Arguments& arguments) {
+    const std::vector<Bytes> command(arguments.command.begin(), arguments.command.end());
+    if (!command.empty() && !is_command(command, arguments.style)) return kExitFailed;
+
+    persistence::Store store(persistence::system_env(), arguments.directory, arguments.options);
+    if (const std::optional<TornTail>& tail = store.torn_tail()) {
+        print_message(fmt::format("recovered from a crash: dropped {} of unfinished writes at offset {} of {}",
+                                  counted(tail->bytes, "byte"), tail->offset, tail->file));
+    }
+    const DeferredSignals deferred;
+    Shell shell(store, arguments.style);
+    if (!command.empty()) {
+        shell.run_command(command);
+    } else if (::isatty(STDIN_FILENO) == 1) {
+        shell.run_prompt();
+    } else {
+        shell.run_piped(STDIN_FILENO);
+    }
+    const bool succeeded = shell.finish();
+    store.close();
+    return succeeded ? 0 : kExitFailed;
+}
+
+}  // namespace
+}  // namespace larder::tools
+
+int main(int argc, char** argv) {
+    using namespace larder::tools;
+    return run_program(kExitFailed, [&] {
+        const std::optional<Arguments> arguments = parse_arguments({argv + 1, argv + argc});
+        return arguments ? run(*arguments) : 0;
+    });
+}

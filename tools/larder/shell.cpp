@@ -1,0 +1,137 @@
+#include "tools/larder/shell.h"
+
+#include <fmt/core.h>
+
+#include "format/text.h"
+#include "tools/common/output.h"
+#include "tools/common/program.h"
+#include "tools/larder/prompt.h"
+
+namespace larder::tools {
+namespace {
+
+using Next = CommandReader::Next;
+
+constexpr std::size_t kMostOutputHeld = 1 << 20;
+
+// Lists the commands whose names start with `prefix`.
+void print_help(Bytes prefix) {
+    std::string text;
+    for (const engine::Command& command : engine::all_commands()) {
+        if (command.handler == nullptr) continue;
+        if (!format::is_word(prefix, command.name.substr(0, prefix.size()))) continue;
+        std::string name(command.name);
+        std::ranges::replace(name, '|', ' ');
+        text += fmt::format("{} {}\n", name, command.syntax);
+    }
+    text.empty() ? print_message("no command starts with that") : print(text);
+}
+
+}  // namespace
+
+void Shell::run_command(Words words) {
+    try {
+        store_.execute(session_, words, printer_);
+    } catch (const Error& error) {
+        printer_.discard();
+        printer_.error(error);
+    }
+    printer_.release();
+}
+
+void Shell::refuse(const std::string& problem) {
+    session_.spoil_transaction();
+    printer_.error(Error(ErrorCode::bad_argument, problem));
+}
+
+void Shell::run_piped(int descriptor) {
+    CommandReader reader(descriptor);
+    try {
+        run_stream(reader);
+    } catch (const Error& error) {
+        // Going on would leave a gap in the middle of what was piped in.
+        batch_.reset();
+        session_.end_transaction();
+        printer_.discard();
+        printer_.set_line(pending_line_);
+        printer_.error({error.code(), fmt::format("{}; stopped, with all before this line stored",
+                                                  error.what())});
+        printer_.release();
+    }
+}
+
+void Shell::run_stream(CommandReader& reader) {
+    for (;;) {
+        const Next next = reader.next();
+        printer_.set_line(reader.line());
+        switch (next) {
+            case Next::command: add_to_batch(reader.words(), reader.line()); break;
+            case Next::bad_line: refuse(reader.problem()); break;
+            case Next::bad_input: refuse(reader.problem()); return commit_batch();
+            case Next::end: return commit_batch();
+            case Next::needs_input:
+                // The sender may be waiting for replies before it sends more.
+                if (!reader.has_input_waiting()) commit_batch();
+                DeferredSignals::check();
+                reader.fill();
+        }
+        if ((batch_ && batch_->full()) || printer_.bytes_held() >= kMostOutputHeld) commit_batch();
+    }
+}
+
+void Shell::add_to_batch(Words words, std::uint64_t line) {
+    const engine::Command* command = engine::resolve_for(session_, words, printer_);
+    if (command == nullptr) return;
+    if (!session_.queue) transaction_line_ = line;
+    if (!persistence::Store::Batch::takes(*command)) {
+        commit_batch();
+        return run_command(words);
+    }
+    if (!batch_) {
+        batch_.emplace(store_);
+        pending_line_ = transaction_line_;
+    }
+    batch_->run(session_, *command, words, printer_);
+}
+
+void Shell::commit_batch() {
+    if (batch_) batch_->commit();
+    batch_.reset();
+    printer_.release();
+}
+
+std::string Shell::prompt_text() const {
+    return fmt::format("larder{}{}> ", session_.db == 0 ? "" : fmt::format("[{}]", session_.db),
+                       session_.queue ? "(TX)" : "");
+}
+
+void Shell::run_prompt() {
+    Prompt prompt;
+    while (const std::optional<std::string> line = prompt.read_line(prompt_text())) {
+        try {
+            const std::vector<std::string> words = words_of_line(*line);
+            if (words.empty()) continue;
+            if (format::is_word(words[0], "QUIT") || format::is_word(words[0], "EXIT")) break;
+            if (format::is_word(words[0], "HELP")) {
+                print_help(words.size() > 1 ? words[1] : "");
+            } else {
+                run_command(std::vector<Bytes>(words.begin(), words.end()));
+            }
+        } catch (const format::Malformed& error) {
+            refuse(error.what());
+            printer_.release();
+        }
+        DeferredSignals::take_interrupt();
+        DeferredSignals::check();
+    }
+    DeferredSignals::check();
+}
+
+bool Shell::finish() {
+    if (!session_.queue) return !printer_.saw_error();
+    print_message(fmt::format("{}MULTI has no EXEC, so none of its commands ran",
+                              transaction_line_ == 0 ? "" : fmt::format("line {}: ", transaction_line_)));
+    return false;
+}
+
+}  // namespace larder::tools

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "persistence/store.h"
+#include "tools/larder/command_reader.h"
+#include "tools/larder/reply_printer.h"
+
+namespace larder::tools {
+
+// Runs commands against a store, from each of the three places where they can come from.
+class Shell {
+public:
+    Shell(persistence::Store& store, ReplyStyle style) : store_(store), printer_(style) {}
+
+    void run_command(Words words);
+    void run_piped(int descriptor);
+    void run_prompt();
+
+    // Reports a transaction that was left open, and says whether every command succeeded.
+    bool finish();
+
+private:
+    void run_stream(CommandReader& reader);
+    void add_to_batch(Words words, std::uint64_t line);
+    void commit_batch();
+    void refuse(const std::string& problem);
+    std::string prompt_text() const;
+
+    persistence::Store& store_;
+    engine::Session session_;
+    ReplyPrinter printer_;
+    std::optional<persistence::Store::Batch> batch_;
+    // The first line whose effects are not yet safe.
+    std::uint64_t pending_line_ = 1;
+    std::uint64_t transaction_line_ = 0;
+};
+
+}  // namespace larder::tools
