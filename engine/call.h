@@ -15,7 +15,11 @@ class Call {
 public:
     Call(Execution& execution, Session& session, const Command& command, Words words,
          ReplySink& reply)
-        : execution_(execution), session_(session), command_(command), words_(words), reply_(reply) {}
+        : execution_(execution),
+          session_(session),
+          command_(command),
+          words_(words),
+          reply_(reply) {}
 
     // Word 0 is the command's name.
     std::size_t size() const { return words_.size(); }
@@ -79,7 +83,8 @@ public:
     // Logs this in place of the command as it was given. Call it after the last lookup.
     void log_as(Bytes name, Words arguments) {
         has_logged_ = true;
-        if (!execution_.is_replay()) execution_.engine().effects().add(session_.db, name, arguments);
+        if (!execution_.is_replay())
+            execution_.engine().effects().add(session_.db, name, arguments);
     }
     void log_as(Bytes name, std::initializer_list<Bytes> arguments) {
         log_as(name, Words(arguments));

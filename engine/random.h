@@ -8,7 +8,7 @@ namespace larder::engine {
 // SplitMix64. Eight bytes of state, so every command and every skiplist can have its own.
 class Random {
 public:
-    using result_type = std::uint64_t;  // NOLINT(readability-identifier-naming)
+    using result_type = std::uint64_t;
 
     explicit Random(std::uint64_t seed) : state_(seed) {}
 

@@ -21,9 +21,9 @@ void Replayer::replay(const format::LogRecord& record) {
                     fmt::format("record {} holds {}, which this release lacks", record.seq, name));
             }
             if (is_partial_) continue;
-            throw format::Malformed(
-                fmt::format("record {} cannot be replayed: {} fails with {}", record.seq, name,
-                            format::quoted_briefly(error.what())));
+            throw format::Malformed(fmt::format("record {} cannot be replayed: {} fails with {}",
+                                                record.seq, name,
+                                                format::quoted_briefly(error.what())));
         }
     }
 }

@@ -19,8 +19,9 @@ void WriteBarrier::record(const KeyRef& key, const Change& change) {
 
 void WriteBarrier::replace(KeyRef& key, EntryPtr entry) {
     Entry* old_entry = key.entry_;
-    record(key,
-           {.kind = Kind::key_replaced, .db = key.db(), .entry = entry.get(), .old_entry = old_entry});
+    record(
+        key,
+        {.kind = Kind::key_replaced, .db = key.db(), .entry = entry.get(), .old_entry = old_entry});
     key.entry_ = entry.get();
     // The undo log has taken over the old entry.
     Keyspace::Table& table = keyspace_.table(key.db());

@@ -60,7 +60,8 @@ std::string quoted(Bytes bytes) {
 
 std::string quoted_if_needed(Bytes bytes) {
     const auto is_plain = [](char c) { return c > ' ' && c <= '~' && c != '"' && c != '\''; };
-    return !bytes.empty() && std::ranges::all_of(bytes, is_plain) ? std::string(bytes) : quoted(bytes);
+    return !bytes.empty() && std::ranges::all_of(bytes, is_plain) ? std::string(bytes)
+                                                                  : quoted(bytes);
 }
 
 std::size_t control_character_size(Bytes text) {

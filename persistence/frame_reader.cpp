@@ -36,7 +36,8 @@ std::optional<Bytes> FrameReader::frame_at(std::uint64_t offset) {
 std::uint64_t FrameReader::skip_zeros(std::uint64_t offset) {
     for (Bytes bytes = bytes_at(offset, 1); !bytes.empty(); bytes = bytes_at(offset, 1)) {
         std::size_t zeros = 0;
-        while (bytes.size() - zeros >= 8 && format::load<std::uint64_t>(&bytes[zeros]) == 0) zeros += 8;
+        while (bytes.size() - zeros >= 8 && format::load<std::uint64_t>(&bytes[zeros]) == 0)
+            zeros += 8;
         zeros = bytes.find_first_not_of('\0', zeros);
         if (zeros != Bytes::npos) return offset + zeros;
         offset += bytes.size();

@@ -23,9 +23,11 @@ void read_valid_records(FrameReader& frames, RecordVisitor visit, LogEnd& end) {
     while (const std::optional<Bytes> frame = frames.frame_at(end.length)) {
         const LogRecord record = decode(*frame, end.length);
         if (record.seq != end.last_seq + (record.is_mark() ? 0 : 1)) {
-            throw Fault(end.length, fmt::format("record {} follows record {}", record.seq, end.last_seq));
+            throw Fault(end.length,
+                        fmt::format("record {} follows record {}", record.seq, end.last_seq));
         }
-        if (!record.is_mark() && !at_offset(end.length, [&] { return visit(record, end.length); })) {
+        if (!record.is_mark() &&
+            !at_offset(end.length, [&] { return visit(record, end.length); })) {
             end.was_stopped = true;
             return;
         }
@@ -68,7 +70,8 @@ LogEnd read_log(const File& file, const format::FileHeader& header, const LogFac
         end.torn_bytes = end.torn_records = 0;
         read_valid_records(frames, visit, end);
         if (end.was_stopped) return end;
-        const bool was_synced = end.synced_length > end.length || tail_was_synced(frames, size, end);
+        const bool was_synced =
+            end.synced_length > end.length || tail_was_synced(frames, size, end);
         if (!was_synced && end.torn_bytes == 0) return end;
 
         // A live writer may have filled the gap since it was read.

@@ -18,7 +18,8 @@ LogWriter::LogWriter(OpenLog log, std::uint64_t last_seq)
       synced_length_(log_.length) {}
 
 void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands) {
-    format::append_record(held_, {written_seq_ + ++held_count_, time_ms, synced_length_, db, commands},
+    format::append_record(held_,
+                          {written_seq_ + ++held_count_, time_ms, synced_length_, db, commands},
                           {log_.header.salt, log_.length + held_.size()});
 }
 
@@ -150,14 +151,15 @@ void LogWriter::wait_for_sync(std::uint64_t seq) {
 void LogWriter::fail(const std::exception& cause) {
     const std::lock_guard lock(mutex_);
     if (has_failed_) return;
-    failure_.emplace(ErrorCode::io,
-                     fmt::format("writes are refused until the store is reopened: {}", cause.what()));
+    failure_.emplace(
+        ErrorCode::io,
+        fmt::format("writes are refused until the store is reopened: {}", cause.what()));
     has_failed_ = true;
 }
 
 void LogWriter::throw_outcome_unknown() const {
-    throw Error(ErrorCode::io,
-                fmt::format("the outcome of the latest commits is unknown, and {}", failure()->what()));
+    throw Error(ErrorCode::io, fmt::format("the outcome of the latest commits is unknown, and {}",
+                                           failure()->what()));
 }
 
 }  // namespace larder::persistence

@@ -110,12 +110,14 @@ void Recovery::read_snapshot(const StoreFiles& files, const ListedFile& listed, 
     }
 }
 
-void Recovery::read_logs(const StoreFiles& files, const Manifest& manifest, std::uint64_t base_seq) {
+void Recovery::read_logs(const StoreFiles& files, const Manifest& manifest,
+                         std::uint64_t base_seq) {
     const std::vector<ListedFile>& logs = manifest.logs;
     // Every snapshot is cut where one log ends and the next begins.
     const auto first_current = std::ranges::find_if(
         logs, [&](const ListedFile& log) { return log.header.base_seq >= base_seq; });
-    if (!logs.empty() && (first_current == logs.end() || first_current->header.base_seq != base_seq)) {
+    if (!logs.empty() &&
+        (first_current == logs.end() || first_current->header.base_seq != base_seq)) {
         verdict_.problems.push_back({Status::damaged, std::string(kManifestName), 0,
                                      fmt::format("no log follows on from record {}", base_seq)});
     }
@@ -130,9 +132,10 @@ void Recovery::read_logs(const StoreFiles& files, const Manifest& manifest, std:
             was_stopped = end.was_stopped;
             if (!facts.is_sealed) verdict_.was_closed_cleanly = file.size() == log->length;
             if (facts.is_sealed && !was_stopped && end.last_seq != log[1].header.base_seq) {
-                throw Fault(end.length,
-                            fmt::format("the log ends with record {}, but the next follows on from {}",
-                                        end.last_seq, log[1].header.base_seq));
+                throw Fault(
+                    end.length,
+                    fmt::format("the log ends with record {}, but the next follows on from {}",
+                                end.last_seq, log[1].header.base_seq));
             }
         });
         if (was_stopped) return;
@@ -176,12 +179,14 @@ LogEnd Recovery::read_one_log(const File& file, const std::string& name,
 // commits the manifest knows nothing of means that an old manifest has been put back.
 void Recovery::sort_out_unlisted(const StoreFiles& files, const Manifest& manifest) {
     for (const auto& [header, size] : files.unlisted()) {
-        const bool is_used_new_log = header.kind == FileKind::log && size > format::kFileHeaderSize &&
+        const bool is_used_new_log = header.kind == FileKind::log &&
+                                     size > format::kFileHeaderSize &&
                                      header.number >= manifest.next_number;
         if (header.base_seq > verdict_.last_seq || is_used_new_log) {
             verdict_.problems.push_back(
                 {Status::damaged, std::string(kManifestName), 0,
-                 fmt::format("the manifest is out of date: {} holds later commits", file_name(header))});
+                 fmt::format("the manifest is out of date: {} holds later commits",
+                             file_name(header))});
         } else {
             verdict_.leftovers.push_back(file_name(header));
         }
@@ -191,7 +196,8 @@ void Recovery::sort_out_unlisted(const StoreFiles& files, const Manifest& manife
 // A log that still lies in its store is judged with what the manifest knows.
 LogFacts Recovery::facts_from_manifest(const Path& directory, const format::FileHeader& header) {
     try {
-        const std::vector<ListedFile> logs = read_manifest(env_, directory).value_or(Manifest{}).logs;
+        const std::vector<ListedFile> logs =
+            read_manifest(env_, directory).value_or(Manifest{}).logs;
         const auto listed = std::ranges::find(logs, header, &ListedFile::header);
         if (listed != logs.end()) return {listed->length, listed + 1 != logs.end()};
     } catch (const std::runtime_error&) {
@@ -211,8 +217,9 @@ Verdict Recovery::read_lone_log(const Path& path) {
                         fmt::format("this log starts after sequence number {}", header.base_seq));
         }
         verdict_.last_seq = header.base_seq;
-        const LogEnd end = read_one_log(*file, path.filename(), header,
-                                        facts_from_manifest(path.parent_path(), header), Role::current);
+        const LogEnd end =
+            read_one_log(*file, path.filename(), header,
+                         facts_from_manifest(path.parent_path(), header), Role::current);
         verdict_.was_closed_cleanly = end.was_stopped || end.length == file->size();
     });
     return verdict_;

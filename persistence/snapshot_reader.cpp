@@ -84,9 +84,10 @@ Bytes SnapshotReader::frame_at(std::uint64_t offset, Bytes what) const {
     const format::FramePlace place = {salt_, offset};
     const std::uint64_t rest = size_ - offset;
     const Bytes head = mapping_->fetch(offset, std::min(rest, kFrameHeadSize));
-    const std::uint64_t size = std::min(rest, format::frame_size(head, place).value_or(head.size()));
-    return at_offset(offset,
-                     [&] { return format::read_frame(mapping_->fetch(offset, size), place, what); });
+    const std::uint64_t size =
+        std::min(rest, format::frame_size(head, place).value_or(head.size()));
+    return at_offset(
+        offset, [&] { return format::read_frame(mapping_->fetch(offset, size), place, what); });
 }
 
 std::uint64_t SnapshotReader::find_index(std::uint64_t blocks_start) const {

@@ -4,7 +4,8 @@
 
 namespace larder::persistence {
 
-SnapshotWriter::SnapshotWriter(File& file, const format::FileHeader& header, std::int64_t created_ms)
+SnapshotWriter::SnapshotWriter(File& file, const format::FileHeader& header,
+                               std::int64_t created_ms)
     : file_(file),
       salt_(header.salt),
       slots_(OrderedPool::slot_count()),

@@ -36,9 +36,9 @@ Store::Store(Env& env, const Path& directory, const Options& options)
     }
     if (!options.read_only) create_directories(env, directory);
     if (const PathKind kind = env.kind_of(directory); kind != PathKind::directory) {
-        throw Error(ErrorCode::io,
-                    fmt::format("{} {}", directory.string(),
-                                kind == PathKind::missing ? "does not exist" : "is not a directory"));
+        throw Error(ErrorCode::io, fmt::format("{} {}", directory.string(),
+                                               kind == PathKind::missing ? "does not exist"
+                                                                         : "is not a directory"));
     }
     if (!options.read_only) lock_ = env.lock(directory / kLockName);
 

@@ -28,7 +28,8 @@ std::vector<ListedFile> retire_generations(Manifest& manifest, std::size_t keep)
     };
     // A snapshot of the same commit as the one before replaces it, and is no new generation.
     std::vector<ListedFile>& snapshots = manifest.snapshots;
-    if (snapshots.size() >= 2 && snapshots.end()[-2].header.base_seq == snapshots.back().header.base_seq) {
+    if (snapshots.size() >= 2 &&
+        snapshots.end()[-2].header.base_seq == snapshots.back().header.base_seq) {
         retired.push_back(snapshots.end()[-2]);
         snapshots.erase(snapshots.end() - 2);
     }
@@ -64,8 +65,8 @@ StoreDirectory::StoreDirectory(Env& env, Path path, std::optional<Manifest> mani
     }
 }
 
-void StoreDirectory::create_from(Env& env, const Path& path, std::uint64_t seq, std::int64_t time_ms,
-                                 KeySource source) {
+void StoreDirectory::create_from(Env& env, const Path& path, std::uint64_t seq,
+                                 std::int64_t time_ms, KeySource source) {
     StoreDirectory directory(env, path, new_manifest(env));
     directory.add_snapshot(directory.plan_snapshot(seq), time_ms, source, 1);
 }

@@ -12,7 +12,8 @@ using format::FileKind;
 using format::kFileHeaderSize;
 
 format::FileHeader read_header(const File& file, FileKind kind) {
-    return at_offset(0, [&] { return format::decode_header(file.read_start(kFileHeaderSize), kind); });
+    return at_offset(0,
+                     [&] { return format::decode_header(file.read_start(kFileHeaderSize), kind); });
 }
 
 std::optional<format::Manifest> read_manifest(Env& env, const Path& directory) {

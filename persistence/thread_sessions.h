@@ -10,7 +10,8 @@
 namespace larder::persistence {
 
 // A session for each thread that shares a Database, so that one thread's SELECT or MULTI never
-// captures another's commands. Sessions with nothing to remember, which is nearly all, cost nothing.
+// captures another's commands. Sessions with nothing to remember, which is nearly all, cost
+// nothing.
 class ThreadSessions {
 public:
     // The calling thread's session, for the length of one command.

@@ -18,7 +18,8 @@ std::int64_t integer_argument(Bytes word) {
 std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high) {
     const std::int64_t value = integer_argument(word);
     if (value >= low && value <= high) return value;
-    throw bad_argument(fmt::format("value is out of range, value must between {} and {}", low, high));
+    throw bad_argument(
+        fmt::format("value is out of range, value must between {} and {}", low, high));
 }
 
 std::size_t count_argument(Bytes word, std::int64_t least, Bytes complaint) {

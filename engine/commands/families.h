@@ -20,9 +20,8 @@ std::span<const Command> transaction_commands();
 std::span<const Command> database_commands();
 
 inline constexpr std::array kCommandFamilies = {
-    key_commands,         expiry_commands,     string_commands,
-    list_commands,        set_commands,        hash_commands,
-    sorted_set_commands,  sorted_set_range_commands,
+    key_commands,         expiry_commands,   string_commands,     list_commands,
+    set_commands,         hash_commands,     sorted_set_commands, sorted_set_range_commands,
     transaction_commands, database_commands,
 };
 

@@ -114,7 +114,8 @@ void reply_with_repeated_draws(Call& call, const Set& set, std::size_t count) {
     const Error too_large = {ErrorCode::limit,
                              "ERR the reply would pass 16777216 elements or 1 GiB"};
     if (count > kMaxRepeatedCount) throw Error(too_large);
-    // The same draws are made twice: to measure the reply before any of it is sent, then to send it.
+    // The same draws are made twice: to measure the reply before any of it is sent, then to send
+    // it.
     Random random = call.make_random();
     Random rehearsal = random;
     for (std::size_t i = 0, bytes = 0; i < count; ++i) {

@@ -76,7 +76,8 @@ public:
 
     // In rising order, whatever the direction, which only says where ranks count from.
     Slice ranks_in(const SortedSet& set, Direction direction) const {
-        return std::visit([&](const auto& range) { return range.ranks_in(set, direction); }, range_);
+        return std::visit([&](const auto& range) { return range.ranks_in(set, direction); },
+                          range_);
     }
 
 private:
@@ -85,7 +86,8 @@ private:
     static Any parse(RangeKind kind, Bytes low, Bytes high) {
         switch (kind) {
             case RangeKind::rank: return RankRange{integer_argument(low), integer_argument(high)};
-            case RangeKind::score: return BoundedRange<ScoreBound>{ScoreBound(low), ScoreBound(high)};
+            case RangeKind::score:
+                return BoundedRange<ScoreBound>{ScoreBound(low), ScoreBound(high)};
             default: return BoundedRange<MemberBound>{MemberBound(low), MemberBound(high)};
         }
     }
@@ -134,7 +136,8 @@ public:
         if (kind_ == RangeKind::rank) return slice;
         // A negative offset skips everything, and a negative limit is no limit.
         const auto skipped = std::min(slice.count, static_cast<std::size_t>(options_.offset));
-        const auto count = std::min(slice.count - skipped, static_cast<std::size_t>(options_.limit));
+        const auto count =
+            std::min(slice.count - skipped, static_cast<std::size_t>(options_.limit));
         slice.first += direction_ == Direction::forward ? skipped : slice.count - skipped - count;
         return {slice.first, count};
     }
@@ -149,7 +152,8 @@ private:
     Range parse_range(Bytes from, Bytes to) const {
         if (options_.limit != -1 && kind_ == RangeKind::rank) {
             throw bad_argument(
-                "syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX");
+                "syntax error, LIMIT is only supported in combination with either BYSCORE or "
+                "BYLEX");
         }
         if (options_.with_scores && kind_ == RangeKind::member) {
             throw bad_argument("syntax error, WITHSCORES not supported in combination with BYLEX");

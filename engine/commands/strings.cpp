@@ -30,8 +30,11 @@ struct TimeOption {
 
 // Takes EX, PX, EXAT or PXAT. An option may be repeated, but not mixed with another.
 bool take_time_option(OptionReader& options, std::optional<TimeOption>& time) {
-    constexpr auto kOptions = std::to_array<std::pair<Bytes, TimeForm>>(
-        {{"EX", kInSeconds}, {"PX", kInMilliseconds}, {"EXAT", kAtSeconds}, {"PXAT", kAtMilliseconds}});
+    constexpr auto kOptions =
+        std::to_array<std::pair<Bytes, TimeForm>>({{"EX", kInSeconds},
+                                                   {"PX", kInMilliseconds},
+                                                   {"EXAT", kAtSeconds},
+                                                   {"PXAT", kAtMilliseconds}});
     for (const auto& [name, form] : kOptions) {
         if ((time && time->form != form) || !options.take(name, 1)) continue;
         time = {form, options.next()};
@@ -78,7 +81,8 @@ SetOptions read_set_options(const Call& call) {
 void set(Call& call) {
     const SetOptions options = read_set_options(call);
     KeyRef key = options.get ? call.look_up(call.key(), Type::string) : call.look_up(call.key());
-    const bool is_allowed = key.entry() == nullptr ? !options.only_if_present : !options.only_if_missing;
+    const bool is_allowed =
+        key.entry() == nullptr ? !options.only_if_present : !options.only_if_missing;
     if (options.get) {
         reply_with_string(call, key.entry());
     } else {

@@ -27,7 +27,8 @@ void exec(Call& call) {
         throw Error(ErrorCode::bad_argument,
                     "EXECABORT Transaction discarded because of previous errors.");
     }
-    if (watch && (watch->is_broken || (watch->first_expiry && *watch->first_expiry < call.now_ms()))) {
+    if (watch &&
+        (watch->is_broken || (watch->first_expiry && *watch->first_expiry < call.now_ms()))) {
         return call.reply().null_array();
     }
     call.reply().array(queue.count);

@@ -69,8 +69,8 @@ void Quicklist::walk(std::size_t first, Direction direction, FunctionRef<bool(By
 }
 
 void Quicklist::insert(std::size_t index, Bytes item, std::size_t link_bytes) {
-    Place place = size_ == 0 ? Place{add_link_after(nullptr, format::kEmptyZiplist), 0}
-                             : locate(index);
+    Place place =
+        size_ == 0 ? Place{add_link_after(nullptr, format::kEmptyZiplist), 0} : locate(index);
     const auto can_take = [&](const Link* link) {
         return link != nullptr && (link->size() == 0 || link->can_take(item.size(), link_bytes));
     };
@@ -121,7 +121,8 @@ void Quicklist::split(Place place) {
 
 void Quicklist::merge_with_next(Link* link, std::size_t link_bytes) {
     // Only up to half a link, so that the next insert does not split it again.
-    if (link->next == nullptr || !link->can_take(link->next->items.image().size(), link_bytes / 2)) {
+    if (link->next == nullptr ||
+        !link->can_take(link->next->items.image().size(), link_bytes / 2)) {
         return;
     }
     link->next->items.view().for_each([&](const format::ZiplistEntry& entry) {

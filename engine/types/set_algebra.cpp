@@ -40,7 +40,8 @@ Set difference_by_subtracting(const SetOperands& sets, const ValueContext& conte
     add_all(result, *sets[0], context);
     for (std::size_t i = 1; i < sets.size() && result.size() > 0; ++i) {
         sets[i]->walk([&](const Item& member) {
-            if (const Set::Place place = result.find(member.view()); place.found) result.erase(place);
+            if (const Set::Place place = result.find(member.view()); place.found)
+                result.erase(place);
             return result.size() > 0;
         });
     }

@@ -1,0 +1,18 @@
+pkg_check_modules(larder_hiredis REQUIRED IMPORTED_TARGET hiredis)
+
+# What the benchmark and the tests both need: child processes, a real Redis, and data.
+add_library(larder_harness STATIC
+    process.cpp
+    redis_server.cpp
+    temp_dir.cpp
+    workload.cpp)
+target_link_libraries(larder_harness PUBLIC larder_internal PRIVATE PkgConfig::larder_hiredis)
+target_compile_definitions(larder_harness PUBLIC
+    LARDER_PROGRAM_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
+larder_enable_warnings(larder_harness)
+
+add_executable(larder_bench main.cpp)
+set_target_properties(larder_bench PROPERTIES OUTPUT_NAME larder-bench)
+target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common)
+add_dependencies(larder_bench larder_shell)
+larder_enable_warnings(larder_bench)

@@ -49,7 +49,8 @@ void append_bytes(std::string& out, Bytes bytes) {
     out += '"';
     while (!bytes.empty()) {
         std::size_t plain = 0;
-        while (plain < bytes.size() && !kNeedsCare[static_cast<std::uint8_t>(bytes[plain])]) ++plain;
+        while (plain < bytes.size() && !kNeedsCare[static_cast<std::uint8_t>(bytes[plain])])
+            ++plain;
         out.append(bytes.data(), plain);
         bytes.remove_prefix(plain);
         if (!bytes.empty()) bytes.remove_prefix(append_with_care(out, bytes));

@@ -52,10 +52,11 @@ void append_text(std::string& out, const LogRecord& record, Bytes file, std::uin
 
 int list_log(Source& source, bool wants_json) {
     BufferedOutput output;
-    source.list_records([&](const LogRecord& record, const std::string& file, std::uint64_t offset) {
-        (wants_json ? append_json : append_text)(output.text(), record, file, offset);
-        output.flush_if_large();
-    });
+    source.list_records(
+        [&](const LogRecord& record, const std::string& file, std::uint64_t offset) {
+            (wants_json ? append_json : append_text)(output.text(), record, file, offset);
+            output.flush_if_large();
+        });
     output.flush();
     return conclude(source.report());
 }

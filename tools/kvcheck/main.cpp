@@ -32,7 +32,8 @@ CLI::App& add_subcommand(CLI::App& app, const std::string& name, const std::stri
 }
 
 void add_filters(CLI::App& app, KeyFilter& filter) {
-    app.add_option("--key", filter.pattern, "Only the keys that match this pattern")->type_name("GLOB");
+    app.add_option("--key", filter.pattern, "Only the keys that match this pattern")
+        ->type_name("GLOB");
     app.add_option("--type", filter.type, "Only the keys of this type")
         ->transform(CLI::IsMember({"string", "list", "set", "hash", "zset"}, CLI::ignore_case))
         ->type_name("TYPE");
@@ -47,7 +48,8 @@ void add_filters(CLI::App& app, KeyFilter& filter) {
 
 void add_stop_point(CLI::App& app, persistence::StopPoint& until) {
     app.add_option_function<std::string>(
-           "--until-seq", [&](const std::string& text) { until.seq = parse_count("--until-seq", text); },
+           "--until-seq",
+           [&](const std::string& text) { until.seq = parse_count("--until-seq", text); },
            "Stop after this sequence number")
         ->type_name("N");
     app.add_option_function<std::string>(

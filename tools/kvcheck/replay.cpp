@@ -78,8 +78,8 @@ int replay(Source& source, const KeyFilter& filter, const persistence::StopPoint
     } catch (const SourceIsDamaged&) {
         return conclude(source.report());
     }
-    print(fmt::format("{} now holds {}, as of sequence number {}\n", format::printable(into.string()),
-                      counted(key_count, "key"), seq));
+    print(fmt::format("{} now holds {}, as of sequence number {}\n",
+                      format::printable(into.string()), counted(key_count, "key"), seq));
     return conclude(source.report());
 }
 

@@ -18,7 +18,8 @@ int exit_status(const Report& report) {
 }
 
 std::string describe(const Report& report, const Problem& problem) {
-    return fmt::format("{}, offset {}: {}", (report.directory / problem.file).lexically_normal().string(),
+    return fmt::format("{}, offset {}: {}",
+                       (report.directory / problem.file).lexically_normal().string(),
                        problem.offset, problem.message);
 }
 
@@ -27,7 +28,8 @@ std::string advice(const Report& report) {
     const Problem* obstacle = verdict.obstacle();
     if (obstacle == nullptr) {
         if (verdict.status() <= Status::torn_tail) return {};
-        return "Only an earlier generation is affected: the current data is whole, and the store opens.";
+        return "Only an earlier generation is affected: the current data is whole, and the store "
+               "opens.";
     }
     if (obstacle->status == Status::unsupported) return "Use a later release of Larder.";
     if (verdict.last_seq) {

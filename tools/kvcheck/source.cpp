@@ -78,7 +78,8 @@ private:
         if (plan.engine != nullptr && report().verdict.missing_commits > 0) {
             findings().warnings.push_back(fmt::format(
                 "this log starts after record {}, so alone it gives only part of the data, and "
-                "values that build on earlier ones are wrong; use the store's directory for the whole",
+                "values that build on earlier ones are wrong; use the store's directory for the "
+                "whole",
                 report().verdict.missing_commits));
         }
     }
@@ -104,8 +105,9 @@ public:
     }
 
     void list_records(const RecordListener& /*listener*/) override {
-        throw UsageError(fmt::format("{} is a snapshot, which has no log records; try 'kvcheck dump'",
-                                     report().path.string()));
+        throw UsageError(
+            fmt::format("{} is a snapshot, which has no log records; try 'kvcheck dump'",
+                        report().path.string()));
     }
 
     bool stream(format::KeySink* sink) override {
@@ -137,7 +139,8 @@ Bytes describe_unknown(Bytes start) {
     if (start.starts_with("REDIS") || start.starts_with("VALKEY")) {
         return "is a Redis snapshot (RDB), which kvcheck does not read";
     }
-    if (start.starts_with('*')) return "holds Redis commands; pipe it into 'larder DIR' to load them";
+    if (start.starts_with('*'))
+        return "holds Redis commands; pipe it into 'larder DIR' to load them";
     if (start.starts_with("\x1F\x8B") || start.starts_with("\x28\xB5\x2F\xFD")) {
         return "is compressed; decompress it first";
     }

@@ -40,9 +40,9 @@ std::vector<std::string> remarks_on(const Report& report) {
 std::string as_json(const Report& report) {
     std::string problems;
     for (const Problem& problem : report.verdict.problems) {
-        problems += fmt::format(R"({}{{"file":{},"offset":{},"message":{}}})",
-                                problems.empty() ? "" : ",", json::bytes(problem.file),
-                                problem.offset, json::bytes(problem.message));
+        problems +=
+            fmt::format(R"({}{{"file":{},"offset":{},"message":{}}})", problems.empty() ? "" : ",",
+                        json::bytes(problem.file), problem.offset, json::bytes(problem.message));
     }
     std::string notes;
     for (const std::string& remark : remarks_on(report)) {
@@ -62,7 +62,8 @@ std::string as_text(const Report& report) {
     if (verdict.obstacle() == nullptr && verdict.last_seq) {
         text += fmt::format(" holds {} at sequence number {}", counted(report.keys, "key"),
                             *verdict.last_seq);
-        if (verdict.last_time_ms != 0) text += fmt::format(", {}", format_time(verdict.last_time_ms));
+        if (verdict.last_time_ms != 0)
+            text += fmt::format(", {}", format_time(verdict.last_time_ms));
     }
     text += '\n';
     for (const Problem& problem : verdict.problems) text += describe(report, problem) + '\n';

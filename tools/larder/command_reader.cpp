@@ -23,7 +23,9 @@ bool wait_for_input(int descriptor, int timeout_ms) {
     return ::poll(&input, 1, timeout_ms) > 0;
 }
 
-bool is_redis_snapshot(Bytes line) { return line.starts_with("REDIS0") || line.starts_with("VALKEY0"); }
+bool is_redis_snapshot(Bytes line) {
+    return line.starts_with("REDIS0") || line.starts_with("VALKEY0");
+}
 
 }  // namespace
 
@@ -51,8 +53,9 @@ void CommandReader::fill() {
         throw std::system_error(errno, std::generic_category(), "cannot read the input");
     }
     is_at_end_ = count == 0;
-    is_undecodable_ = !(is_at_end_ ? decoder_.finish(text_)
-                                   : decoder_.decode({raw_.data(), static_cast<std::size_t>(count)}, text_));
+    is_undecodable_ =
+        !(is_at_end_ ? decoder_.finish(text_)
+                     : decoder_.decode({raw_.data(), static_cast<std::size_t>(count)}, text_));
 }
 
 CommandReader::Next CommandReader::fail(Next kind, std::string problem) {
@@ -70,7 +73,8 @@ CommandReader::Next CommandReader::when_incomplete() {
 
 CommandReader::Next CommandReader::next() {
     for (;;) {
-        if (!unread().empty() && std::exchange(follows_carriage_return_, false) && unread()[0] == '\n') {
+        if (!unread().empty() && std::exchange(follows_carriage_return_, false) &&
+            unread()[0] == '\n') {
             ++start_;
         }
         // On any line, since files get joined.
@@ -89,7 +93,8 @@ CommandReader::Next CommandReader::next_from_resp() {
     try {
         const std::optional<std::size_t> size = resp_.parse(unread());
         if (!size) return when_incomplete();
-        lines_read_ += static_cast<std::size_t>(std::ranges::count(unread().substr(0, *size), '\n'));
+        lines_read_ +=
+            static_cast<std::size_t>(std::ranges::count(unread().substr(0, *size), '\n'));
         start_ += *size;
         words_ = resp_.words();
         return Next::command;
@@ -111,9 +116,10 @@ CommandReader::Next CommandReader::next_from_line() {
     start_ += std::min(line.size() + 1, text.size());
     searched_ = 0;
     if (++lines_read_ == 1 && is_redis_snapshot(line)) {
-        return fail(Next::bad_input,
-                    "the input starts with a Redis snapshot (RDB), not commands; have Redis rewrite "
-                    "its AOF with 'aof-use-rdb-preamble no'");
+        return fail(
+            Next::bad_input,
+            "the input starts with a Redis snapshot (RDB), not commands; have Redis rewrite "
+            "its AOF with 'aof-use-rdb-preamble no'");
     }
     try {
         typed_words_ = words_of_line(line);

@@ -11,7 +11,8 @@ namespace {
 
 constexpr int kExitFailed = 1;
 
-constexpr auto kFooter = R"(After DIR comes a Redis command with its arguments. With no command, they are read from
+constexpr auto kFooter =
+    R"(After DIR comes a Redis command with its arguments. With no command, they are read from
 standard input: at a prompt, as lines quoted as for redis-cli, or as RESP.
 
 Examples:
@@ -40,7 +41,8 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
     app.add_flag("--read-only", arguments.options.read_only, "Take no lock, and refuse writes");
     app.add_flag("--json", json, "Print each reply as one JSON value");
     app.add_flag("--quiet", quiet, "Print errors only");
-    app.add_option("DIR", arguments.directory, "The store, which is created if need be")->required();
+    app.add_option("DIR", arguments.directory, "The store, which is created if need be")
+        ->required();
     if (!parse_command_line(app, std::move(words))) return std::nullopt;
 
     arguments.command = app.remaining();
@@ -48,7 +50,8 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
         arguments.command.erase(arguments.command.begin());
     }
     if (!arguments.command.empty() && arguments.command[0].starts_with('-')) {
-        throw UsageError(fmt::format("unknown option {}\nTry 'larder --help'.", arguments.command[0]));
+        throw UsageError(
+            fmt::format("unknown option {}\nTry 'larder --help'.", arguments.command[0]));
     }
     if (output_is_terminal()) arguments.style = ReplyStyle::decorated;
     if (json) arguments.style = ReplyStyle::json;
@@ -71,8 +74,9 @@ int run(const Arguments& arguments) {
 
     persistence::Store store(persistence::system_env(), arguments.directory, arguments.options);
     if (const std::optional<TornTail>& tail = store.torn_tail()) {
-        print_message(fmt::format("recovered from a crash: dropped {} of unfinished writes at offset {} of {}",
-                                  counted(tail->bytes, "byte"), tail->offset, tail->file));
+        print_message(fmt::format(
+            "recovered from a crash: dropped {} of unfinished writes at offset {} of {}",
+            counted(tail->bytes, "byte"), tail->offset, tail->file));
     }
     const DeferredSignals deferred;
     Shell shell(store, arguments.style);

@@ -43,7 +43,8 @@ unsigned char complete_command(EditLine* editor, int /*key*/) {
     }
     if (names.empty()) return CC_ERROR;
     std::ranges::sort(names);
-    const Bytes common(names.front().begin(), std::ranges::mismatch(names.front(), names.back()).in1);
+    const Bytes common(names.front().begin(),
+                       std::ranges::mismatch(names.front(), names.back()).in1);
     if (names.size() > 1 && common.size() == typed.size()) {
         fmt::print(stderr, "\n{}\n", fmt::join(names, "  "));
         return CC_REDISPLAY;

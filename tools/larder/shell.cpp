@@ -129,8 +129,9 @@ void Shell::run_prompt() {
 
 bool Shell::finish() {
     if (!session_.queue) return !printer_.saw_error();
-    print_message(fmt::format("{}MULTI has no EXEC, so none of its commands ran",
-                              transaction_line_ == 0 ? "" : fmt::format("line {}: ", transaction_line_)));
+    print_message(
+        fmt::format("{}MULTI has no EXEC, so none of its commands ran",
+                    transaction_line_ == 0 ? "" : fmt::format("line {}: ", transaction_line_)));
     return false;
 }
 

@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Includes point one way: tools -> persistence -> engine -> format -> include/larder.
+# Usage: check-includes.sh [ROOT]
+set -euo pipefail
+cd "${1:-$(dirname "$0")/..}"
+status=0
+
+# forbid FOLDER PATTERN: no file in the folder may include a path that matches.
+forbid() {
+    if grep -rnE "^\s*#\s*include\s*[\"<]($2)" "$1"; then
+        echo "error: $1/ may not include the above" >&2
+        status=1
+    fi
+}
+
+forbid format '\.\./|(engine|persistence|tools|tests)/'
+forbid engine '\.\./|(persistence|tools|tests)/'
+forbid persistence '\.\./|(tools|tests)/'
+forbid tools '\.\./|tests/'
+# The public headers use each other and the standard library, whose names have no dot or slash.
+if grep -rnE '^\s*#\s*include' include | grep -vE '(<[a-z_]+>|"larder/[a-z_]+\.h")$'; then
+    echo "error: a public header may not include the above" >&2
+    status=1
+fi
+exit $status

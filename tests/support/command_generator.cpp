@@ -1,0 +1,192 @@
+#include "tests/support/command_generator.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+
+#include "format/text.h"
+#include "tests/support/testing.h"
+
+namespace larder::test {
+namespace {
+
+using namespace std::string_literals;
+
+// Strings, lists, sets of any members, sets of integers, hashes, sorted sets, and sorted sets whose
+// scores are all equal.
+constexpr std::string_view kKeyKinds = "slSihzx";
+constexpr uint64_t kKeysOfEachKind = 3;
+
+const std::map<std::string_view, Argv>& word_lists() {
+    static const std::map<std::string_view, Argv> lists = {
+        {"member",
+         {"a",
+          "b",
+          "c",
+          "d",
+          "e",
+          "f",
+          "ab",
+          "ba",
+          "1",
+          "2",
+          "-3",
+          "12",
+          "13",
+          "300",
+          "007",
+          "+1",
+          "",
+          "a\0b"s,
+          "\xff\r\n",
+          "exactly12byt",
+          "thirteen byte",
+          std::string(300, 'x')}},
+        {"integer",
+         {"0", "1", "2", "3", "4", "5", "6", "7", "-1", "-200", "32767", "32768", "-32769",
+          "8388608", "2147483648", "9223372036854775807", "-9223372036854775808"}},
+        {"value",
+         {"v", "", "0", "10", "-5", "1.5", "3e2", " 1", "9223372036854775806", "hello world",
+          "\0\xff"s, std::string(44, 'e'), std::string(45, 'r'), std::string(1500, 'L')}},
+        {"score",
+         {"0", "1", "2", "3", "-1", "1.5", "0.1", "-2.25", "1e20", "1e-7", "inf", "-inf", "+5",
+          "0x10", "9007199254740993", ".5", "5."}},
+        {"bound",
+         {"-inf", "+inf", "0", "(0", "1", "(1", "2.5", "(3", "-2", "1e21", "(inf", "(", ""}},
+        {"lexbound", {"-", "+", "[a", "(a", "[c", "(d", "[", "(", "[13", "[z"}},
+        {"index", {"0", "0", "1", "2", "3", "5", "20", "-1", "-1", "-2", "-4", "-100"}},
+        {"count", {"0", "1", "1", "2", "3", "7", "100"}},
+        {"db", {"0", "0", "0", "1", "15"}},
+        {"glob", {"*", "a*", "?", "*1*", "[a-c]", "[^a]*", "\\a", "[s-z]?", "*:[12]", "[", "*x"}},
+        // Far from now, from each other and from the absolute times, so that no result hangs on
+        // timing.
+        {"seconds", {"100000", "200000", "0", "-1"}},
+        {"ms", {"300000000", "400000000", "0", "-1"}},
+        {"at_seconds", {"4102444800", "4102444900", "4200000000", "1", "0"}},
+        {"at_ms", {"4102444800000", "4102444800499", "4102444800500", "1", "-5"}},
+        {"junk",
+         {"", "x", "-1", "0", "1.5", "nan", "1e999", "1 ", "NX", "xx", "LIMIT", "WITHSCORES",
+          "COUNT", "9223372036854775807", "-9223372036854775808", "99999999999999999999", "16",
+          "a\r\nb"}},
+    };
+    return lists;
+}
+
+// The end of the group that starts at the front of `pattern`, or of its first choice.
+size_t find_outside_brackets(std::string_view pattern, std::string_view wanted) {
+    int depth = 0;
+    for (size_t i = 0; i < pattern.size(); ++i) {
+        if (depth == 0 && wanted.find(pattern[i]) != std::string_view::npos) return i;
+        if (pattern[i] == '[' || pattern[i] == '{') ++depth;
+        if (pattern[i] == ']' || pattern[i] == '}') --depth;
+    }
+    return pattern.size();
+}
+
+}  // namespace
+
+Argv redis_settings_for_small_limits() {
+    return {"--set-max-intset-entries",   std::to_string(kSmallLimits.set_max_intset_entries),
+            "--hash-max-ziplist-entries", std::to_string(kSmallLimits.hash_max_ziplist_entries),
+            "--hash-max-ziplist-value",   std::to_string(kSmallLimits.hash_max_ziplist_value),
+            "--zset-max-ziplist-entries", std::to_string(kSmallLimits.zset_max_ziplist_entries),
+            "--zset-max-ziplist-value",   std::to_string(kSmallLimits.zset_max_ziplist_value)};
+}
+
+const CommandRecipe* recipe_for(const Argv& words) {
+    for (const CommandRecipe& recipe : command_recipes()) {
+        const bool is_subcommand =
+            recipe.name.find('|') != std::string_view::npos && words.size() > 1;
+        if (format::is_word(is_subcommand ? words[0] + "|" + words[1] : words[0], recipe.name)) {
+            return &recipe;
+        }
+    }
+    return nullptr;
+}
+
+const Argv& CommandGenerator::all_keys() {
+    static const Argv keys = [] {
+        Argv names;
+        for (const char kind : kKeyKinds) {
+            for (uint64_t i = 0; i < kKeysOfEachKind; ++i)
+                names.push_back(fmt::format("{}:{}", kind, i));
+        }
+        return names;
+    }();
+    return keys;
+}
+
+Argv CommandGenerator::next() {
+    const CommandRecipe* recipe = nullptr;
+    do {
+        recipe = &pick(random_, command_recipes());
+    } while (random_.below(40) >= recipe->weight);
+    std::string name(random_.below(4) == 0 ? format::ascii_lower(recipe->name) : recipe->name);
+    std::ranges::replace(name, '|', ' ');
+    Argv words;
+    expand(name, words);
+    expand(recipe->pattern, words);
+    if (random_.below(10) == 0) spoil(words);
+    return words;
+}
+
+void CommandGenerator::expand(std::string_view pattern, Argv& words) {
+    while (!pattern.empty()) {
+        std::string_view token = pattern.substr(0, find_outside_brackets(pattern, " "));
+        pattern.remove_prefix(std::min(token.size() + 1, pattern.size()));
+        uint64_t times = 1;
+        if (token.ends_with("...")) {
+            token.remove_suffix(3);
+            times += random_.below(random_.below(4) == 0 ? 8 : 3);
+        }
+        for (; times > 0; --times) {
+            if (token[0] == '[' || token[0] == '{') {
+                expand_group(token, words);
+            } else {
+                words.push_back(token[0] == '<' ? fill(token.substr(1, token.size() - 2))
+                                                : std::string(token));
+            }
+        }
+    }
+}
+
+void CommandGenerator::expand_group(std::string_view group, Argv& words) {
+    if (group[0] == '[' && random_.below(2) == 0) return;
+    std::vector<std::string_view> choices;
+    for (group = group.substr(1, group.size() - 2); !group.empty();) {
+        choices.push_back(group.substr(0, find_outside_brackets(group, "|")));
+        group.remove_prefix(std::min(choices.back().size() + 1, group.size()));
+    }
+    expand(pick(random_, choices), words);
+}
+
+std::string CommandGenerator::fill(std::string_view placeholder) {
+    static const std::map<std::string_view, std::string_view> key_kinds = {
+        {"key", "slSihz"}, {"string", "s"}, {"list", "l"}, {"set", "Si"},  {"anyset", "S"},
+        {"intset", "i"},   {"hash", "h"},   {"zset", "z"}, {"lexset", "x"}};
+    const auto kinds = key_kinds.find(placeholder);
+    if (kinds == key_kinds.end()) return pick(random_, word_lists().at(placeholder));
+    // Ranges by member mean something only where all scores are equal, so those keys stay apart.
+    const bool is_stray = placeholder != "lexset" && random_.below(30) == 0;
+    return key_of_kind(pick(random_, is_stray ? key_kinds.at("key") : kinds->second));
+}
+
+std::string CommandGenerator::key_of_kind(char kind) {
+    return fmt::format("{}:{}", kind, random_.below(kKeysOfEachKind));
+}
+
+void CommandGenerator::spoil(Argv& words) {
+    const bool is_off_lex_keys =
+        std::ranges::none_of(words, [](const std::string& word) { return word.starts_with("x:"); });
+    const uint64_t way = random_.below(words.size() > 2 ? 4 : 2);
+    if (way == 0 && words.size() > 1) {
+        words.pop_back();
+    } else if (way <= 1) {
+        words.push_back(fill("junk"));
+    } else if (is_off_lex_keys || !format::is_word(words[0], "ZADD")) {
+        words[2 + random_.below(words.size() - 2)] = fill("junk");
+    }
+}
+
+}  // namespace larder::test

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "engine/random.h"
+#include "larder/options.h"
+#include "tests/support/replies.h"
+
+namespace larder::test {
+
+// Limits that a handful of random commands can cross, and the same for redis-server.
+inline constexpr EncodingLimits kSmallLimits = {8, 6, 12, 6, 12, 64};
+Argv redis_settings_for_small_limits();
+
+// How far a reply may differ from Redis's and still be right.
+enum class Match {
+    exact,
+    unordered,
+    unordered_pairs,
+    drawn,     // Chosen by chance.
+    scanned,   // One page of a scan.
+    clock,     // A time to live.
+    encoding,  // Redis 7 says listpack for ziplist.
+    counted,   // Counts keys, and so those that have expired unnoticed.
+};
+
+struct CommandRecipe {
+    std::string_view name;
+    // Words, <placeholders>, {one|of these}, [optional|choices], and "..." after a group to repeat
+    // it.
+    std::string_view pattern;
+    Match match = Match::exact;
+    // How often it comes up, against the others.
+    unsigned weight = 10;
+};
+
+std::span<const CommandRecipe> command_recipes();
+// Null for an unknown command.
+const CommandRecipe* recipe_for(const Argv& words);
+
+// Random commands on a small set of keys. Some are wrong on purpose.
+class CommandGenerator {
+public:
+    explicit CommandGenerator(uint64_t seed) : random_(seed) {}
+
+    static const Argv& all_keys();
+
+    Argv next();
+
+private:
+    void expand(std::string_view pattern, Argv& words);
+    void expand_group(std::string_view group, Argv& words);
+    std::string fill(std::string_view placeholder);
+    std::string key_of_kind(char kind);
+    void spoil(Argv& words);
+
+    engine::Random random_;
+};
+
+}  // namespace larder::test

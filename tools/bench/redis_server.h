@@ -1,0 +1,56 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "larder/reply.h"
+#include "tools/bench/process.h"
+
+struct redisContext;
+
+namespace larder::harness {
+
+// A RESP2 connection over a Unix socket. An error is a reply like any other.
+class RedisClient {
+public:
+    // Waits for `server` to listen and to finish loading.
+    RedisClient(const Path& socket, Process& server);
+
+    Reply command(const Argv& words) {
+        send(words);
+        return receive();
+    }
+
+    void send(const Argv& words);
+    void flush();
+    Reply receive();
+
+private:
+    std::unique_ptr<redisContext, void (*)(redisContext*)> context_;
+};
+
+// The system's redis-server, on a private socket, with its files in `directory`.
+class RedisServer {
+public:
+    explicit RedisServer(const Path& directory, const Argv& settings = {});
+
+    const Path& socket() const { return socket_; }
+    Process& process() { return process_; }
+    RedisClient& client() { return client_; }
+    Reply command(const Argv& words) { return client_.command(words); }
+
+    // Runs the RESP commands in a file, all of which must succeed.
+    void pipe_in(const Path& commands);
+    // One field of INFO.
+    std::string info(const std::string& field);
+    void shut_down();
+
+private:
+    TempDir socket_directory_;
+    Path socket_;
+    Process process_;
+    RedisClient client_;
+};
+
+}  // namespace larder::harness

@@ -1,0 +1,21 @@
+// The reference data sets, as commands. The same scale always gives the same commands.
+#pragma once
+
+#include <string>
+
+#include "format/function_ref.h"
+#include "tools/bench/process.h"
+
+namespace larder::harness {
+
+using CommandSink = FunctionRef<void(const Argv&)>;
+using Workload = void (*)(double scale, CommandSink emit);
+
+// At scale 1: a million JSON strings, a fifth with an expiry; 190,000 small collections; and one
+// sorted set, set, hash and list of 300,000 elements each.
+void mixed_workload(double scale, CommandSink emit);
+
+std::string as_resp(const Argv& words);
+void write_workload(Workload workload, double scale, const Path& file);
+
+}  // namespace larder::harness
