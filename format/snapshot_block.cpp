@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "format/scratch.h"
 #include "format/snapshot_layout.h"
 #include "format/text.h"
 
@@ -17,6 +18,7 @@ constexpr std::size_t kTargetRawSize = std::size_t{1} << 20;
 constexpr std::uint64_t kMaxRawSize = std::uint64_t{3} << 30;
 constexpr std::size_t kMaxPieces = 1 << 15;
 constexpr std::size_t kMaxElements = 1 << 17;
+constexpr std::uint64_t kMaxStructureSize = 4 << 20;  // More than that many can need.
 
 // A piece starts with one byte: an index into kKinds, and these flags.
 constexpr std::uint8_t kKindMask = 0x0F;
@@ -160,14 +162,17 @@ void BlockEncoder::finish(std::string& out) {
 BlockDecoder::Readers BlockDecoder::decompress(Bytes body, std::uint64_t raw_size) {
     if (raw_size > kMaxRawSize) throw Malformed("the block is larger than 3 GiB");
     ByteReader reader = enter_frame(body, SnapshotFrame::block);
-    const auto next_column = [&](std::string& buffer) {
+    const auto next_column = [&](std::string& buffer, std::uint64_t limit = kMaxRawSize) {
         const std::uint64_t size = reader.varint();
+        if (size > limit) throw Malformed("a column of the block is too large");
+        if (buffer.size() > kMaxStructureSize) clear_scratch(buffer);
         if (size > raw_size) throw Malformed("the block is larger than the index says");
         raw_size -= size;
         return ByteReader(decompressor_.decompress(reader.sized(), size, buffer));
     };
-    const Readers columns = {next_column(buffers_.structure), next_column(buffers_.keys),
-                             next_column(buffers_.text), next_column(buffers_.binary)};
+    const Readers columns = {next_column(buffers_.structure, kMaxStructureSize),
+                             next_column(buffers_.keys), next_column(buffers_.text),
+                             next_column(buffers_.binary)};
     if (raw_size != 0) throw Malformed("the block is smaller than the index says");
     reader.expect_end();
     return columns;

@@ -14,10 +14,16 @@
 #include <vector>
 
 #include "format/bytes.h"
+#include "larder/error.h"
 
 namespace larder::persistence {
 
 using Path = std::filesystem::path;
+
+class AccessDenied : public Error {
+public:
+    explicit AccessDenied(const Error& cause) : Error(cause) {}
+};
 
 // Something that is held until it is destroyed: a lock, or a timer.
 class Handle {
@@ -95,6 +101,7 @@ public:
     virtual void rename(const Path& from, const Path& to) = 0;
     // A file or an empty directory. One that is already gone is no error.
     virtual void remove(const Path& path) = 0;
+    // Throws AccessDenied if the user may not read it.
     virtual void sync_directory(const Path& directory) = 0;
 
     // Makes the caller the only writer of the lock file's directory, or throws ErrorCode::locked.

@@ -91,7 +91,7 @@ void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
     sync_through(written_seq_);
     if (log_.length > sealed_length_) {
-        format::append_record(held_, {.seq = written_seq_, .synced_length = log_.length},
+        format::append_record(held_, {.seq = written_seq_, .synced_length = synced_length_},
                               {log_.header.salt, log_.length});
         try {
             write_held();

@@ -34,6 +34,8 @@ public:
 
     File& file() { return *file_; }
 
+    bool is_renamed() const { return !file_; }
+
     // Gives the file its real name, durably. Sync the file first.
     void publish() {
         env_.rename(temporary_path_, path_);

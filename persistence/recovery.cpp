@@ -32,14 +32,15 @@ private:
     enum class Role : std::uint8_t { history, current };
 
     template <typename Read>
-    bool attempt(const std::string& file, Role role, Read read) {
+    void attempt(const std::string& file, Role role, Read read) {
         try {
             read();
-            return true;
         } catch (const Fault& fault) {
             verdict_.problems.push_back(
                 {fault.status(), file, fault.offset(), fault.what(), role == Role::history});
-            return false;
+        } catch (const Error& error) {
+            if (role == Role::current) throw;
+            verdict_.problems.push_back({Status::damaged, file, 0, error.what(), true});
         }
     }
 
@@ -100,7 +101,7 @@ const ListedFile* Recovery::choose_snapshot(const Manifest& manifest) const {
 }
 
 void Recovery::read_snapshot(const StoreFiles& files, const ListedFile& listed, Role role) {
-    const SnapshotReader reader(files.open(listed), listed.header);
+    const SnapshotReader reader(*files.open(listed), listed.header);
     if (loads(role) && plan_.engine != nullptr) {
         engine::KeyspaceLoader loader(plan_.engine->keyspace_to_load());
         reader.stream(loader);
@@ -122,15 +123,16 @@ void Recovery::read_logs(const StoreFiles& files, const Manifest& manifest,
                                      fmt::format("no log follows on from record {}", base_seq)});
     }
     for (auto log = plan_.check_history ? logs.begin() : first_current; log != logs.end(); ++log) {
+        if (verdict_.last_seq && verdict_.last_seq == plan_.until.seq) return;
         const Role role = log < first_current ? Role::history : Role::current;
         const std::string name = file_name(log->header);
         const LogFacts facts = {.synced_length = log->length, .is_sealed = log + 1 != logs.end()};
         bool was_stopped = false;
         attempt(name, role, [&] {
-            const File& file = files.open(*log);
-            const LogEnd end = read_one_log(file, name, log->header, facts, role);
+            const std::shared_ptr<const File> file = files.open(*log);
+            const LogEnd end = read_one_log(*file, name, log->header, facts, role);
             was_stopped = end.was_stopped;
-            if (!facts.is_sealed) verdict_.was_closed_cleanly = file.size() == log->length;
+            if (!facts.is_sealed) verdict_.was_closed_cleanly = file->size() == log->length;
             if (facts.is_sealed && !was_stopped && end.last_seq != log[1].header.base_seq) {
                 throw Fault(
                     end.length,
@@ -139,7 +141,6 @@ void Recovery::read_logs(const StoreFiles& files, const Manifest& manifest,
             }
         });
         if (was_stopped) return;
-        if (verdict_.last_seq && verdict_.last_seq == plan_.until.seq) return;
     }
 }
 

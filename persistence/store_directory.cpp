@@ -17,7 +17,16 @@ using format::FileKind;
 using format::ListedFile;
 using format::Manifest;
 
-Manifest new_manifest(Env& env) { return {.store_id = {env.random(), env.random()}}; }
+// Whoever made the directory may not have made its name durable.
+Manifest begin_store(Env& env, const Path& directory) {
+    const Path parent = directory / "..";
+    try {
+        env.sync_directory(parent);
+    } catch (const AccessDenied&) {
+        // Then it was not made by this user, and not just now.
+    }
+    return {.store_id = {env.random(), env.random()}};
+}
 
 // Takes the generations beyond `keep` out of the manifest, and returns their files.
 std::vector<ListedFile> retire_generations(Manifest& manifest, std::size_t keep) {
@@ -61,13 +70,13 @@ StoreDirectory::StoreDirectory(Env& env, Path path, std::optional<Manifest> mani
         env_.sync_directory(path_);
     } else {
         // The manifest comes first, since data files without one mean damage.
-        replace_manifest(new_manifest(env_));
+        replace_manifest(begin_store(env_, path_));
     }
 }
 
 void StoreDirectory::create_from(Env& env, const Path& path, std::uint64_t seq,
                                  std::int64_t time_ms, KeySource source) {
-    StoreDirectory directory(env, path, new_manifest(env));
+    StoreDirectory directory(env, path, begin_store(env, path));
     directory.add_snapshot(directory.plan_snapshot(seq), time_ms, source, 1);
 }
 
@@ -180,6 +189,7 @@ void StoreDirectory::replace_manifest(Manifest manifest) {
     try {
         file.publish();
     } catch (const Error& error) {
+        if (!file.is_renamed() && error.code() == ErrorCode::disk_full) throw;
         throw ManifestInDoubt(error);
     }
     manifest_ = std::move(manifest);

@@ -4,12 +4,25 @@
 
 #include <utility>
 
-#include "persistence/file_names.h"
+#include "larder/error.h"
 
 namespace larder::persistence {
 
+namespace {
+
 using format::FileKind;
 using format::kFileHeaderSize;
+
+// A file that will not open matters only if it turns out to be needed.
+std::unique_ptr<File> try_to_open(Env& env, const Path& path) {
+    try {
+        return env.open(path, OpenMode::read);
+    } catch (const Error&) {
+        return nullptr;
+    }
+}
+
+}  // namespace
 
 format::FileHeader read_header(const File& file, FileKind kind) {
     return at_offset(0,
@@ -27,50 +40,67 @@ std::optional<format::Manifest> read_manifest(Env& env, const Path& directory) {
     });
 }
 
-StoreFiles::StoreFiles(Env& env, const Path& directory) : manifest_(read_manifest(env, directory)) {
+StoreFiles::StoreFiles(Env& env, const Path& directory)
+    : env_(env), directory_(directory), manifest_(read_manifest(env, directory)) {
     // A writer lists a file before it uses it, and unlists it before it deletes it. So the files
     // agree with a manifest that was the same before and after they were opened.
     do {
-        open_all(env, directory);
+        open_all();
     } while (std::exchange(manifest_, read_manifest(env, directory)) != manifest_);
     if (!manifest_ && any_data_file_) {
         throw Fault(0, fmt::format("the file is missing, though {} is here", *any_data_file_));
     }
 }
 
-void StoreFiles::open_all(Env& env, const Path& directory) {
+void StoreFiles::open_all() {
     files_.clear();
     unlisted_.clear();
     any_data_file_.reset();
-    if (manifest_) {
-        for (const auto* listed_files : {&manifest_->snapshots, &manifest_->logs}) {
-            for (const format::ListedFile& listed : *listed_files) {
-                const std::string name = file_name(listed.header);
-                files_[name] = env.open(directory / name, OpenMode::read);
-            }
+    const auto hold_newest = [this](const std::vector<format::ListedFile>& listed_files) {
+        // Every crash adds a log, and descriptors are limited.
+        constexpr std::size_t kMostHeld = 16;
+        for (std::size_t i = 0; i < listed_files.size(); ++i) {
+            const std::string name = file_name(listed_files[i].header);
+            std::shared_ptr<const File>& file = files_[name];
+            if (i + kMostHeld >= listed_files.size()) file = try_to_open(env_, directory_ / name);
         }
+    };
+    if (manifest_) {
+        hold_newest(manifest_->snapshots);
+        hold_newest(manifest_->logs);
     }
-    for (const std::string& name : env.list(directory)) {
+    for (const std::string& name : env_.list(directory_)) {
+        // A new store's first file is its manifest, so without one even half a snapshot counts.
+        if (is_temporary_name(name) && !name.starts_with(kManifestName)) any_data_file_ = name;
         const std::optional<DataFileName> parsed = parse_data_file_name(name);
         if (!parsed || files_.contains(name)) continue;
         any_data_file_ = name;
-        if (!manifest_ || env.kind_of(directory / name) != PathKind::file) continue;
-        const std::unique_ptr<File> file = env.open(directory / name, OpenMode::read);
-        if (!file) continue;
-        try {
-            const format::FileHeader header = read_header(*file, parsed->kind);
-            if (header.store_id == manifest_->store_id && header.number == parsed->number) {
-                unlisted_.push_back({header, file->size()});
-            }
-        } catch (const Fault&) {
-            // Someone else's file, under a name like ours.
-        }
+        if (manifest_) examine_unlisted(name, *parsed);
     }
 }
 
-const File& StoreFiles::open(const format::ListedFile& listed) const {
-    const File* file = files_.at(file_name(listed.header)).get();
-    if (file == nullptr) throw Fault(0, "the file is missing, though the manifest lists it");
+void StoreFiles::examine_unlisted(const std::string& name, const DataFileName& parsed) {
+    const std::unique_ptr<File> file = try_to_open(env_, directory_ / name);
+    if (!file) return;
+    try {
+        const format::FileHeader header = read_header(*file, parsed.kind);
+        if (header.store_id == manifest_->store_id && header.number == parsed.number) {
+            unlisted_.push_back({header, file->size()});
+        }
+    } catch (const Fault&) {
+        // Someone else's file, under a name like ours.
+    }
+}
+
+std::shared_ptr<const File> StoreFiles::open(const format::ListedFile& listed) const {
+    const std::string name = file_name(listed.header);
+    std::shared_ptr<const File> file = files_.at(name);
+    if (!file) file = env_.open(directory_ / name, OpenMode::read);
+    if (!file && read_manifest(env_, directory_) != manifest_) {
+        throw Error(ErrorCode::io,
+                    fmt::format("the store's writer has just retired {}; try again", name));
+    }
+    if (!file) throw Fault(0, "the file is missing, though the manifest lists it");
     const format::FileHeader header = read_header(*file, listed.header.kind);
     if (header.store_id != listed.header.store_id) {
         throw Fault(0, "the file belongs to another store");
@@ -78,7 +108,7 @@ const File& StoreFiles::open(const format::ListedFile& listed) const {
     if (header != listed.header) {
         throw Fault(0, "the file is not the one that the manifest lists under this name");
     }
-    return *file;
+    return file;
 }
 
 }  // namespace larder::persistence

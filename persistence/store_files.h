@@ -9,6 +9,7 @@
 #include "format/manifest.h"
 #include "persistence/env.h"
 #include "persistence/fault.h"
+#include "persistence/file_names.h"
 
 namespace larder::persistence {
 
@@ -19,7 +20,7 @@ format::FileHeader read_header(const File& file, format::FileKind kind);
 std::optional<format::Manifest> read_manifest(Env& env, const Path& directory);
 
 // A store's manifest and files, opened as of one moment. A live writer may go on to delete the
-// files, but they stay readable here.
+// files, but the newest few dozen, which is as a rule all of them, stay readable here.
 class StoreFiles {
 public:
     // A snapshot or log of this store that the manifest does not list.
@@ -36,13 +37,16 @@ public:
     const std::vector<Unlisted>& unlisted() const { return unlisted_; }
 
     // Throws a Fault if the file is missing, or is not the one that the manifest means.
-    const File& open(const format::ListedFile& listed) const;
+    std::shared_ptr<const File> open(const format::ListedFile& listed) const;
 
 private:
-    void open_all(Env& env, const Path& directory);
+    void open_all();
+    void examine_unlisted(const std::string& name, const DataFileName& parsed);
 
+    Env& env_;
+    Path directory_;
     std::optional<format::Manifest> manifest_;
-    std::map<std::string, std::unique_ptr<File>> files_;
+    std::map<std::string, std::shared_ptr<const File>> files_;  // Null if not held open.
     std::vector<Unlisted> unlisted_;
     std::optional<std::string> any_data_file_;
 };

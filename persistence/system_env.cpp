@@ -20,8 +20,9 @@ namespace ipc = boost::interprocess;
 
 Descriptor open_directory(const Path& path) {
     Descriptor directory(path, O_RDONLY | O_DIRECTORY);
-    if (!directory.is_open()) throw system_error("open", path);
-    return directory;
+    if (directory.is_open()) return directory;
+    if (errno == EACCES) throw AccessDenied(system_error("open", path));
+    throw system_error("open", path);
 }
 
 // Two locks. Boost's, on the lock file, also holds between machines on a network file system, but

@@ -38,8 +38,7 @@ send SPOP raffle
 winner=${reply//\"/}
 
 heading "It is killed with SIGKILL"
-kill -KILL "$writer_id"
-wait "$writer_id" 2>/dev/null || true
+{ kill -KILL "$writer_id" && wait "$writer_id"; } 2>/dev/null || true
 trap 'rm -rf "$work"' EXIT
 show ls data
 

@@ -97,7 +97,8 @@ TEST_F(Dict, AnOpenIteratorPausesMovingAndSeesEachLastingKeyOnce) {
     std::multiset<int> seen;
     {
         Table::Iterator nodes(dict);
-        for (int added = count; const Node* node = nodes.next();) {
+        int added = count;
+        while (const Node* node = nodes.next()) {
             const int key = key_of(*node);
             if (key >= count) continue;
             seen.insert(key);

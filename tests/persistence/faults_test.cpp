@@ -87,6 +87,11 @@ TEST_F(Faults, AfterAnUncleanStopTheUnsyncedPartIsRewrittenAndANewLogBegins) {
                     "write MANIFEST.tmp", "sync MANIFEST.tmp", "rename MANIFEST", "dirsync store"));
 }
 
+TEST_F(Faults, ANewStoreMakesItsDirectoryDurableWhoeverMadeIt) {
+    std::filesystem::create_directory(path);
+    EXPECT_EQ(calls_during([&] { Store(env, path, {}); }).at(0), "dirsync ..");
+}
+
 TEST_F(Faults, ShortWritesAreContinued) {
     env.limit_writes_to(7);
     Store store(env, path, {});

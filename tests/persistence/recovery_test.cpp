@@ -273,6 +273,33 @@ TEST_F(Recovery, AFifoInPlaceOfAFileDoesNotHangIt) {
     EXPECT_THAT(thrown_by([&] { Database::open(path); }).what(), HasSubstr("not a regular file"));
 }
 
+TEST_F(Recovery, AnEarlierGenerationThatCannotBeReadDoesNotStopOpening) {
+    build(SyncMode::no);
+    std::filesystem::remove(path / kOldSnapshot);
+    std::filesystem::create_directory(path / kOldSnapshot);
+    EXPECT_EQ(verdict_on(path).status(), Status::damaged);
+    EXPECT_NO_THROW(Database::open(path));
+}
+
+TEST_F(Recovery, HalfAnImportIsNotAnEmptyStore) {
+    expect_refused({{"000001.snap.tmp", "half"}}, "MANIFEST", 0);
+    put_files(path, {{"MANIFEST.tmp", "half"}});
+    EXPECT_NO_THROW(Database::open(path));
+}
+
+TEST_F(Recovery, ManyCrashesNeedFewDescriptors) {
+    for (int crash = 0; crash < 50; ++crash) {
+        Database db = Database::open(path, {.sync = SyncMode::no});
+        db.command({"INCR", "n"});
+        const Files files = files_in(path);
+        db.close();
+        put_files(path, files);
+    }
+    const auto outcome =
+        harness::run({"prlimit", "--nofile=40", harness::program("larder"), path, "GET", "n"});
+    EXPECT_EQ(outcome.errors + outcome.output, "50\n");
+}
+
 TEST_F(Recovery, AReaderThatSeesAGapFilledMeanwhileFindsNoDamage) {
     build(SyncMode::always);
     Files racing = crashed;

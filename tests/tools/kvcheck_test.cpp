@@ -182,6 +182,10 @@ TEST_F(Kvcheck, DamageIsStatus1WithItsPlaceAndTheWayOut) {
     EXPECT_EQ(kvcheck({"replay", path, "--into", copy}).status, 1);
     EXPECT_EQ(kvcheck({"replay", path, "--into", copy, "--until-seq", "11"}).status, 0);
     EXPECT_EQ(data_of(copy).size(), 9U);
+
+    fs::remove(log);
+    EXPECT_THAT(kvcheck({path}).output, HasSubstr("--until-seq 10 "));
+    EXPECT_EQ(kvcheck({"replay", path, "--into", dir / "other", "--until-seq", "10"}).status, 0);
 }
 
 TEST_F(Kvcheck, ADamagedSnapshotLeavesNoPartialOutput) {

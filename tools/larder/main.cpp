@@ -74,9 +74,10 @@ int run(const Arguments& arguments) {
 
     persistence::Store store(persistence::system_env(), arguments.directory, arguments.options);
     if (const std::optional<TornTail>& tail = store.torn_tail()) {
-        print_message(fmt::format(
-            "recovered from a crash: dropped {} of unfinished writes at offset {} of {}",
-            counted(tail->bytes, "byte"), tail->offset, tail->file));
+        print_message(
+            fmt::format("{} {} of unfinished writes at offset {} of {}",
+                        arguments.options.read_only ? "passed over" : "after a crash, dropped",
+                        counted(tail->bytes, "byte"), tail->offset, tail->file));
     }
     const DeferredSignals deferred;
     Shell shell(store, arguments.style);
