@@ -1,15 +1,28 @@
 larder_layer(larder_engine
     blob.cpp
+    collection_cut.cpp
     command_table.cpp
     commands/arguments.cpp
+    commands/bitfield.cpp
+    commands/bitmaps.cpp
+    commands/config.cpp
+    commands/connections.cpp
     commands/databases.cpp
     commands/errors.cpp
     commands/expiry.cpp
     commands/hashes.cpp
+    commands/introspection.cpp
     commands/keys.cpp
+    commands/lcs.cpp
+    commands/list_pops.cpp
     commands/lists.cpp
+    commands/missing_features.cpp
+    commands/pop_request.cpp
+    commands/sampling.cpp
     commands/scan.cpp
     commands/sets.cpp
+    commands/sort.cpp
+    commands/sorted_set_algebra.cpp
     commands/sorted_set_ranges.cpp
     commands/sorted_sets.cpp
     commands/strings.cpp
@@ -23,6 +36,8 @@ larder_layer(larder_engine
     execution.cpp
     glob.cpp
     heap.cpp
+    key_table.cpp
+    keyspace_cut.cpp
     keyspace_loader.cpp
     keyspace_stream.cpp
     replayer.cpp

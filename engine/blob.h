@@ -17,7 +17,6 @@ public:
     Blob(const Blob&) = delete;
     Blob& operator=(const Blob&) = delete;
 
-    Heap& heap() const { return *heap_; }
     Bytes view() const { return {data_, size_}; }
     std::size_t size() const { return size_; }
     char* data() { return data_; }

@@ -51,6 +51,17 @@ public:
         return entry == nullptr ? nullptr : &entry->as<T>();
     }
 
+    // Nothing if the key is missing.
+    std::optional<Bytes> find_string(Bytes key) const {
+        const Entry* entry = look_up(key, format::Type::string).entry();
+        return entry == nullptr ? std::nullopt : std::optional(entry->string());
+    }
+
+    StoreControl& store() const {
+        if (StoreControl* control = execution_.host().control()) return *control;
+        throw bad_argument("there is no store");
+    }
+
     // The rest is for commands flagged kWrite.
 
     WriteBarrier& barrier() const { return execution_.engine().barrier(); }
@@ -70,14 +81,26 @@ public:
     }
 
     // Makes `result` the key's value, whatever it held. An empty result deletes the key.
+    // Replies with its size.
     template <typename T>
-    void store(Bytes name, T result, EventName event) const {
+    void store_result(Bytes name, T result, EventName event) const {
+        const std::size_t size = result.size();
+        if (size > 0) execution_.check_room_for(0);
         KeyRef key = look_up(name);
-        if (result.size() > 0) {
+        if (size > 0) {
             barrier().put(key, Entry::make(heap(), name, std::move(result)), event);
         } else if (key.entry() != nullptr) {
             barrier().remove(key, "del");
         }
+        reply_.count(size);
+    }
+
+    // As WriteBarrier::write_string, within the limits.
+    void write_string(KeyRef& key, std::size_t offset, Bytes bytes) const {
+        if (offset > kMaxValueSize - bytes.size()) throw value_too_large();
+        const std::size_t size = key.entry() == nullptr ? 0 : key.entry()->string().size();
+        if (offset > size) execution_.check_room_for(offset - size);
+        barrier().write_string(key, offset, bytes);
     }
 
     // Logs this in place of the command as it was given. Call it after the last lookup.

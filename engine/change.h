@@ -12,6 +12,9 @@ struct Change {
     enum class Kind : std::uint8_t {
         key_replaced,     // `entry` takes the place of `old_entry`. Either may be null.
         expiry_changed,   // `entry` had `old_expiry`.
+        value_moved,      // `entry` and `partner`, of the same type, swap their values.
+        tables_swapped,   // The database trades places with the one in `index`.
+        string_written,   // At `index` it had `old_value`, and it was `old_size` long.
         table_flushed,    // The database held `old_table`.
         expanded,         // `entry` was compact, and `old_value` was its image.
         element_added,    // `entry` lacked `member`; or a list gains an item at `index`.
@@ -23,9 +26,11 @@ struct Change {
     DbIndex db = 0;
     Entry* entry = nullptr;
     Entry* old_entry = nullptr;
+    Entry* partner = nullptr;
     Keyspace::Table* old_table = nullptr;
     Expiry old_expiry{};
     std::size_t index = 0;
+    std::size_t old_size = 0;
     Bytes member{};
     Bytes old_value{};
     double old_score = 0;
@@ -36,7 +41,13 @@ struct Change {
 class ChangeObserver {
 public:
     virtual ~ChangeObserver() = default;
+
+    // A rollback is not announced, except that a value moving back is a move like any other.
     virtual void before_change(const Change& change) = 0;
+
+    // What a commit has displaced is about to be freed. The observer may take it instead.
+    virtual void offer(EntryPtr& /*entry*/) {}
+    virtual void offer(Heap::Ptr<Keyspace::Table>& /*table*/) {}
 };
 
 }  // namespace larder::engine

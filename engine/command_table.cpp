@@ -8,6 +8,7 @@
 
 #include "engine/commands/errors.h"
 #include "engine/commands/families.h"
+#include "engine/commands/missing_features.h"
 #include "format/number.h"
 #include "format/text.h"
 
@@ -18,8 +19,8 @@ namespace {
 class CommandIndex {
 public:
     CommandIndex() {
-        for (const auto family : kCommandFamilies) {
-            std::ranges::copy(family(), std::back_inserter(commands_));
+        for (const CommandFamily& family : kCommandFamilies) {
+            std::ranges::copy(family.commands(), std::back_inserter(commands_));
         }
         for (const Command& command : commands_) slots_[slot_of(command.name)] = &command;
     }
@@ -52,6 +53,10 @@ const CommandIndex& index() {
 }
 
 Error unknown_command(Words words) {
+    if (const MissingFeature* feature = missing_feature_of(words[0])) {
+        return {ErrorCode::unsupported, fmt::format("ERR '{}' is not supported: Larder has no {}",
+                                                    echo(words[0]), feature->name)};
+    }
     std::string arguments;
     for (const Bytes word : words.subspan(1)) {
         if (arguments.size() >= kLongestEcho) break;
@@ -73,16 +78,33 @@ const Command& resolve_subcommand(const Command& parent, Bytes name) {
 
 std::span<const Command> all_commands() { return index().all(); }
 
+Bytes family_of(const Command& command) {
+    return std::ranges::find_if(kCommandFamilies,
+                                [&](const CommandFamily& family) {
+                                    return std::ranges::count(family.commands(), command.name,
+                                                              &Command::name) > 0;
+                                })
+        ->name;
+}
+
 const Command* find_command(Bytes name) {
     const Command* command = index().find(name);
     return command != nullptr && name.find('|') == Bytes::npos ? command : nullptr;
+}
+
+const Command* find_command_or_subcommand(Bytes name) { return index().find(name); }
+
+std::string usage_of(const Command& command) {
+    std::string usage(command.name);
+    std::ranges::replace(usage, '|', ' ');
+    return command.syntax.empty() ? usage : fmt::format("{} {}", usage, command.syntax);
 }
 
 const Command& resolve_command(Words words) {
     if (words.empty()) throw bad_argument("empty command");
     const Command* command = find_command(words[0]);
     if (command == nullptr) throw unknown_command(words);
-    if (command->handler == nullptr && words.size() > 1) {
+    if (command->has(kParent) && words.size() > 1) {
         command = &resolve_subcommand(*command, words[1]);
     }
     if (command->arity > 0 ? std::cmp_not_equal(words.size(), command->arity)

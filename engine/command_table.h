@@ -12,7 +12,7 @@ namespace larder::engine {
 
 class Call;
 
-using CommandFlags = std::uint8_t;
+using CommandFlags = std::uint16_t;
 
 // Changes nothing, so it runs in parallel with other reads.
 inline constexpr CommandFlags kRead = 0;
@@ -26,8 +26,22 @@ inline constexpr CommandFlags kLogged = 1 << 2;
 inline constexpr CommandFlags kLoggedWrite = kWrite | kLogged;
 // Runs at once inside MULTI, rather than being queued.
 inline constexpr CommandFlags kNeverQueued = 1 << 3;
-// Runs with no lock held and takes its own. Refused inside MULTI.
+// Outside a transaction, it runs with no lock held and takes its own.
 inline constexpr CommandFlags kUnlocked = 1 << 4;
+// Refused inside a transaction.
+inline constexpr CommandFlags kAlone = 1 << 10;
+
+// May need more memory, so the memory ceiling applies.
+inline constexpr CommandFlags kGrows = 1 << 5;
+inline constexpr CommandFlags kGrowingWrite = kLoggedWrite | kGrows;
+// May wait for a key to be filled. It logs the plain pop that it comes to.
+inline constexpr CommandFlags kBlocks = 1 << 6 | kWrite;
+// Changes something other than data, such as the session, which no rollback would restore.
+inline constexpr CommandFlags kStateful = 1 << 7;
+// Its next word names a subcommand.
+inline constexpr CommandFlags kParent = 1 << 8;
+// larder-server takes it before a password has been given.
+inline constexpr CommandFlags kBeforeAuth = 1 << 9;
 
 // Which words are keys, counting the command's name as word 0.
 struct KeyPositions {
@@ -43,7 +57,7 @@ inline constexpr KeyPositions kTwoKeys{1, 2};
 inline constexpr KeyPositions kAllKeys{1, -1};
 
 struct Command {
-    // In upper case. A subcommand is "OBJECT|ENCODING", and its parent has no handler.
+    // In upper case. A subcommand is "OBJECT|ENCODING". A parent needs no handler.
     Bytes name;
     // The number of words, with the name. Negative means at least that many.
     int arity;
@@ -55,10 +69,21 @@ struct Command {
     bool has(CommandFlags wanted) const { return (flags & wanted) == wanted; }
 };
 
+struct CommandFamily {
+    Bytes name;
+    std::span<const Command> (*commands)();
+};
+
 std::span<const Command> all_commands();
+// As Redis's documentation groups commands.
+Bytes family_of(const Command& command);
 
 // In any letter case. Null if there is none.
 const Command* find_command(Bytes name);
+const Command* find_command_or_subcommand(Bytes name);
+
+// "OBJECT ENCODING key".
+std::string usage_of(const Command& command);
 
 // The command that `words` ask for. Throws Redis's error if there is none, or the arity is wrong.
 const Command& resolve_command(Words words);

@@ -31,7 +31,13 @@ void Editor<T>::record_expansion(Bytes image) {
 
 template <typename T>
 void Editor<T>::remove_if_empty() {
-    if (size() == 0) barrier_.remove(key_, "del");
+    if (size() == 0) remove_all();
+}
+
+template <typename T>
+void Editor<T>::remove_all() {
+    if (event_ != nullptr) barrier_.raise(key_, std::exchange(event_, nullptr));
+    barrier_.remove(key_, "del");
 }
 
 template class Editor<Set>;
@@ -103,20 +109,37 @@ bool SortedSetEditor::remove(Bytes member) {
     return true;
 }
 
-void ListEditor::push(End end, Bytes item) {
-    const std::size_t size = existing_or_new().size();
-    const std::size_t index = end == End::left ? 0 : size;
-    change({.kind = Kind::element_added, .index = index})
-        .insert(index, item, context().limits.list_max_ziplist_bytes);
+void SortedSetEditor::remove_run(std::size_t first, std::size_t count, Direction direction,
+                                 FunctionRef<void(ScoredMember)> use) {
+    std::string member;
+    for (std::size_t i = 0; i < count; ++i) {
+        const std::size_t rank = direction == Direction::forward ? first : first - i;
+        get()->walk(rank, 1, direction, [&](ScoredMember scored) {
+            use(scored);
+            member = scored.member;
+        });
+        remove(member);
+    }
 }
 
-void ListEditor::pop(End end, FunctionRef<void(Bytes)> use) {
-    const std::size_t index = end == End::left ? 0 : size() - 1;
-    const format::Item item = get()->at(index);
-    use(item.view());
-    change({.kind = Kind::element_removed, .index = index, .member = item.view()})
-        .erase(index, 1, context().limits.list_max_ziplist_bytes);
-    remove_if_empty();
+void ListEditor::push(End end, Bytes item) { insert(end == End::left ? 0 : size(), item); }
+
+void ListEditor::insert(std::size_t index, Bytes item) {
+    existing_or_new();
+    change({.kind = Kind::element_added, .index = index}).insert(index, item, context().limits);
+}
+
+void ListEditor::erase(std::size_t first, std::size_t count) {
+    if (count == 0) return;
+    if (count == size()) return remove_all();
+    // Recorded as if taken out one by one, then taken out at once.
+    List* list = nullptr;
+    std::size_t left = count;
+    get()->walk(first, Direction::forward, [&](Bytes item) {
+        list = &change({.kind = Kind::element_removed, .index = first, .member = item});
+        return --left > 0;
+    });
+    list->erase(first, count, context().limits);
 }
 
 }  // namespace larder::engine

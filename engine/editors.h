@@ -34,6 +34,7 @@ protected:
     T& change(Change change);
     void record_expansion(Bytes image);
     void remove_if_empty();
+    void remove_all();
 
 private:
     WriteBarrier& barrier_;
@@ -68,6 +69,9 @@ public:
     // `place` is from find(), with no change since.
     void put(const SortedSet::Place& place, double score);
     bool remove(Bytes member);
+    // Removes that many members from rank `first` on, showing each to `use` before it goes.
+    void remove_run(std::size_t first, std::size_t count, Direction direction,
+                    FunctionRef<void(ScoredMember)> use);
 };
 
 enum class End : std::uint8_t { left, right };
@@ -77,8 +81,9 @@ public:
     using Editor::Editor;
 
     void push(End end, Bytes item);
-    // Shows the item to `use` before it goes. The list must exist.
-    void pop(End end, FunctionRef<void(Bytes)> use);
+    // `item` must not point into the list.
+    void insert(std::size_t index, Bytes item);
+    void erase(std::size_t first, std::size_t count);
 };
 
 }  // namespace larder::engine

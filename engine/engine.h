@@ -18,10 +18,15 @@ public:
         : keyspace_(limits, Random(seed)()), barrier_(keyspace_), draws_(~seed) {}
 
     const Keyspace& keyspace() const { return keyspace_; }
-    Keyspace& keyspace_to_load() { return keyspace_; }
+    // For loading, and for work that changes no data.
+    Keyspace& keyspace_for_upkeep() { return keyspace_; }
 
     WriteBarrier& barrier() { return barrier_; }
     Effects& effects() { return effects_; }
+
+    // In bytes; 0 for none.
+    std::size_t memory_ceiling() const { return memory_ceiling_; }
+    void set_memory_ceiling(std::size_t bytes) { memory_ceiling_ = bytes; }
 
     // Safe from any thread.
     Random make_random() { return Random(Random(draws_++)()); }
@@ -30,6 +35,7 @@ private:
     Keyspace keyspace_;
     WriteBarrier barrier_;
     Effects effects_;
+    std::size_t memory_ceiling_ = 0;
     std::atomic<std::uint64_t> draws_;
 };
 

@@ -1,8 +1,8 @@
 #include "engine/entry.h"
 
-#include "engine/blob.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
+#include "engine/types/long_string.h"
 #include "engine/types/set.h"
 #include "engine/types/sorted_set.h"
 
@@ -11,7 +11,17 @@ namespace {
 
 using format::Type;
 
-constexpr std::size_t kLongestShortString = 1024;
+// Calls `use` with a null pointer to the class that holds such values.
+template <typename Use>
+auto with_object_type(Type type, Use use) {
+    switch (type) {
+        case Type::list: return use(static_cast<List*>(nullptr));
+        case Type::set: return use(static_cast<Set*>(nullptr));
+        case Type::hash: return use(static_cast<Hash*>(nullptr));
+        case Type::zset: return use(static_cast<SortedSet*>(nullptr));
+        default: return use(static_cast<LongString*>(nullptr));
+    }
+}
 
 }  // namespace
 
@@ -29,29 +39,27 @@ EntryPtr Entry::allocate(Heap& heap, Bytes key, Type type, Form form, std::size_
 }
 
 EntryPtr Entry::make_string(Heap& heap, Bytes key, Bytes value, Expiry expiry) {
-    EntryPtr entry;
-    if (value.size() > kLongestShortString) {
-        Blob blob(heap, value);
-        entry = allocate(heap, key, Type::string, Form::object, sizeof(Blob));
-        new (entry->payload()) Blob(std::move(blob));
-    } else {
-        const Form form = expiry ? Form::expiring_string : Form::bare_string;
-        entry = allocate(heap, key, Type::string, form, value.size());
-        format::copy_bytes(entry->payload(), value);
-    }
-    if (entry->has_room_for_expiry()) entry->set_expiry(expiry);
+    if (value.size() > kLongestShortString) return make(heap, key, LongString(heap, value), expiry);
+    const Form form = expiry ? Form::expiring_string : Form::bare_string;
+    EntryPtr entry = allocate(heap, key, Type::string, form, value.size());
+    format::copy_bytes(entry->payload(), value);
+    if (expiry) entry->set_expiry(expiry);
     return entry;
 }
 
+EntryPtr Entry::make_twin(Heap& heap, Bytes key) const {
+    if (!holds_object()) return make_string(heap, key, string(), expiry());
+    return with_object_type(type_,
+                            [&]<typename T>(T*) { return make(heap, key, T(heap), expiry()); });
+}
+
+void Entry::swap_values(Entry& a, Entry& b) {
+    with_object_type(a.type_, [&]<typename T>(T*) { std::swap(a.as<T>(), b.as<T>()); });
+}
+
 void Entry::destroy(Heap& heap, Entry* entry) {
-    if (entry->form_ == Form::object) {
-        switch (entry->type_) {
-            case Type::string: std::destroy_at(&entry->as<Blob>()); break;
-            case Type::list: std::destroy_at(&entry->as<List>()); break;
-            case Type::set: std::destroy_at(&entry->as<Set>()); break;
-            case Type::hash: std::destroy_at(&entry->as<Hash>()); break;
-            case Type::zset: std::destroy_at(&entry->as<SortedSet>()); break;
-        }
+    if (entry->holds_object()) {
+        with_object_type(entry->type_, [&]<typename T>(T*) { std::destroy_at(&entry->as<T>()); });
     }
     heap.free(entry, entry->payload_offset() + entry->payload_size_);
 }
@@ -67,7 +75,7 @@ format::Encoding Entry::encoding() const {
 }
 
 Bytes Entry::string() const {
-    return form_ == Form::object ? as<Blob>().view()
+    return form_ == Form::object ? as<LongString>().view()
                                  : Bytes(bytes() + payload_offset(), payload_size_);
 }
 

@@ -19,9 +19,11 @@ using Expiry = std::optional<std::int64_t>;
 // Only a short string goes without room for an expiry, since only it is cheap to copy.
 class Entry {
 public:
+    static constexpr std::size_t kLongestShortString = 1024;
+
     static NodePtr<Entry> make_string(Heap& heap, Bytes key, Bytes value, Expiry expiry);
 
-    // T is List, Set, Hash or SortedSet.
+    // T is LongString, List, Set, Hash or SortedSet.
     template <typename T>
     static NodePtr<Entry> make(Heap& heap, Bytes key, T value, Expiry expiry = {}) {
         NodePtr<Entry> entry = allocate(heap, key, T::kType, Form::object, sizeof(T));
@@ -30,11 +32,23 @@ public:
         return entry;
     }
 
+    // An entry of the same type and expiry under another key. A short string is copied; any other
+    // value starts empty, ready for swap_values().
+    NodePtr<Entry> make_twin(Heap& heap, Bytes key) const;
+    static void swap_values(Entry& a, Entry& b);
+
     static void destroy(Heap& heap, Entry* entry);
 
     Bytes key() const { return {bytes() + key_offset(), key_size_}; }
     format::Type type() const { return type_; }
     format::Encoding encoding() const;
+
+    // Whether the value is an object, and not a short string's bytes.
+    bool holds_object() const { return form_ == Form::object; }
+
+    // A snapshot flips the keyspace's mark, and then gives each entry the new one as it saves it.
+    bool mark() const { return mark_; }
+    void set_mark(bool mark) { mark_ = mark; }
 
     // The entry must be of that type.
     Bytes string() const;
@@ -75,8 +89,9 @@ private:
 
     std::uint32_t key_size_ = 0;
     std::uint16_t payload_size_ = 0;
-    format::Type type_ = format::Type::string;
-    Form form_ = Form::bare_string;
+    format::Type type_ : 4 = format::Type::string;
+    Form form_ : 4 = Form::bare_string;
+    bool mark_ = false;  // A byte of its own, since it changes beside readers.
 };
 
 using EntryPtr = NodePtr<Entry>;

@@ -41,8 +41,8 @@ void Execution::submit(Session& session, const Command& command, Words words, Re
 }
 
 void Execution::queue(Session& session, const Command& command, Words words) {
-    if (command.has(kUnlocked)) throw bad_argument("Command not allowed inside a transaction");
-    check_writable(command);
+    if (command.has(kAlone)) throw not_in_transaction();
+    check_writable(command, words);
     QueuedCommands& queue = session.queue.value();
     if (queue.had_error) return;
     format::append_command(queue.encoded, words[0], words.subspan(1));
@@ -53,41 +53,52 @@ void Execution::queue(Session& session, const Command& command, Words words) {
     }
 }
 
-void Execution::check_writable(const Command& command) {
+void Execution::check_writable(const Command& command, Words words) {
     if (!command.has(kWrite)) return;
     if (const Error* refusal = host_.write_refusal()) throw Error(*refusal);
+    if (!command.has(kGrows) || engine_.memory_ceiling() == 0) return;
+    std::size_t bytes = 0;
+    for (const Bytes word : words) bytes += word.size();
+    check_room_for(bytes);
+}
+
+void Execution::check_room_for(std::size_t bytes) const {
+    const std::size_t ceiling = engine_.memory_ceiling();
+    if (ceiling != 0 && !is_replay() && engine_.keyspace().memory_used() + bytes > ceiling) {
+        throw Error(ErrorCode::limit, "OOM command not allowed when used memory > 'maxmemory'.");
+    }
 }
 
 void Execution::run(Session& session, const Command& command, Words words, ReplySink& reply) {
     Call call(*this, session, command, words, reply);
     if (!command.has(kWrite)) return command.handler(call);
 
-    check_writable(command);
+    check_writable(command, words);
     WriteBarrier& barrier = engine_.barrier();
     const WriteBarrier::Savepoint changes = barrier.savepoint();
     const Effects::Savepoint effects = engine_.effects().savepoint();
-    const std::uint64_t changes_besides_expiry = changes.change_count - expired_count_;
+    const std::uint64_t changes_besides_expiry = changes.change_count - changes.expired_count;
     try {
         command.handler(call);
-    } catch (const Error&) {
+    } catch (const std::bad_alloc&) {
+        throw;  // A change may be half made, so there is no going back.
+    } catch (...) {
         barrier.roll_back_to(changes);
         engine_.effects().roll_back_to(effects);
         throw;
     }
-    if (!call.has_logged() && barrier.change_count() - expired_count_ != changes_besides_expiry) {
+    if (!call.has_logged() &&
+        barrier.change_count() - barrier.expired_count() != changes_besides_expiry) {
         call.log_as_given();
     }
 }
 
 KeyRef Execution::look_up(DbIndex db, Bytes name) {
     KeyRef key(engine_.keyspace(), db, name);
-    if (key.entry() == nullptr || is_replay()) return key;
-    const Expiry expiry = key.entry()->expiry();
-    if (!expiry || now_ms() <= *expiry) return key;
+    if (key.entry() == nullptr || !has_expired(*key.entry())) return key;
     if (mode_ == Mode::exclusive && host_.write_refusal() == nullptr) {
         engine_.effects().add(db, "DEL", std::array{name});
-        engine_.barrier().remove(key, "expired");
-        ++expired_count_;
+        engine_.barrier().expire(key);
     } else {
         key.treat_as_missing();
         left_expired_key_ = true;

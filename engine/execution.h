@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 
@@ -8,8 +9,25 @@
 #include "engine/engine.h"
 #include "engine/reply_sink.h"
 #include "engine/session.h"
+#include "larder/statistics.h"
 
 namespace larder::engine {
+
+// What the commands about the store as a whole need from it.
+class StoreControl {
+public:
+    virtual ~StoreControl() = default;
+
+    // Call these two with no lock held.
+    virtual void snapshot() = 0;
+    // Returns false if one is already running.
+    virtual bool start_snapshot() = 0;
+    // Call the rest with the keyspace locked.
+    virtual void schedule_snapshot() = 0;
+    virtual Statistics locked_statistics() = 0;
+    virtual SyncMode sync_mode() const = 0;
+    virtual void set_sync_mode(SyncMode mode) = 0;
+};
 
 // What commands need from the world outside the engine.
 class Host {
@@ -19,7 +37,16 @@ public:
     virtual std::int64_t now_ms() = 0;
     // Why writes are refused, or null if they are not.
     virtual const Error* write_refusal() = 0;
-    virtual void snapshot() = 0;
+
+    // Null if the engine runs alone, as in a replay.
+    virtual StoreControl* control() { return nullptr; }
+};
+
+// A command's wish to wait until one of some keys holds a collection of some type.
+struct BlockRequest {
+    Words keys;
+    format::Type type;
+    std::optional<std::chrono::milliseconds> timeout;
 };
 
 // Looks up a session's next command. On failure it answers with the error, and returns null.
@@ -48,6 +75,26 @@ public:
     // deleted, and a DEL is logged ahead of whatever the caller goes on to do.
     KeyRef look_up(DbIndex db, Bytes name);
 
+    bool has_expired(const Entry& entry) {
+        const Expiry expiry = entry.expiry();
+        return expiry && !is_replay() && now_ms() > *expiry;
+    }
+
+    // Lets the command wait. If it asks to, it gives no reply, and block_request() says what for.
+    void allow_blocking() { may_block_ = true; }
+    bool request_block(const BlockRequest& request) {
+        if (may_block_) block_request_ = request;
+        return may_block_;
+    }
+    const std::optional<BlockRequest>& block_request() const { return block_request_; }
+
+    // For running a command that has been waiting: it is to look at this key alone.
+    void wake_for(Bytes key) { woken_for_ = key; }
+    Words keys_to_try(Words keys) const { return woken_for_ ? Words(&*woken_for_, 1) : keys; }
+
+    // Throws Redis's OOM error if that many more bytes would pass the memory ceiling.
+    void check_room_for(std::size_t bytes) const;
+
     // Whether look_up() met an expired key that it could not delete.
     bool left_expired_key() const { return left_expired_key_; }
 
@@ -56,19 +103,22 @@ public:
         return *now_ms_;
     }
 
+    bool is_exclusive() const { return mode_ == Mode::exclusive; }
     bool is_replay() const { return mode_ == Mode::replay; }
     Engine& engine() const { return engine_; }
     Host& host() const { return host_; }
 
 private:
     void queue(Session& session, const Command& command, Words words);
-    void check_writable(const Command& command);
+    void check_writable(const Command& command, Words words);
 
     Engine& engine_;
     Host& host_;
     Mode mode_;
     std::optional<std::int64_t> now_ms_;
-    std::uint64_t expired_count_ = 0;
+    std::optional<BlockRequest> block_request_;
+    std::optional<Bytes> woken_for_;
+    bool may_block_ = false;
     bool left_expired_key_ = false;
 };
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "larder/error.h"
+
 namespace larder::engine {
 namespace {
 
@@ -28,7 +30,7 @@ bool take_class(Bytes& pattern, char c) {
     return is_listed != is_negated;
 }
 
-// Takes one token, other than a star, from the pattern and says whether it matches `c`.
+// Takes one token from the pattern and says whether it matches `c`.
 bool take_token(Bytes& pattern, char c) {
     char token = pattern[0];
     pattern.remove_prefix(1);
@@ -43,19 +45,31 @@ bool take_token(Bytes& pattern, char c) {
 
 }  // namespace
 
-bool glob_matches(Bytes pattern, Bytes text) {
+bool Glob::matches(Bytes text) {
+    constexpr std::int64_t kStepsPerByte = 64;
+    steps_left_ += kStepsPerByte * (std::ssize(text) + 4);
+    const auto spend = [this](std::size_t steps) {
+        steps_left_ -= static_cast<std::int64_t>(steps);
+        if (steps_left_ < 0)
+            throw Error(ErrorCode::limit, "ERR the pattern takes too long to match");
+    };
+    Bytes pattern = pattern_;
     // Only the latest star ever needs to take more text, so there is one place to go back to.
     bool has_star = false;
     Bytes pattern_after_star;
     Bytes text_after_star;
-    while (!text.empty()) {
-        if (pattern.starts_with('*')) {
-            pattern.remove_prefix(1);
+    for (;;) {
+        const std::size_t size_before = pattern.size();
+        const bool is_star = pattern.starts_with('*');
+        if (!is_star && text.empty()) return pattern.empty();
+        const bool advances = !pattern.empty() && take_token(pattern, is_star ? '*' : text[0]);
+        spend(1 + size_before - pattern.size());
+        if (is_star) {
             if (pattern.empty()) return true;
             has_star = true;
             pattern_after_star = pattern;
             text_after_star = text;
-        } else if (!pattern.empty() && take_token(pattern, text[0])) {
+        } else if (advances) {
             text.remove_prefix(1);
         } else if (has_star) {
             text_after_star.remove_prefix(1);
@@ -65,7 +79,6 @@ bool glob_matches(Bytes pattern, Bytes text) {
             return false;
         }
     }
-    return pattern.find_first_not_of('*') == Bytes::npos;
 }
 
 }  // namespace larder::engine

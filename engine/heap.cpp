@@ -94,6 +94,20 @@ struct alignas(64) Heap::Page {
 struct Heap::Segment {
     std::array<Page, kPagesPerSegment> pages;
     std::size_t pages_in_use = 0;
+    bool is_mapped = false;
+
+    // A small store takes its memory from the system's allocator, which may have some at hand.
+    static Segment* make(bool is_for_large_store) {
+        void* memory = is_for_large_store
+                           ? map_aligned(kSegmentSize, true)
+                           : ::operator new(kSegmentSize, std::align_val_t(kSegmentSize));
+        return new (memory) Segment{.pages = {}, .is_mapped = is_for_large_store};
+    }
+
+    void release() {
+        is_mapped ? static_cast<void>(::munmap(this, kSegmentSize))
+                  : ::operator delete(this, std::align_val_t(kSegmentSize));
+    }
 
     static Segment* around(void* address) {
         return reinterpret_cast<Segment*>(static_cast<char*>(address) - offset_in_segment(address));
@@ -113,7 +127,7 @@ void Heap::PageList::remove(Page* page) {
 }
 
 Heap::~Heap() {
-    for (Segment* segment : segments_) ::munmap(segment, kSegmentSize);
+    for (Segment* segment : segments_) segment->release();
     for (const auto& [block, size] : blocks_alone_) free_alone(block, size);
 }
 
@@ -206,12 +220,11 @@ void Heap::retire_page(Page* page) noexcept {
     for (Page& unused : segment->pages) free_pages_.remove(&unused);
     free_page_count_ -= kPagesPerSegment;
     segments_.erase(segment);
-    ::munmap(segment, kSegmentSize);
+    segment->release();
 }
 
 void Heap::add_segment() {
-    auto* segment =
-        new (map_aligned(kSegmentSize, segments_.size() >= kSegmentsBeforeHugePages)) Segment;
+    Segment* segment = Segment::make(segments_.size() >= kSegmentsBeforeHugePages);
     segments_.insert(segment);
     for (Page& page : segment->pages) free_pages_.push(&page);
     free_page_count_ += kPagesPerSegment;

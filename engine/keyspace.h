@@ -3,8 +3,8 @@
 #include <array>
 #include <cstdint>
 
-#include "engine/entry.h"
 #include "engine/heap.h"
+#include "engine/key_table.h"
 #include "engine/types/value_context.h"
 #include "format/limits.h"
 
@@ -14,7 +14,7 @@ namespace larder::engine {
 // the write barrier changes it.
 class Keyspace {
 public:
-    using Table = Dict<Entry>;
+    using Table = KeyTable;
 
     Keyspace(const EncodingLimits& limits, std::uint64_t hash_seed)
         : context_{&heap_, hash_seed, limits} {
@@ -24,6 +24,7 @@ public:
     Heap& heap() { return heap_; }
     std::size_t memory_used() const { return heap_.used(); }
     const ValueContext& context() const { return context_; }
+    void set_limits(const EncodingLimits& limits) { context_.limits = limits; }
 
     Table& table(DbIndex db) { return *tables_[db]; }
     const Table& table(DbIndex db) const { return *tables_[db]; }
@@ -34,6 +35,12 @@ public:
         return {std::exchange(tables_[db], replacement.release()), {&heap_}};
     }
 
+    void swap_tables(DbIndex a, DbIndex b) { std::swap(tables_[a], tables_[b]); }
+
+    // What Entry::mark() is for every entry, except those that a snapshot has yet to save.
+    bool mark() const { return mark_; }
+    void flip_mark() { mark_ = !mark_; }
+
     format::KeyCounts key_counts() const {
         format::KeyCounts counts{};
         for (std::size_t db = 0; db < kDatabaseCount; ++db) counts[db] = tables_[db]->size();
@@ -43,6 +50,7 @@ public:
 private:
     Heap heap_;
     ValueContext context_;
+    bool mark_ = false;
     // Never destroyed: they live wholly in the heap, which frees millions of keys in a few calls.
     std::array<Table*, kDatabaseCount> tables_{};
 };

@@ -1,5 +1,6 @@
 #include "engine/keyspace_loader.h"
 
+#include "engine/keyspace_stream.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
 #include "engine/types/set.h"
@@ -23,6 +24,30 @@ EntryPtr make_collection(const Piece& first, const ValueContext& context) {
     return Entry::make(heap, first.key, std::move(expanded), first.expires_at_ms);
 }
 
+// Of a key that comes as elements or links, this leaves those to add_elements().
+EntryPtr make_entry(const Piece& first, const ValueContext& context) {
+    Heap& heap = *context.heap;
+    switch (first.type) {
+        case Type::list: return Entry::make(heap, first.key, List(heap), first.expires_at_ms);
+        case Type::set: return make_collection<Set>(first, context);
+        case Type::hash: return make_collection<Hash>(first, context);
+        case Type::zset: return make_collection<SortedSet>(first, context);
+        default: return Entry::make_string(heap, first.key, first.image, first.expires_at_ms);
+    }
+}
+
+void add_elements(Entry& entry, const Piece& piece) {
+    if (piece.type == Type::list) return entry.as<List>().append_link(piece.image);
+    if (piece.elements.empty()) return;
+    const format::Element* repeat = nullptr;
+    switch (piece.type) {
+        case Type::set: repeat = entry.as<Set>().add_new(piece.elements); break;
+        case Type::hash: repeat = entry.as<Hash>().add_new(piece.elements); break;
+        default: repeat = entry.as<SortedSet>().add_new(piece.elements);
+    }
+    if (repeat != nullptr) throw format::repeated_member(piece, repeat->member);
+}
+
 }  // namespace
 
 void KeyspaceLoader::expect(const format::KeyCounts& counts) {
@@ -40,32 +65,52 @@ void KeyspaceLoader::accept(std::span<const Piece> pieces) {
         if (piece.is_first()) {
             Keyspace::Table& table = keyspace_.table(piece.db);
             if (table.find(piece.key, hash) != nullptr) throw format::repeated_key(piece);
-            current_ = table.insert(make_entry(piece), hash);
+            current_ = table.insert(make_entry(piece, keyspace_.context()), hash);
         }
-        if (piece.type == Type::list || !piece.elements.empty()) add_elements(piece);
+        add_elements(*current_, piece);
     });
 }
 
-EntryPtr KeyspaceLoader::make_entry(const Piece& first) {
-    Heap& heap = keyspace_.heap();
-    switch (first.type) {
-        case Type::list: return Entry::make(heap, first.key, List(heap), first.expires_at_ms);
-        case Type::set: return make_collection<Set>(first, keyspace_.context());
-        case Type::hash: return make_collection<Hash>(first, keyspace_.context());
-        case Type::zset: return make_collection<SortedSet>(first, keyspace_.context());
-        default: return Entry::make_string(heap, first.key, first.image, first.expires_at_ms);
+void KeyspaceLoader::merge(const Piece& piece) {
+    Keyspace::Table& table = keyspace_.table(piece.db);
+    const std::uint64_t hash = table.hash(piece.key);
+    Entry* entry = table.find(piece.key, hash);
+    if (entry == nullptr) {
+        Piece first = piece;
+        first.size_hint = 0;
+        entry = table.insert(make_entry(first, keyspace_.context()), hash);
+    } else if (piece.is_first() || entry->type() != piece.type ||
+               entry->encoding() != piece.encoding) {
+        throw format::repeated_key(piece);
     }
+    add_elements(*entry, piece);
 }
 
-void KeyspaceLoader::add_elements(const Piece& piece) {
-    const format::Element* repeat = nullptr;
-    switch (piece.type) {
-        case Type::set: repeat = current_->as<Set>().add_new(piece.elements); break;
-        case Type::hash: repeat = current_->as<Hash>().add_new(piece.elements); break;
-        case Type::zset: repeat = current_->as<SortedSet>().add_new(piece.elements); break;
-        default: current_->as<List>().append_link(piece.image);
-    }
-    if (repeat != nullptr) throw format::repeated_member(piece, repeat->member);
+EntryPtr copy_entry(const Entry& entry, Bytes key, const ValueContext& context) {
+    class Copier final : public format::KeySink {
+    public:
+        Copier(Bytes key, const ValueContext& context) : key_(key), context_(context) {}
+
+        EntryPtr take() { return std::move(copy_); }
+
+        void accept(std::span<const Piece> pieces) override {
+            for (Piece piece : pieces) {
+                piece.key = key_;
+                if (piece.is_first()) copy_ = make_entry(piece, context_);
+                add_elements(*copy_, piece);
+            }
+        }
+
+    private:
+        Bytes key_;
+        const ValueContext& context_;
+        EntryPtr copy_;
+    };
+    Copier copier(key, context);
+    PieceCutter cutter(copier);
+    cutter.add(0, entry);
+    cutter.flush();
+    return copier.take();
 }
 
 }  // namespace larder::engine

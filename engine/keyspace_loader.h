@@ -14,12 +14,15 @@ public:
     void expect(const format::KeyCounts& counts) override;
     void accept(std::span<const format::Piece> pieces) override;
 
-private:
-    EntryPtr make_entry(const format::Piece& first);
-    void add_elements(const format::Piece& piece);
+    // For pieces saved from a damaged file: adds to the key if it is there, and starts it if not.
+    void merge(const format::Piece& piece);
 
+private:
     Keyspace& keyspace_;
     Entry* current_ = nullptr;
 };
+
+// A deep copy of an entry, under another key.
+EntryPtr copy_entry(const Entry& entry, Bytes key, const ValueContext& context);
 
 }  // namespace larder::engine

@@ -1,7 +1,5 @@
 #include "engine/keyspace_stream.h"
 
-#include <vector>
-
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
 #include "engine/types/set.h"
@@ -19,105 +17,102 @@ constexpr std::size_t kPiecesPerBatch = 64;
 constexpr std::size_t kElementsPerPiece = 512;
 constexpr std::size_t kBytesPerPiece = 64 << 10;
 
-// Cuts entries into pieces that point into the keyspace, and passes them on in batches.
-class PieceCutter {
-public:
-    explicit PieceCutter(format::KeySink& sink) : sink_(sink) {}
+// An expanded collection lends its own bytes, so these last as long as it does.
+void add_elements(const Set& set, PieceCutter& cutter) {
+    set.walk([&](const format::Item& member) {
+        cutter.add_element({.member = member.view()});
+        return true;
+    });
+}
 
-    void add(DbIndex db, const Entry& entry) {
-        piece_ = {.key = entry.key(),
-                  .db = db,
-                  .type = entry.type(),
-                  .encoding = entry.encoding(),
-                  .expires_at_ms = entry.expiry()};
-        switch (entry.type()) {
-            case Type::string: add_image(entry.string(), piece_.size_hint = 1); break;
-            case Type::list: add_list(entry.as<List>()); break;
-            case Type::set: add_collection(entry.as<Set>()); break;
-            case Type::hash: add_collection(entry.as<Hash>()); break;
-            case Type::zset: add_collection(entry.as<SortedSet>()); break;
-        }
-    }
+void add_elements(const Hash& hash, PieceCutter& cutter) {
+    hash.for_each([&](Bytes field, Bytes value) { cutter.add_element({field, value}); });
+}
 
-    void flush() {
-        if (!batch_.empty()) sink_.accept(batch_);
-        batch_.clear();
-    }
-
-private:
-    void add_list(const List& list) {
-        piece_.size_hint = list.size();
-        list.for_each_link([this](Bytes image, std::size_t count) { add_image(image, count); });
-    }
-
-    template <typename T>
-    void add_collection(const T& collection) {
-        piece_.size_hint = collection.size();
-        if (collection.compact() != nullptr) {
-            add_image(collection.compact()->image(), collection.size());
-        } else {
-            add_elements(collection);
-        }
-    }
-
-    void add_elements(const Set& set) {
-        set.walk([this](const format::Item& member) {
-            add_element({.member = member.view()});  // An expanded set lends its own bytes.
-            return true;
-        });
-    }
-
-    void add_elements(const Hash& hash) {
-        hash.for_each([this](Bytes field, Bytes value) { add_element({field, value}); });
-    }
-
-    void add_elements(const SortedSet& set) {
-        set.walk(0, set.size(), Direction::forward, [this](ScoredMember scored) {
-            add_element({.member = scored.member, .score = scored.score});
-        });
-    }
-
-    void add_image(Bytes image, std::size_t count) {
-        piece_.image = image;
-        end_piece(count);
-        if (batch_.size() == kPiecesPerBatch) flush();
-    }
-
-    void add_element(const Element& element) {
-        elements_.push_back(element);
-        element_bytes_ += element.member.size() + element.value.size();
-        if (elements_.size() < kElementsPerPiece && element_bytes_ < kBytesPerPiece &&
-            piece_.position + elements_.size() < piece_.size_hint) {
-            return;
-        }
-        piece_.elements = elements_;
-        end_piece(elements_.size());
-        flush();
-        elements_.clear();
-        element_bytes_ = 0;
-    }
-
-    void end_piece(std::size_t count) {
-        piece_.count = count;
-        piece_.is_last = piece_.position + count == piece_.size_hint;
-        batch_.push_back(piece_);
-        piece_.position += count;
-    }
-
-    format::KeySink& sink_;
-    Piece piece_;
-    std::vector<Piece> batch_;
-    std::vector<Element> elements_;
-    std::size_t element_bytes_ = 0;
-};
+void add_elements(const SortedSet& set, PieceCutter& cutter) {
+    set.walk(0, set.size(), Direction::forward, [&](ScoredMember scored) {
+        cutter.add_element({.member = scored.member, .score = scored.score});
+    });
+}
 
 }  // namespace
+
+std::size_t element_count(const Entry& entry) {
+    switch (entry.type()) {
+        case Type::list: return entry.as<List>().size();
+        case Type::set: return entry.as<Set>().size();
+        case Type::hash: return entry.as<Hash>().size();
+        case Type::zset: return entry.as<SortedSet>().size();
+        default: return 1;
+    }
+}
+
+Piece PieceCutter::describe(DbIndex db, const Entry& entry) {
+    return {.key = entry.key(),
+            .db = db,
+            .type = entry.type(),
+            .encoding = entry.encoding(),
+            .expires_at_ms = entry.expiry(),
+            .size_hint = element_count(entry)};
+}
+
+void PieceCutter::add(DbIndex db, const Entry& entry) {
+    begin(describe(db, entry));
+    switch (entry.type()) {
+        case Type::string: return add_image(entry.string(), 1);
+        case Type::set: return add_collection(entry.as<Set>());
+        case Type::hash: return add_collection(entry.as<Hash>());
+        case Type::zset: return add_collection(entry.as<SortedSet>());
+        case Type::list:
+            entry.as<List>().for_each_link(
+                [this](Bytes image, std::size_t count) { add_image(image, count); });
+    }
+}
+
+template <typename T>
+void PieceCutter::add_collection(const T& collection) {
+    if (collection.compact() == nullptr) return add_elements(collection, *this);
+    add_image(collection.compact()->image(), piece_.size_hint);
+}
+
+void PieceCutter::add_image(Bytes image, std::size_t count) {
+    piece_.image = image;
+    end_piece(count);
+    if (batch_.size() == kPiecesPerBatch) flush();
+}
+
+void PieceCutter::add_element(const Element& element) {
+    elements_.push_back(element);
+    element_bytes_ += element.member.size() + element.value.size();
+    if (elements_.size() == kElementsPerPiece || element_bytes_ >= kBytesPerPiece ||
+        piece_.position + elements_.size() == piece_.size_hint) {
+        flush();
+    }
+}
+
+void PieceCutter::flush() {
+    if (!elements_.empty()) {
+        piece_.elements = elements_;
+        end_piece(elements_.size());
+    }
+    if (!batch_.empty()) sink_.accept(batch_);
+    batch_.clear();
+    elements_.clear();
+    element_bytes_ = 0;
+}
+
+void PieceCutter::end_piece(std::size_t count) {
+    piece_.count = count;
+    piece_.is_last = piece_.position + count == piece_.size_hint;
+    batch_.push_back(piece_);
+    piece_.position += count;
+}
 
 void stream_keys(const Keyspace& keyspace, format::KeySink& sink) {
     sink.expect(keyspace.key_counts());
     PieceCutter cutter(sink);
     for (DbIndex db = 0; db < kDatabaseCount; ++db) {
-        Keyspace::Table::Iterator entries(keyspace.table(db));
+        KeyTable::Iterator entries = keyspace.table(db).entries();
         while (const Entry* entry = entries.next()) cutter.add(db, *entry);
     }
     cutter.flush();

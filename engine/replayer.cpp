@@ -7,36 +7,51 @@
 namespace larder::engine {
 
 void Replayer::replay(const format::LogRecord& record) {
+    if (engine_ == nullptr) return replay_commands(record);
+    const WriteBarrier::Savepoint start = engine_->barrier().savepoint();
+    try {
+        replay_commands(record);
+    } catch (const std::runtime_error&) {
+        engine_->barrier().roll_back_to(start);
+        throw;
+    }
+    engine_->barrier().commit();
+}
+
+void Replayer::replay_commands(const format::LogRecord& record) {
     record_time_ms_ = record.time_ms;
     Session session;
     session.db = record.db;
     for (format::ByteReader commands(record.commands); !commands.empty();) {
         format::read_command(commands, words_);
-        try {
-            replay_command(session);
-        } catch (const Error& error) {
-            const std::string name = format::quoted_briefly(words_[0]);
-            if (find_command(words_[0]) == nullptr) {
-                throw format::Unsupported(
-                    fmt::format("record {} holds {}, which this release lacks", record.seq, name));
-            }
-            if (is_partial_) continue;
-            throw format::Malformed(fmt::format("record {} cannot be replayed: {} fails with {}",
-                                                record.seq, name,
-                                                format::quoted_briefly(error.what())));
-        }
+        replay_command(session, record.seq);
     }
 }
 
-void Replayer::replay_command(Session& session) {
-    const Command& command = resolve_command(words_);
-    if (!command.has(kLogged)) {
-        throw format::Malformed(fmt::format("a log never holds {}", command.name));
+void Replayer::replay_command(Session& session, std::uint64_t seq) {
+    const Command* command = nullptr;
+    bool succeeded = false;
+    try {
+        command = &resolve_command(words_);
+        if (!command->has(kLogged))
+            throw format::Malformed(fmt::format("a log never holds {}", command->name));
+        DiscardingSink reply;
+        if (engine_ != nullptr)
+            Execution(*engine_, *this, Execution::Mode::replay)
+                .run(session, *command, words_, reply);
+        succeeded = true;
+    } catch (const Error& error) {
+        const std::string name = format::quoted_briefly(words_[0]);
+        if (find_command(words_[0]) == nullptr) {
+            throw format::Unsupported(
+                fmt::format("record {} holds {}, which this release lacks", seq, name));
+        }
+        if (command == nullptr || !is_partial_) {
+            throw format::Malformed(fmt::format("record {} cannot be replayed: {} fails with {}",
+                                                seq, name, format::quoted_briefly(error.what())));
+        }
     }
-    if (engine_ == nullptr) return;
-    DiscardingSink reply;
-    Execution(*engine_, *this, Execution::Mode::replay).run(session, command, words_, reply);
-    engine_->barrier().commit();
+    if (observer_) observer_(session.db, *command, words_, succeeded);
 }
 
 }  // namespace larder::engine

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "engine/execution.h"
@@ -16,18 +17,24 @@ public:
         : engine_(engine), is_partial_(is_partial) {}
 
     // Throws Malformed for a command that no log holds or that fails, and Unsupported for one that
-    // this release lacks.
+    // this release lacks. The record is then not applied at all.
     void replay(const format::LogRecord& record);
+
+    // Hears of each command, with the database that it was for and whether it succeeded.
+    using Observer = std::function<void(DbIndex, const Command&, Words, bool succeeded)>;
+    void set_observer(Observer observer) { observer_ = std::move(observer); }
+    void set_partial() { is_partial_ = true; }
 
 private:
     std::int64_t now_ms() override { return record_time_ms_; }
     const Error* write_refusal() override { return nullptr; }
-    void snapshot() override { throw std::logic_error("a log cannot ask for a snapshot"); }
 
-    void replay_command(Session& session);
+    void replay_commands(const format::LogRecord& record);
+    void replay_command(Session& session, std::uint64_t seq);
 
     Engine* engine_;
     bool is_partial_;
+    Observer observer_;
     std::int64_t record_time_ms_ = 0;
     std::vector<Bytes> words_;
 };

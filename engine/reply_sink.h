@@ -2,11 +2,16 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
 #include "format/bytes.h"
 #include "larder/error.h"
 
 namespace larder::engine {
+
+// Thrown by a sink that has taken kMaxReplySize. It is not an Error, since the reply is half
+// written: the whole commit is undone, and whoever began the reply discards it.
+struct ReplyTooLarge : std::exception {};
 
 // Where a command writes its answer. A container is announced with its size, and its elements
 // follow. Bytes are valid only during the call.
@@ -27,6 +32,14 @@ public:
     virtual void set(std::size_t size) { array(size); }
     virtual void map(std::size_t pair_count) { array(pair_count * 2); }
 
+    // Members with their scores or values: flat in RESP2, and nested in RESP3. Call pair() ahead of
+    // each two.
+    virtual void pairs(std::size_t pair_count) { array(pair_count * 2); }
+    virtual void pair() {}
+    // Text for people.
+    virtual void text(Bytes value) { bulk(value); }
+
+    void bulk_or_null(std::optional<Bytes> value) { value ? bulk(*value) : null(); }
     void ok() { status("OK"); }
     void count(std::size_t value) { integer(static_cast<std::int64_t>(value)); }
     void flag(bool value) { integer(value ? 1 : 0); }

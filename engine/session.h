@@ -5,11 +5,23 @@
 #include <optional>
 #include <string>
 
+#include "format/bytes.h"
 #include "format/limits.h"
 
 namespace larder::engine {
 
+class Call;
 struct Watch;
+
+// The network connection behind a session. It answers the commands that are about connections.
+class Connection {
+public:
+    virtual ~Connection() = default;
+
+    virtual void run(Call& call) = 0;
+    // Lines for one of INFO's sections, each ending in CRLF.
+    virtual std::string info(Bytes section) const = 0;
+};
 
 // The commands between MULTI and EXEC.
 struct QueuedCommands {
@@ -23,6 +35,7 @@ struct Session {
     DbIndex db = 0;
     std::optional<QueuedCommands> queue;
     std::shared_ptr<Watch> watch;
+    Connection* connection = nullptr;
 
     bool is_pristine() const { return db == 0 && !queue && !watch; }
 

@@ -4,6 +4,7 @@
 
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
+#include "engine/types/long_string.h"
 #include "engine/types/set.h"
 #include "engine/types/sorted_set.h"
 #include "format/scratch.h"
@@ -16,16 +17,22 @@ using Kind = Change::Kind;
 // Putting an element back must not expand a collection that held it before.
 ValueContext without_limits(ValueContext context) {
     constexpr std::size_t kNone = std::numeric_limits<std::size_t>::max();
-    context.limits = {kNone, kNone, kNone, kNone, kNone, context.limits.list_max_ziplist_bytes};
+    const EncodingLimits old = context.limits;
+    context.limits = {kNone,
+                      kNone,
+                      kNone,
+                      kNone,
+                      kNone,
+                      old.list_max_ziplist_bytes,
+                      old.list_max_ziplist_entries};
     return context;
 }
 
 void undo_in(List& list, const Change& change, const ValueContext& context) {
-    const std::size_t link_bytes = context.limits.list_max_ziplist_bytes;
     if (change.kind == Kind::element_added) {
-        list.erase(change.index, 1, link_bytes);
+        list.erase(change.index, 1, context.limits);
     } else {
-        list.insert(change.index, change.member, link_bytes);
+        list.insert(change.index, change.member, context.limits);
     }
 }
 
@@ -64,12 +71,14 @@ void UndoLog::push(const Change& change) {
     if (!change.old_value.empty()) bytes_.append(change.old_value);
 }
 
-void UndoLog::undo_to(std::size_t size) {
+void UndoLog::undo_to(std::size_t size, ChangeObserver* observer) {
     for (; changes_.size() > size; changes_.pop_back()) {
         Change& change = changes_.back();
         const std::size_t start = bytes_.size() - change.member.size() - change.old_value.size();
         change.member = Bytes(bytes_).substr(start, change.member.size());
         change.old_value = Bytes(bytes_).substr(start + change.member.size());
+        if (change.kind == Kind::value_moved && observer != nullptr)
+            observer->before_change(change);
         undo(change);
         bytes_.resize(start);
     }
@@ -78,7 +87,14 @@ void UndoLog::undo_to(std::size_t size) {
 void UndoLog::undo(const Change& change) {
     switch (change.kind) {
         case Kind::key_replaced: return undo_replacement(change);
-        case Kind::expiry_changed: return change.entry->set_expiry(change.old_expiry);
+        case Kind::expiry_changed:
+            return keyspace_.table(change.db).set_expiry(*change.entry, change.old_expiry);
+        case Kind::value_moved: return Entry::swap_values(*change.entry, *change.partner);
+        case Kind::tables_swapped:
+            return keyspace_.swap_tables(change.db, static_cast<DbIndex>(change.index));
+        case Kind::string_written:
+            change.entry->as<LongString>().write(change.index, change.old_value);
+            return change.entry->as<LongString>().resize(change.old_size);
         case Kind::table_flushed:
             keyspace_.exchange_table(change.db, {change.old_table, {&keyspace_.heap()}});
             return;
@@ -101,11 +117,13 @@ void UndoLog::undo_replacement(const Change& change) {
     if (old_entry) table.insert(std::move(old_entry), hash);
 }
 
-void UndoLog::clear() {
-    Heap& heap = keyspace_.heap();
+void UndoLog::clear(ChangeObserver* observer) {
+    const auto dispose = [observer](auto displaced) {
+        if (displaced && observer != nullptr) observer->offer(displaced);
+    };
     for (const Change& change : changes_) {
-        if (change.old_entry != nullptr) Entry::destroy(heap, change.old_entry);
-        if (change.old_table != nullptr) Heap::Deleter<Keyspace::Table>{&heap}(change.old_table);
+        dispose(EntryPtr(change.old_entry, {&keyspace_.heap()}));
+        dispose(Heap::Ptr<Keyspace::Table>(change.old_table, {&keyspace_.heap()}));
     }
     clear_scratch(changes_);
     clear_scratch(bytes_);

@@ -19,11 +19,11 @@ public:
     // Copies the change's bytes.
     void push(const Change& change);
 
-    // Takes back the newest changes until `size` are left.
-    void undo_to(std::size_t size);
+    // Takes back the newest changes until `size` are left. An observer may be null.
+    void undo_to(std::size_t size, ChangeObserver* observer);
 
     // Makes every change final, and frees what they displaced.
-    void clear();
+    void clear(ChangeObserver* observer);
 
 private:
     void undo(const Change& change);

@@ -20,6 +20,11 @@ struct Event {
     std::string key;
 };
 
+struct Arrival {
+    DbIndex db;
+    std::optional<std::string> key;  // Nothing if the whole database is new.
+};
+
 // A key that has been looked up. It gives only read access; changes go through the barrier, which
 // keeps this KeyRef, but no other for the same key, up to date.
 class KeyRef {
@@ -59,6 +64,7 @@ public:
         std::size_t undo_size;
         std::size_t event_count;
         std::uint64_t change_count;
+        std::uint64_t expired_count;
     };
 
     explicit WriteBarrier(Keyspace& keyspace) : keyspace_(keyspace), undo_(keyspace) {}
@@ -68,10 +74,17 @@ public:
 
     // Gives the key a new value, whatever it held.
     void put(KeyRef& key, EntryPtr entry, EventName event);
-    // These two take a key that exists.
+    // These three take a key that exists.
     void remove(KeyRef& key, EventName event);
+    void expire(KeyRef& key);
     void set_expiry(KeyRef& key, Expiry expiry, EventName event);
+    // Gives `to` the value and expiry of `from`, which exists, and removes that. Nothing is copied.
+    void move(KeyRef& from, EventName from_event, KeyRef& to, EventName to_event);
+    // Writes over part of a string, creating it and padding it with zeros if need be. The key must
+    // be missing or a string, and `bytes` must not point into it.
+    void write_string(KeyRef& key, std::size_t offset, Bytes bytes);
     void flush(DbIndex db);
+    void swap(DbIndex a, DbIndex b);
 
     // Queues one more event for a change already made.
     void raise(const KeyRef& key, EventName event) {
@@ -79,11 +92,15 @@ public:
     }
 
     // Every change can be taken back until commit().
-    Savepoint savepoint() const { return {undo_.size(), events_.size(), change_count_}; }
+    Savepoint savepoint() const {
+        return {undo_.size(), events_.size(), change_count_, expired_count_};
+    }
     void roll_back_to(const Savepoint& savepoint);
-    void commit() { undo_.clear(); }
+    void commit() { undo_.clear(observer_); }
 
     std::uint64_t change_count() const { return change_count_; }
+    // How many of those were keys expiring.
+    std::uint64_t expired_count() const { return expired_count_; }
 
     // Null for none.
     void set_observer(ChangeObserver* observer) { observer_ = observer; }
@@ -91,6 +108,11 @@ public:
     // Events are queued only once asked for. Take them after commit().
     void collect_events(bool collect) { collects_events_ = collect; }
     std::vector<Event> take_events() { return std::exchange(events_, {}); }
+
+    // Likewise the keys that have come to hold a collection, for the commands that wait
+    // on one. Take them after each commit's work; some may have gone again.
+    void collect_arrivals(bool collect) { collects_arrivals_ = collect; }
+    std::vector<Arrival> take_arrivals() { return std::exchange(arrivals_, {}); }
 
 private:
     template <typename T>
@@ -108,8 +130,11 @@ private:
     Watches watches_;
     ChangeObserver* observer_ = nullptr;
     std::vector<Event> events_;
+    std::vector<Arrival> arrivals_;
     bool collects_events_ = false;
+    bool collects_arrivals_ = false;
     std::uint64_t change_count_ = 0;
+    std::uint64_t expired_count_ = 0;
 };
 
 }  // namespace larder::engine

@@ -53,6 +53,12 @@ FileHeader decode_header(Bytes start, FileKind kind) {
         throw Unsupported(fmt::format("the file has format version {}; this release reads up to {}",
                                       version, kFormatVersion));
     }
+    return guess_header(start, kind);
+}
+
+FileHeader guess_header(Bytes start, FileKind kind) {
+    if (start.size() < kFileHeaderSize) return {.kind = kind};
+    ByteReader reader(start.substr(kMagicSize + sizeof kFormatVersion));
     return {.kind = kind,
             .store_id = reader.fixed<StoreId>(),
             .number = reader.fixed<std::uint64_t>(),

@@ -39,6 +39,9 @@ std::string encode_header(const FileHeader& header);
 // Reads the header at the start of a file of that kind. Throws Malformed or Unsupported.
 FileHeader decode_header(Bytes start, FileKind kind);
 
+// The fields of a damaged header, unchecked. Most damage leaves most of them right.
+FileHeader guess_header(Bytes start, FileKind kind);
+
 // What a file that starts with these bytes is meant to be, even if its header is cut or its
 // magic is damaged.
 std::optional<FileKind> detect_kind(Bytes start);

@@ -13,10 +13,17 @@ inline constexpr std::size_t kDatabaseCount = 16;
 // One key, value, field or member.
 inline constexpr std::size_t kMaxValueSize = std::size_t{512} << 20;
 
+// The words of one command that comes as RESP.
+inline constexpr std::size_t kMaxRespWords = std::size_t{1} << 24;
+
 // One command or transaction, as the log holds it.
 inline constexpr std::size_t kMaxCommitSize = std::size_t{2} << 30;
 
-// A reply that may repeat elements, and so outgrow the data: SRANDMEMBER with a negative count.
+// One command's reply, as RESP or in memory.
+inline constexpr std::size_t kMaxReplySize = std::size_t{2} << 30;
+
+// A reply that may repeat elements, and so outgrow the data: SRANDMEMBER and its kin with a
+// negative count.
 inline constexpr std::size_t kMaxRepeatedCount = std::size_t{1} << 24;
 inline constexpr std::size_t kMaxRepeatedBytes = std::size_t{1} << 30;
 

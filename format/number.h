@@ -26,8 +26,17 @@ inline std::optional<std::int64_t> parse_integer(Bytes text) {
 // Accepts what strtod does, except NaN, leading space, and a magnitude out of range.
 std::optional<double> parse_score(Bytes text);
 
-// One end of a score range. Redis is laxer here: only NaN and trailing text are refused.
+// One end of a score range. Redis is laxer here: it stops at a zero byte, and refuses only NaN and
+// trailing text.
 std::optional<double> parse_score_bound(Bytes text);
+// The same for SORT, which also refuses a magnitude out of range.
+std::optional<double> parse_sort_weight(Bytes text);
+
+// As parse_score(), with more precision.
+std::optional<long double> parse_long_double(Bytes text);
+
+// A finite value with 17 decimals, less the zeros at the end, and never with an exponent.
+std::string print_long_double(long double value);
 
 // An element as bytes: either borrowed, or a number printed into the Item itself.
 class Item {

@@ -146,17 +146,26 @@ bool BlockEncoder::full() const {
            piece_count_ == kMaxPieces || element_count_ >= kMaxElements / 2;
 }
 
-void BlockEncoder::finish(std::string& out) {
+void BlockEncoder::finish(Compressor& compressor, std::string& out) {
     // A file that no reader accepts must never replace the log.
     if (raw_size() > kMaxRawSize) throw std::length_error("a snapshot block is too large");
     append(out, SnapshotFrame::block);
     for (std::string* column : columns_.all()) {
         append_varint(out, column->size());
-        append_sized(out, compressor_.compress(*column));
-        column->clear();
+        append_sized(out, compressor.compress(*column));
+        clear_scratch(*column);
     }
     piece_count_ = 0;
     element_count_ = 0;
+}
+
+std::uint64_t BlockDecoder::raw_size_of(Bytes body) {
+    std::uint64_t raw_size = 0;
+    for (ByteReader reader = enter_frame(body, SnapshotFrame::block); !reader.empty();
+         reader.sized()) {
+        raw_size += reader.varint();
+    }
+    return raw_size;
 }
 
 BlockDecoder::Readers BlockDecoder::decompress(Bytes body, std::uint64_t raw_size) {

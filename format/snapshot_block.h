@@ -34,7 +34,7 @@ public:
     std::size_t raw_size() const;
 
     // Appends the block's frame body to `out`, and starts a new block.
-    void finish(std::string& out);
+    void finish(Compressor& compressor, std::string& out);
 
 private:
     void add_key(const Piece& piece, std::uint8_t kind);
@@ -44,7 +44,6 @@ private:
     std::size_t piece_count_ = 0;
     std::size_t element_count_ = 0;
     std::size_t first_key_size_ = 0;
-    Compressor compressor_;
 };
 
 class BlockDecoder {
@@ -52,6 +51,9 @@ public:
     // Reads and validates a block's frame body. Throws Malformed. The pieces last until the next
     // call. Whether the first piece fits the block before is for the caller to check.
     std::span<Piece> decode(Bytes body, std::uint64_t raw_size);
+
+    // For when there is no index to say.
+    static std::uint64_t raw_size_of(Bytes body);
 
 private:
     using Readers = Columns<ByteReader>;

@@ -14,15 +14,6 @@ constexpr Bytes kWriterField = "written_by";
 
 std::string start_body(SnapshotFrame kind) { return {static_cast<char>(kind)}; }
 
-bool fill_exactly(std::vector<BlockLocation> blocks, std::uint64_t start, std::uint64_t end) {
-    std::ranges::sort(blocks, {}, &BlockLocation::offset);
-    for (const BlockLocation& block : blocks) {
-        if (block.offset != start || block.frame_size > end - start) return false;
-        start += block.frame_size;
-    }
-    return start == end;
-}
-
 }  // namespace
 
 ByteReader enter_frame(Bytes body, SnapshotFrame kind) {
@@ -69,17 +60,24 @@ std::string encode_index(const SnapshotIndex& index) {
     return body;
 }
 
-SnapshotIndex decode_index(Bytes body, std::uint64_t blocks_start, std::uint64_t blocks_end) {
+SnapshotIndex decode_index(Bytes body) {
     ByteReader reader = enter_frame(body, SnapshotFrame::index);
     SnapshotIndex index;
     for (std::uint64_t& count : index.key_counts) count = reader.varint();
     while (!reader.empty()) {
         index.blocks.push_back({reader.varint(), reader.varint(), reader.varint()});
     }
-    if (blocks_start > blocks_end || !fill_exactly(index.blocks, blocks_start, blocks_end)) {
-        throw Malformed("the index does not list each block exactly once");
-    }
     return index;
+}
+
+bool fill_exactly(std::vector<BlockLocation> blocks, std::uint64_t start, std::uint64_t end) {
+    if (start > end) return false;
+    std::ranges::sort(blocks, {}, &BlockLocation::offset);
+    for (const BlockLocation& block : blocks) {
+        if (block.offset != start || block.frame_size > end - start) return false;
+        start += block.frame_size;
+    }
+    return start == end;
 }
 
 std::string encode_end_mark(std::uint64_t index_offset) {

@@ -43,8 +43,9 @@ std::string encode_auxiliary(const AuxiliaryFields& fields);
 AuxiliaryFields decode_auxiliary(Bytes body);
 
 std::string encode_index(const SnapshotIndex& index);
-// Also checks that the blocks fill the file from `blocks_start` to `blocks_end` exactly.
-SnapshotIndex decode_index(Bytes body, std::uint64_t blocks_start, std::uint64_t blocks_end);
+SnapshotIndex decode_index(Bytes body);
+// Whether the blocks fill the file from `start` to `end` exactly.
+bool fill_exactly(std::vector<BlockLocation> blocks, std::uint64_t start, std::uint64_t end);
 
 std::string encode_end_mark(std::uint64_t index_offset);
 std::uint64_t decode_end_mark(Bytes body);

@@ -53,7 +53,9 @@ void UniquenessChecker::expect(const KeyCounts& counts) {
 void UniquenessChecker::accept(std::span<const Piece> pieces) {
     const auto prepare = [this](const Piece& piece) {
         if (!piece.is_first()) return Hash128{};
-        const Hash128 hash = xxh3_128(piece.key, seed_ + piece.db);
+        // Not through the seed: for short keys, XXH3 lets a change there cancel one in the key.
+        Hash128 hash = xxh3_128(piece.key, seed_);
+        hash.low += piece.db;
         keys_.prefetch(hash);
         return hash;
     };

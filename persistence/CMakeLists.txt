@@ -1,16 +1,32 @@
 larder_layer(larder_persistence
+    batch.cpp
     database.cpp
+    event_queue.cpp
     file_names.cpp
     frame_reader.cpp
+    journal.cpp
     log_reader.cpp
     log_writer.cpp
+    new_store.cpp
     ordered_pool.cpp
     recovery.cpp
+    repair/inventory.cpp
+    repair/log_salvage.cpp
+    repair/rebuild.cpp
+    repair/repair.cpp
+    repair/snapshot_salvage.cpp
+    simulation/simulated_disk.cpp
+    simulation/simulated_file.cpp
+    simulation/simulated_machine.cpp
+    simulation/simulated_tree.cpp
     snapshot_reader.cpp
     snapshot_writer.cpp
+    snapshotter.cpp
     store.cpp
     store_directory.cpp
     store_files.cpp
     system_env.cpp
-    system_file.cpp)
+    system_file.cpp
+    typed_commands.cpp
+    waiters.cpp)
 target_link_libraries(larder_persistence PUBLIC larder_engine PRIVATE Boost::headers)

@@ -1,23 +1,65 @@
 #include "larder/database.h"
 
-#include <vector>
-
+#include "engine/commands/errors.h"
+#include "persistence/batch.h"
+#include "persistence/database_factory.h"
 #include "persistence/reply_builder.h"
-#include "persistence/store.h"
 #include "persistence/thread_sessions.h"
 
 namespace larder {
+namespace {
 
-struct Database::State {
-    State(const std::filesystem::path& directory, const Options& options)
-        : store(persistence::system_env(), directory, options) {}
+using persistence::ReplyBuilder;
+using persistence::ThreadSessions;
 
-    persistence::Store store;
-    persistence::ThreadSessions sessions;
+std::shared_ptr<persistence::Env> borrowed(persistence::Env& env) {
+    return {std::shared_ptr<void>(), &env};
+}
+
+class OpenTransaction final : public Transaction {
+public:
+    OpenTransaction(persistence::Batch& batch, engine::Execution& execution, DbIndex db)
+        : batch_(batch), execution_(execution) {
+        session_.db = db;
+    }
+
+private:
+    Reply run(Words words) override {
+        const engine::Command& command = engine::resolve_command(words);
+        // Of the commands whose work no rollback could undo, only SELECT ends with the transaction.
+        if (command.has(engine::kStateful) && !command.has(engine::kLogged))
+            throw engine::not_in_transaction();
+        ReplyBuilder reply;
+        batch_.guard([&] { execution_.run(session_, command, words, reply); });
+        return reply.take();
+    }
+
+    persistence::Batch& batch_;
+    engine::Execution& execution_;
+    engine::Session session_;
 };
 
+}  // namespace
+
+struct Database::State {
+    std::shared_ptr<persistence::Env> env;
+    persistence::Store store;
+    ThreadSessions sessions{};
+};
+
+Database DatabaseFactory::open(const std::shared_ptr<persistence::Env>& env,
+                               const std::optional<persistence::Path>& directory,
+                               const Options& options, const persistence::Pacing& pacing) {
+    return Database(std::unique_ptr<Database::State>(
+        new Database::State{env, {*env, directory, options, pacing}}));
+}
+
 Database Database::open(const std::filesystem::path& directory, const Options& options) {
-    return Database(std::make_unique<State>(directory, options));
+    return DatabaseFactory::open(borrowed(persistence::system_env()), directory, options);
+}
+
+Database Database::open_in_memory(const Options& options) {
+    return DatabaseFactory::open(borrowed(persistence::system_env()), std::nullopt, options);
 }
 
 Database::Database(std::unique_ptr<State> state) : state_(std::move(state)) {}
@@ -30,27 +72,38 @@ Database::State& Database::state() const {
     return *state_;
 }
 
-Reply Database::command(std::span<const std::string_view> arguments) {
-    persistence::ThreadSessions::Loan loan(state().sessions);
-    persistence::ReplyBuilder reply;
-    state().store.execute(loan.session(), arguments, reply);
+Reply Database::run(std::span<const std::string_view> words) {
+    ThreadSessions::Loan loan(state().sessions);
+    ReplyBuilder reply;
+    state().store.execute(loan.session(), words, reply);
     return reply.take();
 }
 
-Reply Database::command(std::initializer_list<std::string_view> arguments) {
-    return command(std::span(arguments));
+void Database::check_not_queuing() {
+    if (!ThreadSessions::Loan(state().sessions).session().queue) return;
+    throw Error(ErrorCode::bad_argument, "between MULTI and EXEC, only command() can be used");
 }
 
-Reply Database::command(std::span<const std::string> arguments) {
-    return command(std::vector<std::string_view>(arguments.begin(), arguments.end()));
+void Database::run_transaction(const std::function<void(Transaction&)>& work) {
+    check_not_queuing();
+    ThreadSessions::Loan loan(state().sessions);
+    persistence::Batch batch(state().store);
+    batch.apply_unguarded([&](engine::Execution& execution) {
+        OpenTransaction transaction(batch, execution, loan.session().db);
+        work(transaction);
+    });
+    batch.commit();
 }
 
 void Database::snapshot() { state().store.snapshot(); }
-
+bool Database::start_snapshot() { return state().store.start_snapshot(); }
+void Database::backup(const std::filesystem::path& directory) { state().store.backup(directory); }
+void Database::set_listener(Listener listener) { state().store.set_listener(std::move(listener)); }
+Statistics Database::statistics() const { return state().store.statistics(); }
 std::optional<TornTail> Database::torn_tail() const { return state().store.torn_tail(); }
 
 void Database::close() {
-    if (const std::unique_ptr<State> state = std::move(state_)) state->store.close();
+    if (state_) state_->store.close();
 }
 
 }  // namespace larder

@@ -1,4 +1,4 @@
-// The seam between Larder and the system. Files, the clock, randomness and timers all go through
+// The seam between Larder and the system. Files, the clock, randomness and threads all go through
 // it, so that tests can run the real code on a disk that fails or loses power.
 //
 // Failures throw Error, with ErrorCode::disk_full or ErrorCode::io and a message naming the path.
@@ -25,10 +25,21 @@ public:
     explicit AccessDenied(const Error& cause) : Error(cause) {}
 };
 
-// Something that is held until it is destroyed: a lock, or a timer.
-class Handle {
+// Held until it is destroyed.
+class Lock {
 public:
-    virtual ~Handle() = default;
+    virtual ~Lock() = default;
+};
+
+class Worker {
+public:
+    // Stops it first.
+    virtual ~Worker() = default;
+
+    // Cuts its wait short. Safe from any thread, at any time.
+    virtual void wake() = 0;
+    // Waits for a step in progress, and starts no more.
+    virtual void stop() = 0;
 };
 
 // A whole file in memory, read-only. Threads may share it.
@@ -93,6 +104,7 @@ public:
 
     // Returns null if there is no such file to read or update. Refuses all but regular files.
     virtual std::unique_ptr<File> open(const Path& path, OpenMode mode) = 0;
+    virtual Path absolute(const Path& path) = 0;
     virtual PathKind kind_of(const Path& path) = 0;
     virtual std::vector<std::string> list(const Path& directory) = 0;
 
@@ -105,15 +117,15 @@ public:
     virtual void sync_directory(const Path& directory) = 0;
 
     // Makes the caller the only writer of the lock file's directory, or throws ErrorCode::locked.
-    virtual std::unique_ptr<Handle> lock(const Path& lock_file) = 0;
+    virtual std::unique_ptr<Lock> lock(const Path& lock_file) = 0;
 
     virtual std::int64_t now_ms() = 0;
     virtual std::uint64_t random() = 0;
 
-    // Calls `task`, which must not throw, in the background once each `period`. Destroying the
-    // handle waits for a call in progress.
-    virtual std::unique_ptr<Handle> repeat(std::chrono::milliseconds period,
-                                           std::function<void()> task) = 0;
+    // Calls `step` in the background, first after `delay`, then after each delay that it returns.
+    // It must not throw.
+    virtual std::unique_ptr<Worker> start_worker(
+        std::chrono::milliseconds delay, std::function<std::chrono::milliseconds()> step) = 0;
 };
 
 // The real thing. It has no state, so everyone can share it.

@@ -33,6 +33,25 @@ std::optional<Bytes> FrameReader::frame_at(std::uint64_t offset) {
     return frame;
 }
 
+std::optional<std::uint64_t> FrameReader::find_frame(std::uint64_t offset) {
+    for (;; offset += size_at(offset).value_or(1)) {
+        const std::uint64_t nonzero = skip_zeros(offset);
+        if (bytes_at(nonzero, 1).empty()) return std::nullopt;
+        // A frame may start with zeros, but its size, in bytes 4 to 7, is never zero.
+        offset = std::max(offset, nonzero - 7);
+        if (frame_at(offset)) return offset;
+    }
+}
+
+std::uint64_t FrameReader::end_of_data(std::uint64_t offset) {
+    for (std::uint64_t end = offset;;) {
+        const std::uint64_t nonzero = skip_zeros(end);
+        const Bytes bytes = bytes_at(nonzero, 1);
+        if (bytes.empty()) return end;
+        end = nonzero + bytes.find_last_not_of('\0') + 1;
+    }
+}
+
 std::uint64_t FrameReader::skip_zeros(std::uint64_t offset) {
     for (Bytes bytes = bytes_at(offset, 1); !bytes.empty(); bytes = bytes_at(offset, 1)) {
         std::size_t zeros = 0;

@@ -8,8 +8,9 @@
 
 namespace larder::persistence {
 
-// Finds the frames in a log, through a window that slides over the file. A log is read, not
-// mapped: its writer may trim it at any time, and that would kill a reader of a mapping.
+// Finds the frames in a log, or in any damaged file, through a window that slides over the file. A
+// log is read, not mapped: its writer may trim it at any time, and that would kill a reader of a
+// mapping.
 class FrameReader {
 public:
     // Bytes from `limit` on count as absent.
@@ -22,8 +23,14 @@ public:
     // The whole frame at `offset`, if it is sound. Valid until the next call.
     std::optional<Bytes> frame_at(std::uint64_t offset);
 
+    // The offset of the first sound frame from `offset` on, if there is one. It takes linear time.
+    std::optional<std::uint64_t> find_frame(std::uint64_t offset);
+
     // The first byte from `offset` on that is not zero, or else the end of the file.
     std::uint64_t skip_zeros(std::uint64_t offset);
+
+    // Just past the last byte from `offset` on that is not zero, or else `offset`.
+    std::uint64_t end_of_data(std::uint64_t offset);
 
     // Fewer than `size` bytes only at the end of the file, and often more.
     Bytes bytes_at(std::uint64_t offset, std::size_t size);

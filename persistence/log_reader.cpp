@@ -39,21 +39,19 @@ void read_valid_records(FrameReader& frames, RecordVisitor visit, LogEnd& end) {
 
 // Measures what lies past the valid records, and stops early at proof that it had been synced.
 // Unsynced pages reach the disk in any order, so a valid record there is no proof in itself.
-bool tail_was_synced(FrameReader& frames, std::uint64_t file_size, LogEnd& end) {
-    for (std::uint64_t offset = end.length;;) {
-        const std::uint64_t nonzero = frames.skip_zeros(offset);
-        if (frames.bytes_at(nonzero, 1).empty()) return false;
-        // A frame may start with zeros, but its size, in bytes 4 to 7, is never zero.
-        offset = std::max(offset, nonzero - 7);
-        const std::size_t size = frames.size_at(offset).value_or(1);
-        if (const std::optional<Bytes> frame = frames.frame_at(offset)) {
-            const LogRecord record = decode(*frame, offset);
-            if (record.synced_length > end.length) return true;
-            if (!record.is_mark()) ++end.torn_records;
-        }
-        offset += size;
-        end.torn_bytes = std::min(offset, file_size) - end.length;
+bool tail_was_synced(FrameReader& frames, LogEnd& end) {
+    std::uint64_t data_end = frames.end_of_data(end.length);
+    if (data_end == end.length) return false;
+    for (auto offset = frames.find_frame(end.length); offset;) {
+        const Bytes frame = frames.frame_at(*offset).value();
+        const LogRecord record = decode(frame, *offset);
+        if (record.synced_length > end.length) return true;
+        if (!record.is_mark()) ++end.torn_records;
+        data_end = std::max(data_end, *offset + frame.size());
+        offset = frames.find_frame(*offset + frame.size());
     }
+    end.torn_bytes = data_end - end.length;
+    return false;
 }
 
 }  // namespace
@@ -70,8 +68,7 @@ LogEnd read_log(const File& file, const format::FileHeader& header, const LogFac
         end.torn_bytes = end.torn_records = 0;
         read_valid_records(frames, visit, end);
         if (end.was_stopped) return end;
-        const bool was_synced =
-            end.synced_length > end.length || tail_was_synced(frames, size, end);
+        const bool was_synced = end.synced_length > end.length || tail_was_synced(frames, end);
         if (!was_synced && end.torn_bytes == 0) return end;
 
         // A live writer may have filled the gap since it was read.

@@ -9,14 +9,6 @@
 
 namespace larder::persistence {
 
-LogWriter::LogWriter(OpenLog log, std::uint64_t last_seq)
-    : log_(std::move(log)),
-      allocated_(log_.length),
-      sealed_length_(log_.length),
-      written_seq_(last_seq),
-      synced_seq_(last_seq),
-      synced_length_(log_.length) {}
-
 void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands) {
     format::append_record(held_,
                           {written_seq_ + ++held_count_, time_ms, synced_length_, db, commands},
@@ -71,6 +63,7 @@ void LogWriter::write_held() {
         const std::lock_guard lock(mutex_);
         log_.length += held_.size();
         written_seq_ += held_count_;
+        bytes_written_.store(bytes_written_ + held_.size(), std::memory_order_relaxed);
     }
     drop_held();
 }

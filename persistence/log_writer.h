@@ -19,7 +19,7 @@ namespace larder::persistence {
 struct OpenLog {
     std::unique_ptr<File> file;
     format::FileHeader header;
-    std::uint64_t length;
+    std::uint64_t length = 0;
 };
 
 // Appends records to the newest log, and shares syncs among the threads that wait for them.
@@ -27,8 +27,10 @@ struct OpenLog {
 // One thread at a time may call the first group of methods. The second is for any thread.
 class LogWriter {
 public:
-    LogWriter(OpenLog log, std::uint64_t last_seq);
+    // It has no log until switch_to().
+    explicit LogWriter(std::uint64_t last_seq) : written_seq_(last_seq), synced_seq_(last_seq) {}
 
+    bool has_log() const { return log_.file != nullptr; }
     const format::FileHeader& header() const { return log_.header; }
     std::uint64_t length() const { return log_.length; }
 
@@ -51,6 +53,9 @@ public:
     // The last commit that has been flushed.
     std::uint64_t written_seq() const { return written_seq_; }
 
+    // The bytes of all records flushed, in every log.
+    std::uint64_t bytes_written() const { return bytes_written_; }
+
     // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
     void sync_through(std::uint64_t seq) {
         if (seq > synced_seq_) wait_for_sync(seq);
@@ -69,8 +74,8 @@ private:
     [[noreturn]] void throw_outcome_unknown() const;
 
     OpenLog log_;
-    std::uint64_t allocated_;
-    std::uint64_t sealed_length_;
+    std::uint64_t allocated_ = 0;
+    std::uint64_t sealed_length_ = 0;
     std::string held_;
     std::uint64_t held_count_ = 0;
 
@@ -79,7 +84,8 @@ private:
     bool is_syncing_ = false;
     std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> synced_seq_;
-    std::atomic<std::uint64_t> synced_length_;
+    std::atomic<std::uint64_t> synced_length_ = 0;
+    std::atomic<std::uint64_t> bytes_written_ = 0;
     std::optional<Error> failure_;
     std::atomic<bool> has_failed_ = false;
 };

@@ -9,17 +9,19 @@ namespace {
 constexpr std::size_t kMaxBytesHeld = std::size_t{16} << 20;
 
 // The owner's own share of the work keeps more than a few from being of use.
-std::size_t worker_count() {
+std::size_t worker_count(OrderedPool::Cores cores) {
     static const std::size_t count = std::clamp(std::thread::hardware_concurrency(), 1U, 4U) - 1;
-    return count;
+    return cores == OrderedPool::Cores::all ? count : 0;
 }
 
 }  // namespace
 
-std::size_t OrderedPool::slot_count() { return worker_count() + 3; }
+std::size_t OrderedPool::slot_count(Cores cores) {
+    return cores == Cores::all ? worker_count(cores) + 3 : 1;
+}
 
-OrderedPool::OrderedPool(std::function<void(std::size_t)> work)
-    : work_(std::move(work)), jobs_(slot_count()) {}
+OrderedPool::OrderedPool(Cores cores, std::function<void(std::size_t)> work)
+    : work_(std::move(work)), worker_count_(worker_count(cores)), jobs_(slot_count(cores)) {}
 
 OrderedPool::~OrderedPool() {
     {
@@ -40,8 +42,8 @@ void OrderedPool::submit(std::size_t bytes) {
     }
     bytes_held_ += bytes;
     has_job_.notify_one();
-    // A single job is not worth a thread.
-    if (submitted_ == 1 || workers_.size() == worker_count()) return;
+    // A little work is not worth a thread.
+    if (submitted_ == 1 || bytes_held_ < 256 << 10 || workers_.size() == worker_count_) return;
     try {
         workers_.emplace_back([this] { serve(); });
     } catch (const std::system_error&) {

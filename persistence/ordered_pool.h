@@ -2,6 +2,7 @@
 
 #include <condition_variable>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <functional>
 #include <mutex>
@@ -11,13 +12,16 @@
 namespace larder::persistence {
 
 // Runs jobs on the spare cores, and hands them back in the order in which they came. One thread
-// owns the pool. It keeps each job's data in an array of slot_count() slots, and works on jobs
-// itself rather than wait.
+// at a time owns the pool. It keeps each job's data in an array of slot_count() slots, and works on
+// jobs itself rather than wait.
 class OrderedPool {
 public:
-    static std::size_t slot_count();
+    // Work that nobody waits for should leave the other cores to those who do.
+    enum class Cores : std::uint8_t { one, all };
 
-    explicit OrderedPool(std::function<void(std::size_t slot)> work);
+    static std::size_t slot_count(Cores cores);
+
+    OrderedPool(Cores cores, std::function<void(std::size_t slot)> work);
     ~OrderedPool();
     OrderedPool(const OrderedPool&) = delete;
     OrderedPool& operator=(const OrderedPool&) = delete;
@@ -45,6 +49,7 @@ private:
     void run_next(std::unique_lock<std::mutex>& lock);
 
     std::function<void(std::size_t)> work_;
+    std::size_t worker_count_;
     std::vector<Job> jobs_;
     std::size_t submitted_ = 0;
     std::size_t started_ = 0;

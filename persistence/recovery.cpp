@@ -103,7 +103,7 @@ const ListedFile* Recovery::choose_snapshot(const Manifest& manifest) const {
 void Recovery::read_snapshot(const StoreFiles& files, const ListedFile& listed, Role role) {
     const SnapshotReader reader(*files.open(listed), listed.header);
     if (loads(role) && plan_.engine != nullptr) {
-        engine::KeyspaceLoader loader(plan_.engine->keyspace_to_load());
+        engine::KeyspaceLoader loader(plan_.engine->keyspace_for_upkeep());
         reader.stream(loader);
     } else {
         format::UniquenessChecker checker(nullptr, env_.random());

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "engine/reply_sink.h"
+#include "format/limits.h"
 #include "larder/reply.h"
 
 namespace larder::persistence {
@@ -21,7 +22,7 @@ public:
     void null() override { add(Reply::Type::null); }
     void integer(std::int64_t value) override { add(Reply::Type::integer).integer = value; }
     void number(double value) override { add(Reply::Type::number).number = value; }
-    void bulk(Bytes value) override { add(Reply::Type::string).string = value; }
+    void bulk(Bytes value) override { add(Reply::Type::string, value.size()).string = value; }
     void status(Bytes word) override { add(Reply::Type::status).string = word; }
     void array(std::size_t size) override { open(Reply::Type::array, size); }
     void set(std::size_t size) override { open(Reply::Type::set, size); }
@@ -33,7 +34,11 @@ public:
     }
 
 private:
-    Reply& add(Reply::Type type) {
+    // About what RESP spends on one, so that the limit is the same here and there.
+    static constexpr std::size_t kBytesPerValue = 8;
+
+    Reply& add(Reply::Type type, std::size_t extra_bytes = 0) {
+        if ((size_ += kBytesPerValue + extra_bytes) > kMaxReplySize) throw engine::ReplyTooLarge();
         Reply* reply = &root_;
         if (!unfilled_.empty()) {
             reply = &unfilled_.back().front();
@@ -46,13 +51,31 @@ private:
 
     void open(Reply::Type type, std::size_t size) {
         Reply& container = add(type);
+        if (size > kMaxReplySize / kBytesPerValue) throw engine::ReplyTooLarge();
         container.elements.resize(size);
         if (size > 0) unfilled_.emplace_back(container.elements);
     }
 
+    std::size_t size_ = 0;
     Reply root_;
     std::vector<std::span<Reply>> unfilled_;  // What is left of each open container.
     std::optional<Error> error_;
 };
+
+// The other way: writes a Reply to a sink.
+inline void send_reply(const Reply& reply, engine::ReplySink& sink) {
+    switch (reply.type) {
+        case Reply::Type::null: return sink.null();
+        case Reply::Type::integer: return sink.integer(reply.integer);
+        case Reply::Type::number: return sink.number(reply.number);
+        case Reply::Type::string: return sink.bulk(reply.string);
+        case Reply::Type::status: return sink.status(reply.string);
+        case Reply::Type::error: return sink.error({ErrorCode::bad_argument, reply.string});
+        case Reply::Type::array: sink.array(reply.elements.size()); break;
+        case Reply::Type::set: sink.set(reply.elements.size()); break;
+        case Reply::Type::map: sink.map(reply.elements.size() / 2); break;
+    }
+    for (const Reply& element : reply.elements) send_reply(element, sink);
+}
 
 }  // namespace larder::persistence

@@ -76,8 +76,10 @@ SnapshotReader::SnapshotReader(const File& file, const format::FileHeader& heade
     if (index_offset_ + kFrameHeadSize + index.size() + kEndMarkSize != size_) {
         throw Fault(index_offset_, "the end mark does not follow the index");
     }
-    index_ = at_offset(index_offset_,
-                       [&] { return format::decode_index(index, blocks_start, index_offset_); });
+    index_ = at_offset(index_offset_, [&] { return format::decode_index(index); });
+    if (!format::fill_exactly(index_.blocks, blocks_start, index_offset_)) {
+        throw Fault(index_offset_, "the index does not list each block exactly once");
+    }
 }
 
 Bytes SnapshotReader::frame_at(std::uint64_t offset, Bytes what) const {
@@ -125,8 +127,8 @@ void SnapshotReader::stream(format::KeySink& sink) const {
         format::BlockDecoder decoder;
         std::span<Piece> pieces;
     };
-    std::vector<Slot> slots(OrderedPool::slot_count());
-    OrderedPool pool([&](std::size_t index) {
+    std::vector<Slot> slots(OrderedPool::slot_count(OrderedPool::Cores::all));
+    OrderedPool pool(OrderedPool::Cores::all, [&](std::size_t index) {
         Slot& slot = slots[index];
         const format::BlockLocation& at = slot.location;
         const Bytes body = frame_at(at.offset, "the block");

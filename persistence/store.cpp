@@ -2,80 +2,82 @@
 
 #include <fmt/core.h>
 
+#include <future>
+#include <shared_mutex>
+
 #include "engine/commands/errors.h"
-#include "engine/keyspace_stream.h"
+#include "persistence/batch.h"
 #include "persistence/file_names.h"
 
 namespace larder::persistence {
 namespace {
 
 using engine::Execution;
+using namespace std::chrono_literals;
+
+constexpr std::chrono::milliseconds kSyncPeriod = 1s;
+constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
 
 Error refusal_to_open(const Path& directory, const Problem& problem) {
-    const bool is_damage = problem.status == Status::damaged;
-    return {is_damage ? ErrorCode::damaged : ErrorCode::unsupported,
-            fmt::format("{} is {} at offset {}: {}. {}", (directory / problem.file).string(),
-                        is_damage ? "damaged" : "unsupported", problem.offset, problem.message,
-                        is_damage ? fmt::format("Run 'kvcheck verify {}' to see what can be saved",
-                                                directory.string())
-                                  : "Open the store with a later release of Larder")};
+    const std::string where = (directory / problem.file).string();
+    if (problem.status == Status::unsupported) {
+        return {
+            ErrorCode::unsupported,
+            fmt::format(
+                "{} is unsupported at offset {}: {}. Open the store with a later release of Larder",
+                where, problem.offset, problem.message)};
+    }
+    return {ErrorCode::damaged,
+            fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
+                        "'kvcheck repair {3} --into NEW' makes a sound copy",
+                        where, problem.offset, problem.message, directory.string())};
 }
 
-Error out_of_memory() {
-    return {ErrorCode::limit,
-            "a write ran out of memory and was not stored; reopen the store to go on"};
+const Options& checked(const Options& options) {
+    if (options.keep_generations > 0) return options;
+    throw Error(ErrorCode::bad_argument, "keep_generations must be at least 1");
 }
 
 }  // namespace
 
-Store::Store(Env& env, const Path& directory, const Options& options)
-    : env_(env), options_(options), engine_(options.encodings, env.random()) {
+Store::Store(Env& env, const std::optional<Path>& directory, const Options& options,
+             const Pacing& pacing)
+    : env_(env),
+      options_(checked(options)),
+      pacing_(pacing),
+      sync_mode_(options.sync),
+      engine_(options.encodings, env.random()),
+      journal_(directory ? open_files(*directory) : nullptr),
+      snapshotter_(env, engine_, lock_, journal_.get(), options, pacing) {
+    engine_.set_memory_ceiling(options.max_memory_bytes);
+    if (journal_) syncer_ = env.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
+    if (!options.read_only)
+        housekeeper_ = env.start_worker(kIdlePeriod, [this] { return keep_house(); });
+}
+
+std::unique_ptr<Journal> Store::open_files(const Path& directory) {
     if (directory.empty()) throw Error(ErrorCode::bad_argument, "the store's path is empty");
-    if (options.keep_generations == 0) {
-        throw Error(ErrorCode::bad_argument, "keep_generations must be at least 1");
-    }
-    if (!options.read_only) create_directories(env, directory);
-    if (const PathKind kind = env.kind_of(directory); kind != PathKind::directory) {
+    if (!options_.read_only) create_directories(env_, directory);
+    if (const PathKind kind = env_.kind_of(directory); kind != PathKind::directory) {
         throw Error(ErrorCode::io, fmt::format("{} {}", directory.string(),
                                                kind == PathKind::missing ? "does not exist"
                                                                          : "is not a directory"));
     }
-    if (!options.read_only) lock_ = env.lock(directory / kLockName);
+    std::unique_ptr<Lock> lock = options_.read_only ? nullptr : env_.lock(directory / kLockName);
 
-    const Verdict verdict = recover(env, directory, {.engine = &engine_});
+    const Verdict verdict = recover(env_, directory, {.engine = &engine_});
     if (const Problem* problem = verdict.obstacle()) throw refusal_to_open(directory, *problem);
     if (verdict.status() == Status::torn_tail) {
         const Problem& tear = verdict.problems.back();
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};
     }
-    if (!options.read_only) {
-        // The path must stay right if the process changes its working directory.
-        open_for_writing(std::filesystem::absolute(directory), verdict);
-    } else if (!verdict.manifest) {
+    opening_seq_ = verdict.last_seq.value_or(0);
+    // The path must stay right if the process changes its working directory.
+    if (lock)
+        return std::make_unique<Journal>(env_, env_.absolute(directory), std::move(lock), verdict);
+    if (!verdict.manifest)
         throw Error(ErrorCode::io, fmt::format("{} holds no store", directory.string()));
-    }
-}
-
-void Store::open_for_writing(const Path& path, const Verdict& verdict) {
-    directory_ = std::make_unique<StoreDirectory>(env_, path, verdict.manifest);
-    directory_->clean_up(verdict.leftovers);
-    const std::uint64_t last_seq = verdict.last_seq.value_or(0);
-    const std::optional<LogEnd>& end = verdict.log_end;
-    if (end && verdict.was_closed_cleanly) {
-        log_ = std::make_unique<LogWriter>(directory_->reopen_log(), last_seq);
-    } else {
-        // A new log has a new salt, so that records dropped from the old one cannot reappear.
-        if (end) directory_->settle_log(end->synced_length, end->length, end->torn_bytes);
-        log_ = std::make_unique<LogWriter>(directory_->start_log(last_seq), last_seq);
-    }
-    if (options_.sync != SyncMode::everysec) return;
-    sync_timer_ = env_.repeat(std::chrono::seconds(1), [this] {
-        try {
-            log_->sync_through(log_->written_seq());
-        } catch (const Error&) {
-            // The log remembers it, and the next write or close() reports it.
-        }
-    });
+    return nullptr;
 }
 
 Store::~Store() {
@@ -87,39 +89,35 @@ Store::~Store() {
 }
 
 void Store::close() {
-    sync_timer_.reset();
-    const std::unique_ptr<Handle> lock = std::move(lock_);
-    const std::unique_ptr<LogWriter> log = std::move(log_);
-    const std::unique_ptr<StoreDirectory> directory = std::move(directory_);
-    if (!log) return;
-    log->seal();
-    directory->set_log_length(log->length());
-    try {
-        directory->save();
-    } catch (const Error& error) {
-        // Every commit is on disk. The next open merely cannot tell that the stop was clean.
-        if (error.code() != ErrorCode::disk_full) throw;
-    }
+    lock_.check_not_held();
+    const std::lock_guard one_at_a_time(closing_);
+    if (is_closed_) return;
+    if (housekeeper_) housekeeper_->stop();
+    snapshotter_.shut_down();
+    if (syncer_) syncer_->stop();
+    is_closed_ = true;
+
+    const Error closed(ErrorCode::bad_argument, "the database is closed");
+    const std::lock_guard lock(lock_);
+    lock_.retire(closed);
+    Waiters::notify(waiters_.fail_all(closed));
+    if (journal_) journal_->close();
 }
 
 const Error* Store::write_refusal() {
     static const Error read_only(ErrorCode::read_only, "READONLY the store was opened read-only");
-    return log_ ? log_->failure() : &read_only;
+    if (options_.read_only) return &read_only;
+    return journal_ ? journal_->log().failure() : nullptr;
 }
 
-void Store::check_memory_is_sound() const {
-    if (memory_is_unsound_) throw out_of_memory();
-}
-
-void Store::execute(engine::Session& session, Words words, engine::ReplySink& reply) {
+void Store::execute(engine::Session& session, Words words, engine::ReplySink& reply,
+                    Blocking blocking) {
     const engine::Command* command = engine::resolve_for(session, words, reply);
     if (command == nullptr) return;
     if (command->has(engine::kUnlocked)) {
         Execution(engine_, *this, Execution::Mode::shared).submit(session, *command, words, reply);
     } else if (command->has(engine::kExclusive)) {
-        Batch batch(*this);
-        batch.run(session, *command, words, reply);
-        batch.commit();
+        write(session, *command, words, reply, blocking);
     } else {
         read(session, *command, words, reply);
     }
@@ -128,115 +126,177 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
 void Store::read(engine::Session& session, const engine::Command& command, Words words,
                  engine::ReplySink& reply) {
     Execution execution(engine_, *this, Execution::Mode::shared);
-    std::shared_lock lock(mutex_);
-    check_memory_is_sound();
-    execution.submit(session, command, words, reply);
+    std::shared_lock lock(lock_);
+    lock_.check_usable();
+    try {
+        execution.submit(session, command, words, reply);
+    } catch (const engine::ReplyTooLarge&) {
+        throw engine::reply_too_large();
+    }
     if (write_refusal() != nullptr) return;
-    const std::uint64_t seen_seq = log_->written_seq();
+    const std::uint64_t seen_seq = journal_ ? journal_->log().written_seq() : 0;
     lock.unlock();
     try {
         // A reply must not show what a power cut could still take back.
-        wait_until_safe(seen_seq);
+        if (journal_ && sync_mode_ == SyncMode::always) journal_->log().sync_through(seen_seq);
         if (execution.left_expired_key()) delete_expired(session.db, keys_of(command, words));
     } catch (const Error&) {
         // Reads go on when the disk does not.
     }
 }
 
+void Store::write(engine::Session& session, const engine::Command& command, Words words,
+                  engine::ReplySink& reply, Blocking blocking) {
+    if (!command.has(engine::kBlocks) || blocking == Blocking::never) {
+        Batch batch(*this);
+        batch.run(session, command, words, reply);
+        return batch.commit();
+    }
+    const auto done = std::make_shared<std::promise<void>>();
+    const std::future<void> is_done = done->get_future();
+    Batch batch(*this);
+    const std::shared_ptr<Waiter> waiter =
+        batch.run_or_wait(session, command, words, reply, [done] { done->set_value(); });
+    if (!waiter) return batch.commit();
+    batch.write();
+    if (waiter->timeout() && is_done.wait_for(*waiter->timeout()) == std::future_status::timeout &&
+        cancel(*waiter)) {
+        return reply.null_array();
+    }
+    is_done.wait();
+    make_safe(waiter->seq());
+    waiter->answer(reply);
+}
+
+bool Store::cancel(Waiter& waiter) {
+    const std::lock_guard lock(lock_);
+    return waiters_.remove(waiter);
+}
+
 void Store::delete_expired(DbIndex db, Words keys) {
-    std::unique_lock lock(mutex_, std::try_to_lock);
+    std::unique_lock lock(lock_, std::try_to_lock);
     if (!lock) return;
     Batch batch(*this, std::move(lock));
     batch.apply([&](Execution& execution) {
         for (const Bytes key : keys) execution.look_up(db, key);
     });
-    batch.write_and_unlock();
+    batch.commit();
 }
 
-void Store::wait_until_safe(std::uint64_t seq) {
-    if (log_ && options_.sync == SyncMode::always) log_->sync_through(seq);
+void Store::make_safe(std::uint64_t seq) {
+    if (journal_ && sync_mode_ == SyncMode::always) journal_->log().sync_through(seq);
+    events_.deliver_through(seq);
+}
+
+void Store::check_takes_snapshots() {
+    if (const Error* refusal = write_refusal()) throw Error(*refusal);
+    if (!journal_)
+        throw Error(ErrorCode::unsupported, "ERR a store in memory has no snapshots, only backups");
 }
 
 void Store::snapshot() {
-    const std::lock_guard one_at_a_time(directory_mutex_);
-    const std::shared_lock no_writers(mutex_);
-    check_memory_is_sound();
-    if (const Error* refusal = write_refusal()) throw Error(*refusal);
-    try {
-        const format::FileHeader header = directory_->plan_snapshot(log_->written_seq());
-        switch_log();
-        directory_->add_snapshot(
-            header, env_.now_ms(),
-            [this](format::KeySink& sink) { engine::stream_keys(engine_.keyspace(), sink); },
-            options_.keep_generations);
-    } catch (const ManifestInDoubt& error) {
-        log_->fail(error);
-        throw;
+    check_takes_snapshots();
+    snapshotter_.take_snapshot();
+}
+
+bool Store::start_snapshot() {
+    check_takes_snapshots();
+    if (!snapshotter_.start()) return false;
+    housekeeper_->wake();
+    return true;
+}
+
+void Store::schedule_snapshot() {
+    check_takes_snapshots();
+    snapshotter_.schedule();
+    housekeeper_->wake();
+}
+
+void Store::backup(const Path& directory) {
+    snapshotter_.back_up(
+        directory, [this] { return journal_ ? journal_->log().written_seq() : opening_seq_; });
+}
+
+void Store::set_listener(Listener listener) {
+    const std::lock_guard lock(lock_);
+    lock_.check_usable();
+    engine_.barrier().collect_events(listener != nullptr);
+    events_.set_listener(std::move(listener));
+}
+
+Statistics Store::statistics() {
+    const std::shared_lock lock(lock_);
+    lock_.check_usable();
+    return locked_statistics();
+}
+
+Statistics Store::locked_statistics() {
+    Statistics figures;
+    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+        figures.keys += engine_.keyspace().table(db).size();
+        figures.keys_with_expiry += engine_.keyspace().table(db).expiring_count();
     }
+    figures.expired_keys = engine_.barrier().expired_count();
+    figures.memory_bytes = engine_.keyspace().memory_used();
+    figures.blocked_commands = waiters_.size();
+    figures.sequence = journal_ ? journal_->log().written_seq() : opening_seq_;
+    if (!journal_) return figures;
+
+    snapshotter_.describe(figures);
+    const Journal::Backlog backlog = journal_->backlog();
+    figures.log_bytes = backlog.log_bytes;
+    if (backlog.snapshot) {
+        figures.snapshot_bytes = backlog.snapshot->length;
+        figures.snapshot_time.emplace(std::chrono::milliseconds(backlog.snapshot->created_ms));
+    }
+    if (const Error* failure = journal_->log().failure()) figures.write_error = failure->what();
+    return figures;
 }
 
-void Store::switch_log() {
-    if (log_->written_seq() == log_->header().base_seq) return;
-    log_->seal();
-    directory_->set_log_length(log_->length());
-    log_->switch_to(directory_->start_log(log_->written_seq()));
-}
-
-Store::Batch::Batch(Store& store, std::unique_lock<std::shared_mutex> lock)
-    : store_(store), lock_(std::move(lock)), start_(store.engine_.barrier().savepoint()) {
-    store.check_memory_is_sound();
-}
-
-Store::Batch::~Batch() {
-    if (!lock_) return;
-    if (store_.log_) store_.log_->drop_held();
+std::chrono::milliseconds Store::sync_in_background() noexcept {
     try {
-        if (!store_.memory_is_unsound_) store_.engine_.barrier().roll_back_to(start_);
+        if (sync_mode_ != SyncMode::no) journal_->log().sync_through(journal_->log().written_seq());
     } catch (const std::exception&) {
-        store_.memory_is_unsound_ = true;
+        // The log remembers it, and the next write or close() reports it.
     }
+    return kSyncPeriod;
 }
 
-void Store::Batch::run(engine::Session& session, const engine::Command& command, Words words,
-                       engine::ReplySink& reply) {
-    apply([&](Execution& execution) { execution.submit(session, command, words, reply); });
-}
-
-void Store::Batch::apply(FunctionRef<void(Execution&)> work) {
-    engine::Effects& effects = store_.engine_.effects();
-    effects.clear();
+std::chrono::milliseconds Store::keep_house() noexcept {
+    std::chrono::milliseconds delay = kIdlePeriod;
     try {
-        Execution execution(store_.engine_, store_, Execution::Mode::exclusive);
-        work(execution);
-        if (effects.empty()) return;
-        if (effects.commands().size() > kMaxCommitSize) throw engine::commit_too_large();
-        store_.log_->add(execution.now_ms(), effects.first_db(), effects.commands());
-    } catch (const std::bad_alloc&) {
-        store_.memory_is_unsound_ = true;
-        throw out_of_memory();
+        delay = tidy_a_table();
+    } catch (const std::exception&) {
+        // The disk may be full. The keys count as missing all the same, and will be tried again.
     }
-    effects.clear();
+    return snapshotter_.step() ? 0ms : delay;
 }
 
-bool Store::Batch::full() const {
-    constexpr std::size_t kMostBytes = 1 << 20;
-    constexpr std::size_t kMostChanges = 1 << 14;
-    return (store_.log_ && store_.log_->bytes_held() >= kMostBytes) ||
-           store_.engine_.barrier().savepoint().undo_size >= kMostChanges;
-}
-
-std::uint64_t Store::Batch::write_and_unlock() {
-    std::uint64_t seq = 0;
-    if (LogWriter* log = store_.log_.get()) {
-        const bool has_only_read = log->bytes_held() == 0;
-        log->flush();
-        if (!has_only_read || log->failure() == nullptr) seq = log->written_seq();
+// Reclaims some expired keys, and moves on a resize that writes have left unfinished.
+std::chrono::milliseconds Store::tidy_a_table() {
+    const std::int64_t now = env_.now_ms();
+    std::optional<DbIndex> untidy;
+    {
+        const std::shared_lock lock(lock_);
+        if (lock_.is_retired() || write_refusal() != nullptr) return kIdlePeriod;
+        for (std::size_t tried = 0; tried < kDatabaseCount && !untidy; ++tried) {
+            const auto db = static_cast<DbIndex>(next_table_to_tidy_++ % kDatabaseCount);
+            const engine::KeyTable& table = engine_.keyspace().table(db);
+            if (table.is_resizing() || table.may_hold_expired(now)) untidy = db;
+        }
     }
-    store_.engine_.barrier().commit();
-    lock_.unlock();
-    return seq;
+    if (!untidy) return kIdlePeriod;
+    std::vector<Bytes> expired;
+    Batch batch(*this);
+    batch.apply([&](Execution& execution) {
+        engine::KeyTable& table = engine_.keyspace_for_upkeep().table(*untidy);
+        for (std::size_t i = 0; i <= pacing_.step_size / 8; ++i) table.step();
+        table.find_expired(execution.now_ms(), pacing_.step_size, expired);
+        for (const Bytes key : expired) execution.look_up(*untidy, key);
+    });
+    batch.commit();
+    // Flat out only while the search pays well.
+    return expired.size() * 10 > pacing_.step_size ? 0ms : 1ms;
 }
-
-void Store::Batch::commit() { store_.wait_until_safe(write_and_unlock()); }
 
 }  // namespace larder::persistence

@@ -1,28 +1,30 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <shared_mutex>
 
 #include "engine/engine.h"
 #include "engine/execution.h"
 #include "larder/database.h"
-#include "persistence/env.h"
-#include "persistence/log_writer.h"
-#include "persistence/recovery.h"
-#include "persistence/store_directory.h"
+#include "persistence/event_queue.h"
+#include "persistence/journal.h"
+#include "persistence/snapshotter.h"
+#include "persistence/store_lock.h"
+#include "persistence/waiters.h"
 
 namespace larder::persistence {
 
 // An open store: the engine joined to its files. Database and the programs are thin layers over
-// it. Threads may share it, each with its own Session.
-class Store final : private engine::Host {
+// it. Threads may share it, each with its own Session. All writes go through a Batch.
+class Store final : private engine::Host, public engine::StoreControl {
 public:
-    class Batch;
+    enum class Blocking : std::uint8_t { allowed, never };
 
-    // Locks, recovers, and gets the log ready for writing.
-    Store(Env& env, const Path& directory, const Options& options);
+    // Locks, recovers, and gets the log ready for writing. With no directory, it lives in memory.
+    Store(Env& env, const std::optional<Path>& directory, const Options& options,
+          const Pacing& pacing = {});
     // Closes, if close() has not been called, and keeps quiet about failure.
     ~Store() override;
     Store(const Store&) = delete;
@@ -30,77 +32,68 @@ public:
 
     // Runs one command, and returns once it is as safe as the sync mode promises. The command's own
     // errors go to `reply`. If the store fails, it throws Error, and the reply is void.
-    void execute(engine::Session& session, Words words, engine::ReplySink& reply);
+    void execute(engine::Session& session, Words words, engine::ReplySink& reply,
+                 Blocking blocking = Blocking::allowed);
+
+    // Returns once the commits up to `seq` are as safe as the mode promises, and reports their
+    // events.
+    void make_safe(std::uint64_t seq);
+
+    // Returns false if it is too late: the waiter has been served, and is being told so.
+    bool cancel(Waiter& waiter);
 
     void snapshot() override;
+    bool start_snapshot() override;
+    void backup(const Path& directory);
+    Statistics statistics();
+    void set_listener(Listener listener);
     void close();
 
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
 
 private:
+    friend class Batch;
+
     std::int64_t now_ms() override { return env_.now_ms(); }
     const Error* write_refusal() override;
+    engine::StoreControl* control() override { return this; }
+    void schedule_snapshot() override;
+    Statistics locked_statistics() override;
+    SyncMode sync_mode() const override { return sync_mode_; }
+    void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
 
-    void open_for_writing(const Path& path, const Verdict& verdict);
+    std::unique_ptr<Journal> open_files(const Path& directory);
+    void check_takes_snapshots();
     void read(engine::Session& session, const engine::Command& command, Words words,
               engine::ReplySink& reply);
+    void write(engine::Session& session, const engine::Command& command, Words words,
+               engine::ReplySink& reply, Blocking blocking);
     void delete_expired(DbIndex db, Words keys);
-    void wait_until_safe(std::uint64_t seq);
-    void switch_log();
-    void check_memory_is_sound() const;
+
+    // The two background jobs. Each returns how long to wait before its next step.
+    std::chrono::milliseconds sync_in_background() noexcept;
+    std::chrono::milliseconds keep_house() noexcept;
+    std::chrono::milliseconds tidy_a_table();
 
     Env& env_;
     Options options_;
-    std::unique_ptr<Handle> lock_;
-    engine::Engine engine_;
+    Pacing pacing_;
+    std::atomic<SyncMode> sync_mode_;
     std::optional<TornTail> torn_tail_;
+    std::uint64_t opening_seq_ = 0;
 
-    // Shared by readers and by a snapshot; exclusive for a Batch.
-    std::shared_mutex mutex_;
-    // A write was cut off halfway, for want of memory. The files are still right.
-    bool memory_is_unsound_ = false;
+    StoreLock lock_;
+    engine::Engine engine_;
+    Waiters waiters_{engine_};
+    EventQueue events_;
+    std::unique_ptr<Journal> journal_;  // Null if the store is read-only or in memory.
+    Snapshotter snapshotter_;
 
-    // These are null in a store that is read-only or closed.
-    std::mutex directory_mutex_;
-    std::unique_ptr<StoreDirectory> directory_;
-    std::unique_ptr<LogWriter> log_;
-    std::unique_ptr<Handle> sync_timer_;
-};
-
-// Commands that run back to back, with no other thread in between, and share one write and one
-// sync. Each is still its own commit. No reply may be shown before commit() has returned; without
-// that, or if it throws, they are all taken back.
-class Store::Batch {
-public:
-    explicit Batch(Store& store) : Batch(store, std::unique_lock(store.mutex_)) {}
-    ~Batch();
-    Batch(const Batch&) = delete;
-    Batch& operator=(const Batch&) = delete;
-
-    // Whether a command can be part of a batch. The others go through Store::execute().
-    static bool takes(const engine::Command& command) { return !command.has(engine::kUnlocked); }
-
-    void run(engine::Session& session, const engine::Command& command, Words words,
-             engine::ReplySink& reply);
-
-    // Whether it holds enough that it should be committed now.
-    bool full() const;
-
-    void commit();
-
-private:
-    friend class Store;
-
-    Batch(Store& store, std::unique_lock<std::shared_mutex> lock);
-
-    // Does `work` as one commit.
-    void apply(FunctionRef<void(engine::Execution&)> work);
-    // Returns the seq to wait for.
-    std::uint64_t write_and_unlock();
-
-    Store& store_;
-    std::unique_lock<std::shared_mutex> lock_;
-    engine::WriteBarrier::Savepoint start_;
+    std::mutex closing_;
+    bool is_closed_ = false;
+    std::size_t next_table_to_tidy_ = 0;
+    std::unique_ptr<Worker> syncer_;
+    std::unique_ptr<Worker> housekeeper_;
 };
 
 }  // namespace larder::persistence

@@ -6,8 +6,6 @@
 #include <utility>
 
 #include "persistence/frame_reader.h"
-#include "persistence/new_file.h"
-#include "persistence/snapshot_writer.h"
 
 namespace larder::persistence {
 namespace {
@@ -16,17 +14,6 @@ using format::FileHeader;
 using format::FileKind;
 using format::ListedFile;
 using format::Manifest;
-
-// Whoever made the directory may not have made its name durable.
-Manifest begin_store(Env& env, const Path& directory) {
-    const Path parent = directory / "..";
-    try {
-        env.sync_directory(parent);
-    } catch (const AccessDenied&) {
-        // Then it was not made by this user, and not just now.
-    }
-    return {.store_id = {env.random(), env.random()}};
-}
 
 // Takes the generations beyond `keep` out of the manifest, and returns their files.
 std::vector<ListedFile> retire_generations(Manifest& manifest, std::size_t keep) {
@@ -59,7 +46,6 @@ void create_directories(Env& env, const Path& directory) {
     const Path parent = directory.has_parent_path() ? directory.parent_path() : ".";
     create_directories(env, parent);
     env.create_directory(directory);
-    env.sync_directory(parent);
 }
 
 StoreDirectory::StoreDirectory(Env& env, Path path, std::optional<Manifest> manifest)
@@ -74,10 +60,17 @@ StoreDirectory::StoreDirectory(Env& env, Path path, std::optional<Manifest> mani
     }
 }
 
-void StoreDirectory::create_from(Env& env, const Path& path, std::uint64_t seq,
-                                 std::int64_t time_ms, KeySource source) {
-    StoreDirectory directory(env, path, begin_store(env, path));
-    directory.add_snapshot(directory.plan_snapshot(seq), time_ms, source, 1);
+Manifest StoreDirectory::begin_store(Env& env, const Path& path) {
+    // Whoever made the directory and its parents may not have made their names durable.
+    try {
+        for (Path below = env.absolute(path); below.has_relative_path();
+             below = below.parent_path()) {
+            env.sync_directory(below.parent_path());
+        }
+    } catch (const AccessDenied&) {
+        // What is this far up was not made by this user.
+    }
+    return {.store_id = {env.random(), env.random()}};
 }
 
 void StoreDirectory::clean_up(const std::vector<std::string>& leftovers) {
@@ -101,13 +94,13 @@ OpenLog StoreDirectory::reopen_log() {
 
 // What was replayed may be only in the page cache, and after a failed sync those pages count as
 // clean. Writing them again is what makes the sync real.
-void StoreDirectory::settle_log(std::uint64_t synced_length, std::uint64_t length,
-                                std::uint64_t torn_bytes) {
+void StoreDirectory::settle_log(const LogEnd& end) {
+    const std::uint64_t length = end.length;
     const FileHeader& header = manifest_.logs.back().header;
     const std::unique_ptr<File> file = open_to_update(header);
     FrameReader frames(*file, header.salt, length);
     std::string checked;
-    for (std::uint64_t offset = synced_length; offset < length;) {
+    for (std::uint64_t offset = end.synced_length; offset < length;) {
         const std::optional<Bytes> frame = frames.frame_at(offset);
         if (!frame) {
             throw Error(ErrorCode::io,
@@ -121,7 +114,7 @@ void StoreDirectory::settle_log(std::uint64_t synced_length, std::uint64_t lengt
         checked.clear();
     }
     // A torn tail stays in the file, past the end that the manifest gives it, to be looked at.
-    file->truncate(length + torn_bytes);
+    file->truncate(length + end.torn_bytes);
     file->sync();
     set_log_length(length);
 }
@@ -148,37 +141,49 @@ OpenLog StoreDirectory::start_log(std::uint64_t base_seq) {
     NewFile log(env_, path_ / file_name(header));
     log.file().write(0, format::encode_header(header));
     log.file().sync();
-    log.publish();
-    OpenLog opened = {open_to_update(header), header, format::kFileHeaderSize};
-
     Manifest manifest = manifest_;
-    manifest.logs.push_back({header, opened.length, env_.now_ms()});
-    replace_manifest(std::move(manifest));
+    manifest.logs.push_back({header, format::kFileHeaderSize, env_.now_ms()});
+    OpenLog opened = {nullptr, header, format::kFileHeaderSize};
+    list_or_discard(header, [&] {
+        log.publish();
+        opened.file = open_to_update(header);
+        replace_manifest(std::move(manifest));
+    });
     return opened;
 }
 
-FileHeader StoreDirectory::plan_snapshot(std::uint64_t seq) {
-    return next_header(FileKind::snapshot, seq);
-}
-
-void StoreDirectory::add_snapshot(const FileHeader& header, std::int64_t created_ms,
-                                  KeySource source, std::size_t keep_generations) {
-    NewFile snapshot(env_, path_ / file_name(header));
-    SnapshotWriter writer(snapshot.file(), header, created_ms);
-    source(writer);
-    Manifest manifest = manifest_;
-    manifest.snapshots.push_back({header, writer.finish(), created_ms});
-    const std::vector<ListedFile> retired = retire_generations(manifest, keep_generations);
-    snapshot.file().sync();
+// If `list` fails, and the manifest is sure not to name the new file, that is deleted.
+void StoreDirectory::list_or_discard(const FileHeader& header, FunctionRef<void()> list) {
     try {
-        snapshot.publish();
-        replace_manifest(std::move(manifest));
+        list();
     } catch (const ManifestInDoubt&) {
         throw;
     } catch (const Error&) {
         discard_file(env_, path_ / file_name(header));
         throw;
     }
+}
+
+FileHeader StoreDirectory::plan_snapshot(std::uint64_t seq) {
+    return next_header(FileKind::snapshot, seq);
+}
+
+std::unique_ptr<PendingSnapshot> StoreDirectory::begin_snapshot(const FileHeader& header,
+                                                                std::int64_t created_ms,
+                                                                OrderedPool::Cores cores) {
+    return std::make_unique<PendingSnapshot>(env_, path_, header, created_ms, cores);
+}
+
+void StoreDirectory::publish(PendingSnapshot& snapshot, std::size_t keep_generations) {
+    snapshot.listed_.length = snapshot.writer_.finish();
+    Manifest manifest = manifest_;
+    manifest.snapshots.push_back(snapshot.listed_);
+    const std::vector<ListedFile> retired = retire_generations(manifest, keep_generations);
+    snapshot.file_.file().sync();
+    list_or_discard(snapshot.listed_.header, [&] {
+        snapshot.file_.publish();
+        replace_manifest(std::move(manifest));
+    });
     for (const ListedFile& file : retired) discard_file(env_, path_ / file_name(file.header));
 }
 

@@ -4,16 +4,17 @@
 #include <memory>
 #include <optional>
 
-#include "format/function_ref.h"
-#include "format/key_stream.h"
 #include "format/manifest.h"
 #include "larder/error.h"
 #include "persistence/env.h"
+#include "persistence/log_reader.h"
 #include "persistence/log_writer.h"
+#include "persistence/new_file.h"
+#include "persistence/snapshot_writer.h"
 
 namespace larder::persistence {
 
-// Creates a directory and any missing parents, so that they last through a power cut.
+// Creates a directory and any missing parents. Starting a store there makes them durable.
 void create_directories(Env& env, const Path& directory);
 
 // Replacing the manifest failed at a point where either the old or the new one may be in force.
@@ -22,7 +23,24 @@ public:
     explicit ManifestInDoubt(const Error& cause) : Error(cause) {}
 };
 
-using KeySource = FunctionRef<void(format::KeySink&)>;
+// A snapshot that is being written. Unless it is published, it leaves nothing behind.
+class PendingSnapshot {
+public:
+    PendingSnapshot(Env& env, const Path& directory, const format::FileHeader& header,
+                    std::int64_t created_ms, OrderedPool::Cores cores)
+        : listed_{header, 0, created_ms},
+          file_(env, directory / file_name(header)),
+          writer_(file_.file(), header, created_ms, cores) {}
+
+    SnapshotWriter& writer() { return writer_; }
+
+private:
+    friend class StoreDirectory;
+
+    format::ListedFile listed_;
+    NewFile file_;
+    SnapshotWriter writer_;
+};
 
 // A writer's view of a store's directory: it makes, lists and retires files, in an order that
 // leaves a sound store wherever a crash cuts it off. The caller holds the lock.
@@ -31,10 +49,8 @@ public:
     // With no manifest, starts a new, empty store by writing one.
     StoreDirectory(Env& env, Path path, std::optional<format::Manifest> manifest);
 
-    // Makes a store out of a key stream, in a directory that holds none. Its manifest comes last,
-    // so that a store which is cut off never opens.
-    static void create_from(Env& env, const Path& path, std::uint64_t seq, std::int64_t time_ms,
-                            KeySource source);
+    // A manifest for a new store, which is not yet written.
+    static format::Manifest begin_store(Env& env, const Path& path);
 
     const format::Manifest& manifest() const { return manifest_; }
 
@@ -44,7 +60,7 @@ public:
     // Opens the newest log, which was closed cleanly, to write more.
     OpenLog reopen_log();
     // Opens it after an unclean stop and puts its valid part on disk. It then takes no more.
-    void settle_log(std::uint64_t synced_length, std::uint64_t length, std::uint64_t torn_bytes);
+    void settle_log(const LogEnd& end);
 
     // Notes that the newest log is on disk up to `length`. The next manifest written will say so.
     void set_log_length(std::uint64_t length);
@@ -56,13 +72,16 @@ public:
 
     // Sets aside the name of a snapshot, so that it sorts ahead of the log that follows on from it.
     format::FileHeader plan_snapshot(std::uint64_t seq);
-    // Writes and lists the snapshot, then deletes the generations beyond `keep_generations`.
-    void add_snapshot(const format::FileHeader& header, std::int64_t created_ms, KeySource source,
-                      std::size_t keep_generations);
+    std::unique_ptr<PendingSnapshot> begin_snapshot(const format::FileHeader& header,
+                                                    std::int64_t created_ms,
+                                                    OrderedPool::Cores cores);
+    // Completes and lists the snapshot, then deletes the generations beyond `keep_generations`.
+    void publish(PendingSnapshot& snapshot, std::size_t keep_generations);
 
 private:
     format::FileHeader next_header(format::FileKind kind, std::uint64_t base_seq);
     std::unique_ptr<File> open_to_update(const format::FileHeader& header);
+    void list_or_discard(const format::FileHeader& header, FunctionRef<void()> list);
     void replace_manifest(format::Manifest manifest);
 
     Env& env_;

@@ -1,5 +1,4 @@
 #include <fcntl.h>
-#include <fmt/core.h>
 #include <sys/file.h>
 #include <sys/random.h>
 #include <sys/stat.h>
@@ -7,6 +6,7 @@
 
 #include <boost/interprocess/sync/file_lock.hpp>
 #include <condition_variable>
+#include <csignal>
 #include <mutex>
 #include <thread>
 
@@ -28,19 +28,19 @@ Descriptor open_directory(const Path& path) {
 // Two locks. Boost's, on the lock file, also holds between machines on a network file system, but
 // it belongs to the whole process and is lost when any descriptor of that file closes. So a flock
 // on the directory comes first, and stops a second open in this process before it touches the file.
-class DirectoryLock final : public Handle {
+class DirectoryLock final : public Lock {
 public:
     explicit DirectoryLock(const Path& lock_file)
         : directory_(open_directory(lock_file.parent_path())) {
         if (::flock(directory_.get(), LOCK_EX | LOCK_NB) != 0) {
-            throw errno == EWOULDBLOCK ? locked(lock_file) : system_error("lock", lock_file);
+            throw errno == EWOULDBLOCK ? locked_error(lock_file) : system_error("lock", lock_file);
         }
         if (!Descriptor(lock_file, O_RDWR | O_CREAT).is_open()) {
             throw system_error("create", lock_file);
         }
         try {
             file_lock_ = ipc::file_lock(lock_file.c_str());
-            if (!file_lock_.try_lock()) throw locked(lock_file);
+            if (!file_lock_.try_lock()) throw locked_error(lock_file);
         } catch (const ipc::interprocess_exception& error) {
             throw system_error("lock", lock_file, error.get_native_error());
         }
@@ -56,30 +56,49 @@ public:
     DirectoryLock& operator=(const DirectoryLock&) = delete;
 
 private:
-    static Error locked(const Path& lock_file) {
-        return {ErrorCode::locked,
-                fmt::format("the store in {} is locked by another writer; close that one, or open "
-                            "the store read-only",
-                            lock_file.parent_path().string())};
-    }
-
     Descriptor directory_;
     ipc::file_lock file_lock_;
 };
 
-class Timer final : public Handle {
+class ThreadWorker final : public Worker {
 public:
-    Timer(std::chrono::milliseconds period, std::function<void()> task)
-        : thread_([this, period, task = std::move(task)](const std::stop_token& stop) {
-              std::unique_lock lock(mutex_);
-              while (!wake_.wait_for(lock, stop, period, [&] { return stop.stop_requested(); })) {
-                  task();
-              }
-          }) {}
+    ThreadWorker(std::chrono::milliseconds delay, std::function<std::chrono::milliseconds()> step)
+        : step_(std::move(step)) {
+        // The host program's signals are not for this thread, which inherits the mask.
+        sigset_t all;
+        sigset_t previous;
+        ::sigfillset(&all);
+        ::pthread_sigmask(SIG_SETMASK, &all, &previous);
+        const std::unique_ptr<sigset_t, void (*)(sigset_t*)> restore(
+            &previous, [](sigset_t* mask) { ::pthread_sigmask(SIG_SETMASK, mask, nullptr); });
+        thread_ = std::jthread([this, delay](const std::stop_token& stop) { run(stop, delay); });
+    }
+
+    void wake() override {
+        const std::lock_guard lock(mutex_);
+        is_woken_ = true;
+        wake_.notify_one();
+    }
+
+    void stop() override {
+        thread_.request_stop();
+        if (thread_.joinable()) thread_.join();
+    }
 
 private:
+    void run(const std::stop_token& stop, std::chrono::milliseconds delay) {
+        for (;; delay = step_()) {
+            std::unique_lock lock(mutex_);
+            if (delay.count() > 0) wake_.wait_for(lock, stop, delay, [this] { return is_woken_; });
+            is_woken_ = false;
+            if (stop.stop_requested()) return;
+        }
+    }
+
+    std::function<std::chrono::milliseconds()> step_;
     std::mutex mutex_;
     std::condition_variable_any wake_;
+    bool is_woken_ = false;
     std::jthread thread_;
 };
 
@@ -88,6 +107,8 @@ public:
     std::unique_ptr<File> open(const Path& path, OpenMode mode) override {
         return open_system_file(path, mode);
     }
+
+    Path absolute(const Path& path) override { return std::filesystem::absolute(path); }
 
     PathKind kind_of(const Path& path) override {
         struct stat status {};
@@ -127,12 +148,12 @@ public:
 
     void sync_directory(const Path& path) override {
         const Descriptor directory = open_directory(path);
-        if (retry_on_signal([&] { return ::fsync(directory.get()); }) != 0) {
-            throw system_error("sync", path);
-        }
+        if (retry_on_signal([&] { return ::fsync(directory.get()); }) == 0) return;
+        // These two mean that the file system has nothing to sync, as a read-only root has not.
+        if (errno != EINVAL && errno != EROFS) throw system_error("sync", path);
     }
 
-    std::unique_ptr<Handle> lock(const Path& lock_file) override {
+    std::unique_ptr<Lock> lock(const Path& lock_file) override {
         return std::make_unique<DirectoryLock>(lock_file);
     }
 
@@ -149,9 +170,9 @@ public:
         return value;
     }
 
-    std::unique_ptr<Handle> repeat(std::chrono::milliseconds period,
-                                   std::function<void()> task) override {
-        return std::make_unique<Timer>(period, std::move(task));
+    std::unique_ptr<Worker> start_worker(std::chrono::milliseconds delay,
+                                         std::function<std::chrono::milliseconds()> step) override {
+        return std::make_unique<ThreadWorker>(delay, std::move(step));
     }
 };
 

@@ -139,6 +139,12 @@ Error system_error(Bytes action, const Path& path, int error_number) {
                         std::generic_category().message(error_number))};
 }
 
+Error locked_error(const Path& lock_file) {
+    return {ErrorCode::locked, fmt::format("the store in {} is locked by another writer; close "
+                                           "that one, or open the store read-only",
+                                           lock_file.parent_path().string())};
+}
+
 Descriptor::Descriptor(const Path& path, int flags)
     : number_(retry_on_signal(
           [&] { return ::open(path.c_str(), flags | O_CLOEXEC, S_IRUSR | S_IWUSR); })) {

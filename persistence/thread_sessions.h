@@ -14,7 +14,8 @@ namespace larder::persistence {
 // nothing.
 class ThreadSessions {
 public:
-    // The calling thread's session, for the length of one command.
+    // The calling thread's session, for the length of one command. A listener may borrow it again
+    // meanwhile, and then starts from a fresh one.
     class Loan {
     public:
         explicit Loan(ThreadSessions& owner) : owner_(owner) {
@@ -25,10 +26,12 @@ public:
         }
 
         ~Loan() {
-            if (session_.is_pristine()) return;
+            if (session_.is_pristine() && owner_.kept_count_ == 0) return;
             const std::lock_guard lock(owner_.mutex_);
             std::erase_if(owner_.kept_, [](const auto& kept) { return kept.first.expired(); });
-            owner_.kept_.emplace(this_thread(), std::move(session_));
+            // Whatever an inner loan left behind must not outlast this one.
+            owner_.kept_.erase(this_thread());
+            if (!session_.is_pristine()) owner_.kept_.emplace(this_thread(), std::move(session_));
             owner_.kept_count_ = owner_.kept_.size();
         }
 

@@ -2,13 +2,25 @@ find_package(GTest 1.12 REQUIRED CONFIG)
 find_package(nlohmann_json 3 REQUIRED)
 include(GoogleTest)
 
-add_executable(larder_tests
+add_library(larder_test_support STATIC
     support/command_generator.cpp
     support/command_recipes.cpp
     support/hooked_env.cpp
     support/replies.cpp
     support/stores.cpp
-    support/test_engine.cpp
+    support/test_engine.cpp)
+target_link_libraries(larder_test_support PUBLIC
+    larder_harness GTest::gmock GTest::gtest_main nlohmann_json::nlohmann_json)
+target_compile_definitions(larder_test_support PUBLIC LARDER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+# The tests spend their time in the library, so their own code is built for a quick compile.
+target_compile_options(larder_test_support PUBLIC
+    -O0 $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
+
+# These stand alone, so that ThreadSanitizer needs little built.
+add_executable(larder_thread_tests persistence/threads_test.cpp)
+target_link_libraries(larder_thread_tests PRIVATE larder_test_support)
+
+add_executable(larder_tests
     format/intset_test.cpp
     format/snapshot_block_test.cpp
     format/text_test.cpp
@@ -16,23 +28,31 @@ add_executable(larder_tests
     engine/commands_test.cpp
     engine/dict_test.cpp
     engine/heap_test.cpp
+    engine/keyspace_cut_test.cpp
     engine/types_test.cpp
     engine/write_barrier_test.cpp
+    persistence/background_test.cpp
     persistence/database_test.cpp
     persistence/faults_test.cpp
     persistence/recovery_test.cpp
+    persistence/simulated_disk_test.cpp
     persistence/snapshot_test.cpp
+    persistence/typed_api_test.cpp
+    tools/command_reference_test.cpp
     tools/kvcheck_test.cpp
+    tools/repair_test.cpp
     tools/shell_test.cpp
+    end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
+    end_to_end/server_test.cpp
     end_to_end/workload_test.cpp)
-target_link_libraries(larder_tests PRIVATE
-    larder_harness larder_tools_common GTest::gmock GTest::gtest_main nlohmann_json::nlohmann_json)
-target_compile_definitions(larder_tests PRIVATE LARDER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-# The tests spend their time in the library, so their own code is built for a quick compile.
-target_compile_options(larder_tests PRIVATE -O0)
-add_dependencies(larder_tests larder_shell kvcheck larder_bench)
-gtest_discover_tests(larder_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
+add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash larder_bench)
+
+foreach(target larder_tests larder_thread_tests)
+    gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+endforeach()
+add_subdirectory(fuzz)
 
 add_test(NAME Demo COMMAND ${CMAKE_COMMAND} -E env --modify
     PATH=path_list_prepend:${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${PROJECT_SOURCE_DIR}/scripts/demo.sh)

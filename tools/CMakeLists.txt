@@ -5,9 +5,17 @@ add_library(larder_tools_common STATIC
     common/json.cpp
     common/output.cpp
     common/program.cpp
+    common/text_decoder.cpp
     common/times.cpp)
 target_link_libraries(larder_tools_common PUBLIC larder_internal CLI11::CLI11 PRIVATE Boost::headers)
 larder_enable_warnings(larder_tools_common)
+
+# The readers of typed and piped input, which the fuzz targets run too.
+add_library(larder_input_readers STATIC
+    larder/command_reader.cpp
+    server/request_reader.cpp)
+target_link_libraries(larder_input_readers PUBLIC larder_tools_common)
+larder_enable_warnings(larder_input_readers)
 
 function(larder_program target name)
     add_executable(${target} ${ARGN})
@@ -18,20 +26,41 @@ function(larder_program target name)
 endfunction()
 
 larder_program(larder_shell larder
-    larder/command_reader.cpp
     larder/main.cpp
     larder/prompt.cpp
     larder/reply_printer.cpp
-    larder/shell.cpp
-    larder/text_decoder.cpp)
-target_link_libraries(larder_shell PRIVATE PkgConfig::larder_libedit)
+    larder/shell.cpp)
+target_link_libraries(larder_shell PRIVATE larder_input_readers PkgConfig::larder_libedit)
+
+larder_program(larder_server larder-server
+    server/client.cpp
+    server/client_commands.cpp
+    server/main.cpp
+    server/server.cpp)
+target_link_libraries(larder_server PRIVATE larder_input_readers Boost::headers)
 
 larder_program(kvcheck kvcheck
     kvcheck/dump.cpp
     kvcheck/key_filter.cpp
     kvcheck/log.cpp
     kvcheck/main.cpp
+    kvcheck/repair.cpp
     kvcheck/replay.cpp
     kvcheck/report.cpp
     kvcheck/source.cpp
     kvcheck/verify.cpp)
+
+# The tests run the checker too, on a disk that they have sabotaged.
+add_library(larder_crash_checker STATIC
+    kvcrash/history.cpp
+    kvcrash/model.cpp
+    kvcrash/simulation.cpp
+    kvcrash/workload.cpp)
+target_link_libraries(larder_crash_checker PUBLIC larder_internal)
+larder_enable_warnings(larder_crash_checker)
+
+larder_program(kvcrash kvcrash
+    kvcrash/damage.cpp
+    kvcrash/kill.cpp
+    kvcrash/main.cpp)
+target_link_libraries(kvcrash PRIVATE larder_crash_checker)

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "engine/call.h"
@@ -33,6 +34,27 @@ double score_argument(Bytes word) {
     throw bad_argument("value is not a valid float");
 }
 
+std::int64_t checked_sum(std::int64_t a, std::int64_t b) {
+    if (__builtin_add_overflow(a, b, &a))
+        throw bad_argument("increment or decrement would overflow");
+    return a;
+}
+
+long double long_double_argument(Bytes word, Bytes complaint) {
+    if (const auto value = format::parse_long_double(word)) return *value;
+    throw bad_argument(complaint);
+}
+
+std::string sum_as_text(long double a, long double b) {
+    if (!std::isfinite(a + b)) throw bad_argument("increment would produce NaN or Infinity");
+    return format::print_long_double(a + b);
+}
+
+bool is_first_of(Bytes word, Bytes first, Bytes second) {
+    if (!is_word(word, first) && !is_word(word, second)) throw syntax_error();
+    return is_word(word, first);
+}
+
 DbIndex db_argument(Bytes word) {
     using Limits = std::numeric_limits<std::int32_t>;
     const std::int64_t index = integer_between(word, Limits::min(), Limits::max());
@@ -48,6 +70,10 @@ Slice slice_of(std::int64_t start, std::int64_t stop, std::size_t size) {
     stop = std::min(stop < 0 ? stop + length : stop, length - 1);
     if (start > stop) return {};
     return {static_cast<std::size_t>(start), static_cast<std::size_t>(stop - start + 1)};
+}
+
+Slice clamped_slice_of(std::int64_t start, std::int64_t end, std::size_t size) {
+    return slice_of(start, std::max(end, -static_cast<std::int64_t>(size)), size);
 }
 
 Error invalid_expire_time(const Call& call) {

@@ -18,7 +18,15 @@ std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high);
 std::size_t count_argument(Bytes word, std::int64_t least = 0,
                            Bytes complaint = "value is out of range, must be positive");
 double score_argument(Bytes word);
+// Throws if it overflows.
+std::int64_t checked_sum(std::int64_t a, std::int64_t b);
+// For the float increments, which Redis works out in long double.
+long double long_double_argument(Bytes word, Bytes complaint = "value is not a valid float");
+// Redis's text for such a sum. Throws if it is not finite.
+std::string sum_as_text(long double a, long double b);
 DbIndex db_argument(Bytes word);
+// Whether it is the first of two options. Anything but the second is a syntax error.
+bool is_first_of(Bytes word, Bytes first, Bytes second);
 
 // A run of positions in a sequence.
 struct Slice {
@@ -28,6 +36,9 @@ struct Slice {
 
 // From `start` to `stop` inclusive, where negative counts from the end.
 Slice slice_of(std::int64_t start, std::int64_t stop, std::size_t size);
+
+// The same for a string, where an `end` before the beginning still means the first byte.
+Slice clamped_slice_of(std::int64_t start, std::int64_t end, std::size_t size);
 
 // Steps through a command's trailing options.
 class OptionReader {

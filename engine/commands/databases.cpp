@@ -6,11 +6,6 @@
 namespace larder::engine {
 namespace {
 
-void select(Call& call) {
-    call.session().db = db_argument(call[1]);
-    call.reply().ok();
-}
-
 void dbsize(Call& call) { call.reply().count(call.keyspace().table(call.session().db).size()); }
 
 void check_flush_options(const Call& call) {
@@ -32,23 +27,53 @@ void flushall(Call& call) {
     call.reply().ok();
 }
 
-void save(Call& call) {
-    call.execution().host().snapshot();
+void swapdb(Call& call) {
+    const auto read_index = [](Bytes word, Bytes complaint) {
+        const std::optional<std::int64_t> index = format::parse_integer(word);
+        if (!index || !std::in_range<std::int32_t>(*index)) throw bad_argument(complaint);
+    };
+    read_index(call[1], "invalid first DB index");
+    read_index(call[2], "invalid second DB index");
+    call.barrier().swap(db_argument(call[1]), db_argument(call[2]));
     call.reply().ok();
 }
 
-void ping(Call& call) {
-    if (call.size() > 2) throw wrong_arity(call.name());
-    call.size() == 2 ? call.reply().bulk(call[1]) : call.reply().status("PONG");
+void save(Call& call) {
+    call.store().snapshot();
+    call.reply().ok();
+}
+
+void bgsave(Call& call) {
+    if (call.size() > 2 || (call.size() == 2 && !is_word(call[1], "SCHEDULE")))
+        throw syntax_error();
+    if (call.execution().is_exclusive()) {
+        call.store().schedule_snapshot();
+        return call.reply().status("Background saving scheduled");
+    }
+    if (!call.store().start_snapshot()) throw bad_argument("Background save already in progress");
+    call.reply().status("Background saving started");
+}
+
+void lastsave(Call& call) {
+    const auto time = call.store().locked_statistics().snapshot_time;
+    call.reply().integer(time ? std::chrono::system_clock::to_time_t(*time) : 0);
+}
+
+void time(Call& call) {
+    call.reply().array(2);
+    call.reply().bulk(format::Item(call.now_ms() / 1000).view());
+    call.reply().bulk(format::Item(call.now_ms() % 1000 * 1000).view());
 }
 
 constexpr auto kCommands = std::to_array<Command>({
-    {"SELECT", 2, kLogged, kNoKeys, select, "index"},
     {"DBSIZE", 1, kRead, kNoKeys, dbsize, ""},
     {"FLUSHDB", -1, kLoggedWrite, kNoKeys, flushdb, "[ASYNC|SYNC]"},
     {"FLUSHALL", -1, kLoggedWrite, kNoKeys, flushall, "[ASYNC|SYNC]"},
-    {"SAVE", 1, kUnlocked, kNoKeys, save, ""},
-    {"PING", -1, kRead, kNoKeys, ping, "[message]"},
+    {"SWAPDB", 3, kLoggedWrite, kNoKeys, swapdb, "index1 index2"},
+    {"SAVE", 1, kUnlocked | kAlone | kStateful, kNoKeys, save, ""},
+    {"BGSAVE", -1, kUnlocked | kStateful, kNoKeys, bgsave, "[SCHEDULE]"},
+    {"LASTSAVE", 1, kRead, kNoKeys, lastsave, ""},
+    {"TIME", 1, kRead, kNoKeys, time, ""},
 });
 
 }  // namespace

@@ -24,6 +24,10 @@ Error wrong_arity(Bytes command) {
         fmt::format("wrong number of arguments for '{}' command", format::ascii_lower(command)));
 }
 
+Error not_in_transaction() { return bad_argument("Command not allowed inside a transaction"); }
+
+Error reply_too_large() { return {ErrorCode::limit, "ERR the reply would be larger than 2 GiB"}; }
+
 Error value_too_large() {
     return {ErrorCode::limit, "ERR string exceeds maximum allowed size (proto-max-bulk-len)"};
 }

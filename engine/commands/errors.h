@@ -13,7 +13,9 @@ Error bad_argument(Bytes message);
 Error syntax_error();
 Error wrong_type();
 Error wrong_arity(Bytes command);
+Error not_in_transaction();
 Error value_too_large();
+Error reply_too_large();
 Error commit_too_large();
 
 inline constexpr std::size_t kLongestEcho = 128;

@@ -1,7 +1,8 @@
 // Commands that set and read a key's expiry.
+#include "engine/commands/expiry.h"
+
 #include <fmt/core.h>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 
@@ -33,7 +34,6 @@ struct ExpireConditions {
     }
 };
 
-// Logged with the absolute time and no condition, or as the DEL that it came to.
 template <const TimeForm& Form>
 void expire(Call& call) {
     const ExpireConditions conditions(call.from(3));
@@ -42,13 +42,7 @@ void expire(Call& call) {
     if (key.entry() == nullptr || !conditions.allow(key.entry()->expiry(), time)) {
         return call.reply().flag(false);
     }
-    if (!call.execution().is_replay() && time <= call.now_ms()) {
-        call.barrier().remove(key, "del");
-        call.log_as("DEL", {call.key()});
-    } else {
-        call.barrier().set_expiry(key, time, "expire");
-        call.log_as("PEXPIREAT", {call.key(), format::Item(time).view()});
-    }
+    expire_at(call, key, time);
     call.reply().flag(true);
 }
 
@@ -83,6 +77,16 @@ constexpr auto kCommands = std::to_array<Command>({
 });
 
 }  // namespace
+
+void expire_at(Call& call, KeyRef& key, std::int64_t time) {
+    if (!call.execution().is_replay() && time <= call.now_ms()) {
+        call.barrier().remove(key, "del");
+        call.log_as("DEL", {key.name()});
+    } else {
+        call.barrier().set_expiry(key, time, "expire");
+        call.log_as("PEXPIREAT", {key.name(), format::Item(time).view()});
+    }
+}
 
 std::span<const Command> expiry_commands() { return kCommands; }
 

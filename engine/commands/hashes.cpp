@@ -1,8 +1,17 @@
+#include <cmath>
+
 #include "engine/call.h"
+#include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/commands/sampling.h"
+#include "engine/commands/scan.h"
 
 namespace larder::engine {
 namespace {
+
+Hash::Place find_field(const Hash* hash, Bytes field) {
+    return hash == nullptr ? Hash::Place{.field = field} : hash->find(field);
+}
 
 // Returns how many of the fields are new.
 std::size_t put_pairs(Call& call) {
@@ -22,11 +31,51 @@ void hmset(Call& call) {
     call.reply().ok();
 }
 
-void hget(Call& call) {
-    const Hash* hash = call.find<Hash>(call.key());
-    if (hash == nullptr) return call.reply().null();
-    const Hash::Place place = hash->find(call[2]);
+void hsetnx(Call& call) {
+    HashEditor hash = call.edit_hash(call.key(), "hset");
+    call.reply().flag(!find_field(hash.get(), call[2]).found && hash.put(call[2], call[3]));
+}
+
+void reply_with_value(Call& call, const Hash::Place& place) {
     place.found ? call.reply().bulk(place.value.view()) : call.reply().null();
+}
+
+Hash::Place named_field(Call& call) { return find_field(call.find<Hash>(call.key()), call[2]); }
+
+void hget(Call& call) { reply_with_value(call, named_field(call)); }
+void hexists(Call& call) { call.reply().flag(named_field(call).found); }
+void hstrlen(Call& call) { call.reply().count(named_field(call).value.view().size()); }
+
+void hmget(Call& call) {
+    const Hash* hash = call.find<Hash>(call.key());
+    call.reply().array(call.size() - 2);
+    for (const Bytes field : call.from(2)) reply_with_value(call, find_field(hash, field));
+}
+
+void hincrby(Call& call) {
+    const std::int64_t amount = integer_argument(call[3]);
+    HashEditor hash = call.edit_hash(call.key(), "hincrby");
+    const Hash::Place place = find_field(hash.get(), call[2]);
+    const std::optional<std::int64_t> current =
+        format::parse_integer(place.found ? place.value.view() : "0");
+    if (!current) throw bad_argument("hash value is not an integer");
+    const std::int64_t sum = checked_sum(*current, amount);
+    hash.put(call[2], format::Item(sum).view());
+    call.reply().integer(sum);
+}
+
+// Logged as its result, since long double differs from one processor to another.
+void hincrbyfloat(Call& call) {
+    const long double amount = long_double_argument(call[3]);
+    if (std::isinf(amount)) throw bad_argument("value is NaN or Infinity");
+    HashEditor hash = call.edit_hash(call.key(), "hincrbyfloat");
+    const Hash::Place place = find_field(hash.get(), call[2]);
+    const std::string sum = sum_as_text(
+        long_double_argument(place.found ? place.value.view() : "0", "hash value is not a float"),
+        amount);
+    hash.put(call[2], sum);
+    call.log_as("HSET", {call.key(), call[2], sum});
+    call.reply().bulk(sum);
 }
 
 void hdel(Call& call) {
@@ -53,10 +102,41 @@ void hgetall(Call& call) {
     });
 }
 
+template <bool WantsFields>
+void list_one_side(Call& call) {
+    const Hash* hash = call.find<Hash>(call.key());
+    if (hash == nullptr) return call.reply().array(0);
+    call.reply().array(hash->size());
+    hash->for_each(
+        [&](Bytes field, Bytes value) { call.reply().bulk(WantsFields ? field : value); });
+}
+
+void hrandfield(Call& call) { reply_with_samples(call, Hash::kType, "WITHVALUES"); }
+
+void hscan(Call& call) {
+    scan_collection<Hash>(call, [](const Hash& hash, std::uint64_t cursor, ScanPage& page) {
+        return hash.scan(cursor, [&](Bytes field, Bytes value) {
+            if (!page.wants(field)) return;
+            page.add(field);
+            page.add(value);
+        });
+    });
+}
+
 constexpr auto kCommands = std::to_array<Command>({
-    {"HSET", -4, kLoggedWrite, kOneKey, hset, "key field value [field value ...]"},
-    {"HMSET", -4, kLoggedWrite, kOneKey, hmset, "key field value [field value ...]"},
+    {"HSET", -4, kGrowingWrite, kOneKey, hset, "key field value [field value ...]"},
+    {"HMSET", -4, kGrowingWrite, kOneKey, hmset, "key field value [field value ...]"},
     {"HGET", 3, kRead, kOneKey, hget, "key field"},
+    {"HSETNX", 4, kGrowingWrite, kOneKey, hsetnx, "key field value"},
+    {"HMGET", -3, kRead, kOneKey, hmget, "key field [field ...]"},
+    {"HEXISTS", 3, kRead, kOneKey, hexists, "key field"},
+    {"HSTRLEN", 3, kRead, kOneKey, hstrlen, "key field"},
+    {"HINCRBY", 4, kGrowingWrite, kOneKey, hincrby, "key field increment"},
+    {"HINCRBYFLOAT", 4, kWrite | kGrows, kOneKey, hincrbyfloat, "key field increment"},
+    {"HKEYS", 2, kRead, kOneKey, list_one_side<true>, "key"},
+    {"HVALS", 2, kRead, kOneKey, list_one_side<false>, "key"},
+    {"HRANDFIELD", -2, kRead, kOneKey, hrandfield, "key [count [WITHVALUES]]"},
+    {"HSCAN", -3, kRead, kOneKey, hscan, "key cursor [MATCH pattern] [COUNT count]"},
     {"HDEL", -3, kLoggedWrite, kOneKey, hdel, "key field [field ...]"},
     {"HLEN", 2, kRead, kOneKey, hlen, "key"},
     {"HGETALL", 2, kRead, kOneKey, hgetall, "key"},

@@ -3,7 +3,6 @@
 #include <charconv>
 
 #include "engine/commands/arguments.h"
-#include "engine/glob.h"
 
 namespace larder::engine {
 
@@ -19,14 +18,16 @@ std::uint64_t cursor_argument(Bytes word) {
     return is_negative ? 0 - cursor : cursor;
 }
 
-ScanPage::ScanPage(Words words) {
+ScanPage::ScanPage(Words words, bool allows_type) {
     for (OptionReader options(words); !options.done();) {
         if (options.take("COUNT", 1)) {
             const std::int64_t count = integer_argument(options.next());
             if (count < 1) throw syntax_error();
             count_ = static_cast<std::size_t>(count);
         } else if (options.take("MATCH", 1)) {
-            pattern_ = options.next();
+            pattern_.emplace(options.next());
+        } else if (allows_type && options.take("TYPE", 1)) {
+            type_ = format::ascii_lower(options.next());
         } else {
             throw syntax_error();
         }
@@ -35,7 +36,12 @@ ScanPage::ScanPage(Words words) {
 
 bool ScanPage::wants(Bytes name) {
     ++seen_;
-    return !pattern_ || glob_matches(*pattern_, name);
+    return !pattern_ || pattern_->matches(name);
+}
+
+void ScanPage::add(Bytes item) {
+    format::append_sized(items_, item);
+    ++item_count_;
 }
 
 void ScanPage::fill_and_reply(std::uint64_t cursor, FunctionRef<std::uint64_t(std::uint64_t)> step,
@@ -48,14 +54,8 @@ void ScanPage::fill_and_reply(std::uint64_t cursor, FunctionRef<std::uint64_t(st
     } while (cursor != 0 && seen_ < count_ && ++steps / kStepsPerElement < count_);
     reply.array(2);
     reply.bulk(std::to_string(cursor));
-    reply.array(items_.size());
-    for (const format::Item& item : items_) reply.bulk(item.view());
-}
-
-void ScanPage::reply_empty(ReplySink& reply) {
-    reply.array(2);
-    reply.bulk("0");
-    reply.array(0);
+    reply.array(item_count_);
+    for (format::ByteReader items(items_); !items.empty();) reply.bulk(items.sized());
 }
 
 }  // namespace larder::engine

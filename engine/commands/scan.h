@@ -3,12 +3,10 @@
 
 #include <cstdint>
 #include <optional>
-#include <vector>
+#include <string>
 
-#include "engine/reply_sink.h"
-#include "format/function_ref.h"
-#include "format/log_record.h"
-#include "format/number.h"
+#include "engine/call.h"
+#include "engine/glob.h"
 
 namespace larder::engine {
 
@@ -17,25 +15,38 @@ std::uint64_t cursor_argument(Bytes word);
 // One call's worth of a scan.
 class ScanPage {
 public:
-    // Reads MATCH and COUNT.
-    explicit ScanPage(Words words);
+    // Reads MATCH and COUNT, and TYPE if that is allowed.
+    ScanPage(Words words, bool allows_type);
+
+    const std::optional<std::string>& type() const { return type_; }
 
     // Counts an element toward COUNT, and says whether its name matches.
     bool wants(Bytes name);
-    void add(const format::Item& item) { items_.push_back(item); }
+    void add(Bytes item);
 
     // Calls `step` with each cursor in turn until the page is full, then replies.
     void fill_and_reply(std::uint64_t cursor, FunctionRef<std::uint64_t(std::uint64_t)> step,
                         ReplySink& reply);
 
-    // For a key that does not exist.
-    static void reply_empty(ReplySink& reply);
-
 private:
-    std::optional<Bytes> pattern_;
+    std::optional<Glob> pattern_;
+    std::optional<std::string> type_;
     std::size_t count_ = 10;
     std::size_t seen_ = 0;
-    std::vector<format::Item> items_;
+    std::string items_;  // As sized bytes.
+    std::size_t item_count_ = 0;
 };
+
+// SSCAN, HSCAN or ZSCAN. `step(collection, cursor, page)` returns the next cursor.
+template <typename T, typename Step>
+void scan_collection(Call& call, Step step) {
+    const std::uint64_t start = cursor_argument(call[2]);
+    const T* collection = call.find<T>(call.key());
+    ScanPage page(collection == nullptr ? Words() : call.from(3), false);
+    const auto next = [&](std::uint64_t cursor) -> std::uint64_t {
+        return collection == nullptr ? 0 : step(*collection, cursor, page);
+    };
+    page.fill_and_reply(start, next, call.reply());
+}
 
 }  // namespace larder::engine

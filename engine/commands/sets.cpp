@@ -1,8 +1,7 @@
-#include <limits>
-
 #include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/commands/sampling.h"
 #include "engine/commands/scan.h"
 #include "engine/types/set_algebra.h"
 
@@ -90,69 +89,14 @@ void spop(Call& call) {
     call.log_as("SREM", srem_arguments);
 }
 
-void reply_with_distinct_draws(Call& call, const Set& set, std::size_t count) {
-    Random random = call.make_random();
-    call.reply().array(count);
-    // Drawing most of a set one at a time would mostly draw repeats. So walk it instead, and take
-    // each member with the odds that leave every subset equally likely.
-    if (count > set.size() / 4) {
-        std::size_t unseen = set.size();
-        return set.walk([&](const Item& member) {
-            if (random.below(unseen--) >= count) return true;
-            call.reply().bulk(member.view());
-            return --count > 0;
-        });
-    }
-    const Scratch scratch(call.keyspace().context());
-    for (Set drawn(*scratch.context().heap); drawn.size() < count;) {
-        const Item member = set.random_member(random);
-        if (drawn.add(member.view(), scratch.context())) call.reply().bulk(member.view());
-    }
-}
-
-void reply_with_repeated_draws(Call& call, const Set& set, std::size_t count) {
-    const Error too_large = {ErrorCode::limit,
-                             "ERR the reply would pass 16777216 elements or 1 GiB"};
-    if (count > kMaxRepeatedCount) throw Error(too_large);
-    // The same draws are made twice: to measure the reply before any of it is sent, then to send
-    // it.
-    Random random = call.make_random();
-    Random rehearsal = random;
-    for (std::size_t i = 0, bytes = 0; i < count; ++i) {
-        bytes += set.random_member(rehearsal).view().size();
-        if (bytes > kMaxRepeatedBytes) throw Error(too_large);
-    }
-    call.reply().array(count);
-    for (; count > 0; --count) call.reply().bulk(set.random_member(random).view());
-}
-
-void srandmember(Call& call) {
-    if (call.size() > 3) throw syntax_error();
-    if (call.size() == 2) {
-        const Set* set = call.find<Set>(call.key());
-        if (set == nullptr) return call.reply().null();
-        Random random = call.make_random();
-        return call.reply().bulk(set->random_member(random).view());
-    }
-    constexpr std::int64_t kMax = std::numeric_limits<std::int64_t>::max();
-    const std::int64_t count = integer_between(call[2], -kMax, kMax);
-    const Set* set = call.find<Set>(call.key());
-    if (set == nullptr) return call.reply().array(0);
-    if (count < 0) return reply_with_repeated_draws(call, *set, static_cast<std::size_t>(-count));
-    reply_with_distinct_draws(call, *set, std::min(static_cast<std::size_t>(count), set->size()));
-}
+void srandmember(Call& call) { reply_with_samples(call, Set::kType, {}); }
 
 void sscan(Call& call) {
-    const std::uint64_t start = cursor_argument(call[2]);
-    const Set* set = call.find<Set>(call.key());
-    if (set == nullptr) return ScanPage::reply_empty(call.reply());
-    ScanPage page(call.from(3));
-    const auto step = [&](std::uint64_t cursor) {
-        return set->scan(cursor, [&](const Item& member) {
-            if (page.wants(member.view())) page.add(member);
+    scan_collection<Set>(call, [](const Set& set, std::uint64_t cursor, ScanPage& page) {
+        return set.scan(cursor, [&](Bytes member) {
+            if (page.wants(member)) page.add(member);
         });
-    };
-    page.fill_and_reply(start, step, call.reply());
+    });
 }
 
 SetOperands find_sets(Call& call, Words keys) {
@@ -199,8 +143,7 @@ void combine(Call& call) {
 
 void store(Call& call, SetOperation operation, EventName event) {
     Set result = operation(find_sets(call, call.from(2)), call.barrier().context());
-    call.reply().count(result.size());
-    call.store(call.key(), std::move(result), event);
+    call.store_result(call.key(), std::move(result), event);
 }
 
 void sinterstore(Call& call) { store(call, intersection_of, "sinterstore"); }
@@ -208,7 +151,7 @@ void sunionstore(Call& call) { store(call, union_of, "sunionstore"); }
 void sdiffstore(Call& call) { store(call, difference_of, "sdiffstore"); }
 
 constexpr auto kCommands = std::to_array<Command>({
-    {"SADD", -3, kLoggedWrite, kOneKey, sadd, "key member [member ...]"},
+    {"SADD", -3, kGrowingWrite, kOneKey, sadd, "key member [member ...]"},
     {"SREM", -3, kLoggedWrite, kOneKey, srem, "key member [member ...]"},
     {"SCARD", 2, kRead, kOneKey, scard, "key"},
     {"SISMEMBER", 3, kRead, kOneKey, sismember, "key member"},
@@ -222,9 +165,9 @@ constexpr auto kCommands = std::to_array<Command>({
     {"SINTERCARD", -3, kRead, {.count_at = 1}, sintercard, "numkeys key [key ...] [LIMIT limit]"},
     {"SUNION", -2, kRead, kAllKeys, combine<union_of>, "key [key ...]"},
     {"SDIFF", -2, kRead, kAllKeys, combine<difference_of>, "key [key ...]"},
-    {"SINTERSTORE", -3, kLoggedWrite, kAllKeys, sinterstore, "destination key [key ...]"},
-    {"SUNIONSTORE", -3, kLoggedWrite, kAllKeys, sunionstore, "destination key [key ...]"},
-    {"SDIFFSTORE", -3, kLoggedWrite, kAllKeys, sdiffstore, "destination key [key ...]"},
+    {"SINTERSTORE", -3, kGrowingWrite, kAllKeys, sinterstore, "destination key [key ...]"},
+    {"SUNIONSTORE", -3, kGrowingWrite, kAllKeys, sunionstore, "destination key [key ...]"},
+    {"SDIFFSTORE", -3, kGrowingWrite, kAllKeys, sdiffstore, "destination key [key ...]"},
 });
 
 }  // namespace

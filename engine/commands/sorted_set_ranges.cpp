@@ -1,9 +1,11 @@
-// Commands on ranges of a sorted set. Every kind of range is first turned into ranks.
+// Commands on ranges of a sorted set. Every kind of range is first turned into ranks, and is
+// logged as ranks: among mixed scores, a range by member would depend on the encoding.
 #include <variant>
 
 #include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/commands/scored_reply.h"
 
 namespace larder::engine {
 namespace {
@@ -102,9 +104,9 @@ struct RangeOptions {
     std::int64_t offset = 0;
     std::int64_t limit = -1;
 
-    void read(Words words) {
+    void read(Words words, bool allows_scores) {
         for (OptionReader options(words); !options.done();) {
-            if (options.take("WITHSCORES")) {
+            if (allows_scores && options.take("WITHSCORES")) {
                 with_scores = true;
             } else if (options.take("LIMIT", 2)) {
                 offset = integer_argument(options.next());
@@ -168,23 +170,89 @@ private:
     Range range_;
 };
 
-void zrange(Call& call) {
-    RangeOptions options;
-    options.read(call.from(4));
+void reply_with_range(Call& call, RangeOptions options) {
+    options.read(call.from(4), true);
     const RangeQuery query(call[2], call[3], options);
     const SortedSet* set = call.find<SortedSet>(call.key());
     if (set == nullptr) return call.reply().array(0);
     const Slice ranks = query.ranks_in(*set);
-    call.reply().array(ranks.count * (options.with_scores ? 2 : 1));
-    query.walk(*set, ranks, [&](ScoredMember scored) {
-        call.reply().bulk(scored.member);
-        if (options.with_scores) call.reply().number(scored.score);
-    });
+    const ScoredReply reply(call.reply(), ranks.count, options.with_scores);
+    query.walk(*set, ranks, reply);
 }
+
+void zrange(Call& call) { reply_with_range(call, {}); }
+
+// The older spellings, which fix the kind and the direction.
+template <RangeKind Kind, Direction Way>
+void fixed_range(Call& call) {
+    reply_with_range(call, {Kind, Way});
+}
+
+void zrangestore(Call& call) {
+    RangeOptions options;
+    options.read(call.from(5), false);
+    const RangeQuery query(call[3], call[4], options);
+    SortedSet result(call.heap());
+    Slice ranks;
+    if (const SortedSet* set = call.find<SortedSet>(call[2])) {
+        ranks = query.ranks_in(*set);
+        query.walk(*set, ranks, [&](ScoredMember scored) {
+            result.put(result.find(scored.member), scored.score, call.barrier().context());
+        });
+    }
+    const bool changes_key = ranks.count > 0 || call.look_up(call.key()).entry() != nullptr;
+    call.store_result(call.key(), std::move(result), "zrangestore");
+    if (ranks.count > 0) {
+        call.log_as("ZRANGESTORE", {call.key(), call[2], std::to_string(ranks.first),
+                                    std::to_string(ranks.first + ranks.count - 1)});
+    } else if (changes_key) {
+        call.log_as("DEL", {call.key()});
+    }
+}
+
+template <RangeKind Kind>
+void count(Call& call) {
+    const Range range(Kind, call[2], call[3]);
+    const SortedSet* set = call.find<SortedSet>(call.key());
+    call.reply().count(set == nullptr ? 0 : range.ranks_in(*set, Direction::forward).count);
+}
+
+template <RangeKind Kind>
+void remove_range(Call& call) {
+    constexpr std::array kEvents = {"zremrangebyrank", "zremrangebyscore", "zremrangebylex"};
+    const Range range(Kind, call[2], call[3]);
+    SortedSetEditor set = call.edit_sorted_set(call.key(), kEvents[static_cast<std::size_t>(Kind)]);
+    const Slice ranks = set.size() == 0 ? Slice() : range.ranks_in(*set.get(), Direction::forward);
+    set.remove_run(ranks.first, ranks.count, Direction::forward, [](ScoredMember /*scored*/) {});
+    call.reply().count(ranks.count);
+    if (ranks.count == 0) return;
+    call.log_as("ZREMRANGEBYRANK", {call.key(), std::to_string(ranks.first),
+                                    std::to_string(ranks.first + ranks.count - 1)});
+}
+
+constexpr Direction kUp = Direction::forward;
+constexpr Direction kDown = Direction::backward;
 
 constexpr auto kCommands = std::to_array<Command>({
     {"ZRANGE", -4, kRead, kOneKey, zrange,
      "key start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count] [WITHSCORES]"},
+    {"ZRANGESTORE", -5, kGrowingWrite, kTwoKeys, zrangestore,
+     "destination source start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count]"},
+    {"ZREVRANGE", -4, kRead, kOneKey, fixed_range<RangeKind::rank, kDown>,
+     "key start stop [WITHSCORES]"},
+    {"ZRANGEBYSCORE", -4, kRead, kOneKey, fixed_range<RangeKind::score, kUp>,
+     "key min max [WITHSCORES] [LIMIT offset count]"},
+    {"ZREVRANGEBYSCORE", -4, kRead, kOneKey, fixed_range<RangeKind::score, kDown>,
+     "key max min [WITHSCORES] [LIMIT offset count]"},
+    {"ZRANGEBYLEX", -4, kRead, kOneKey, fixed_range<RangeKind::member, kUp>,
+     "key min max [LIMIT offset count]"},
+    {"ZREVRANGEBYLEX", -4, kRead, kOneKey, fixed_range<RangeKind::member, kDown>,
+     "key max min [LIMIT offset count]"},
+    {"ZCOUNT", 4, kRead, kOneKey, count<RangeKind::score>, "key min max"},
+    {"ZLEXCOUNT", 4, kRead, kOneKey, count<RangeKind::member>, "key min max"},
+    {"ZREMRANGEBYRANK", 4, kLoggedWrite, kOneKey, remove_range<RangeKind::rank>, "key start stop"},
+    {"ZREMRANGEBYSCORE", 4, kWrite, kOneKey, remove_range<RangeKind::score>, "key min max"},
+    {"ZREMRANGEBYLEX", 4, kWrite, kOneKey, remove_range<RangeKind::member>, "key min max"},
 });
 
 }  // namespace

@@ -4,6 +4,9 @@
 #include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/commands/pop_request.h"
+#include "engine/commands/sampling.h"
+#include "engine/commands/scan.h"
 
 namespace larder::engine {
 namespace {
@@ -76,18 +79,92 @@ void zrem(Call& call) {
     call.reply().count(removed);
 }
 
-void zscore(Call& call) {
-    const SortedSet* set = call.find<SortedSet>(call.key());
+void reply_with_score(Call& call, const SortedSet* set, Bytes member) {
     if (set == nullptr) return call.reply().null();
-    const SortedSet::Place place = set->find(call[2]);
+    const SortedSet::Place place = set->find(member);
     place.found ? call.reply().number(place.score) : call.reply().null();
 }
 
+void zscore(Call& call) { reply_with_score(call, call.find<SortedSet>(call.key()), call[2]); }
+
+void zmscore(Call& call) {
+    const SortedSet* set = call.find<SortedSet>(call.key());
+    call.reply().array(call.size() - 2);
+    for (const Bytes member : call.from(2)) reply_with_score(call, set, member);
+}
+
+template <Direction Counting>
 void zrank(Call& call) {
     const SortedSet* set = call.find<SortedSet>(call.key());
     if (set == nullptr) return call.reply().null();
     const SortedSet::Place place = set->find(call[2]);
-    place.found ? call.reply().count(set->rank(place)) : call.reply().null();
+    if (!place.found) return call.reply().null();
+    const std::size_t rank = set->rank(place);
+    call.reply().count(Counting == Direction::forward ? rank : set->size() - 1 - rank);
+}
+
+void zrandmember(Call& call) { reply_with_samples(call, SortedSet::kType, "WITHSCORES"); }
+
+void zscan(Call& call) {
+    scan_collection<SortedSet>(call,
+                               [](const SortedSet& set, std::uint64_t cursor, ScanPage& page) {
+                                   return set.scan(cursor, [&](ScoredMember scored) {
+                                       if (!page.wants(scored.member)) return;
+                                       page.add(scored.member);
+                                       page.add(format::Item::as_redis_prints(scored.score).view());
+                                   });
+                               });
+}
+
+// Pops up to `count` members, and logs that as a plain pop. `begin` hears how many there will be.
+void pop_members(Call& call, Bytes key, bool lowest, std::size_t count,
+                 FunctionRef<void(std::size_t)> begin, FunctionRef<void()> before_each) {
+    SortedSetEditor set = call.edit_sorted_set(key, lowest ? "zpopmin" : "zpopmax");
+    count = std::min(count, set.size());
+    begin(count);
+    if (count == 0) return;
+    set.remove_run(lowest ? 0 : set.size() - 1, count,
+                   lowest ? Direction::forward : Direction::backward, [&](ScoredMember scored) {
+                       before_each();
+                       call.reply().bulk(scored.member);
+                       call.reply().number(scored.score);
+                   });
+    call.log_as(lowest ? "ZPOPMIN" : "ZPOPMAX", {key, std::to_string(count)});
+}
+
+template <bool Lowest>
+void zpop(Call& call) {
+    if (call.size() > 3) throw syntax_error();
+    ReplySink& reply = call.reply();
+    const bool has_count = call.size() == 3;
+    pop_members(
+        call, call.key(), Lowest, has_count ? count_argument(call[2]) : 1,
+        [&](std::size_t count) { has_count ? reply.pairs(count) : reply.array(count * 2); },
+        [&] { has_count ? reply.pair() : void(); });
+}
+
+template <bool Lowest>
+void bzpop(Call& call) {
+    const PopRequest request = PopRequest::with_timeout_last(call);
+    const std::optional<Bytes> key = request.find_or_wait(call, SortedSet::kType);
+    if (!key) return;
+    call.reply().array(3);
+    call.reply().bulk(*key);
+    pop_members(
+        call, *key, Lowest, 1, [](std::size_t /*count*/) {}, [] {});
+}
+
+template <bool Blocks>
+void zmpop(Call& call) {
+    const PopRequest request = PopRequest::with_key_count(call, Blocks, "MIN", "MAX");
+    const std::optional<Bytes> key = request.find_or_wait(call, SortedSet::kType);
+    if (!key) return;
+    ReplySink& reply = call.reply();
+    reply.array(2);
+    reply.bulk(*key);
+    pop_members(
+        call, *key, request.from_first_end, request.count,
+        [&](std::size_t count) { reply.array(count); }, [&] { reply.array(2); });
 }
 
 void zcard(Call& call) {
@@ -96,12 +173,32 @@ void zcard(Call& call) {
 }
 
 constexpr auto kCommands = std::to_array<Command>({
-    {"ZADD", -4, kLoggedWrite, kOneKey, zadd,
+    {"ZADD", -4, kGrowingWrite, kOneKey, zadd,
      "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]"},
-    {"ZINCRBY", 4, kLoggedWrite, kOneKey, zincrby, "key increment member"},
+    {"ZINCRBY", 4, kGrowingWrite, kOneKey, zincrby, "key increment member"},
     {"ZREM", -3, kLoggedWrite, kOneKey, zrem, "key member [member ...]"},
     {"ZSCORE", 3, kRead, kOneKey, zscore, "key member"},
-    {"ZRANK", 3, kRead, kOneKey, zrank, "key member"},
+    {"ZMSCORE", -3, kRead, kOneKey, zmscore, "key member [member ...]"},
+    {"ZRANK", 3, kRead, kOneKey, zrank<Direction::forward>, "key member"},
+    {"ZREVRANK", 3, kRead, kOneKey, zrank<Direction::backward>, "key member"},
+    {"ZRANDMEMBER", -2, kRead, kOneKey, zrandmember, "key [count [WITHSCORES]]"},
+    {"ZSCAN", -3, kRead, kOneKey, zscan, "key cursor [MATCH pattern] [COUNT count]"},
+    {"ZPOPMIN", -2, kLoggedWrite, kOneKey, zpop<true>, "key [count]"},
+    {"ZPOPMAX", -2, kLoggedWrite, kOneKey, zpop<false>, "key [count]"},
+    {"BZPOPMIN", -3, kBlocks, {1, -2}, bzpop<true>, "key [key ...] timeout"},
+    {"BZPOPMAX", -3, kBlocks, {1, -2}, bzpop<false>, "key [key ...] timeout"},
+    {"ZMPOP",
+     -4,
+     kWrite,
+     {.count_at = 1},
+     zmpop<false>,
+     "numkeys key [key ...] MIN|MAX [COUNT count]"},
+    {"BZMPOP",
+     -5,
+     kBlocks,
+     {.count_at = 2},
+     zmpop<true>,
+     "timeout numkeys key [key ...] MIN|MAX [COUNT count]"},
     {"ZCARD", 2, kRead, kOneKey, zcard, "key"},
 });
 

@@ -58,12 +58,14 @@ void unwatch(Call& call) {
     call.reply().ok();
 }
 
+constexpr CommandFlags kControl = kNeverQueued | kStateful;
+
 constexpr auto kCommands = std::to_array<Command>({
-    {"MULTI", 1, kNeverQueued, kNoKeys, multi, ""},
-    {"EXEC", 1, kExclusive | kNeverQueued, kNoKeys, exec, ""},
-    {"DISCARD", 1, kNeverQueued, kNoKeys, discard, ""},
-    {"WATCH", -2, kExclusive | kNeverQueued, kAllKeys, watch, "key [key ...]"},
-    {"UNWATCH", 1, kRead, kNoKeys, unwatch, ""},
+    {"MULTI", 1, kControl, kNoKeys, multi, ""},
+    {"EXEC", 1, kExclusive | kControl, kNoKeys, exec, ""},
+    {"DISCARD", 1, kControl, kNoKeys, discard, ""},
+    {"WATCH", -2, kExclusive | kControl, kAllKeys, watch, "key [key ...]"},
+    {"UNWATCH", 1, kStateful, kNoKeys, unwatch, ""},
 });
 
 }  // namespace

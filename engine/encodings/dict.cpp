@@ -111,9 +111,13 @@ std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*
     const bool is_shrinking = old_.chain_count() > chain_count();
     const BucketTable& larger = is_shrinking ? old_ : current_;
     const BucketTable& smaller = is_resizing() && !is_shrinking ? old_ : current_;
+    // After a shrink, the cursor may stand in the middle of a chain's part of the hash space.
+    const auto visit_if_ahead = [&, start = cursor](void* node) {
+        if (start < smaller.chain_count() || !is_behind(hash(key_of_(node)), start)) visit(node);
+    };
     const auto visit_chain = [&](const BucketTable& table) {
         const std::size_t chain = table.chain_of(cursor);
-        if (&table != &old_ || chain >= moved_) table.for_each_in(chain, visit);
+        if (&table != &old_ || chain >= moved_) table.for_each_in(chain, visit_if_ahead);
     };
     if (is_resizing()) visit_chain(smaller);
     // Then every chain of the larger table that shares its low bits.
@@ -122,6 +126,10 @@ std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*
         visit_chain(larger);
         cursor = advance(cursor, larger.chain_count() - 1);
     } while ((cursor & extra_bits) != 0);
+    // A scan jumps about the table, so fetch what a later call will want.
+    std::uint64_t later = cursor;
+    for (int i = 0; i < 3; ++i) later = advance(later, larger.chain_count() - 1);
+    prefetch(later);
     return cursor;
 }
 

@@ -42,6 +42,12 @@ public:
     // While set, the dict grows only at five times its normal load.
     void defer_growth(bool deferred) { growth_deferred_ = deferred; }
 
+    // Whether a scan that has come to `cursor` is past the keys with this hash.
+    static bool is_behind(std::uint64_t hash, std::uint64_t cursor) {
+        const std::uint64_t differences = hash ^ cursor;
+        return (cursor & differences & (0 - differences)) != 0;
+    }
+
     // Moves a little of a resize, or starts one that is due. Every write does this.
     void step();
 
@@ -171,7 +177,7 @@ public:
     Node* random_node(Random& random) const { return static_cast<Node*>(draw(random)); }
 
     // Visits a few nodes and returns the next cursor; 0 starts and ends a scan. A scan visits each
-    // node that is there throughout at least once, whatever resizes happen between the calls.
+    // node that is there throughout exactly once, whatever resizes happen between the calls.
     template <typename Visit>
     std::uint64_t scan(std::uint64_t cursor, Visit visit) const {
         return scan_chains(cursor, [&](void* node) { visit(*static_cast<Node*>(node)); });

@@ -8,38 +8,51 @@ struct Quicklist::Link {
     Ziplist items;
     Link* previous;
     Link* next;
+    // Equals the list's if a Frozen does not need this link: it is new, read or copied.
+    std::uint64_t freeze_count;
 
     std::size_t size() const { return items.view().size(); }
 
-    bool can_take(std::size_t bytes, std::size_t link_bytes) const {
+    bool can_take(std::size_t count, std::size_t bytes, const EncodingLimits& limits) const {
         // The most that an entry adds to its item, and few enough entries to count in the header.
         constexpr std::size_t kEntryOverhead = 10;
         constexpr std::size_t kMaxEntries = 1 << 15;
-        return items.image().size() + bytes + kEntryOverhead <= link_bytes &&
-               size() < kMaxEntries && items.has_room_for(bytes);
+        return items.image().size() + bytes + kEntryOverhead <= limits.list_max_ziplist_bytes &&
+               size() + count <= std::min(kMaxEntries, limits.list_max_ziplist_entries) &&
+               items.has_room_for(bytes);
     }
 };
 
 Quicklist::~Quicklist() {
-    while (head_ != nullptr) remove_link(head_);
+    while (head_ != nullptr) Heap::Deleter<Link>{heap_}(std::exchange(head_, head_->next));
 }
 
-Quicklist::Quicklist(Quicklist&& other) noexcept
-    : heap_(other.heap_),
-      head_(std::exchange(other.head_, nullptr)),
-      tail_(std::exchange(other.tail_, nullptr)),
-      size_(std::exchange(other.size_, 0)) {}
+Quicklist& Quicklist::operator=(Quicklist&& other) noexcept {
+    std::swap(heap_, other.heap_);
+    std::swap(head_, other.head_);
+    std::swap(tail_, other.tail_);
+    std::swap(size_, other.size_);
+    std::swap(finger_, other.finger_);
+    std::swap(frozen_, other.frozen_);
+    std::swap(freeze_count_, other.freeze_count_);
+    return *this;
+}
 
 Quicklist::Place Quicklist::locate(std::size_t index) const {
-    if (index < size_ / 2) {
-        Link* link = head_;
-        for (; index >= link->size(); link = link->next) index -= link->size();
-        return {link, index};
+    const auto distance_from = [index](Place start) {
+        return std::max(index, start.index) - std::min(index, start.index);
+    };
+    Place start = index < size_ / 2 ? Place{head_, 0} : Place{tail_, size_ - tail_->size()};
+    if (finger_.link != nullptr && distance_from(finger_) < distance_from(start)) start = finger_;
+    while (index < start.index) {
+        start.link = start.link->previous;
+        start.index -= start.link->size();
     }
-    Link* link = tail_;
-    std::size_t from_end = size_ - index;
-    for (; from_end > link->size(); link = link->previous) from_end -= link->size();
-    return {link, link->size() - from_end};
+    while (index - start.index >= start.link->size() && start.link != tail_) {
+        start.index += start.link->size();
+        start.link = start.link->next;
+    }
+    return {start.link, index - start.index};
 }
 
 format::Item Quicklist::at(std::size_t index) const {
@@ -68,11 +81,11 @@ void Quicklist::walk(std::size_t first, Direction direction, FunctionRef<bool(By
     }
 }
 
-void Quicklist::insert(std::size_t index, Bytes item, std::size_t link_bytes) {
+void Quicklist::insert(std::size_t index, Bytes item, const EncodingLimits& limits) {
     Place place =
         size_ == 0 ? Place{add_link_after(nullptr, format::kEmptyZiplist), 0} : locate(index);
     const auto can_take = [&](const Link* link) {
-        return link != nullptr && (link->size() == 0 || link->can_take(item.size(), link_bytes));
+        return link != nullptr && (link->size() == 0 || link->can_take(1, item.size(), limits));
     };
     if (!can_take(place.link)) {
         if (place.index > 0 && place.index < place.link->size()) split(place);
@@ -85,15 +98,19 @@ void Quicklist::insert(std::size_t index, Bytes item, std::size_t link_bytes) {
             place = {can_take(after) ? after : add_link_after(before, format::kEmptyZiplist), 0};
         }
     }
-    place.link->items.splice(place.link->items.view().offset_of(place.index), 0, {item});
+    edit(place.link).splice(place.link->items.view().offset_of(place.index), 0, {item});
+    finger_ = {place.link, index - place.index};
     ++size_;
 }
 
-void Quicklist::erase(std::size_t index, std::size_t count, std::size_t link_bytes) {
+void Quicklist::erase(std::size_t index, std::size_t count, const EncodingLimits& limits) {
     if (count == 0) return;
     const bool is_inside = index > 0 && index + count < size_;
     Place place = locate(index);
+    // This link keeps its first item, whatever happens below.
     Link* before = place.index == 0 ? place.link->previous : place.link;
+    finger_ = {before,
+               index - (place.index == 0 && before != nullptr ? before->size() : place.index)};
     size_ -= count;
     while (count > 0) {
         Link* link = place.link;
@@ -104,31 +121,57 @@ void Quicklist::erase(std::size_t index, std::size_t count, std::size_t link_byt
         if (dropped == link->size()) {
             remove_link(link);
         } else {
-            link->items.splice(link->items.view().offset_of(first), dropped, {});
+            edit(link).splice(link->items.view().offset_of(first), dropped, {});
         }
     }
     // Only holes in the middle can leave many thin links.
-    if (is_inside) merge_with_next(before, link_bytes);
+    if (is_inside) merge_with_next(before, limits);
 }
 
 void Quicklist::split(Place place) {
-    Ziplist& items = place.link->items;
+    Ziplist& items = edit(place.link);
     const std::size_t offset = items.view().offset_of(place.index);
     add_link_after(place.link, items.image())
         ->items.splice(format::kZiplistHeaderSize, place.index, {});
     items.splice(offset, place.link->size() - place.index, {});
 }
 
-void Quicklist::merge_with_next(Link* link, std::size_t link_bytes) {
+void Quicklist::merge_with_next(Link* link, const EncodingLimits& limits) {
+    if (link->next == nullptr) return;
     // Only up to half a link, so that the next insert does not split it again.
-    if (link->next == nullptr ||
-        !link->can_take(link->next->items.image().size(), link_bytes / 2)) {
-        return;
-    }
+    const std::size_t bytes = link->items.image().size() + 2 * link->next->items.image().size();
+    if (!link->can_take(link->size() + 2 * link->next->size(), bytes, limits)) return;
+    Ziplist& items = edit(link);
     link->next->items.view().for_each([&](const format::ZiplistEntry& entry) {
-        link->items.splice(link->items.view().end_offset(), 0, {entry.item().view()});
+        items.splice(items.view().end_offset(), 0, {entry.item().view()});
     });
     remove_link(link->next);
+}
+
+void Quicklist::freeze(Frozen& frozen) {
+    frozen_ = &frozen;
+    frozen.next_ = head_;
+    frozen.freeze_count_ = ++freeze_count_;
+}
+
+Ziplist& Quicklist::edit(Link* link) {
+    if (frozen_ != nullptr && std::exchange(link->freeze_count, freeze_count_) != freeze_count_) {
+        frozen_->old_links_[link] = {std::string(link->items.image()), link->next};
+    }
+    return link->items;
+}
+
+bool Quicklist::Frozen::next_link(FunctionRef<void(Bytes, std::size_t)> visit) {
+    if (next_ == nullptr) return false;
+    if (const auto old = old_links_.extract(next_)) {
+        visit(old.mapped().image, format::ZiplistView(old.mapped().image).size());
+        next_ = old.mapped().next;
+    } else {
+        visit(next_->items.image(), next_->size());
+        next_->freeze_count = freeze_count_;
+        next_ = next_->next;
+    }
+    return true;
 }
 
 void Quicklist::append_link(Bytes image) { size_ += add_link_after(tail_, image)->size(); }
@@ -140,14 +183,18 @@ void Quicklist::for_each_link(FunctionRef<void(Bytes, std::size_t)> visit) const
 }
 
 Quicklist::Link* Quicklist::add_link_after(Link* before, Bytes image) {
+    if (before != nullptr) edit(before);
     Link*& from_before = before != nullptr ? before->next : head_;
-    Link* link = heap_->make<Link>(Link{Ziplist(*heap_, image), before, from_before}).release();
+    Link* link = heap_->make<Link>(Link{Ziplist(*heap_, image), before, from_before, freeze_count_})
+                     .release();
     (link->next != nullptr ? link->next->previous : tail_) = link;
     from_before = link;
     return link;
 }
 
 void Quicklist::remove_link(Link* link) {
+    edit(link);
+    if (link->previous != nullptr) edit(link->previous);
     (link->previous != nullptr ? link->previous->next : head_) = link->next;
     (link->next != nullptr ? link->next->previous : tail_) = link->previous;
     Heap::Deleter<Link>{heap_}(link);

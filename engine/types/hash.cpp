@@ -48,6 +48,14 @@ void Hash::for_each(FunctionRef<void(Bytes, Bytes)> visit) const {
     while (const Field* field = fields.next()) visit(field->key(), field->value());
 }
 
+std::uint64_t Hash::scan(std::uint64_t cursor, FunctionRef<void(Bytes, Bytes)> visit) const {
+    if (compact() == nullptr) {
+        return table().scan(cursor, [&](const Field& field) { visit(field.key(), field.value()); });
+    }
+    for_each(visit);
+    return 0;
+}
+
 bool Hash::outgrown_by(const Place& place, Bytes value, const EncodingLimits& limits) const {
     return compact() != nullptr &&
            (std::max(place.field.size(), value.size()) > limits.hash_max_ziplist_value ||

@@ -38,6 +38,11 @@ public:
 
     Place find(Bytes field) const;
     void for_each(FunctionRef<void(Bytes field, Bytes value)> visit) const;
+    // As Dict::scan. A ziplist is visited whole.
+    std::uint64_t scan(std::uint64_t cursor,
+                       FunctionRef<void(Bytes field, Bytes value)> visit) const;
+    // Every field is equally likely. The hash must have expanded.
+    const Field& random_field(Random& random) const { return *table().random_node(random); }
 
     // Whether putting `value` there would expand the hash.
     bool outgrown_by(const Place& place, Bytes value, const EncodingLimits& limits) const;

@@ -49,12 +49,12 @@ void Set::walk(FunctionRef<bool(const Item&)> visit) const {
     }
 }
 
-std::uint64_t Set::scan(std::uint64_t cursor, FunctionRef<void(const Item&)> visit) const {
+std::uint64_t Set::scan(std::uint64_t cursor, FunctionRef<void(Bytes)> visit) const {
     if (compact() == nullptr) {
-        return table().scan(cursor, [&](const Member& member) { visit(Item(member.key())); });
+        return table().scan(cursor, [&](const Member& member) { visit(member.key()); });
     }
     walk([&](const Item& member) {
-        visit(member);
+        visit(member.view());
         return true;
     });
     return 0;

@@ -46,7 +46,7 @@ public:
     // Visits until `visit` returns false.
     void walk(FunctionRef<bool(const format::Item&)> visit) const;
     // As Dict::scan. An intset is visited whole.
-    std::uint64_t scan(std::uint64_t cursor, FunctionRef<void(const format::Item&)> visit) const;
+    std::uint64_t scan(std::uint64_t cursor, FunctionRef<void(Bytes)> visit) const;
     // The set must not be empty.
     format::Item random_member(Random& random) const;
 

@@ -99,6 +99,15 @@ void SortedSet::walk(std::size_t first, std::size_t count, Direction direction,
     }
 }
 
+std::uint64_t SortedSet::scan(std::uint64_t cursor, FunctionRef<void(ScoredMember)> visit) const {
+    if (compact() == nullptr) {
+        return indexes().by_member.scan(cursor,
+                                        [&](const SkiplistNode& node) { visit(node.scored()); });
+    }
+    walk(0, size(), Direction::forward, visit);
+    return 0;
+}
+
 bool SortedSet::outgrown_by(const Place& place, const EncodingLimits& limits) const {
     return compact() != nullptr && !place.found &&
            (place.member.size() > limits.zset_max_ziplist_value ||
@@ -117,6 +126,7 @@ void SortedSet::expand(std::size_t size, const ValueContext& context) {
 }
 
 void SortedSet::put(const Place& place, double score, const ValueContext& context) {
+    score += 0.0;  // A ziplist cannot hold -0, and no result may depend on the encoding.
     std::uint64_t hash = place.offset_or_hash;
     if (outgrown_by(place, context.limits)) {
         expand(size() + 1, context);

@@ -44,6 +44,9 @@ public:
     void walk(std::size_t first, std::size_t count, Direction direction,
               FunctionRef<void(ScoredMember)> visit) const;
 
+    // As Dict::scan. A ziplist is visited whole.
+    std::uint64_t scan(std::uint64_t cursor, FunctionRef<void(ScoredMember)> visit) const;
+
     // Whether putting a score there would expand the set.
     bool outgrown_by(const Place& place, const EncodingLimits& limits) const;
     // Moves to the skiplist, with room for `size` members.

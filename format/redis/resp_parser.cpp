@@ -6,6 +6,7 @@
 
 #include "format/limits.h"
 #include "format/number.h"
+#include "format/scratch.h"
 #include "format/text.h"
 
 namespace larder::format {
@@ -13,7 +14,6 @@ namespace {
 
 constexpr Bytes kLineEnd = "\r\n";
 constexpr std::size_t kLongestLengthLine = 24;
-constexpr std::size_t kMaxWords = (std::size_t{1} << 31) - 1;
 
 struct LengthLine {
     std::size_t length;
@@ -47,14 +47,14 @@ std::optional<LengthLine> read_length(Bytes input, char prefix, std::size_t limi
 
 std::optional<std::size_t> RespParser::parse(Bytes input) {
     if (!word_count_) {
-        const auto line = read_length(input, '*', kMaxWords);
+        const auto line = read_length(input, '*', limits_.words);
         if (!line) return std::nullopt;
         word_count_ = line->length;
         parsed_ = line->size;
-        extents_.clear();
+        clear_scratch(extents_);
     }
     while (extents_.size() < *word_count_) {
-        const auto line = read_length(input.substr(parsed_), '$', kMaxValueSize);
+        const auto line = read_length(input.substr(parsed_), '$', limits_.word_size);
         if (!line) return std::nullopt;
         const std::size_t start = parsed_ + line->size;
         const std::size_t end = start + line->length;
@@ -66,7 +66,7 @@ std::optional<std::size_t> RespParser::parse(Bytes input) {
         extents_.push_back({start, line->length});
         parsed_ = end + kLineEnd.size();
     }
-    words_.clear();
+    clear_scratch(words_);
     for (const Extent extent : extents_) words_.emplace_back(&input[extent.offset], extent.size);
     word_count_.reset();
     return parsed_;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "format/bytes.h"
+#include "format/limits.h"
 #include "format/log_record.h"
 
 namespace larder::format {
@@ -12,6 +13,13 @@ namespace larder::format {
 // Reads commands sent as RESP arrays of bulk strings, from input that arrives bit by bit.
 class RespParser {
 public:
+    struct Limits {
+        std::size_t words = kMaxRespWords;
+        std::size_t word_size = kMaxValueSize;
+    };
+
+    void set_limits(Limits limits) { limits_ = limits; }
+
     // `input` starts at a command's '*'. Returns the command's size, or nothing if it is not all
     // there yet; then call again with the same start and more input, and no work is repeated.
     // Throws Malformed, after which there is no telling where the next command starts.
@@ -26,6 +34,7 @@ private:
         std::size_t size;
     };
 
+    Limits limits_;
     std::optional<std::size_t> word_count_;
     std::size_t parsed_ = 0;
     std::vector<Extent> extents_;  // Not views, since the input may move between calls.

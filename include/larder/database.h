@@ -2,16 +2,16 @@
 
 #include <cstdint>
 #include <filesystem>
-#include <initializer_list>
+#include <functional>
 #include <memory>
 #include <optional>
-#include <span>
 #include <string>
 #include <string_view>
+#include <type_traits>
 
-#include "larder/error.h"
+#include "larder/commands.h"
 #include "larder/options.h"
-#include "larder/reply.h"
+#include "larder/statistics.h"
 
 namespace larder {
 
@@ -22,53 +22,99 @@ struct TornTail {
     std::uint64_t bytes = 0;
 };
 
-// Redis's data types in memory, made durable in one directory.
+// One of Redis's keyspace events. Its views last until the listener returns.
+struct Event {
+    std::string_view name;  // Such as "sadd", "del" or "expired".
+    int db;
+    std::string_view key;
+};
+
+using Listener = std::function<void(const Event&)>;
+
+// What Database::transaction() hands to its function. It lasts until that returns.
+class Transaction : public Commands {
+protected:
+    Transaction() = default;
+};
+
+// Redis's data types in memory, made durable in one directory. Commands lists what it can do.
 //
-// All data must fit in memory, and one Database at a time may write to a directory. Do not use a
-// Database in a child made by fork().
+// All data must fit in memory, and one Database at a time may write to a directory. It runs two
+// threads of its own, so do not use it in a child made by fork().
 //
-// Threads may share a Database. Each thread acts as its own Redis connection: SELECT, MULTI and
-// WATCH affect only the thread that sent them. Failures throw Error.
-class Database {
+// Threads may share a Database, and may call any method but its assignment and its destructor at
+// once. Each thread acts as its own Redis connection: SELECT, MULTI and WATCH affect only the
+// thread that sent them. Failures throw Error.
+class Database final : public Commands {
 public:
     // Opens the store in `directory`, creating both if need be, and recovers from any crash.
     // Throws ErrorCode::damaged, and changes no data file, rather than serve damaged data.
     static Database open(const std::filesystem::path& directory, const Options& options = {});
 
+    // An empty store with no files. Nothing in it is durable, short of backup().
+    static Database open_in_memory(const Options& options = {});
+
     // Closes the store, as close() does, but cannot report a failure.
-    ~Database();
+    ~Database() override;
 
     // A moved-from Database is closed.
     Database(Database&& other) noexcept;
     Database& operator=(Database&& other) noexcept;
-    Database(const Database&) = delete;
-    Database& operator=(const Database&) = delete;
 
-    // Runs one Redis command, such as {"SADD", "tags", "red"}, atomically. The arguments are
-    // arbitrary bytes and are not kept. On return, all that the command changed or saw is as safe
-    // as Options::sync promises. A command that throws changed nothing, unless the error says
-    // that its outcome is unknown.
-    Reply command(std::span<const std::string_view> arguments);
-    Reply command(std::initializer_list<std::string_view> arguments);
-    Reply command(std::span<const std::string> arguments);
+    // Calls `work(Transaction&)` once, with every other thread shut out, and returns what it does.
+    // Its changes become one commit, as safe on return as Options::sync promises. If it throws,
+    // they are all undone, at a cost that follows their number, and the exception goes on.
+    // `work` must use the Transaction, not this Database.
+    template <typename Work>
+    auto transaction(Work&& work) {
+        using Result = std::decay_t<std::invoke_result_t<Work&, Transaction&>>;
+        if constexpr (std::is_void_v<Result>) {
+            run_transaction(std::ref(work));
+        } else {
+            std::optional<Result> result;
+            run_transaction([&](Transaction& transaction) { result.emplace(work(transaction)); });
+            return Result(std::move(*result));
+        }
+    }
 
-    // Writes all data to a new snapshot, which makes the next open quicker, and deletes the
-    // generations past Options::keep_generations. Writers wait meanwhile; readers do not. If it
-    // fails, the log still holds everything.
+    // Writes all data, as of one moment, to a new snapshot, and deletes the generations past
+    // Options::keep_generations. Other threads go on reading and writing. If it fails, the log
+    // still holds everything. Snapshots also start by themselves, so few programs need this.
     void snapshot();
+    // The same in the background; statistics() says how it went. Returns false, and does nothing,
+    // if one is under way.
+    bool start_snapshot();
+
+    // Makes `directory`, which must be new or empty, a store with all data as of one moment. Other
+    // threads go on. It is on disk on return, and a failure leaves nothing behind.
+    void backup(const std::filesystem::path& directory);
+
+    // Has `listener` called for each event from now on; an empty one stops that. Events come in
+    // order, one at a time, after their commit is as safe as Options::sync promises, and with no
+    // lock held. The call may be on any thread that uses this Database, or on its own. The listener
+    // may use the Database, but not close it. What it throws is ignored.
+    void set_listener(Listener listener);
+
+    Statistics statistics() const;
 
     // What open() dropped from the end of the log, if anything.
     std::optional<TornTail> torn_tail() const;
 
-    // Puts every commit on disk, in any sync mode, and releases the lock and the memory, even if
-    // it throws. No other call may be running. Later calls throw, except close().
+    // Finishes a snapshot that is running or due, puts every commit on disk in any sync mode, and
+    // releases the lock even if it throws. Commands that are waiting throw, as do later calls
+    // other than close(). The memory goes with the destructor.
     void close();
 
 private:
+    friend class DatabaseFactory;
     struct State;
 
     explicit Database(std::unique_ptr<State> state);
     State& state() const;
+
+    Reply run(std::span<const std::string_view> words) override;
+    void check_not_queuing() override;
+    void run_transaction(const std::function<void(Transaction&)>& work);
 
     std::unique_ptr<State> state_;
 };

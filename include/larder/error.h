@@ -14,7 +14,7 @@ enum class ErrorCode {
     disk_full,     // The commit was undone. Writes work again once there is room.
     io,            // A system call failed. The message says when a commit's outcome is unknown.
     damaged,       // A file failed its checks. The message names it and the offset.
-    unsupported,   // A sound file that this release cannot read.
+    unsupported,   // A sound file that this release cannot read, or a Redis feature it lacks.
 };
 
 // What every failing call throws. For a command that Redis would refuse too, what() is Redis's

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 namespace larder {
 
@@ -19,8 +20,10 @@ struct EncodingLimits {
     std::size_t hash_max_ziplist_entries = 512;
     std::size_t hash_max_ziplist_value = 64;  // Bytes in one field or value.
     std::size_t zset_max_ziplist_entries = 128;
-    std::size_t zset_max_ziplist_value = 64;    // Bytes in one member.
-    std::size_t list_max_ziplist_bytes = 8192;  // Bytes in one link of a list's chain.
+    std::size_t zset_max_ziplist_value = 64;  // Bytes in one member.
+    // One link of a list's chain. The count is taken as 32,768 if it is higher.
+    std::size_t list_max_ziplist_bytes = 8192;
+    std::size_t list_max_ziplist_entries = 32768;
 };
 
 struct Options {
@@ -33,6 +36,14 @@ struct Options {
     // How many snapshots to keep, each with the logs after it, counting the current one. With 1,
     // a snapshot discards all history, and damage to it cannot be made good.
     std::size_t keep_generations = 2;
+
+    // A snapshot starts in the background once the logs since the last one are larger than both
+    // this and that snapshot. 0 turns that off.
+    std::uint64_t snapshot_after_log_bytes = std::uint64_t{64} << 20;
+
+    // If not 0, a write that would take the data past about this many bytes of memory throws
+    // ErrorCode::limit. Nothing is ever evicted, and deleting always works.
+    std::size_t max_memory_bytes = 0;
 
     EncodingLimits encodings{};
 };

@@ -59,7 +59,7 @@ TEST(Workload, AnAofThatRedisWroteGivesTheSameData) {
     while (redis.info("aof_rewrite_in_progress") != "0") std::this_thread::yield();
     CommandGenerator generator(5);
     for (int i = 0; i < 5000; ++i) {
-        const Argv words = generator.next();
+        const Argv words = generator.next_on_data();
         if (!testing::Value(words[0], testing::ContainsRegex("FLUSH|flush"))) redis.command(words);
     }
     redis.command({"DISCARD"});
@@ -76,7 +76,7 @@ TEST(Workload, AnAofThatRedisWroteGivesTheSameData) {
     EXPECT_EQ(difference(data_of(dir / "store"), expected), "");
 }
 
-TEST(Workload, NothingAcknowledgedIsLostToSigkillInAnyMode) {
+TEST(Workload, TheShellLosesNothingAcknowledgedToSigkillInAnyMode) {
     for (const char* mode : {"always", "everysec", "no"}) {
         const TempDir dir;
         int64_t acknowledged = 0;

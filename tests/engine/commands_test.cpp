@@ -167,13 +167,19 @@ TEST(Limits, AHugeRandomReplyIsRefused) {
 }
 
 TEST(Glob, MatchesAndIsNotExponential) {
-    using engine::glob_matches;
+    const auto glob_matches = [](Bytes pattern, Bytes text) {
+        return engine::Glob(pattern).matches(text);
+    };
     EXPECT_TRUE(glob_matches("user:*:[a-c]?\\*", "user:1:2:bx*"));
     EXPECT_TRUE(glob_matches("**", ""));
     EXPECT_FALSE(glob_matches("[^a]", "a"));
     std::string stars;
     for (int i = 0; i < 100; ++i) stars += "a*";
     EXPECT_FALSE(glob_matches(stars + "b", std::string(5000, 'a')));
+    EXPECT_FALSE(glob_matches(std::string(1'000'000, '*') + "b", std::string(5000, 'a')));
+    const std::string many(1'000'000, 'a');
+    EXPECT_EQ(thrown_by([&] { glob_matches("*" + many + "b", many + many); }).code(),
+              ErrorCode::limit);
 }
 
 }  // namespace

@@ -121,7 +121,7 @@ TEST_F(Dict, DeferredGrowthIsForcedAtFiveTimesTheLoad) {
     EXPECT_GT(dict.chain_count(), 1U);
 }
 
-TEST_F(Dict, AScanFindsEveryLastingKeyWhateverResizesHappen) {
+TEST_F(Dict, AScanFindsEachLastingKeyOnceWhateverResizesHappen) {
     constexpr int kLasting = 100;
     for (int key = 0; key < kLasting; ++key) add(key);
     int end = kLasting;
@@ -132,7 +132,7 @@ TEST_F(Dict, AScanFindsEveryLastingKeyWhateverResizesHappen) {
         uint64_t cursor = 0;
         do {
             cursor = dict.scan(cursor, [&](const Node& node) {
-                if (key_of(node) < kLasting) seen.insert(key_of(node));
+                if (key_of(node) < kLasting) EXPECT_TRUE(seen.insert(key_of(node)).second);
             });
             if (end == target)
                 target = kLasting + static_cast<int>(random.below(2) * random.below(3000));

@@ -177,13 +177,13 @@ TEST_P(Types, ListMatchesADeque) {
             pick(random, std::array{size_t{0}, model.size(), random.below(model.size() + 1)});
         if (adds(step)) {
             const std::string item = step % 400 == 0 ? std::string(9000, 'L') : word(kSteps);
-            list.insert(index, item, link_bytes);
+            list.insert(index, item, context.limits);
             model.insert(model.begin() + index, item);
         } else if (!model.empty()) {
             const size_t first = std::min(index, model.size() - 1);
             const size_t count = std::min<size_t>(step % 100 == 1 ? 40 : 1, model.size() - first);
             ASSERT_EQ(list.at(first).view(), model[first]);
-            list.erase(first, count, link_bytes);
+            list.erase(first, count, context.limits);
             model.erase(model.begin() + first, model.begin() + first + count);
         }
         ASSERT_EQ(list.size(), model.size());

@@ -26,7 +26,8 @@ public:
 
     RawColumns columns() {
         std::string body;
-        encoder_.finish(body);
+        format::Compressor compressor;
+        encoder_.finish(compressor, body);
         format::ByteReader reader(Bytes(body).substr(1));
         RawColumns columns;
         for (std::string& column : columns) {
@@ -126,6 +127,18 @@ TEST_F(Blocks, ARepeatedKeyOrMemberIsNamed) {
             .key = "c", .type = type, .position = 2, .elements = std::span(elements).last(1)};
         EXPECT_EQ(refusal_of(decode(encode({first, second}))), "key \"c\" holds \"a\" twice");
     }
+}
+
+TEST_F(Blocks, SimilarShortKeysInSeveralDatabasesAreNotRepeats) {
+    std::vector<std::string> keys;
+    for (char c = 'a'; c <= 'z'; ++c)
+        keys.insert(keys.end(), {{c}, {c, ':', '0'}, {'k', 'e', 'y', c, 'x'}});
+    std::vector<Piece> pieces;
+    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+        for (const std::string& key : keys) pieces.push_back({.key = key, .db = db});
+    }
+    for (uint64_t seed = 0; seed < 20; ++seed)
+        EXPECT_NO_THROW(format::UniquenessChecker(nullptr, seed).accept(pieces));
 }
 
 TEST_F(Blocks, ABrokenValueNamesItsKey) {

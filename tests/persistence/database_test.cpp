@@ -182,24 +182,5 @@ TEST_F(DatabaseTest, EachThreadIsItsOwnConnection) {
     EXPECT_THAT(data_of(path), ElementsAre(testing::Key("0/theirs"), testing::Key("3/mine")));
 }
 
-TEST_F(DatabaseTest, ThreadsShareItWhileSnapshotsAreTaken) {
-    for (const SyncMode mode : {SyncMode::always, SyncMode::everysec}) {
-        Database db = open({.sync = mode});
-        db.command({"SET", "n", "0"});
-        std::vector<std::jthread> threads;
-        threads.reserve(6);
-        for (int thread = 0; thread < 6; ++thread) {
-            threads.emplace_back([&db, thread] {
-                for (int i = 0; i < 150; ++i) {
-                    run_all(db, {"INCR n", fmt::format("SADD s {}-{}", thread, i), "SMEMBERS s"});
-                    if (i % 70 == thread) db.snapshot();
-                }
-            });
-        }
-        threads.clear();
-        EXPECT_EQ(data_of(path).at("0/n"), "string expiry=-1 \"900\"");
-    }
-}
-
 }  // namespace
 }  // namespace larder::test

@@ -2,6 +2,7 @@
 #include <atomic>
 #include <thread>
 
+#include "persistence/batch.h"
 #include "tests/support/hooked_env.h"
 #include "tests/support/stores.h"
 
@@ -55,9 +56,7 @@ TEST_F(Faults, EachModeSyncsWhenItPromisesTo) {
     Store store(env, path, {.sync = SyncMode::everysec});
     ask(store, "SET a 3");
     const int before = syncs;
-    for (int wait = 0; wait < 1000 && syncs == before; ++wait)
-        std::this_thread::sleep_for(std::chrono::milliseconds(10));
-    EXPECT_GT(syncs, before);
+    wait_until([&] { return syncs > before; });
 }
 
 TEST_F(Faults, ASnapshotIsOnDiskAndListedBeforeAnythingIsDeleted) {
@@ -89,7 +88,8 @@ TEST_F(Faults, AfterAnUncleanStopTheUnsyncedPartIsRewrittenAndANewLogBegins) {
 
 TEST_F(Faults, ANewStoreMakesItsDirectoryDurableWhoeverMadeIt) {
     std::filesystem::create_directory(path);
-    EXPECT_EQ(calls_during([&] { Store(env, path, {}); }).at(0), "dirsync ..");
+    EXPECT_EQ(calls_during([&] { Store(env, path, {}); }).at(0),
+              "dirsync " + dir.path().filename().string());
 }
 
 TEST_F(Faults, ShortWritesAreContinued) {
@@ -118,7 +118,7 @@ TEST_F(Faults, WholeRecordsOfAFailedBatchDoNotComeBack) {
     env.limit_writes_to(100);
     fail("write", ErrorCode::io, 1);
     {
-        Store::Batch batch(store);
+        persistence::Batch batch(store);
         engine::Session session;
         engine::DiscardingSink reply;
         const std::vector<Bytes> words = {"INCR", "n"};

@@ -38,7 +38,8 @@ protected:
             block.add(piece);
             const size_t raw_size = block.raw_size();
             std::string body;
-            block.finish(body);
+            format::Compressor compressor;
+            block.finish(compressor, body);
             blocks.push_back({file.size(), format::kFrameHeadSize + body.size(), raw_size});
             add_frame(body);
         }

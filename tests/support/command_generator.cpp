@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 
+#include "engine/command_table.h"
 #include "format/text.h"
 #include "tests/support/testing.h"
 
@@ -57,6 +58,11 @@ const std::map<std::string_view, Argv>& word_lists() {
         {"lexbound", {"-", "+", "[a", "(a", "[c", "(d", "[", "(", "[13", "[z"}},
         {"index", {"0", "0", "1", "2", "3", "5", "20", "-1", "-1", "-2", "-4", "-100"}},
         {"count", {"0", "1", "1", "2", "3", "7", "100"}},
+        {"bit", {"0", "1", "7", "8", "13", "63", "64", "100", "200", "9000", "-1", "4294967296"}},
+        {"field_type",
+         {"u1", "i1", "u4", "i5", "u8", "i8", "i16", "u32", "u63", "i63", "i64", "u64"}},
+        {"field_at", {"0", "3", "8", "#0", "#1", "#3", "61", "9000"}},
+        {"timeout", {"0", "1", "0.01", "-1", "1e30"}},
         {"db", {"0", "0", "0", "1", "15"}},
         {"glob", {"*", "a*", "?", "*1*", "[a-c]", "[^a]*", "\\a", "[s-z]?", "*:[12]", "[", "*x"}},
         // Far from now, from each other and from the absolute times, so that no result hangs on
@@ -95,11 +101,10 @@ Argv redis_settings_for_small_limits() {
 }
 
 const CommandRecipe* recipe_for(const Argv& words) {
-    for (const CommandRecipe& recipe : command_recipes()) {
-        const bool is_subcommand =
-            recipe.name.find('|') != std::string_view::npos && words.size() > 1;
-        if (format::is_word(is_subcommand ? words[0] + "|" + words[1] : words[0], recipe.name)) {
-            return &recipe;
+    for (const std::string& name :
+         {words[0] + "|" + (words.size() > 1 ? words[1] : ""), words[0]}) {
+        for (const CommandRecipe& recipe : command_recipes()) {
+            if (format::is_word(name, recipe.name)) return &recipe;
         }
     }
     return nullptr;
@@ -131,6 +136,18 @@ Argv CommandGenerator::next() {
     return words;
 }
 
+Argv CommandGenerator::next_on_data() {
+    for (;;) {
+        Argv words = next();
+        const CommandRecipe* recipe = recipe_for(words);
+        if (recipe == nullptr || recipe->match == Match::waited) continue;
+        const Bytes family = family_of(*engine::find_command_or_subcommand(recipe->name));
+        const bool is_data = recipe->name == "SELECT" || recipe->name == "SWAPDB" ||
+                             recipe->name.starts_with("FLUSH");
+        if (is_data || (family != "server" && family != "connection")) return words;
+    }
+}
+
 void CommandGenerator::expand(std::string_view pattern, Argv& words) {
     while (!pattern.empty()) {
         std::string_view token = pattern.substr(0, find_outside_brackets(pattern, " "));
@@ -143,6 +160,11 @@ void CommandGenerator::expand(std::string_view pattern, Argv& words) {
         for (; times > 0; --times) {
             if (token[0] == '[' || token[0] == '{') {
                 expand_group(token, words);
+            } else if (token == "<sources>") {
+                expand(
+                    "{1 <zset> [WEIGHTS <score>]|2 <zset> {<zset>|<set>} [WEIGHTS <score> <score>]|"
+                    "3 {<zset>|<set>} <zset> <zset>|<count> <zset>...}",
+                    words);
             } else {
                 words.push_back(token[0] == '<' ? fill(token.substr(1, token.size() - 2))
                                                 : std::string(token));

@@ -18,11 +18,16 @@ enum class Match {
     exact,
     unordered,
     unordered_pairs,
+    waited,    // May wait, so it is sent inside a transaction, where it does not.
     drawn,     // Chosen by chance.
     scanned,   // One page of a scan.
     clock,     // A time to live.
     encoding,  // Redis 7 says listpack for ziplist.
     counted,   // Counts keys, and so those that have expired unnoticed.
+    shape,     // About the server itself, so only the kind of reply is the same.
+    started,   // Depends on what is running in the background.
+    closing,   // Ends the connection.
+    newer,     // Came after Redis 7.0, but clients send it on connecting.
 };
 
 struct CommandRecipe {
@@ -47,6 +52,8 @@ public:
     static const Argv& all_keys();
 
     Argv next();
+    // Only those that are about data, and never wait.
+    Argv next_on_data();
 
 private:
     void expand(std::string_view pattern, Argv& words);

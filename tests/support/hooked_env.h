@@ -14,12 +14,14 @@ public:
     // dropped.
     using Hook = std::function<bool(const std::string& call)>;
 
-    explicit HookedEnv(Env& inner = persistence::system_env()) : inner_(inner) {}
+    HookedEnv() : inner_(persistence::system_env()) {}
+    explicit HookedEnv(std::shared_ptr<Env> inner) : owned_(std::move(inner)), inner_(*owned_) {}
 
     void set_hook(Hook hook) { hook_ = std::move(hook); }
     void limit_writes_to(size_t bytes) { longest_write_ = bytes; }
 
     std::unique_ptr<persistence::File> open(const Path& path, persistence::OpenMode mode) override;
+    Path absolute(const Path& path) override { return inner_.absolute(path); }
     persistence::PathKind kind_of(const Path& path) override { return inner_.kind_of(path); }
     std::vector<std::string> list(const Path& directory) override { return inner_.list(directory); }
     void create_directory(const Path& path) override {
@@ -34,14 +36,14 @@ public:
     void sync_directory(const Path& directory) override {
         if (allows("dirsync", directory)) inner_.sync_directory(directory);
     }
-    std::unique_ptr<persistence::Handle> lock(const Path& lock_file) override {
+    std::unique_ptr<persistence::Lock> lock(const Path& lock_file) override {
         return inner_.lock(lock_file);
     }
     int64_t now_ms() override { return inner_.now_ms(); }
     uint64_t random() override { return inner_.random(); }
-    std::unique_ptr<persistence::Handle> repeat(std::chrono::milliseconds period,
-                                                std::function<void()> task) override {
-        return inner_.repeat(period, std::move(task));
+    std::unique_ptr<persistence::Worker> start_worker(
+        std::chrono::milliseconds delay, std::function<std::chrono::milliseconds()> step) override {
+        return inner_.start_worker(delay, std::move(step));
     }
 
 private:
@@ -51,6 +53,7 @@ private:
         return !hook_ || hook_(call + " " + path.filename().string());
     }
 
+    std::shared_ptr<Env> owned_;
     Env& inner_;
     Hook hook_;
     size_t longest_write_ = SIZE_MAX;

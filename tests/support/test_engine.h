@@ -33,7 +33,6 @@ public:
     void advance_clock(int64_t ms) { now_ms_ += ms; }
     int64_t now_ms() override { return now_ms_; }
     const Error* write_refusal() override { return nullptr; }
-    void snapshot() override { throw Error(ErrorCode::io, "there are no files"); }
 
 private:
     engine::Engine engine_;

@@ -8,6 +8,7 @@
 #include <cstring>
 #include <span>
 #include <string>
+#include <thread>
 
 #include "engine/random.h"
 #include "larder/error.h"
@@ -48,6 +49,17 @@ Thrown thrown_by(Work work) {
         return thrown;
     }
     throw std::logic_error("nothing was thrown");
+}
+
+// Throws if it is still false after a minute.
+template <typename Condition>
+void wait_until(Condition condition) {
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+    while (!condition()) {
+        if (std::chrono::steady_clock::now() > deadline)
+            throw std::runtime_error("it never happened");
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
 }
 
 // A size that an environment variable can raise, for runs longer than CI has time for.

@@ -178,13 +178,14 @@ TEST_F(Kvcheck, DamageIsStatus1WithItsPlaceAndTheWayOut) {
             EXPECT_EQ(kvcheck({subcommand, input}).status, 1);
     }
     EXPECT_EQ(kvcheck({"dump", path}).output, "");
-    EXPECT_THAT(kvcheck({path}).output, HasSubstr("--until-seq 11 "));
+    EXPECT_THAT(kvcheck({path}).output,
+                AllOf(HasSubstr("whole up to sequence number 11"), HasSubstr("kvcheck repair")));
     EXPECT_EQ(kvcheck({"replay", path, "--into", copy}).status, 1);
     EXPECT_EQ(kvcheck({"replay", path, "--into", copy, "--until-seq", "11"}).status, 0);
     EXPECT_EQ(data_of(copy).size(), 9U);
 
     fs::remove(log);
-    EXPECT_THAT(kvcheck({path}).output, HasSubstr("--until-seq 10 "));
+    EXPECT_THAT(kvcheck({path}).output, HasSubstr("whole up to sequence number 10"));
     EXPECT_EQ(kvcheck({"replay", path, "--into", dir / "other", "--until-seq", "10"}).status, 0);
 }
 

@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <termios.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -159,9 +160,15 @@ TEST_F(Shell, OnATerminalItPromptsCompletesDecoratesAndEscapes) {
     const int terminal = ::posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC);
     ASSERT_TRUE(terminal >= 0 && ::grantpt(terminal) == 0 && ::unlockpt(terminal) == 0);
     const Path device = ::ptsname(terminal);
-    Process shell({"env", "TERM=dumb", "HOME=" + dir.path().string(), program("larder"), path},
+    // libedit never frees the name of a function added to it.
+    Process shell({"env", "ASAN_OPTIONS=detect_leaks=0", "TERM=dumb", "HOME=" + dir.path().string(),
+                   program("larder"), path},
                   {device, device, device});
     const auto type = [&](const std::string& keys, const std::string& next_prompt) {
+        // The prompt shows a moment before the editor takes the keyboard over.
+        for (termios mode{}; ::tcgetattr(terminal, &mode) == 0 && (mode.c_lflag & ICANON) != 0 &&
+                             !shell.has_ended();) {
+        }
         EXPECT_EQ(::write(terminal, keys.data(), keys.size()), std::ssize(keys));
         std::string screen;
         for (char c = 0; !screen.ends_with(next_prompt) && ::read(terminal, &c, 1) == 1;) {

@@ -3,6 +3,8 @@
 
 #include <chrono>
 
+#include "format/redis/resp_parser.h"
+#include "larder/larder.h"
 #include "tools/bench/redis_server.h"
 #include "tools/bench/workload.h"
 #include "tools/common/command_line.h"
@@ -107,10 +109,17 @@ double median(const std::vector<Figures>& runs, std::size_t row) {
     return values[values.size() / 2];
 }
 
+void write_log_only(const Path& commands, const Path& store) {
+    Database db = Database::open(store, {.sync = SyncMode::no, .snapshot_after_log_bytes = 0});
+    const std::string input = read_file(commands);
+    format::RespParser parser;
+    for (Bytes rest = input; !rest.empty(); db.command(parser.words()))
+        rest.remove_prefix(parser.parse(rest).value());
+    db.close();
+}
+
 void compare(const Path& commands, const TempDir& work, int run_count) {
-    expect_equal(
-        std::to_string(Process({program("larder"), "--quiet", work / "larder"}, {commands}).wait()),
-        "0");
+    write_log_only(commands, work / "larder");
     RedisServer redis(work / "redis",
                       {"--appendonly", "yes", "--auto-aof-rewrite-percentage", "0"});
     redis.pipe_in(commands);

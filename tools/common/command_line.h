@@ -5,6 +5,7 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <charconv>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -29,12 +30,15 @@ inline bool parse_command_line(CLI::App& app, std::vector<std::string> arguments
 }
 
 // Decimal only: CLI11 would read 010 as octal, and -1 as a huge number.
-inline std::uint64_t parse_count(Bytes option, const std::string& text) {
-    std::uint64_t count = 0;
-    const char* end = text.data() + text.size();
-    const auto [stop, error] = std::from_chars(text.data(), end, count);
-    if (error == std::errc{} && stop == end) return count;
-    throw UsageError(fmt::format("{} takes a whole number from 0 up, not '{}'", option, text));
+inline void add_count_option(CLI::App& app, const std::string& name,
+                             std::optional<std::uint64_t>& count, const std::string& description) {
+    const auto set = [name, &count](const std::string& text) {
+        const char* end = text.data() + text.size();
+        const auto [stop, error] = std::from_chars(text.data(), end, count.emplace());
+        if (error == std::errc{} && stop == end) return;
+        throw UsageError(fmt::format("{} takes a whole number from 0 up, not '{}'", name, text));
+    };
+    app.add_option_function<std::string>(name, set, description)->type_name("N");
 }
 
 inline void add_sync_option(CLI::App& app, SyncMode& mode) {

@@ -8,7 +8,7 @@ namespace larder::tools {
 bool KeyFilter::keeps(const format::Piece& piece) const {
     return (!db || *db == piece.db) && (!type || *type == name_of(piece.type)) &&
            (!live_at_ms || !piece.expires_at_ms || *piece.expires_at_ms >= *live_at_ms) &&
-           (!pattern || engine::glob_matches(*pattern, piece.key));
+           (!pattern || engine::Glob(*pattern).matches(piece.key));
 }
 
 void FilteredSink::accept(std::span<const format::Piece> pieces) {

@@ -12,6 +12,7 @@ Examples:
   kvcheck dump data --key 'user:*' --type hash
   kvcheck log data --json
   kvcheck replay data --until-seq 41 --into before-the-mistake
+  kvcheck repair data --into repaired
 
 Exit status: 0 sound (a torn tail included); 1 damaged; 2 bad usage, an unreadable path or an
 unknown kind of file; 3 sound, but written by a later release.)";
@@ -19,6 +20,7 @@ unknown kind of file; 3 sound, but written by a later release.)";
 struct Arguments {
     std::string path;
     bool json = false;
+    bool salvage = false;
     KeyFilter filter;
     persistence::StopPoint until;
     std::string into;
@@ -37,21 +39,14 @@ void add_filters(CLI::App& app, KeyFilter& filter) {
     app.add_option("--type", filter.type, "Only the keys of this type")
         ->transform(CLI::IsMember({"string", "list", "set", "hash", "zset"}, CLI::ignore_case))
         ->type_name("TYPE");
-    app.add_option_function<std::string>(
-           "--db", [&](const std::string& text) { filter.db = parse_count("--db", text); },
-           "Only this database")
-        ->type_name("N");
+    add_count_option(app, "--db", filter.db, "Only this database");
     app.add_flag_callback(
         "--live", [&] { filter.live_at_ms = persistence::system_env().now_ms(); },
         "Leave out the keys whose time has passed");
 }
 
 void add_stop_point(CLI::App& app, persistence::StopPoint& until) {
-    app.add_option_function<std::string>(
-           "--until-seq",
-           [&](const std::string& text) { until.seq = parse_count("--until-seq", text); },
-           "Stop after this sequence number")
-        ->type_name("N");
+    add_count_option(app, "--until-seq", until.seq, "Stop after this sequence number");
     app.add_option_function<std::string>(
            "--until-time", [&](const std::string& text) { until.time_ms = parse_time(text); },
            "Stop after this time: ISO 8601 with an offset, or Unix milliseconds")
@@ -74,7 +69,7 @@ void supply_default_subcommand(CLI::App& app, std::vector<std::string>& words) {
 
 int run(std::vector<std::string> words) {
     Arguments arguments;
-    CLI::App app("Verifies, prints and replays Larder's files.", "kvcheck");
+    CLI::App app("Verifies, prints, replays and repairs Larder's files.", "kvcheck");
     app.footer(kFooter);
     app.require_subcommand(1);
 
@@ -97,12 +92,20 @@ int run(std::vector<std::string> words) {
     add_stop_point(replaying, arguments.until);
     add_filters(replaying, arguments.filter);
 
+    CLI::App& repairing = add_subcommand(
+        app, "repair", "Write a sound copy of PATH, and say what it leaves out", arguments);
+    repairing.add_option("--into", arguments.into, "A new directory or file")
+        ->required()
+        ->type_name("PATH");
+    repairing.add_flag("--salvage", arguments.salvage, "Also keep what is sound past the damage");
+
     supply_default_subcommand(app, words);
     if (!parse_command_line(app, std::move(words))) return 0;
     const std::unique_ptr<Source> source = Source::open(arguments.path);
     if (verifying) return verify(*source, arguments.json);
     if (dumping) return dump(*source, arguments.filter);
     if (listing) return list_log(*source, arguments.json);
+    if (repairing) return repair(*source, arguments.into, arguments.salvage);
     return replay(*source, arguments.filter, arguments.until, arguments.into);
 }
 

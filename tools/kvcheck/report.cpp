@@ -32,15 +32,12 @@ std::string advice(const Report& report) {
                "opens.";
     }
     if (obstacle->status == Status::unsupported) return "Use a later release of Larder.";
-    if (verdict.last_seq) {
-        return fmt::format(
-            "The data is whole up to sequence number {0}. To copy that much into a new store:\n"
-            "  kvcheck replay {1} --until-seq {0} --into NEW",
-            *verdict.last_seq, report.path.string());
-    }
-    if (report.kind != "store") return "Use another copy of this file.";
-    return "Restore that file from a backup. 'kvcheck replay FILE --into NEW' makes a store of any "
-           "sound snapshot.";
+    const std::string whole =
+        verdict.last_seq
+            ? fmt::format("The data is whole up to sequence number {}. ", *verdict.last_seq)
+            : "";
+    return fmt::format("{}To make a sound copy:\n  kvcheck repair {} --into NEW", whole,
+                       report.path.string());
 }
 
 int conclude(const Report& report) {

@@ -16,8 +16,6 @@
 namespace larder::tools {
 namespace {
 
-constexpr Bytes kByteOrderMark = "\xEF\xBB\xBF";
-
 bool wait_for_input(int descriptor, int timeout_ms) {
     pollfd input = {descriptor, POLLIN, 0};
     return ::poll(&input, 1, timeout_ms) > 0;

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "format/redis/resp_parser.h"
-#include "tools/larder/text_decoder.h"
+#include "tools/common/text_decoder.h"
 
 namespace larder::tools {
 

@@ -4,6 +4,7 @@
 #include "persistence/store.h"
 #include "tools/common/command_line.h"
 #include "tools/common/output.h"
+#include "tools/common/report_recovery.h"
 #include "tools/larder/shell.h"
 
 namespace larder::tools {
@@ -73,12 +74,7 @@ int run(const Arguments& arguments) {
     if (!command.empty() && !is_command(command, arguments.style)) return kExitFailed;
 
     persistence::Store store(persistence::system_env(), arguments.directory, arguments.options);
-    if (const std::optional<TornTail>& tail = store.torn_tail()) {
-        print_message(
-            fmt::format("{} {} of unfinished writes at offset {} of {}",
-                        arguments.options.read_only ? "passed over" : "after a crash, dropped",
-                        counted(tail->bytes, "byte"), tail->offset, tail->file));
-    }
+    report_recovery(store, arguments.options.read_only);
     const DeferredSignals deferred;
     Shell shell(store, arguments.style);
     if (!command.empty()) {

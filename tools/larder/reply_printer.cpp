@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "format/limits.h"
 #include "format/number.h"
 #include "format/scratch.h"
 #include "format/text.h"
@@ -55,6 +56,7 @@ void ReplyPrinter::end_value() {
 
 void ReplyPrinter::write(Bytes text) {
     if (style_ == ReplyStyle::quiet) return;
+    if (held_.size() + text.size() > kMaxReplySize) throw engine::ReplyTooLarge();
     begin_value();
     held_ += text;
     end_value();
@@ -83,6 +85,8 @@ void ReplyPrinter::bulk(Bytes value) {
 }
 
 void ReplyPrinter::status(Bytes word) { style_ == ReplyStyle::json ? bulk(word) : write(word); }
+
+void ReplyPrinter::text(Bytes value) { status(value); }
 
 void ReplyPrinter::error(const Error& error) {
     saw_error_ = true;

@@ -35,6 +35,7 @@ public:
     void number(double value) override;
     void bulk(Bytes value) override;
     void status(Bytes word) override;
+    void text(Bytes value) override;
     void error(const Error& error) override;
     void array(std::size_t size) override;
 

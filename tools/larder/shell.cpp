@@ -20,9 +20,7 @@ void print_help(Bytes prefix) {
     for (const engine::Command& command : engine::all_commands()) {
         if (command.handler == nullptr) continue;
         if (!format::is_word(prefix, command.name.substr(0, prefix.size()))) continue;
-        std::string name(command.name);
-        std::ranges::replace(name, '|', ' ');
-        text += fmt::format("{} {}\n", name, command.syntax);
+        text += usage_of(command) + '\n';
     }
     text.empty() ? print_message("no command starts with that") : print(text);
 }
@@ -31,7 +29,8 @@ void print_help(Bytes prefix) {
 
 void Shell::run_command(Words words) {
     try {
-        store_.execute(session_, words, printer_);
+        // Nothing else can write to the store, so a blocking command has nothing to wait for.
+        store_.execute(session_, words, printer_, persistence::Store::Blocking::never);
     } catch (const Error& error) {
         printer_.discard();
         printer_.error(error);
@@ -83,7 +82,7 @@ void Shell::add_to_batch(Words words, std::uint64_t line) {
     const engine::Command* command = engine::resolve_for(session_, words, printer_);
     if (command == nullptr) return;
     if (!session_.queue) transaction_line_ = line;
-    if (!persistence::Store::Batch::takes(*command)) {
+    if (!persistence::Batch::takes(*command)) {
         commit_batch();
         return run_command(words);
     }

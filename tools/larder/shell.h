@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "persistence/batch.h"
 #include "persistence/store.h"
 #include "tools/larder/command_reader.h"
 #include "tools/larder/reply_printer.h"
@@ -31,7 +32,7 @@ private:
     persistence::Store& store_;
     engine::Session session_;
     ReplyPrinter printer_;
-    std::optional<persistence::Store::Batch> batch_;
+    std::optional<persistence::Batch> batch_;
     // The first line whose effects are not yet safe.
     std::uint64_t pending_line_ = 1;
     std::uint64_t transaction_line_ = 0;

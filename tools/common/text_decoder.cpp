@@ -1,4 +1,4 @@
-#include "tools/larder/text_decoder.h"
+#include "tools/common/text_decoder.h"
 
 #include <cerrno>
 #include <cstdint>

@@ -1,0 +1,111 @@
+#include "engine/collection_cut.h"
+
+#include "engine/types/hash.h"
+#include "engine/types/list.h"
+#include "engine/types/set.h"
+#include "engine/types/sorted_set.h"
+
+namespace larder::engine {
+
+using format::Type;
+using Kind = Change::Kind;
+
+CollectionCut::CollectionCut(DbIndex db, Entry& entry, std::uint64_t hash_seed)
+    : entry_(&entry),
+      hash_seed_(hash_seed),
+      key_(entry.key()),
+      description_(PieceCutter::describe(db, entry)) {
+    description_.key = key_;
+    if (entry.type() == Type::list) entry.as<List>().freeze(frozen_list_);
+}
+
+CollectionCut::~CollectionCut() {
+    if (description_.type == Type::list) entry_->as<List>().thaw();
+}
+
+bool CollectionCut::has_been_read(Bytes member, double score) const {
+    if (description_.type != Type::zset) {
+        return DictBase::is_behind(format::xxh3(member, hash_seed_), cursor_);
+    }
+    return last_ && !(ScoredMember{last_->first, last_->second} < ScoredMember{score, member});
+}
+
+void CollectionCut::before_change(const Change& change) {
+    const bool was_there =
+        change.kind == Kind::element_changed || change.kind == Kind::element_removed;
+    if (!was_there && change.kind != Kind::element_added) return;
+    if (description_.type == Type::list || has_walked_all_) return;
+    const bool was_read = has_been_read(change.member, change.old_score);
+    // A new score can carry a member that has been read ahead of the reading again.
+    if ((was_read && description_.type != Type::zset) || changed_.contains(change.member)) return;
+    const bool is_owed = was_there && !was_read;
+    changed_.emplace(change.member, OldState{is_owed, std::string(is_owed ? change.old_value : ""),
+                                             change.old_score});
+}
+
+bool CollectionCut::read_some(PieceCutter& out, std::size_t budget) {
+    if (!std::exchange(has_begun_, true)) out.begin(description_);
+    if (has_walked_all_) {
+        read_old_states(out, budget);
+    } else if (description_.type == Type::list) {
+        read_list(out, budget);
+    } else {
+        description_.type == Type::zset ? read_sorted_set(out, budget) : read_table(out, budget);
+    }
+    out.flush();
+    const bool has_more = !has_walked_all_ || !changed_.empty();
+    if (!has_more && out.is_inside_key()) throw std::logic_error("a snapshot missed elements");
+    return has_more;
+}
+
+void CollectionCut::read_list(PieceCutter& out, std::size_t budget) {
+    for (std::size_t done = 0; done < budget && !has_walked_all_;) {
+        has_walked_all_ = !frozen_list_.next_link([&](Bytes image, std::size_t count) {
+            out.add_image(image, count);
+            out.flush();
+            done += 1 + count / 8;  // A link is copied whole, which is quick.
+        });
+    }
+}
+
+void CollectionCut::read_table(PieceCutter& out, std::size_t budget) {
+    std::size_t done = 0;
+    const auto add = [&](Bytes member, Bytes value) {
+        ++done;
+        if (!changed_.contains(member)) out.add_element({member, value});
+    };
+    for (; done < budget && !has_walked_all_; ++done) {
+        cursor_ = description_.type == Type::hash
+                      ? entry_->as<Hash>().scan(cursor_, add)
+                      : entry_->as<Set>().scan(cursor_, [&](Bytes member) { add(member, {}); });
+        has_walked_all_ = cursor_ == 0;
+    }
+}
+
+// In order of score, since a skiplist loads far quicker that way.
+void CollectionCut::read_sorted_set(PieceCutter& out, std::size_t budget) {
+    const SortedSet& set = entry_->as<SortedSet>();
+    const std::size_t first = set.count_before(
+        [&](ScoredMember scored) { return has_been_read(scored.member, scored.score); });
+    const std::size_t count = std::min(budget, set.size() - first);
+    ScoredMember last{};
+    set.walk(first, count, Direction::forward, [&](ScoredMember scored) {
+        if (!changed_.contains(scored.member))
+            out.add_element({.member = scored.member, .score = scored.score});
+        last = scored;
+    });
+    last_.emplace(last.score, last.member);
+    has_walked_all_ = first + count == set.size();
+}
+
+void CollectionCut::read_old_states(PieceCutter& out, std::size_t budget) {
+    auto end = changed_.begin();
+    for (; end != changed_.end() && budget > 0; ++end, --budget) {
+        if (end->second.is_owed)
+            out.add_element({end->first, end->second.value, end->second.score});
+    }
+    out.flush();
+    changed_.erase(changed_.begin(), end);
+}
+
+}  // namespace larder::engine

@@ -1,0 +1,171 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <initializer_list>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "larder/error.h"
+#include "larder/reply.h"
+#include "larder/scan.h"
+
+namespace larder {
+
+// A parameter that takes one string, a {"braced", "list"}, or a vector or span of strings. It only
+// borrows them, so do not keep one in a variable.
+class Strings {
+public:
+    // NOLINTBEGIN(google-explicit-constructor)
+    Strings(const char* one) : one_(one), size_(1) {}
+    Strings(const std::string& one) : one_(one), size_(1) {}
+    Strings(std::string_view one) : one_(one), size_(1) {}
+    Strings(std::initializer_list<std::string_view> all) : Strings(std::span(all)) {}
+    Strings(std::span<const std::string_view> all) : views_(all.data()), size_(all.size()) {}
+    Strings(const std::vector<std::string_view>& all) : Strings(std::span(all)) {}
+    Strings(std::span<const std::string> all) : strings_(all.data()), size_(all.size()) {}
+    Strings(const std::vector<std::string>& all) : Strings(std::span(all)) {}
+    // NOLINTEND(google-explicit-constructor)
+
+    std::size_t size() const { return size_; }
+    std::string_view operator[](std::size_t index) const {
+        if (views_ != nullptr) return views_[index];
+        return strings_ != nullptr ? strings_[index] : one_;
+    }
+
+private:
+    std::string_view one_;
+    const std::string_view* views_ = nullptr;
+    const std::string* strings_ = nullptr;
+    std::size_t size_;
+};
+
+// A hash's field and value; a sorted set's member and score.
+using FieldValue = std::pair<std::string, std::string>;
+using MemberScore = std::pair<std::string, double>;
+
+// The commands that a Database and a Transaction both have. Each is the Redis command of that name,
+// and this holds for all of them:
+//
+// - Keys and values are arbitrary bytes. Arguments are borrowed for the call; results are owned.
+// - Each call is atomic. One that throws Error has changed nothing, unless the error says that its
+//   outcome is unknown.
+// - On a Database, any thread may call. Reads run in parallel. On return, all that the call
+//   changed or saw is as safe as Options::sync promises.
+// - On a Transaction, only its function's thread may call, and nothing is durable, or visible to
+//   others, until Database::transaction() returns.
+class Commands {
+public:
+    virtual ~Commands() = default;
+
+    // Any command, such as {"ZRANGE", "board", "0", "-1"}.
+    Reply command(Strings words);
+
+    // Keys.
+    std::int64_t del(Strings keys);
+    bool exists(std::string_view key);
+    std::string type(std::string_view key);  // "none" if it is missing.
+    void rename(std::string_view key, std::string_view new_key);
+    bool expire(std::string_view key, std::chrono::milliseconds time_to_live);
+    bool expireat(std::string_view key, std::chrono::system_clock::time_point time);
+    bool persist(std::string_view key);
+    // Nothing if the key is missing or never expires.
+    std::optional<std::chrono::milliseconds> ttl(std::string_view key);
+    std::int64_t dbsize();
+    Scan<std::string> scan(std::string_view pattern = "*");
+
+    // Strings.
+    std::optional<std::string> get(std::string_view key);
+    std::vector<std::optional<std::string>> mget(Strings keys);
+    void set(std::string_view key, std::string_view value);
+    void set(std::string_view key, std::string_view value, std::chrono::milliseconds time_to_live);
+    bool setnx(std::string_view key, std::string_view value);
+    std::int64_t append(std::string_view key, std::string_view value);
+    std::int64_t incr(std::string_view key);
+    std::int64_t decr(std::string_view key);
+    std::int64_t incrby(std::string_view key, std::int64_t amount);
+    bool getbit(std::string_view key, std::int64_t offset);
+    bool setbit(std::string_view key, std::int64_t offset, bool value);  // Returns the old bit.
+    std::int64_t bitcount(std::string_view key);
+
+    // Hashes. hset() returns whether the field is new, or how many are.
+    bool hset(std::string_view key, std::string_view field, std::string_view value);
+    std::int64_t hset(std::string_view key, const std::vector<FieldValue>& fields);
+    std::optional<std::string> hget(std::string_view key, std::string_view field);
+    std::int64_t hdel(std::string_view key, Strings fields);
+    bool hexists(std::string_view key, std::string_view field);
+    std::int64_t hincrby(std::string_view key, std::string_view field, std::int64_t amount);
+    std::int64_t hlen(std::string_view key);
+    std::vector<FieldValue> hgetall(std::string_view key);
+    Scan<FieldValue> hscan(std::string_view key, std::string_view pattern = "*");
+
+    // Lists. An index counts from 0, or back from -1; a range includes both ends.
+    std::int64_t lpush(std::string_view key, Strings items);
+    std::int64_t rpush(std::string_view key, Strings items);
+    std::optional<std::string> lpop(std::string_view key);
+    std::optional<std::string> rpop(std::string_view key);
+    // These wait for an item, first come first served; a timeout of 0 means for ever. They return
+    // the key and the item. In a Transaction they do not wait.
+    std::optional<std::pair<std::string, std::string>> blpop(Strings keys,
+                                                             std::chrono::milliseconds timeout);
+    std::optional<std::pair<std::string, std::string>> brpop(Strings keys,
+                                                             std::chrono::milliseconds timeout);
+    std::optional<std::string> lindex(std::string_view key, std::int64_t index);
+    std::int64_t llen(std::string_view key);
+    std::vector<std::string> lrange(std::string_view key, std::int64_t start, std::int64_t stop);
+    std::int64_t lrem(std::string_view key, std::int64_t count, std::string_view item);
+    void ltrim(std::string_view key, std::int64_t start, std::int64_t stop);
+    // Not a Redis command: the items in order, by index. A change ahead of its place shifts it.
+    Scan<std::string> lscan(std::string_view key);
+
+    // Sets.
+    std::int64_t sadd(std::string_view key, Strings members);
+    std::int64_t srem(std::string_view key, Strings members);
+    bool sismember(std::string_view key, std::string_view member);
+    std::int64_t scard(std::string_view key);
+    std::vector<std::string> smembers(std::string_view key);
+    std::optional<std::string> spop(std::string_view key);
+    std::optional<std::string> srandmember(std::string_view key);
+    std::vector<std::string> sinter(Strings keys);
+    std::vector<std::string> sunion(Strings keys);
+    std::vector<std::string> sdiff(Strings keys);
+    Scan<std::string> sscan(std::string_view key, std::string_view pattern = "*");
+
+    // Sorted sets. zadd() returns whether the member is new.
+    bool zadd(std::string_view key, std::string_view member, double score);
+    double zincrby(std::string_view key, std::string_view member, double amount);
+    std::int64_t zrem(std::string_view key, Strings members);
+    std::optional<double> zscore(std::string_view key, std::string_view member);
+    std::optional<std::int64_t> zrank(std::string_view key, std::string_view member);
+    std::optional<std::int64_t> zrevrank(std::string_view key, std::string_view member);
+    std::int64_t zcard(std::string_view key);
+    std::vector<MemberScore> zrange(std::string_view key, std::int64_t start, std::int64_t stop);
+    std::vector<MemberScore> zrevrange(std::string_view key, std::int64_t start, std::int64_t stop);
+    std::vector<MemberScore> zrangebyscore(std::string_view key, double min, double max);
+    std::optional<MemberScore> zpopmin(std::string_view key);
+    std::optional<MemberScore> zpopmax(std::string_view key);
+    Scan<MemberScore> zscan(std::string_view key, std::string_view pattern = "*");
+
+protected:
+    Commands() = default;
+    Commands(Commands&&) = default;
+    Commands& operator=(Commands&&) = default;
+
+private:
+    virtual Reply run(std::span<const std::string_view> words) = 0;
+
+    // As run(), for a typed method: it throws rather than queue the command after MULTI.
+    Reply call(std::initializer_list<std::string_view> words);
+    Reply call(std::initializer_list<std::string_view> first, Strings rest,
+               std::initializer_list<std::string_view> last = {});
+    virtual void check_not_queuing() {}
+
+    template <typename T>
+    Scan<T> scan_with(std::vector<std::string> words, std::string_view pattern);
+};
+
+}  // namespace larder

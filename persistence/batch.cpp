@@ -1,0 +1,112 @@
+#include "persistence/batch.h"
+
+#include "engine/commands/errors.h"
+
+namespace larder::persistence {
+
+using engine::Execution;
+
+Batch::Batch(Store& store, std::unique_lock<StoreLock> lock)
+    : store_(store),
+      log_(store.journal_ ? &store.journal_->log() : nullptr),
+      lock_(std::move(lock)),
+      start_(store.engine_.barrier().savepoint()) {
+    store.lock_.check_usable();
+}
+
+Batch::~Batch() {
+    if (!lock_) return;
+    if (log_ != nullptr) log_->drop_held();
+    store_.waiters_.roll_back();
+    try {
+        if (!store_.lock_.is_retired()) store_.engine_.barrier().roll_back_to(start_);
+    } catch (const std::exception&) {
+        store_.lock_.retire(out_of_memory());
+    }
+}
+
+void Batch::run(engine::Session& session, const engine::Command& command, Words words,
+                engine::ReplySink& reply) {
+    apply([&](Execution& execution) { execution.submit(session, command, words, reply); });
+}
+
+std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engine::Command& command,
+                                           Words words, engine::ReplySink& reply,
+                                           std::function<void()> on_done) {
+    apply([&](Execution& execution) {
+        if (command.has(engine::kBlocks)) execution.allow_blocking();
+        execution.submit(session, command, words, reply);
+        if (const auto& request = execution.block_request()) {
+            new_waiter_ = std::make_shared<Waiter>(session.db, words, *request, std::move(on_done));
+        }
+    });
+    return new_waiter_;
+}
+
+void Batch::guard(FunctionRef<void()> work) {
+    store_.lock_.check_usable();
+    try {
+        work();
+    } catch (const std::bad_alloc&) {
+        store_.lock_.retire(out_of_memory());
+        throw out_of_memory();
+    } catch (const engine::ReplyTooLarge&) {
+        throw engine::reply_too_large();
+    }
+    if (store_.engine_.effects().commands().size() > kMaxCommitSize)
+        throw engine::commit_too_large();
+}
+
+void Batch::apply(FunctionRef<void(Execution&)> work) {
+    apply_unguarded([&](Execution& execution) { guard([&] { work(execution); }); });
+}
+
+void Batch::apply_unguarded(FunctionRef<void(Execution&)> work) {
+    make_commit(work);
+    if (store_.waiters_.size() == 0) return;
+    guard([&] {
+        store_.waiters_.serve([&](FunctionRef<void(Execution&)> pop) { make_commit(pop); });
+    });
+}
+
+void Batch::make_commit(FunctionRef<void(Execution&)> work) {
+    engine::Effects& effects = store_.engine_.effects();
+    effects.clear();
+    Execution execution(store_.engine_, store_, Execution::Mode::exclusive);
+    work(execution);
+    guard([&] {
+        if (effects.empty() || log_ == nullptr) return;
+        store_.journal_->make_writable();
+        log_->add(execution.now_ms(), effects.first_db(), effects.commands());
+    });
+    effects.clear();
+}
+
+bool Batch::full() const {
+    constexpr std::size_t kMostBytes = 1 << 20;
+    constexpr std::size_t kMostChanges = 1 << 14;
+    return (log_ != nullptr && log_->bytes_held() >= kMostBytes) ||
+           store_.engine_.barrier().savepoint().undo_size >= kMostChanges;
+}
+
+std::uint64_t Batch::write() {
+    std::uint64_t seq = 0;
+    if (log_ != nullptr) {
+        const bool has_only_read = log_->bytes_held() == 0;
+        log_->flush();
+        // Reads go on when the log has failed.
+        if (!has_only_read || log_->failure() == nullptr) seq = log_->written_seq();
+    }
+    engine::WriteBarrier& barrier = store_.engine_.barrier();
+    barrier.commit();
+    store_.events_.add(seq, barrier.take_events());
+    const Waiters::List served = store_.waiters_.take_served(seq);
+    if (new_waiter_) store_.waiters_.add(new_waiter_);
+    const std::shared_ptr<SnapshotWriter> overloaded = store_.snapshotter_.overloaded_writer();
+    lock_.unlock();
+    Waiters::notify(served);
+    if (overloaded) overloaded->write_queued();
+    return seq;
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,145 @@
+#include "persistence/repair/snapshot_salvage.h"
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+
+#include "engine/keyspace_loader.h"
+#include "format/file_header.h"
+#include "format/snapshot_block.h"
+#include "format/snapshot_layout.h"
+#include "persistence/frame_reader.h"
+
+namespace larder::persistence {
+namespace {
+
+using format::kFileHeaderSize;
+using format::kFrameHeadSize;
+using format::Malformed;
+using format::Piece;
+using format::SnapshotFrame;
+
+class SnapshotSalvage {
+public:
+    SnapshotSalvage(const File& file, std::uint64_t salt, engine::Keyspace& keyspace)
+        : frames_(file, salt, file.size()), keyspace_(keyspace), loader_(keyspace) {}
+
+    std::int64_t run(bool goes_past_damage, Losses& losses) {
+        survey();
+        bool is_whole = blocks_end_.has_value();
+        std::optional<std::uint64_t> expected = blocks_start_;
+        for (const auto& [offset, size] : blocks_) {
+            const bool follows_on = expected == offset;
+            expected = offset + size;
+            is_whole = is_whole && follows_on;
+            if (!follows_on && !goes_past_damage) {
+                losses.has_left_sound_data = true;
+                break;
+            }
+            if (load_block(offset)) continue;
+            is_whole = false;
+            if (!goes_past_damage) break;
+        }
+        for (const auto& [key, position] : unfinished_) incomplete_.insert(key);
+        if (is_whole && expected == blocks_end_ && incomplete_.empty()) return created_ms_;
+        report(goes_past_damage, losses);
+        return created_ms_;
+    }
+
+private:
+    // Finds the sound frames, and from them where the blocks should start and end.
+    void survey() {
+        for (auto offset = frames_.find_frame(kFileHeaderSize); offset;) {
+            const Bytes frame = frames_.frame_at(*offset).value();
+            try {
+                note_frame(*offset, frame.substr(kFrameHeadSize));
+            } catch (const Malformed&) {
+                // As good as damaged.
+            }
+            offset = frames_.find_frame(*offset + frame.size());
+        }
+    }
+
+    void note_frame(std::uint64_t offset, Bytes body) {
+        switch (static_cast<SnapshotFrame>(body[0])) {
+            case SnapshotFrame::auxiliary:
+                blocks_start_ = offset + kFrameHeadSize + body.size();
+                created_ms_ = format::decode_auxiliary(body).created_ms;
+                return;
+            case SnapshotFrame::block: blocks_[offset] = kFrameHeadSize + body.size(); return;
+            case SnapshotFrame::end_mark: blocks_end_ = format::decode_end_mark(body); return;
+            case SnapshotFrame::index: break;
+            default: return;
+        }
+        blocks_end_ = offset;
+        const format::SnapshotIndex index = format::decode_index(body);
+        key_count_ = std::reduce(index.key_counts.begin(), index.key_counts.end());
+        blocks_start_ = offset;
+        for (const format::BlockLocation& block : index.blocks)
+            blocks_start_ = std::min(*blocks_start_, block.offset);
+    }
+
+    bool load_block(std::uint64_t offset) {
+        try {
+            const Bytes body = frames_.frame_at(offset).value().substr(kFrameHeadSize);
+            for (const Piece& piece :
+                 decoder_.decode(body, format::BlockDecoder::raw_size_of(body)))
+                load_piece(piece);
+            return true;
+        } catch (const Malformed&) {
+            return false;
+        }
+    }
+
+    void load_piece(const Piece& piece) {
+        const auto name = [&] { return KeyName(piece.db, piece.key); };
+        try {
+            loader_.merge(piece);
+        } catch (const Malformed&) {
+            incomplete_.insert(name());
+        }
+        if (piece.is_first() && piece.is_last) return;
+        if (std::exchange(unfinished_[name()], piece.position + piece.count) != piece.position)
+            incomplete_.insert(name());
+        if (piece.is_last) unfinished_.erase(name());
+    }
+
+    void report(bool keeps_incomplete, Losses& losses) {
+        for (const auto& [db, key] : incomplete_) {
+            if (keeps_incomplete) {
+                losses.doubtful_keys.emplace(db, key);
+                continue;
+            }
+            engine::KeyTable& table = keyspace_.table(db);
+            table.remove(table.find(key, table.hash(key)), table.hash(key));
+            losses.has_left_sound_data = true;
+        }
+        const format::KeyCounts counts = keyspace_.key_counts();
+        const std::uint64_t kept = std::reduce(counts.begin(), counts.end());
+        if (key_count_ >= kept) losses.lost_key_count = *key_count_ - kept;
+        losses.has_lost_keys = losses.lost_key_count != 0;
+    }
+
+    FrameReader frames_;
+    engine::Keyspace& keyspace_;
+    engine::KeyspaceLoader loader_;
+    format::BlockDecoder decoder_;
+
+    std::int64_t created_ms_ = 0;
+    std::map<std::uint64_t, std::uint64_t> blocks_;  // Offsets and sizes.
+    std::optional<std::uint64_t> blocks_start_;
+    std::optional<std::uint64_t> blocks_end_;
+    std::optional<std::uint64_t> key_count_;
+
+    std::map<KeyName, std::uint64_t> unfinished_;  // With the position that is due next.
+    std::set<KeyName> incomplete_;
+};
+
+}  // namespace
+
+std::int64_t salvage_snapshot(const File& file, std::uint64_t salt, bool goes_past_damage,
+                              engine::Keyspace& keyspace, Losses& losses) {
+    return SnapshotSalvage(file, salt, keyspace).run(goes_past_damage, losses);
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,192 @@
+#include "persistence/snapshotter.h"
+
+#include <algorithm>
+#include <shared_mutex>
+
+#include "persistence/new_store.h"
+
+namespace larder::persistence {
+namespace {
+
+constexpr std::int64_t kFirstBackOffMs = 1000;
+constexpr std::int64_t kLongestBackOffMs = 5 * 60 * 1000;
+// Every crash adds a log, however short.
+constexpr std::size_t kMostLogs = 16;
+
+}  // namespace
+
+Snapshotter::Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, Journal* journal,
+                         const Options& options, const Pacing& pacing)
+    : env_(env),
+      engine_(engine),
+      lock_(lock),
+      journal_(journal),
+      keep_generations_(options.keep_generations),
+      after_log_bytes_(options.snapshot_after_log_bytes),
+      pacing_(pacing) {}
+
+std::unique_lock<std::mutex> Snapshotter::take_turn() {
+    lock_.check_not_held();
+    std::unique_lock turn(turn_);
+    if (is_shut_down_) throw Error(ErrorCode::bad_argument, "the database is closed");
+    return turn;
+}
+
+void Snapshotter::take_snapshot() {
+    const auto turn = take_turn();
+    finish_quietly();
+    begin_snapshot(OrderedPool::Cores::all);
+    while (advance_snapshot()) {
+    }
+}
+
+void Snapshotter::back_up(const Path& directory, FunctionRef<std::uint64_t()> last_seq) {
+    const auto turn = take_turn();
+    finish_quietly();
+    const auto store = std::make_shared<NewStore>(env_, directory);
+    cut([&] {
+        return std::shared_ptr<SnapshotWriter>(store, &store->begin(last_seq(), env_.now_ms()));
+    });
+    while (walk_some()) {
+    }
+    store->finish();
+}
+
+bool Snapshotter::start() {
+    if (is_running_) return false;
+    const auto turn = take_turn();
+    if (pending_) return false;
+    begin_snapshot(OrderedPool::Cores::one);
+    return true;
+}
+
+bool Snapshotter::step() noexcept {
+    const std::unique_lock turn(turn_, std::try_to_lock);
+    if (!turn || is_shut_down_) return false;
+    try {
+        if (pending_) return advance_snapshot();
+        if (!is_due()) return false;
+        begin_snapshot(OrderedPool::Cores::one);
+        return true;
+    } catch (const std::exception&) {
+        return false;  // It has been noted, and will be tried again.
+    }
+}
+
+void Snapshotter::shut_down() {
+    lock_.check_not_held();
+    const std::lock_guard turn(turn_);
+    if (std::exchange(is_shut_down_, true)) return;
+    try {
+        // Otherwise a program that never stays open for long would never get a snapshot.
+        if (!pending_ && is_due()) begin_snapshot(OrderedPool::Cores::all);
+    } catch (const std::exception&) {
+        // The log has everything.
+    }
+    finish_quietly();
+}
+
+bool Snapshotter::is_due() {
+    if (journal_ == nullptr || journal_->log().failure() != nullptr) return false;
+    // The second test covers a clock that has been set back.
+    const std::int64_t wait_ms = not_before_ms_ - env_.now_ms();
+    if (wait_ms > 0 && wait_ms <= back_off_ms_) return false;
+    if (is_scheduled_ || back_off_ms_ > 0) return true;
+    // A program that only reads should not pay for a snapshot.
+    if (after_log_bytes_ == 0 || journal_->log().bytes_written() == 0) return false;
+    const Journal::Backlog backlog = journal_->backlog();
+    return backlog.log_count > kMostLogs ||
+           backlog.log_bytes >
+               std::max(after_log_bytes_, backlog.snapshot ? backlog.snapshot->length : 0);
+}
+
+void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer) {
+    std::unique_lock writers = lock_.shut_out_writers();
+    lock_.check_usable();
+    const std::shared_ptr<SnapshotWriter> writer = make_writer();
+    lock_.shut_out_readers(std::move(writers));
+    const std::lock_guard everyone(lock_, std::adopt_lock);
+    cut_ = std::make_unique<engine::KeyspaceCut>(engine_, writer->lane(0), writer->lane(1),
+                                                 pacing_.largest_small);
+    writer_ = writer;
+}
+
+// A walk goes on to its end even after the file has failed, to leave every entry's mark right.
+bool Snapshotter::walk_some() {
+    bool has_more = false;
+    std::exception_ptr failure;
+    try {
+        const std::shared_lock no_writers(lock_);
+        lock_.check_usable();
+        has_more = cut_->step(pacing_.step_size);
+    } catch (const std::exception&) {
+        failure = std::current_exception();
+    }
+    writer_->write_queued();
+    if (has_more) return true;
+
+    const std::lock_guard everyone(lock_);
+    if (failure) lock_.retire(out_of_memory());
+    cut_.reset();
+    writer_.reset();
+    if (failure) std::rethrow_exception(failure);
+    return false;
+}
+
+void Snapshotter::begin_snapshot(OrderedPool::Cores cores) {
+    is_running_ = true;
+    is_scheduled_ = false;
+    note_outcome([&] {
+        // Most of the old log reaches the disk here, before any writer has to wait.
+        journal_->log().sync_through(journal_->log().written_seq());
+        cut([&] {
+            pending_ = journal_->begin_generation(cores);
+            return std::shared_ptr<SnapshotWriter>(pending_, &pending_->writer());
+        });
+    });
+}
+
+bool Snapshotter::advance_snapshot() {
+    note_outcome([&] {
+        if (walk_some()) return;
+        journal_->publish(*pending_, keep_generations_);
+        pending_.reset();
+    });
+    return pending_ != nullptr;
+}
+
+void Snapshotter::finish_quietly() {
+    try {
+        while (pending_ && advance_snapshot()) {
+        }
+    } catch (const std::exception&) {
+        // It was someone else's snapshot, and its failure has been noted.
+    }
+}
+
+// Runs part of a snapshot, and records how the snapshot ended if it did.
+void Snapshotter::note_outcome(FunctionRef<void()> work) {
+    const auto end = [this](const char* error, std::int64_t back_off_ms) {
+        back_off_ms_ = back_off_ms;
+        not_before_ms_ = env_.now_ms() + back_off_ms;
+        const std::lock_guard lock(error_mutex_);
+        last_error_ = error;
+        is_running_ = false;
+    };
+    try {
+        work();
+    } catch (const std::exception& error) {
+        pending_.reset();
+        end(error.what(), std::clamp(back_off_ms_ * 2, kFirstBackOffMs, kLongestBackOffMs));
+        throw;
+    }
+    if (!pending_) end("", 0);
+}
+
+void Snapshotter::describe(Statistics& statistics) const {
+    const std::lock_guard lock(error_mutex_);
+    statistics.snapshot_in_progress = is_scheduled_ || is_running_;
+    statistics.snapshot_error = last_error_;
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,91 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "engine/keyspace_cut.h"
+#include "larder/options.h"
+#include "larder/statistics.h"
+#include "persistence/journal.h"
+#include "persistence/store_lock.h"
+
+namespace larder::persistence {
+
+// How finely background work is cut up. Tests make it finer.
+struct Pacing {
+    // Keys or elements handled in one hold of the lock.
+    std::size_t step_size = 512;
+    // The largest collection that a writer may have to save whole.
+    std::size_t largest_small = 1024;
+};
+
+// Takes snapshots and backups beside the writers, one at a time, and decides when one is due.
+// Call it with no lock held, except where noted.
+class Snapshotter {
+public:
+    // With a null journal, it can only make backups.
+    Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, Journal* journal,
+                const Options& options, const Pacing& pacing);
+
+    // On the calling thread, after finishing any that is under way.
+    void take_snapshot();
+    // `last_seq` is asked with writers shut out.
+    void back_up(const Path& directory, FunctionRef<std::uint64_t()> last_seq);
+
+    // Makes the cut, and leaves the rest to step(). Returns false if one is under way.
+    bool start();
+    // Has step() start one. With any lock held.
+    void schedule() { is_scheduled_ = true; }
+
+    // One short step of background work. Returns whether more is waiting.
+    bool step() noexcept;
+
+    // Finishes what is under way or due, and takes no more.
+    void shut_down();
+
+    // With the lock held: the writer that a committer should help, once it has let go of the lock.
+    // That bounds the memory that writers can queue.
+    std::shared_ptr<SnapshotWriter> overloaded_writer() const {
+        constexpr std::size_t kMostQueued = 4 << 20;
+        return writer_ && writer_->queued_bytes() > kMostQueued ? writer_ : nullptr;
+    }
+
+    void describe(Statistics& statistics) const;
+
+private:
+    std::unique_lock<std::mutex> take_turn();
+    bool is_due();
+    void cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer);
+    bool walk_some();
+    void begin_snapshot(OrderedPool::Cores cores);
+    bool advance_snapshot();
+    void finish_quietly();
+    void note_outcome(FunctionRef<void()> work);
+
+    Env& env_;
+    engine::Engine& engine_;
+    StoreLock& lock_;
+    Journal* journal_;
+    std::size_t keep_generations_;
+    std::uint64_t after_log_bytes_;
+    Pacing pacing_;
+
+    std::mutex turn_;  // Held by whoever is driving the work. Guards this group.
+    std::shared_ptr<PendingSnapshot> pending_;
+    bool is_shut_down_ = false;
+    std::int64_t back_off_ms_ = 0;
+    std::int64_t not_before_ms_ = 0;
+
+    // These two change only with `turn_` and the store's lock held.
+    std::shared_ptr<SnapshotWriter> writer_;
+    std::unique_ptr<engine::KeyspaceCut> cut_;
+
+    std::atomic<bool> is_scheduled_ = false;
+    std::atomic<bool> is_running_ = false;
+    mutable std::mutex error_mutex_;
+    std::string last_error_;
+};
+
+}  // namespace larder::persistence

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <pthread.h>
+
+#include <atomic>
+#include <mutex>
+#include <optional>
+#include <thread>
+
+#include "larder/error.h"
+
+namespace larder::persistence {
+
+// Many readers or one writer, taking turns, so that neither side starves. Writers queue on a mutex
+// of their own; so at most one waits on the readers, and goes ahead of any that come after it.
+//
+// It also holds the reason why the store can no longer be used, once there is one.
+class StoreLock {
+public:
+    StoreLock() = default;
+    ~StoreLock() { ::pthread_rwlock_destroy(&data_); }
+    StoreLock(const StoreLock&) = delete;
+    StoreLock& operator=(const StoreLock&) = delete;
+
+    void lock_shared() {
+        check_not_held();
+        ::pthread_rwlock_rdlock(&data_);
+    }
+    void unlock_shared() { ::pthread_rwlock_unlock(&data_); }
+
+    void lock() { shut_out_readers(shut_out_writers()); }
+
+    bool try_lock() {
+        std::unique_lock writers(writers_, std::try_to_lock);
+        if (!writers || ::pthread_rwlock_trywrlock(&data_) != 0) return false;
+        writers.release();
+        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
+        return true;
+    }
+
+    void unlock() {
+        writer_.store({}, std::memory_order_relaxed);
+        ::pthread_rwlock_unlock(&data_);
+        writers_.unlock();
+    }
+
+    // lock() in two steps, with readers going on in between.
+    std::unique_lock<std::mutex> shut_out_writers() {
+        check_not_held();
+        return std::unique_lock(writers_);
+    }
+    void shut_out_readers(std::unique_lock<std::mutex> writers) {
+        ::pthread_rwlock_wrlock(&data_);
+        writers.release();
+        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
+    }
+
+    // Throws where the caller would otherwise wait for itself.
+    void check_not_held() const {
+        if (writer_.load(std::memory_order_relaxed) != std::this_thread::get_id()) return;
+        throw Error(ErrorCode::bad_argument,
+                    "inside a transaction, use the Transaction and not the Database");
+    }
+
+    // With the lock held: exclusively for the first, and in any way for the others.
+    void retire(const Error& reason) { retired_ = reason; }
+    bool is_retired() const { return retired_.has_value(); }
+    void check_usable() const {
+        if (retired_) throw Error(*retired_);
+    }
+
+private:
+    std::mutex writers_;
+    pthread_rwlock_t data_ = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+    std::atomic<std::thread::id> writer_{};
+    std::optional<Error> retired_;
+};
+
+// Why a store is retired when a change to its memory has been cut off halfway.
+inline Error out_of_memory() {
+    return {ErrorCode::limit,
+            "memory ran out, and a write was not stored; reopen the store to go on"};
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,119 @@
+#include "persistence/waiters.h"
+
+#include "engine/commands/errors.h"
+#include "persistence/reply_builder.h"
+
+namespace larder::persistence {
+
+Waiter::Waiter(DbIndex db, Words words, const engine::BlockRequest& request,
+               std::function<void()> on_done)
+    : db_(db),
+      words_(words.begin(), words.end()),
+      keys_(request.keys.begin(), request.keys.end()),
+      type_(request.type),
+      timeout_(request.timeout),
+      on_done_(std::move(on_done)) {}
+
+void Waiter::answer(engine::ReplySink& reply) const {
+    error_ ? reply.error(*error_) : send_reply(reply_, reply);
+}
+
+void Waiters::add(const std::shared_ptr<Waiter>& waiter) {
+    for (const std::string& key : waiter->keys_) {
+        Waiter::Queue& queue = queues_[waiter->db_][key];
+        waiter->places_.push_back(queue.insert(queue.end(), waiter));
+    }
+    ++size_;
+    engine_.barrier().collect_arrivals(true);
+}
+
+bool Waiters::remove(Waiter& waiter) {
+    const auto places = std::exchange(waiter.places_, {});
+    if (places.empty()) return false;
+    for (std::size_t i = 0; i < places.size(); ++i) {
+        const auto queue = queues_[waiter.db_].find(waiter.keys_[i]);
+        queue->second.erase(places[i]);
+        if (queue->second.empty()) queues_[waiter.db_].erase(queue);
+    }
+    engine_.barrier().collect_arrivals(--size_ > 0);
+    return true;
+}
+
+void Waiters::serve(Commit commit) {
+    for (auto arrivals = engine_.barrier().take_arrivals(); !arrivals.empty();
+         arrivals = engine_.barrier().take_arrivals()) {
+        for (const engine::Arrival& arrival : arrivals) {
+            if (arrival.key) {
+                serve_key(arrival.db, *arrival.key, commit);
+                continue;
+            }
+            for (const auto& [key, queue] : queues_[arrival.db]) serve_key(arrival.db, key, commit);
+        }
+    }
+}
+
+void Waiters::serve_key(DbIndex db, const std::string& key, Commit commit) {
+    const auto queue = queues_[db].find(key);
+    if (queue == queues_[db].end()) return;
+    for (const std::shared_ptr<Waiter>& waiter : queue->second) {
+        if (waiter->is_served_) continue;
+        bool is_gone = false;
+        commit([&](engine::Execution& execution) {
+            const engine::Entry* entry = execution.look_up(db, key).entry();
+            is_gone = entry == nullptr;
+            if (is_gone || entry->type() != waiter->type_) return;
+            served_.push_back(waiter);
+            run(*waiter, key, execution);
+        });
+        if (is_gone) return;
+    }
+}
+
+void Waiters::run(Waiter& waiter, Bytes key, engine::Execution& execution) {
+    const std::vector<Bytes> words(waiter.words_.begin(), waiter.words_.end());
+    engine::Session session;
+    session.db = waiter.db_;
+    ReplyBuilder reply;
+    waiter.is_served_ = true;
+    waiter.error_.reset();
+    execution.wake_for(key);
+    try {
+        execution.run(session, engine::resolve_command(words), words, reply);
+        waiter.reply_ = reply.take();
+    } catch (const Error& error) {
+        waiter.error_ = error;
+    } catch (const engine::ReplyTooLarge&) {
+        waiter.error_ = engine::reply_too_large();
+    }
+}
+
+void Waiters::roll_back() {
+    for (const std::shared_ptr<Waiter>& waiter : std::exchange(served_, {}))
+        waiter->is_served_ = false;
+}
+
+Waiters::List Waiters::take_served(std::uint64_t seq) {
+    for (const std::shared_ptr<Waiter>& waiter : served_) {
+        remove(*waiter);
+        waiter->seq_ = seq;
+    }
+    return std::exchange(served_, {});
+}
+
+Waiters::List Waiters::fail_all(const Error& error) {
+    List failed;
+    for (auto& queues : queues_) {
+        while (!queues.empty()) {
+            failed.push_back(queues.begin()->second.front());
+            failed.back()->error_ = error;
+            remove(*failed.back());
+        }
+    }
+    return failed;
+}
+
+void Waiters::notify(const List& waiters) {
+    for (const std::shared_ptr<Waiter>& waiter : waiters) waiter->on_done_();
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,21 @@
+// A quick, seeded share of what docs/crash-testing.md reports in full.
+#include "tests/support/testing.h"
+#include "tools/bench/process.h"
+
+namespace larder::test {
+namespace {
+
+void expect_every_promise_holds(const char* subcommand, const char* runs) {
+    const auto outcome =
+        harness::run({harness::program("kvcrash"), subcommand, "--seed", "1", "--runs", runs});
+    EXPECT_EQ(outcome.status, 0);
+    EXPECT_THAT(outcome.errors + outcome.output, StartsWith("Every promise held"));
+}
+
+TEST(Kvcrash, SimulatedCrashesAndASweepBreakNoPromise) {
+    expect_every_promise_holds("simulate", "200");
+}
+TEST(Kvcrash, RealKillsBreakNoPromise) { expect_every_promise_holds("kill", "60"); }
+
+}  // namespace
+}  // namespace larder::test

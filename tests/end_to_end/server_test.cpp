@@ -1,0 +1,277 @@
+// larder-server, with real clients and with raw bytes.
+#include <arpa/inet.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <list>
+
+#include "format/redis/typed_line.h"
+#include "tests/support/larder_server.h"
+#include "tests/support/stores.h"
+#include "tools/bench/workload.h"
+
+namespace larder::test {
+namespace {
+
+using harness::as_resp;
+using harness::program;
+using harness::RedisClient;
+
+class RawClient {
+public:
+    explicit RawClient(const Path& socket)
+        : descriptor_(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+        sockaddr_un address = {.sun_family = AF_UNIX};
+        socket.string().copy(address.sun_path, sizeof address.sun_path - 1);
+        EXPECT_EQ(::connect(descriptor_, reinterpret_cast<sockaddr*>(&address), sizeof address), 0);
+    }
+    ~RawClient() { ::close(descriptor_); }
+
+    void send(Bytes bytes) const { ::send(descriptor_, bytes.data(), bytes.size(), MSG_NOSIGNAL); }
+
+    // All that comes until the server closes the connection.
+    std::string rest() const {
+        std::string bytes;
+        std::array<char, 65536> buffer{};
+        for (ssize_t count = 0; (count = ::read(descriptor_, buffer.data(), buffer.size())) > 0;)
+            bytes.append(buffer.data(), count);
+        return bytes;
+    }
+
+    std::string exchange(Bytes bytes) const {
+        send(bytes);
+        ::shutdown(descriptor_, SHUT_WR);
+        return rest();
+    }
+
+private:
+    int descriptor_;
+};
+
+std::string free_port() {
+    const int probe = ::socket(AF_INET, SOCK_STREAM, 0);
+    sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t size = sizeof address;
+    EXPECT_EQ(::bind(probe, reinterpret_cast<sockaddr*>(&address), size), 0);
+    ::getsockname(probe, reinterpret_cast<sockaddr*>(&address), &size);
+    ::close(probe);
+    return std::to_string(ntohs(address.sin_port));
+}
+
+class Server : public testing::Test {
+protected:
+    static void wait_for_blocked(RedisClient& client, int count) {
+        wait_until([&] {
+            return client.command({"INFO"}).string.find("blocked_clients:" +
+                                                        std::to_string(count)) != std::string::npos;
+        });
+    }
+
+    TempDir dir;
+    Path path = dir / "store";
+};
+
+TEST_F(Server, BothProtocolsAreByteForByteThoseOfRedis) {
+    std::string commands =
+        "FLUSHALL\r\nSADD s 1 2\nHSET h f v\r\nZADD z 1.5 a 2 b inf c 5 d 6 e 7 f\r\nRPUSH l "
+        "a\r\nMSET x ohmy y myoh\r\n\r\n*0\r\n";
+    for (const char* line : {"GET none",
+                             "LPOP none 1",
+                             "SMEMBERS s",
+                             "SINTER s s",
+                             "SUNION s none",
+                             "SPOP none 1",
+                             "HGETALL h",
+                             "HGETALL none",
+                             "HRANDFIELD h -2 WITHVALUES",
+                             "SRANDMEMBER s 5",
+                             "ZSCORE z a",
+                             "ZMSCORE z c none",
+                             "ZRANGE z 0 -1 WITHSCORES",
+                             "ZUNION 1 z WITHSCORES",
+                             "ZSCAN z 0",
+                             "ZADD z INCR 1 a",
+                             "ZPOPMIN z",
+                             "ZPOPMIN z 1",
+                             "ZPOPMIN none",
+                             "BZPOPMAX z 0",
+                             "ZMPOP 1 z MIN",
+                             "ZMPOP 1 none MIN",
+                             "LCS x y IDX",
+                             "CONFIG GET databases",
+                             "INCRBYFLOAT f 1.5",
+                             "INFO nothing",
+                             "MULTI",
+                             "BLPOP none 0",
+                             "BRPOPLPUSH none l 0",
+                             "INCR l",
+                             "EXEC",
+                             "WATCH x",
+                             "SET x 1",
+                             "MULTI",
+                             "EXEC",
+                             "NOPE \"a\\r\\nb\""}) {
+        commands += as_resp(format::split_typed_line(line));
+    }
+    LarderServer larder(path);
+    const harness::RedisServer redis(dir / "redis");
+    for (const char* hello : {"HELLO 2\r\n", "HELLO 3\r\n"}) {
+        const auto replies = [&](const Path& socket) {
+            const RawClient client(socket);
+            client.send(hello + commands + "QUIT\r\n");
+            const std::string all = client.rest();
+            return all.substr(0, 4) + all.substr(all.find("modules"));
+        };
+        EXPECT_EQ(replies(larder.socket()), replies(redis.socket()));
+    }
+}
+
+TEST_F(Server, RedisCliAndRedisBenchmarkWorkOverTcp) {
+    const std::string port = free_port();
+    LarderServer server(path, {"--port", port, "--sync", "everysec"});
+    EXPECT_EQ(
+        harness::run({"redis-cli", "-p", port, "-n", "2", "-3"}, "HSET h f v\nHGETALL h\n").output,
+        "1\nf v\n");
+    EXPECT_THAT(
+        harness::run({"redis-cli", "-p", port, "--pipe"}, as_resp({"SET", "a", "1"})).output,
+        HasSubstr("errors: 0, replies: 1"));
+    EXPECT_EQ(harness::run({"redis-cli", "-p", port, "--scan"}).output, "a\n");
+    const auto benchmark =
+        harness::run({"redis-benchmark", "-p", port, "-n", "400", "-P", "8", "-c", "10", "--csv"});
+    EXPECT_EQ(benchmark.status, 0);
+    EXPECT_EQ(benchmark.errors, "");
+    EXPECT_THAT(benchmark.output,
+                AllOf(HasSubstr("PING_INLINE"), HasSubstr("ZPOPMIN"), HasSubstr("MSET")));
+    EXPECT_EQ(server.stop(), 0);
+    EXPECT_TRUE(verdict_on(path).was_closed_cleanly);
+    EXPECT_FALSE(std::filesystem::exists(server.socket()));
+}
+
+TEST_F(Server, ThePythonClientWorks) {
+    write_file(dir / "password", "\xEF\xBB\xBFs3cret\r\n");
+    LarderServer server(path, {"--password-file", dir / "password"});
+    const auto outcome =
+        harness::run({"/usr/bin/python3", LARDER_SOURCE_DIR "/tests/end_to_end/python_client.py",
+                      server.socket(), "s3cret"});
+    EXPECT_EQ(outcome.errors + outcome.output, "done\n");
+}
+
+TEST_F(Server, BeforeAuthItAnswersLittleAndBuffersLittle) {
+    write_file(dir / "password", "s3cret");
+    LarderServer server(path, {"--password-file", dir / "password"});
+    const auto exchange = [&](const std::string& bytes) {
+        return RawClient(server.socket()).exchange(bytes);
+    };
+    EXPECT_THAT(exchange("SET a 1\r\nAUTH s3cre\r\nAUTH s3crets3cret\r\nHELLO 3\r\nMULTI\r\n"),
+                testing::MatchesRegex("-NOAUTH.*-WRONGPASS.*-WRONGPASS.*-NOAUTH.*-NOAUTH.*"));
+    EXPECT_THAT(exchange("*2\r\n$4\r\nAUTH\r\n$20000\r\n"), HasSubstr("past the limit of 16384"));
+    EXPECT_THAT(exchange("*11\r\n"), HasSubstr("past the limit of 10"));
+    EXPECT_EQ(exchange("AUTH s3cret\r\n" + as_resp({"SET", "a", std::string(200'000, 'v')}) +
+                       "RESET\r\nGET a\r\n"),
+              "+OK\r\n+OK\r\n+RESET\r\n-NOAUTH Authentication required.\r\n");
+}
+
+TEST_F(Server, RefusesWhatIsUnsafeOrMistaken) {
+    write_file(dir / "empty", "\n");
+    for (const auto& [flags, message] : std::vector<std::pair<Argv, std::string>>{
+             {{"--bind", "0.0.0.0"}, "--password-file"},
+             {{"--bind", "nowhere"}, "IP address"},
+             {{"--port", "0"}, "--unixsocket"},
+             {{"--port", "70000"}, "65535"},
+             {{"--password-file", dir / "empty"}, "is empty"}}) {
+        Argv argv = {program("larder-server"), path};
+        argv.insert(argv.end(), flags.begin(), flags.end());
+        const auto outcome = harness::run(argv);
+        EXPECT_EQ(outcome.status, 2);
+        EXPECT_THAT(outcome.errors, HasSubstr(message));
+    }
+    EXPECT_FALSE(std::filesystem::exists(path));
+
+    LarderServer server(path);
+    EXPECT_THAT(harness::run({program("larder-server"), dir / "second", "--port", "0",
+                              "--unixsocket", server.socket()})
+                    .errors,
+                HasSubstr("already in use"));
+    EXPECT_THAT(server.connect().command({"CONFIG", "SET", "dir", dir.path()}).string,
+                HasSubstr("Unknown option"));
+    for (const char* request : {"POST / HTTP/1.1\r\nHost: localhost\r\n\r\nSET a 1\r\n",
+                                "GET / HTTP/1.0\r\n\r\nSET a 1\r\n"}) {
+        const RawClient browser(server.socket());
+        browser.send(request);
+        EXPECT_EQ(browser.rest(), "");
+    }
+    EXPECT_EQ(server.connect().command({"DBSIZE"}).integer, 0);
+}
+
+TEST_F(Server, PastALimitOneClientIsRefusedAndOthersGoOn) {
+    LarderServer server(path, {}, {"prlimit", "--nofile=40"});
+    RedisClient other = server.connect();
+    for (const auto& [bytes, message] : std::vector<std::pair<std::string, std::string>>{
+             {"PING\r\n*1\r\n$536870913\r\n",
+              "+PONG\r\n-ERR Protocol error: the length 536870913 is past"},
+             {"*99999999\r\n", "past the limit"},
+             {std::string(70'000, 'x'), "too big inline request"},
+             {"GET \"a\r\n", "unbalanced quotes"},
+             {"SADD s a\r\nSRANDMEMBER s -1000000000000\r\n", "would pass"}}) {
+        EXPECT_THAT(RawClient(server.socket()).exchange(bytes), HasSubstr(message));
+    }
+    std::list<RawClient> crowd;
+    for (int i = 0; i < 8; ++i) crowd.emplace_back(server.socket());
+    EXPECT_EQ(crowd.back().rest(), "-ERR max number of clients reached\r\n");
+    EXPECT_EQ(show(other.command({"SAVE"})), "+OK");
+}
+
+TEST_F(Server, AClientThatDoesNotReadCostsLittleAndGetsEverythingLater) {
+    LarderServer server(path);
+    RedisClient other = server.connect();
+    other.command({"SET", "big", std::string(100'000, 'v')});
+    std::string pipeline;
+    for (int i = 0; i < 500; ++i) pipeline += "GET big\r\nINCR n\r\n";
+    const RawClient slow(server.socket());
+    slow.send(pipeline);
+    wait_until([&] { return other.command({"EXISTS", "n"}).integer == 1; });
+    for (int i = 0; i < 200; ++i) other.command({"PING"});
+    EXPECT_LT(std::stoi(other.command({"GET", "n"}).string), 50);
+    EXPECT_THAT(slow.exchange(""), testing::EndsWith("v\r\n:500\r\n"));
+}
+
+TEST_F(Server, BlockedClientsAreServedInOrderUnlessTheyHaveGone) {
+    LarderServer server(path);
+    RedisClient pusher = server.connect();
+    std::list<RedisClient> waiting;
+    for (int i = 1; i <= 3; ++i) {
+        RedisClient& client = waiting.emplace_back(server.connect());
+        client.send({"BLPOP", "q", "0"});
+        client.send({"PING"});
+        client.flush();
+        wait_for_blocked(pusher, i);
+    }
+    waiting.pop_front();
+    wait_for_blocked(pusher, 2);
+    EXPECT_EQ(pusher.command({"RPUSH", "q", "a", "b", "c"}).integer, 3);
+    EXPECT_EQ(show(waiting.front().receive()), R"(["q", "a"])");
+    EXPECT_EQ(show(waiting.back().receive()), R"(["q", "b"])");
+    EXPECT_EQ(show(waiting.back().receive()), "+PONG");
+    EXPECT_EQ(show(pusher.command({"BLPOP", "none", "0.01"})), "nil");
+
+    const std::string id = std::to_string(waiting.back().command({"CLIENT", "ID"}).integer);
+    EXPECT_EQ(pusher.command({"CLIENT", "KILL", "ID", id}).integer, 1);
+    EXPECT_THROW(waiting.back().receive(), std::runtime_error);
+    server.process().signal(SIGKILL);
+    server.process().wait();
+    EXPECT_EQ(data_of(path).at("0/q"), R"(list expiry=-1 "c")");
+}
+
+TEST_F(Server, InAPipelineOnlyTheWriteThatDoesNotFitFails) {
+    LarderServer server(path, {}, {"prlimit", "--fsize=5000"});
+    const std::string pipeline =
+        "INCR n\r\nSET big " + std::string(8000, 'v') + "\r\nGET big\r\nINCR n\r\n";
+    EXPECT_THAT(
+        RawClient(server.socket()).exchange(pipeline),
+        AllOf(StartsWith(":1\r\n-ERR cannot extend"), testing::EndsWith("\r\n$-1\r\n:2\r\n")));
+    EXPECT_EQ(data_of(path), (DataSet{{"0/n", "string expiry=-1 \"2\""}}));
+}
+
+}  // namespace
+}  // namespace larder::test

@@ -1,0 +1,103 @@
+// Writes sound inputs for each fuzz target to start from. Usage: fuzz_seeds DIRECTORY
+
+#include "engine/types/hash.h"
+#include "engine/types/set.h"
+#include "format/compression.h"
+#include "format/snapshot_layout.h"
+#include "format/text.h"
+#include "tests/support/command_generator.h"
+#include "tools/bench/workload.h"
+
+namespace larder::test {
+namespace {
+
+using harness::Path;
+
+class Seeds {
+public:
+    explicit Seeds(Path directory) : directory_(std::move(directory)) {}
+
+    void add(const char* target, Bytes bytes) {
+        std::filesystem::create_directories(directory_ / target);
+        harness::write_file(directory_ / target / std::to_string(++count_), bytes);
+    }
+
+private:
+    Path directory_;
+    int count_ = 0;
+};
+
+// The snapshot target's other form of input.
+std::string columns_of(Bytes snapshot) {
+    std::string columns;
+    std::string key_count;
+    for (Bytes rest = snapshot.substr(64); !rest.empty();) {
+        const Bytes body = rest.substr(format::kFrameHeadSize, format::load<uint32_t>(&rest[4]));
+        rest.remove_prefix(format::kFrameHeadSize + body.size());
+        if (body[0] == 'I')
+            format::append_varint(key_count, format::decode_index(body).key_counts[0]);
+        for (format::ByteReader reader(body.substr(1)); body[0] == 'B' && !reader.empty();) {
+            std::string buffer;
+            const size_t size = reader.varint();
+            format::append_sized(columns,
+                                 format::Decompressor().decompress(reader.sized(), size, buffer));
+        }
+    }
+    return key_count + columns;
+}
+
+void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
+    const harness::TempDir dir;
+    Database db =
+        Database::open(dir.path(), {.sync = SyncMode::no, .encodings = {2, 2, 8, 2, 8, 30}});
+    CommandGenerator generator(seed);
+    std::string resp;
+    std::string lines = seed % 2 == 0 ? "\xEF\xBB\xBF# comment\r\n" : "";
+    for (int i = 0; i < 70; ++i) {
+        Argv words = generator.next_on_data();
+        for (std::string& word : words) word.resize(word.size() > 20 ? 13 : word.size());
+        if (std::ranges::none_of(words, [](const auto& word) {
+                return word.size() > 5 && word.find_first_not_of("-0123456789") == Bytes::npos;
+            })) {
+            ask(db, words);
+        }
+        if (i > 5) continue;
+        resp += harness::as_resp(words);
+        for (const std::string& word : words) lines += format::quoted_if_needed(word) + " ";
+        lines += "\n";
+    }
+    db.snapshot();
+    db.close();
+    seeds.add("log", harness::read_file(dir / "000001.aol"));
+    seeds.add("snapshot", harness::read_file(dir / "000002.snap"));
+    seeds.add("snapshot", columns_of(harness::read_file(dir / "000002.snap")));
+    seeds.add("manifest", harness::read_file(dir / "MANIFEST"));
+    for (const char* target : {"resp", "typed_lines"})
+        seeds.add(target, seed % 3 == 0 ? resp + lines : lines + resp);
+}
+
+void add_images(Seeds& seeds) {
+    engine::Heap heap;
+    const engine::ValueContext context = {&heap, 1, {.hash_max_ziplist_value = 1000}};
+    engine::Set set(heap);
+    engine::Hash hash(heap);
+    for (const char* number : {"1", "13", "300", "70000", "9000000", "5000000000"}) {
+        set.add(number, context);
+        seeds.add("intset", set.compact()->image());
+        hash.put(hash.find(std::string(hash.size() * 60, 'f')), number, context);
+        seeds.add("ziplist", hash.compact()->image());
+    }
+}
+
+}  // namespace
+}  // namespace larder::test
+
+int main(int argc, char** argv) {
+    if (argc != 2) return 2;
+    larder::test::Seeds seeds(argv[1]);
+    for (uint64_t seed = 0; seed < 60; ++seed) add_stores_and_commands(seeds, seed);
+    add_images(seeds);
+    seeds.add("typed_lines", std::string("\xFF\xFE"
+                                         "G\0E\0T\0 \0a\0\n\0",
+                                         14));
+}

@@ -1,0 +1,25 @@
+// The fuzz targets. Each takes any bytes, and aborts if the code under it misbehaves.
+#pragma once
+
+#include <cstdio>
+#include <cstdlib>
+
+#include "format/bytes.h"
+
+namespace larder::fuzz {
+
+void snapshot(Bytes input);
+void log(Bytes input);
+void manifest(Bytes input);
+void ziplist(Bytes input);
+void intset(Bytes input);
+void resp(Bytes input);
+void typed_lines(Bytes input);
+
+inline void require(bool holds, const char* what) {
+    if (holds) return;
+    std::fprintf(stderr, "This does not hold: %s\n", what);
+    std::abort();
+}
+
+}  // namespace larder::fuzz

@@ -1,0 +1,111 @@
+#include <malloc.h>
+
+#include "format/text.h"
+#include "tools/common/command_line.h"
+#include "tools/common/output.h"
+#include "tools/kvcrash/history.h"
+#include "tools/kvcrash/simulation.h"
+#include "tools/kvcrash/subcommands.h"
+
+namespace larder::crash {
+namespace {
+
+using tools::print;
+
+constexpr auto kFooter = R"(Examples:
+  kvcrash simulate --runs 1000
+  kvcrash kill --runs 50 --dir /mnt/the-disk-to-test
+  kvcrash damage data --into broken --how flip && kvcheck broken
+
+Exit status: 0 if every promise held; 1 if not, with the command that repeats it; 2 for bad usage.)";
+
+int report_broken(const std::exception& broken, const std::string& command) {
+    print(format::printable(
+        fmt::format("A promise was broken: {}\nTo repeat it: {}\n", broken.what(), command)));
+    return 1;
+}
+
+int run_simulations(std::uint64_t first_seed, std::uint64_t runs) {
+    // A sweep takes as long as about a thousand runs.
+    constexpr std::uint64_t kRunsPerSweep = 5000;
+    // Stores come and go by the thousand, so keep their memory rather than fault it in each time.
+    for (const int threshold : {M_TRIM_THRESHOLD, M_MMAP_THRESHOLD}) ::mallopt(threshold, 32 << 20);
+    Tally tally;
+    for (std::uint64_t run = 0; run < runs; ++run) {
+        try {
+            simulate(first_seed + run, tally);
+            if (run % kRunsPerSweep == 0) sweep(first_seed + run, tally);
+        } catch (const std::exception& broken) {
+            return report_broken(
+                broken, fmt::format("kvcrash simulate --seed {} --runs 1", first_seed + run));
+        }
+    }
+    print(fmt::format(
+        "Every promise held through {} crashes, from seed {}.\n"
+        "{} came during recovery and {} during a snapshot, and {} left a torn tail.\n"
+        "{} commits were acknowledged, and {} other calls to the disk failed or fell short.\n",
+        tally.crashes, first_seed, tally.crashes_in_recovery, tally.crashes_in_snapshots,
+        tally.torn_tails, tally.commits, tally.failed_calls));
+    return 0;
+}
+
+int run_kills(std::uint64_t seed, std::uint64_t runs, const std::string& directory) {
+    try {
+        const std::uint64_t commits = kill_writers(seed, runs, directory);
+        print(fmt::format(
+            "Every promise held through {}, from seed {}.\n{} commits were acknowledged.\n",
+            tools::counted(runs, "kill"), seed, commits));
+        return 0;
+    } catch (const BrokenPromise& broken) {
+        return report_broken(broken, fmt::format("kvcrash kill --seed {} --runs {}", seed, runs));
+    }
+}
+
+int run(std::vector<std::string> words) {
+    std::optional<std::uint64_t> seed;
+    std::optional<std::uint64_t> runs;
+    std::optional<std::string> directory;
+    DamageRequest damage;
+    CLI::App app("Crashes Larder, and checks that it keeps its promises.", "kvcrash");
+    app.footer(kFooter);
+    app.require_subcommand(1);
+
+    CLI::App& simulating =
+        *app.add_subcommand("simulate", "Run random workloads on a simulated disk, and crash them");
+    tools::add_count_option(simulating, "--runs", runs,
+                            "How many stores to try, each through a dozen crashes (1000)");
+    CLI::App& killing =
+        *app.add_subcommand("kill", "Do the same with real processes, real files and SIGKILL");
+    tools::add_count_option(killing, "--runs", runs, "How many kills (100)");
+    killing.add_option("--dir", directory, "Where to keep the files meanwhile (TMPDIR)")
+        ->type_name("DIR");
+    CLI::App& damaging = *app.add_subcommand("damage", "Make a broken copy of a store or a file");
+    damaging.add_option("PATH", damage.input, "What to copy; it is not changed")->required();
+    damaging.add_option("--into", damage.output, "A new path")->required()->type_name("COPY");
+    damaging.add_option("--how", damage.how, "A flipped bit, 512 zeroed bytes, or a cut tail")
+        ->check(CLI::IsMember({"flip", "zero", "cut"}));
+    damaging.add_option("--file", damage.file, "Which file of a store")->type_name("NAME");
+    tools::add_count_option(damaging, "--offset", damage.offset, "Where in the file");
+    for (CLI::App* subcommand : {&simulating, &killing, &damaging}) {
+        tools::add_count_option(*subcommand, "--seed", seed, "Decides every random choice");
+    }
+    if (!tools::parse_command_line(app, std::move(words))) return 0;
+
+    if (runs == 0) throw tools::UsageError("--runs must be at least 1");
+    damage.seed = seed.value_or(persistence::system_env().random() % 1'000'000'000);
+    if (simulating) return run_simulations(damage.seed, runs.value_or(1000));
+    if (killing)
+        return run_kills(damage.seed, runs.value_or(100),
+                         directory ? *directory : std::filesystem::temp_directory_path().string());
+    print(format::printable(fmt::format("{} (seed {})\n", make_damaged_copy(damage), damage.seed)));
+    return 0;
+}
+
+}  // namespace
+}  // namespace larder::crash
+
+int main(int argc, char** argv) {
+    return larder::tools::run_program(larder::tools::kExitUsage, [&] {
+        return larder::crash::run({argv + 1, argv + argc});
+    });
+}

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "engine/random.h"
+#include "format/function_ref.h"
+#include "larder/database.h"
+#include "persistence/recovery.h"
+#include "tools/kvcrash/model.h"
+
+namespace larder::crash {
+
+// Random commits on all five types, with expiry and transactions.
+class Workload {
+public:
+    // Only a clock that stands still during a commit lets a model follow short expiries.
+    Workload(std::uint64_t seed, bool has_exact_clock)
+        : random_(seed), has_exact_clock_(has_exact_clock) {}
+
+    // Small encoding limits, frequent snapshots, and any sync mode.
+    Options choose_options();
+
+    // Tries one commit. `announce` gets its commands just before, with any draw already made. A
+    // transaction that is rolled back announces nothing.
+    void commit(Database& db, FunctionRef<void(std::vector<Argv>)> announce);
+
+private:
+    Argv next_command();
+    Argv key_command();
+    Argv with_members(Argv words, Bytes before_each = {}, bool adds_value = false);
+    std::string key(char kind);
+    std::string member();
+    std::string value();
+
+    engine::Random random_;
+    bool has_exact_clock_;
+};
+
+// What kvcheck would find. Throws BrokenPromise if it would find damage.
+struct Inspection {
+    Inspection(persistence::Env& env, const persistence::Path& directory);
+
+    // Throws BrokenPromise unless opening found the same.
+    void check_agrees_with(Database& db) const;
+
+    persistence::Verdict verdict;
+    Model data;
+};
+
+}  // namespace larder::crash

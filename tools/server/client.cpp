@@ -1,0 +1,161 @@
+#include "tools/server/client.h"
+
+#include "engine/commands/errors.h"
+
+namespace larder::tools {
+namespace {
+
+using engine::Command;
+using persistence::Batch;
+
+// With this much unsent, a client's further commands wait.
+constexpr std::size_t kMostOutput = 1 << 20;
+constexpr std::size_t kMostOutputUntrusted = 4 << 10;
+// Then the other clients get a turn.
+constexpr std::size_t kCommandsPerTurn = 1024;
+
+// Whether it can simply be run again if its batch is undone.
+bool can_share_batch(Words words, const Command*& command) {
+    try {
+        command = &engine::resolve_command(words);
+    } catch (const Error&) {
+        return false;
+    }
+    return Batch::takes(*command) && !command->has(engine::kStateful) &&
+           !command->has(engine::kBlocks);
+}
+
+}  // namespace
+
+Client::Client(ServerState& server, std::string address, std::function<void()> wake)
+    : server_(server),
+      id_(++server.connection_count),
+      address_(std::move(address)),
+      wake_(std::move(wake)),
+      is_authenticated_(!server.password) {
+    session_.connection = this;
+    server_.clients[id_] = this;
+}
+
+Client::~Client() {
+    server_.clients.erase(id_);
+    if (waiter_) server_.store.cancel(*waiter_);
+}
+
+bool Client::has_room_for_output() const {
+    return output_.size() < (is_authenticated_ ? kMostOutput : kMostOutputUntrusted);
+}
+
+bool Client::has_work() const {
+    return !is_closing_ && !waiter_ && has_room_for_output() && requests_.has_command();
+}
+
+void Client::work() {
+    if (waiter_ && waiter_->is_done()) finish_waiting();
+    requests_.parse(is_authenticated_);
+    for (const std::uint64_t last = server_.command_count + kCommandsPerTurn;
+         has_work() && server_.command_count < last;) {
+        if (commands_to_run_alone_ > 0 || !is_authenticated_ || session_.queue || !run_together())
+            run_alone();
+        requests_.parse(is_authenticated_);
+    }
+    if (is_closing_ || (requests_.has_command() && !(waiter_ && has_input_ended_))) return;
+    if (const std::optional<std::string>& failure = requests_.failure();
+        failure && !failure->empty()) {
+        reply_.error(engine::bad_argument(*failure));
+    }
+    is_closing_ = has_input_ended_ || requests_.failure();
+    // Nobody would get what it popped.
+    if (is_closing_ && waiter_ && server_.store.cancel(*waiter_)) waiter_.reset();
+}
+
+// Returns false if it ran nothing.
+bool Client::run_together() {
+    const RequestReader::Position start = requests_.position();
+    const std::size_t output_size = output_.size();
+    std::size_t count = 0;
+    try {
+        Batch batch(server_.store);
+        while (has_work() && count < kCommandsPerTurn && !batch.full()) {
+            const RequestReader::Position before = requests_.position();
+            const Words words = requests_.take();
+            const Command* command = nullptr;
+            if (!can_share_batch(words, command)) {
+                requests_.go_back_to(before);
+                break;
+            }
+            ++count;
+            batch.run(session_, *command, words, reply_);
+        }
+        seq_ = std::max(seq_, batch.write());
+    } catch (const Error&) {
+        requests_.go_back_to(start);
+        output_.resize(output_size);
+        commands_to_run_alone_ = std::exchange(count, 0);
+    }
+    held_reply_count_ += count;
+    server_.command_count += count;
+    return count > 0;
+}
+
+void Client::run_alone() {
+    if (commands_to_run_alone_ > 0) --commands_to_run_alone_;
+    ++server_.command_count;
+    const Words words = requests_.take();
+    const std::size_t output_size = output_.size();
+    try {
+        const Command* command = engine::resolve_for(session_, words, reply_);
+        if (command != nullptr && !is_authenticated_ && !command->has(engine::kBeforeAuth)) {
+            throw Error(ErrorCode::bad_argument, "NOAUTH Authentication required.");
+        }
+        if (command != nullptr && !Batch::takes(*command)) {
+            server_.store.execute(session_, words, reply_);
+        } else if (command != nullptr) {
+            Batch batch(server_.store);
+            auto waiter = batch.run_or_wait(session_, *command, words, reply_, wake_);
+            seq_ = std::max(seq_, batch.write());
+            waiter_ = std::move(waiter);
+        }
+    } catch (const Error& error) {
+        output_.resize(output_size);
+        reply_.error(error);
+    }
+    if (!waiter_) ++held_reply_count_;
+}
+
+void Client::finish_waiting() {
+    seq_ = std::max(seq_, waiter_->seq());
+    const std::size_t output_size = output_.size();
+    try {
+        std::exchange(waiter_, nullptr)->answer(reply_);
+    } catch (const engine::ReplyTooLarge&) {
+        output_.resize(output_size);
+        reply_.error(engine::reply_too_large());
+    }
+    ++held_reply_count_;
+}
+
+void Client::time_out() {
+    if (!waiter_ || !server_.store.cancel(*waiter_)) return;
+    waiter_.reset();
+    reply_.null_array();
+    ++held_reply_count_;
+}
+
+void Client::release(const Error* failure) {
+    if (failure != nullptr) {
+        output_.resize(released_size_);
+        for (std::size_t i = 0; i < held_reply_count_; ++i) reply_.error(*failure);
+    }
+    released_size_ = output_.size();
+    held_reply_count_ = 0;
+    seq_ = 0;
+}
+
+void Client::take_output(std::string& buffer) {
+    if (released_size_ != output_.size()) return;
+    buffer.swap(output_);
+    released_size_ = 0;
+}
+
+}  // namespace larder::tools

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <string>
+
+#include "engine/reply_sink.h"
+#include "format/limits.h"
+#include "format/number.h"
+
+namespace larder::tools {
+
+// Appends replies to a buffer, as RESP2 or RESP3.
+class RespWriter final : public engine::ReplySink {
+public:
+    explicit RespWriter(std::string& out) : out_(out) {}
+
+    int version() const { return is_resp3_ ? 3 : 2; }
+    void set_version(int version) { is_resp3_ = version == 3; }
+
+    void null() override { out_ += is_resp3_ ? "_\r\n" : "$-1\r\n"; }
+    void null_array() override { out_ += is_resp3_ ? "_\r\n" : "*-1\r\n"; }
+    void integer(std::int64_t value) override { line(':', format::Item(value).view()); }
+    void status(Bytes word) override { line('+', word); }
+    void array(std::size_t size) override { header('*', size); }
+    void set(std::size_t size) override { header(is_resp3_ ? '~' : '*', size); }
+    void map(std::size_t pair_count) override {
+        is_resp3_ ? header('%', pair_count) : array(pair_count * 2);
+    }
+    void pairs(std::size_t pair_count) override { array(is_resp3_ ? pair_count : pair_count * 2); }
+
+    void pair() override {
+        if (is_resp3_) array(2);
+    }
+
+    void number(double value) override {
+        const format::Item text = format::Item::as_redis_prints(value);
+        is_resp3_ ? line(',', text.view()) : bulk(text.view());
+    }
+
+    void bulk(Bytes value) override { sized('$', {}, value); }
+    void text(Bytes value) override { is_resp3_ ? sized('=', "txt:", value) : bulk(value); }
+
+    // The store's own errors lack the word in capitals that clients sort errors by, and may hold a
+    // path, which could have a line end in it.
+    void error(const Error& error) override {
+        std::string message = error.what();
+        if (message[0] < 'A' || message[0] > 'Z') message.insert(0, "ERR ");
+        for (char& c : message) c = c == '\r' || c == '\n' ? ' ' : c;
+        line('-', message);
+    }
+
+private:
+    void line(char kind, Bytes text) {
+        out_ += kind;
+        out_.append(text).append("\r\n");
+    }
+
+    void header(char kind, std::size_t size) {
+        line(kind, format::Item(static_cast<std::int64_t>(size)).view());
+    }
+
+    void sized(char kind, Bytes prefix, Bytes value) {
+        if (out_.size() + value.size() > kMaxReplySize) throw engine::ReplyTooLarge();
+        header(kind, prefix.size() + value.size());
+        out_.append(prefix).append(value).append("\r\n");
+    }
+
+    std::string& out_;
+    bool is_resp3_ = false;
+};
+
+}  // namespace larder::tools

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "larder/options.h"
+
+namespace larder::tools {
+
+struct ServerSettings {
+    std::string directory;
+    Options options;
+    std::string address = "127.0.0.1";
+    std::uint16_t port = 6379;  // 0 for no TCP.
+    std::string unix_socket;
+    std::optional<std::string> password;
+};
+
+// Serves the store on one thread until SIGTERM or SIGINT, then closes it.
+void serve(const ServerSettings& settings);
+
+}  // namespace larder::tools
