@@ -8,6 +8,24 @@
 
 namespace larder::engine {
 
+namespace {
+
+// Memory ran out in the middle of a change.
+struct ChangeCutOff : std::bad_alloc {};
+
+void run_without_writing(Call& call, const Command& command) {
+    try {
+        command.handler(call);
+    } catch (const ChangeCutOff&) {
+        throw;
+    } catch (const std::bad_alloc&) {
+        if (command.has(kExclusive)) throw;
+        throw ReplyTooLarge();  // The data is unharmed, so only this command need fail.
+    }
+}
+
+}  // namespace
+
 const Command* resolve_for(Session& session, Words words, ReplySink& reply) {
     try {
         return &resolve_command(words);
@@ -71,7 +89,7 @@ void Execution::check_room_for(std::size_t bytes) const {
 
 void Execution::run(Session& session, const Command& command, Words words, ReplySink& reply) {
     Call call(*this, session, command, words, reply);
-    if (!command.has(kWrite)) return command.handler(call);
+    if (!command.has(kWrite)) return run_without_writing(call, command);
 
     check_writable(command, words);
     WriteBarrier& barrier = engine_.barrier();
@@ -97,8 +115,12 @@ KeyRef Execution::look_up(DbIndex db, Bytes name) {
     KeyRef key(engine_.keyspace(), db, name);
     if (key.entry() == nullptr || !has_expired(*key.entry())) return key;
     if (mode_ == Mode::exclusive && host_.write_refusal() == nullptr) {
-        engine_.effects().add(db, "DEL", std::array{name});
-        engine_.barrier().expire(key);
+        try {
+            engine_.effects().add(db, "DEL", std::array{name});
+            engine_.barrier().expire(key);
+        } catch (const std::bad_alloc&) {
+            throw ChangeCutOff();
+        }
     } else {
         key.treat_as_missing();
         left_expired_key_ = true;

@@ -9,8 +9,8 @@
 
 namespace larder::engine {
 
-// Thrown by a sink that has taken kMaxReplySize. It is not an Error, since the reply is half
-// written: the whole commit is undone, and whoever began the reply discards it.
+// Thrown when a reply passes kMaxReplySize, or the memory at hand. It is not an Error, since the
+// reply is half written: the whole commit is undone, and whoever began the reply discards it.
 struct ReplyTooLarge : std::exception {};
 
 // Where a command writes its answer. A container is announced with its size, and its elements

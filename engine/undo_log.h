@@ -15,6 +15,8 @@ public:
     explicit UndoLog(Keyspace& keyspace) : keyspace_(keyspace) {}
 
     std::size_t size() const { return changes_.size(); }
+    // Apart from the entries and tables, which are in the keyspace's heap.
+    std::size_t bytes_held() const { return bytes_.size() + changes_.size() * sizeof(Change); }
 
     // Copies the change's bytes.
     void push(const Change& change);

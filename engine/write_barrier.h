@@ -96,6 +96,7 @@ public:
         return {undo_.size(), events_.size(), change_count_, expired_count_};
     }
     void roll_back_to(const Savepoint& savepoint);
+    std::size_t undo_bytes() const { return undo_.bytes_held(); }
     void commit() { undo_.clear(observer_); }
 
     std::uint64_t change_count() const { return change_count_; }

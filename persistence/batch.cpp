@@ -10,7 +10,8 @@ Batch::Batch(Store& store, std::unique_lock<StoreLock> lock)
     : store_(store),
       log_(store.journal_ ? &store.journal_->log() : nullptr),
       lock_(std::move(lock)),
-      start_(store.engine_.barrier().savepoint()) {
+      start_(store.engine_.barrier().savepoint()),
+      memory_at_start_(store.engine_.keyspace().memory_used()) {
     store.lock_.check_usable();
 }
 
@@ -83,10 +84,16 @@ void Batch::make_commit(FunctionRef<void(Execution&)> work) {
 }
 
 bool Batch::full() const {
-    constexpr std::size_t kMostBytes = 1 << 20;
-    constexpr std::size_t kMostChanges = 1 << 14;
-    return (log_ != nullptr && log_->bytes_held() >= kMostBytes) ||
-           store_.engine_.barrier().savepoint().undo_size >= kMostChanges;
+    constexpr std::size_t kMostLogged = 1 << 20;
+    constexpr std::size_t kMostGrowth = 4 << 20;
+    // What the batch has displaced is freed only at its end, and counts against the ceiling till
+    // then.
+    engine::Engine& engine = store_.engine_;
+    const std::size_t undo_bytes = engine.barrier().undo_bytes();
+    const std::size_t memory = engine.keyspace().memory_used();
+    return (log_ != nullptr && log_->bytes_held() >= kMostLogged) ||
+           memory + undo_bytes > memory_at_start_ + kMostGrowth ||
+           (undo_bytes > 0 && engine.memory_ceiling() != 0 && memory > engine.memory_ceiling() / 2);
 }
 
 std::uint64_t Batch::write() {

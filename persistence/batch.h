@@ -56,6 +56,7 @@ private:
     LogWriter* log_;
     std::unique_lock<StoreLock> lock_;
     engine::WriteBarrier::Savepoint start_;
+    std::size_t memory_at_start_;
     std::shared_ptr<Waiter> new_waiter_;
 };
 

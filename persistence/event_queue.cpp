@@ -5,8 +5,19 @@ namespace larder::persistence {
 void EventQueue::deliver(std::uint64_t seq) {
     std::unique_lock lock(mutex_);
     safe_seq_ = std::max(safe_seq_, seq);
-    if (std::exchange(is_delivering_, true)) return;
-    while (!commits_.empty() && commits_.front().seq <= safe_seq_) {
+    if (deliverer_ != std::thread::id()) {
+        constexpr std::size_t kMostBehind = 4096;
+        if (deliverer_ == std::this_thread::get_id() || commits_.size() < kMostBehind) return;
+        ++relief_count_;
+        deliverer_left_.wait(lock, [this] { return deliverer_ == std::thread::id(); });
+        --relief_count_;
+    }
+    deliverer_ = std::this_thread::get_id();
+    // It does its share of what is there now, and more only if nobody is waiting to take over.
+    for (std::size_t share = commits_.size(), done = 0;
+         !commits_.empty() && commits_.front().seq <= safe_seq_ &&
+         (done < share || relief_count_ == 0);
+         ++done) {
         const std::vector<engine::Event> events = std::move(commits_.front().events);
         commits_.pop_front();
         const std::shared_ptr<Listener> listener = listener_;
@@ -21,7 +32,8 @@ void EventQueue::deliver(std::uint64_t seq) {
         lock.lock();
     }
     has_events_ = !commits_.empty();
-    is_delivering_ = false;
+    deliverer_ = {};
+    deliverer_left_.notify_one();
 }
 
 }  // namespace larder::persistence

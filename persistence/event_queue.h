@@ -1,9 +1,11 @@
 #pragma once
 
 #include <atomic>
+#include <condition_variable>
 #include <deque>
 #include <memory>
 #include <mutex>
+#include <thread>
 #include <vector>
 
 #include "engine/write_barrier.h"
@@ -29,7 +31,7 @@ public:
     }
 
     // If another thread is delivering, or the listener itself has called, that loop takes these
-    // too.
+    // too. But once the listener has fallen far behind, the caller waits and then takes over.
     void deliver_through(std::uint64_t seq) {
         if (has_events_) deliver(seq);
     }
@@ -46,7 +48,9 @@ private:
     std::shared_ptr<Listener> listener_;
     std::deque<Commit> commits_;
     std::uint64_t safe_seq_ = 0;
-    bool is_delivering_ = false;
+    std::thread::id deliverer_;
+    std::condition_variable deliverer_left_;
+    std::size_t relief_count_ = 0;
     std::atomic<bool> has_events_ = false;
 };
 

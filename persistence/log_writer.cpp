@@ -151,8 +151,8 @@ void LogWriter::fail(const std::exception& cause) {
 }
 
 void LogWriter::throw_outcome_unknown() const {
-    throw Error(ErrorCode::io, fmt::format("the outcome of the latest commits is unknown, and {}",
-                                           failure()->what()));
+    throw OutcomeUnknown(
+        fmt::format("the outcome of the latest commits is unknown, and {}", failure()->what()));
 }
 
 }  // namespace larder::persistence

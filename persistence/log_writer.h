@@ -22,6 +22,12 @@ struct OpenLog {
     std::uint64_t length = 0;
 };
 
+// The latest commits may or may not be there on reopening.
+class OutcomeUnknown : public Error {
+public:
+    explicit OutcomeUnknown(const std::string& message) : Error(ErrorCode::io, message) {}
+};
+
 // Appends records to the newest log, and shares syncs among the threads that wait for them.
 //
 // One thread at a time may call the first group of methods. The second is for any thread.

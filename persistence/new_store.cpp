@@ -38,11 +38,12 @@ NewStore::~NewStore() {
     if (is_new_) discard_file(env_, path_);
 }
 
-SnapshotWriter& NewStore::begin(std::uint64_t seq, std::int64_t time_ms) {
+std::shared_ptr<SnapshotWriter> NewStore::begin(std::uint64_t seq, std::int64_t time_ms) {
     directory_.emplace(env_, path_, StoreDirectory::begin_store(env_, path_));
-    snapshot_ = directory_->begin_snapshot(directory_->plan_snapshot(seq), time_ms,
-                                           OrderedPool::Cores::all);
-    return snapshot_->writer();
+    snapshot_ =
+        directory_->begin_snapshot(directory_->plan_snapshot(std::max<std::uint64_t>(seq, 1)),
+                                   time_ms, OrderedPool::Cores::all);
+    return {snapshot_, &snapshot_->writer()};
 }
 
 void NewStore::finish() {

@@ -19,7 +19,8 @@ public:
     NewStore(const NewStore&) = delete;
     NewStore& operator=(const NewStore&) = delete;
 
-    SnapshotWriter& begin(std::uint64_t seq, std::int64_t time_ms);
+    // A seq of 0 becomes 1, since a log that starts from 0 means that its store started empty.
+    std::shared_ptr<SnapshotWriter> begin(std::uint64_t seq, std::int64_t time_ms);
     void finish();
 
 private:
@@ -29,7 +30,7 @@ private:
     bool is_finished_ = false;
     std::unique_ptr<Lock> lock_;
     std::optional<StoreDirectory> directory_;
-    std::unique_ptr<PendingSnapshot> snapshot_;
+    std::shared_ptr<PendingSnapshot> snapshot_;
 };
 
 }  // namespace larder::persistence

@@ -91,8 +91,7 @@ const ListedFile* Recovery::choose_snapshot(const Manifest& manifest) const {
     }
     if (manifest.snapshots.empty()) return nullptr;
     const ListedFile& oldest = manifest.snapshots.front();
-    if (!manifest.logs.empty() && manifest.logs.front().header.base_seq == 0 &&
-        manifest.logs.front().header.number < oldest.header.number) {
+    if (!manifest.logs.empty() && manifest.logs.front().header.base_seq == 0) {
         return nullptr;
     }
     throw Error(ErrorCode::bad_argument,

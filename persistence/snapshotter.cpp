@@ -43,13 +43,11 @@ void Snapshotter::take_snapshot() {
 void Snapshotter::back_up(const Path& directory, FunctionRef<std::uint64_t()> last_seq) {
     const auto turn = take_turn();
     finish_quietly();
-    const auto store = std::make_shared<NewStore>(env_, directory);
-    cut([&] {
-        return std::shared_ptr<SnapshotWriter>(store, &store->begin(last_seq(), env_.now_ms()));
-    });
+    NewStore store(env_, directory);
+    cut([&] { return store.begin(last_seq(), env_.now_ms()); });
     while (walk_some()) {
     }
-    store->finish();
+    store.finish();
 }
 
 bool Snapshotter::start() {

@@ -49,6 +49,8 @@ public:
     void set_listener(Listener listener);
     void close();
 
+    // False once it is closed, or has run out of memory in the middle of a write.
+    bool is_usable() const { return !lock_.is_retired(); }
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
 
 private:

@@ -62,9 +62,12 @@ public:
                     "inside a transaction, use the Transaction and not the Database");
     }
 
-    // With the lock held: exclusively for the first, and in any way for the others.
-    void retire(const Error& reason) { retired_ = reason; }
-    bool is_retired() const { return retired_.has_value(); }
+    // Retiring needs the lock held exclusively, and check_usable() needs it held in any way.
+    void retire(const Error& reason) {
+        retired_ = reason;
+        is_retired_ = true;
+    }
+    bool is_retired() const { return is_retired_; }
     void check_usable() const {
         if (retired_) throw Error(*retired_);
     }
@@ -74,6 +77,7 @@ private:
     pthread_rwlock_t data_ = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     std::atomic<std::thread::id> writer_{};
     std::optional<Error> retired_;
+    std::atomic<bool> is_retired_ = false;
 };
 
 // Why a store is retired when a change to its memory has been cut off halfway.

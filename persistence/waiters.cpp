@@ -56,7 +56,7 @@ void Waiters::serve_key(DbIndex db, const std::string& key, Commit commit) {
     const auto queue = queues_[db].find(key);
     if (queue == queues_[db].end()) return;
     for (const std::shared_ptr<Waiter>& waiter : queue->second) {
-        if (waiter->is_served_) continue;
+        if (waiter->is_served_ || waiter->is_abandoned_) continue;
         bool is_gone = false;
         commit([&](engine::Execution& execution) {
             const engine::Entry* entry = execution.look_up(db, key).entry();

@@ -25,6 +25,9 @@ public:
     // Whether `on_done` has been called, or is about to be. Not for use from another thread.
     bool is_done() const { return is_served_ && places_.empty(); }
 
+    // With the store's lock held: nobody would get what it popped, so it is to be passed over.
+    void abandon() { is_abandoned_ = true; }
+
     // Once it is done: the commit to wait for, and the answer.
     std::uint64_t seq() const { return seq_; }
     void answer(engine::ReplySink& reply) const;
@@ -42,6 +45,7 @@ private:
 
     std::vector<Queue::iterator> places_;  // One for each key, while it waits.
     bool is_served_ = false;
+    bool is_abandoned_ = false;
     std::uint64_t seq_ = 0;
     Reply reply_;
     std::optional<Error> error_;

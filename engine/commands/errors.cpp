@@ -26,7 +26,9 @@ Error wrong_arity(Bytes command) {
 
 Error not_in_transaction() { return bad_argument("Command not allowed inside a transaction"); }
 
-Error reply_too_large() { return {ErrorCode::limit, "ERR the reply would be larger than 2 GiB"}; }
+Error reply_too_large() {
+    return {ErrorCode::limit, "ERR the reply would be larger than 2 GiB, or than memory allows"};
+}
 
 Error value_too_large() {
     return {ErrorCode::limit, "ERR string exceeds maximum allowed size (proto-max-bulk-len)"};

@@ -92,7 +92,8 @@ public:
     // Has `listener` called for each event from now on; an empty one stops that. Events come in
     // order, one at a time, after their commit is as safe as Options::sync promises, and with no
     // lock held. The call may be on any thread that uses this Database, or on its own. The listener
-    // may use the Database, but not close it. What it throws is ignored.
+    // may use the Database, but not close it. What it throws is ignored. If it falls thousands of
+    // commits behind, writers wait for it.
     void set_listener(Listener listener);
 
     Statistics statistics() const;

@@ -48,6 +48,7 @@ FoundFile examine(Env& env, const Path& path, FileKind kind, const Listing& list
         if (std::exchange(found.header, header) != header) found.synced_length.reset();
     } catch (const Fault& fault) {
         refuse_if_unsupported(fault, path);
+        found.is_header_damaged = true;
         if (listed != listing.end()) return found;
         found.header = format::guess_header(file->read_start(format::kFileHeaderSize), kind);
         found.is_header_a_guess = true;
@@ -64,6 +65,9 @@ FoundFile examine_file(Env& env, const Path& path, FileKind kind) {
 std::vector<FoundFile> take_inventory(Env& env, const Path& directory,
                                       std::vector<std::string>& findings) {
     const Listing listing = listing_in(env, directory);
+    if (listing.empty())
+        findings.emplace_back(
+            "without the manifest, there is no telling if the newest log has been cut or deleted");
     std::map<std::uint64_t, std::pair<std::string, FileKind>> names;
     std::vector<std::string> candidates = env.list(directory);
     for (const auto& [name, listed] : listing) candidates.push_back(name);

@@ -18,6 +18,7 @@ struct FoundFile {
     // Neither its checksum nor the manifest vouches for the header, so the base seq may be wrong.
     bool is_header_a_guess = false;
     bool is_missing = false;
+    bool is_header_damaged = false;
 };
 
 // The snapshots and logs of the store in `directory`, oldest first. Adds what it passes over to

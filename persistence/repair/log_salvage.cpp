@@ -51,7 +51,9 @@ void LogSalvage::read(const File& file, std::uint64_t salt, const Bounds& bounds
     }
     const std::uint64_t data_end = frames.end_of_data(end);
     guess_keys(frames.bytes_at(end, data_end - end));
-    if (data_end > end || end < bounds.synced_length) is_end_unreadable_ = true;
+    const bool may_be_wiped =
+        bounds.is_header_damaged && end == format::kFileHeaderSize && file.size() != end;
+    if (data_end > end || end < bounds.synced_length || may_be_wiped) is_end_unreadable_ = true;
 }
 
 void LogSalvage::take(const LogRecord& record) {
@@ -106,6 +108,10 @@ void LogSalvage::follow_command(DbIndex db, const engine::Command& command, Word
     for (const Bytes key : keys_of(command, words)) keys.emplace_back(db, key);
     if (command.name == "MOVE" && succeeded)
         keys.emplace_back(*format::parse_integer(words[2]), words[1]);
+    for (std::size_t i = 3; command.name == "COPY" && succeeded && i + 1 < words.size(); ++i) {
+        if (format::is_word(words[i], "DB"))
+            keys[1].first = static_cast<DbIndex>(*format::parse_integer(words[++i]));
+    }
     const bool replaces = command.name == "DEL" || command.name == "UNLINK" ||
                           command.name == "MSET" ||
                           (command.name == "SET" && !format::is_word(words.back(), "KEEPTTL"));

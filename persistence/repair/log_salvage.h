@@ -30,6 +30,8 @@ public:
         std::uint64_t synced_length = 0;
         // A later log takes over after this commit, so any records past it were dropped.
         std::optional<std::uint64_t> last_seq{};
+        // Then damage may have wiped out the records too, and left nothing to show for them.
+        bool is_header_damaged = false;
     };
 
     void read(const File& file, std::uint64_t salt, const Bounds& bounds);

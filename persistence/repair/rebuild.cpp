@@ -6,6 +6,7 @@
 
 #include "engine/keyspace_loader.h"
 #include "persistence/fault.h"
+#include "persistence/file_names.h"
 #include "persistence/repair/log_salvage.h"
 #include "persistence/repair/snapshot_salvage.h"
 #include "persistence/snapshot_reader.h"
@@ -27,31 +28,11 @@ public:
 
     Data run() {
         Data data = choose_start();
-        LogSalvage replay(*data.engine, data.seq, salvages_, losses_);
-        if (losses_.any()) replay.doubt_everything();
-        for (const FoundFile& snapshot : snapshots_) {
-            if (!snapshot.is_header_a_guess) replay.note_made(snapshot.header.base_seq);
+        if (salvages_ && damaged_snapshot_ != nullptr &&
+            damaged_snapshot_->header.base_seq > data.seq) {
+            bridge_to(*damaged_snapshot_, data);
         }
-        for (auto log = logs_.begin(); log != logs_.end(); ++log) {
-            if (!log->is_header_a_guess) replay.note_made(log->header.base_seq);
-            // An empty log that was never listed did not take over.
-            const auto next = std::find_if(log + 1, logs_.end(), [&](const FoundFile& later) {
-                return !later.is_header_a_guess &&
-                       (later.synced_length || open(later)->size() > kFileHeaderSize);
-            });
-            const auto last_seq =
-                next == logs_.end() ? std::nullopt : std::optional(next->header.base_seq);
-            if (last_seq && *last_seq <= data.seq) continue;
-            if (log->is_missing) {
-                replay.note_unreadable_end();
-            } else {
-                replay.read(*open(*log), log->header.salt,
-                            {log->synced_length.value_or(0), last_seq});
-            }
-        }
-        replay.finish();
-        if (replay.seq() > data.seq) data.time_ms = replay.time_ms();
-        data.seq = replay.seq();
+        replay_logs(data, std::nullopt, losses_);
         return data;
     }
 
@@ -60,30 +41,96 @@ private:
         return env_.open(file.path, OpenMode::read);
     }
 
+    // The commit after which a later log took over from this one. An empty log that was never
+    // listed did not.
+    std::optional<std::uint64_t> end_of(const FoundFile& log) const {
+        for (const FoundFile& later : logs_) {
+            if (&later <= &log || later.is_header_a_guess) continue;
+            if (later.synced_length || open(later)->size() > kFileHeaderSize)
+                return later.header.base_seq;
+        }
+        return std::nullopt;
+    }
+
+    void replay_logs(Data& data, std::optional<std::uint64_t> until, Losses& losses) const {
+        LogSalvage replay(*data.engine, data.seq, salvages_, losses);
+        if (losses.any()) replay.doubt_everything();
+        for (const auto* files : {&snapshots_, &logs_}) {
+            for (const FoundFile& file : *files) {
+                if (!file.is_header_a_guess)
+                    replay.note_made(
+                        std::min(file.header.base_seq, until.value_or(file.header.base_seq)));
+            }
+        }
+        for (const FoundFile& log : logs_) {
+            const std::optional<std::uint64_t> last_seq = end_of(log);
+            if ((last_seq && *last_seq <= data.seq) || (until && (!last_seq || last_seq > until)))
+                continue;
+            if (log.is_missing) {
+                replay.note_unreadable_end();
+            } else {
+                replay.read(*open(log), log.header.salt,
+                            {log.synced_length.value_or(0), last_seq, log.is_header_damaged});
+            }
+        }
+        if (!until && lacks_newest_log()) replay.note_unreadable_end();
+        replay.finish();
+        if (replay.seq() > data.seq) data.time_ms = replay.time_ms();
+        data.seq = replay.seq();
+    }
+
+    // A log follows on from every snapshot, except the one that a store was made from.
+    bool lacks_newest_log() const {
+        if (snapshots_.empty() || snapshots_.back().header.number <= 1) return false;
+        return logs_.empty() ||
+               (!logs_.back().is_header_a_guess && !snapshots_.back().is_header_a_guess &&
+                logs_.back().header.base_seq < snapshots_.back().header.base_seq);
+    }
+
+    // Brings the data up to a damaged snapshot. If the logs cannot, that snapshot's sound keys are
+    // the better ones, and the older data only fills in for those that it has lost.
+    void bridge_to(const FoundFile& snapshot, Data& data) {
+        Losses gaps;
+        replay_logs(data, snapshot.header.base_seq, gaps);
+        if (!gaps.any()) return;
+        Data newer = start_from(load_sound_part(env_, snapshot, true, losses_), snapshot);
+        engine::Keyspace& keyspace = newer.engine->keyspace_for_upkeep();
+        for (DbIndex db = 0; db < kDatabaseCount && losses_.has_lost_keys; ++db) {
+            engine::KeyTable& table = keyspace.table(db);
+            engine::KeyTable::Iterator entries = data.engine->keyspace().table(db).entries();
+            while (const engine::Entry* entry = entries.next()) {
+                const std::uint64_t hash = table.hash(entry->key());
+                if (table.find(entry->key(), hash) != nullptr) continue;
+                table.insert(copy_entry(*entry, entry->key(), keyspace.context()), hash);
+                losses_.doubtful_keys.emplace(db, entry->key());
+            }
+        }
+        data = std::move(newer);
+    }
+
     Data choose_start() {
-        const FoundFile* newest_readable = nullptr;
         for (auto snapshot = snapshots_.rbegin(); snapshot != snapshots_.rend(); ++snapshot) {
             // Without its seq, a snapshot cannot be joined to the logs.
             if (snapshot->is_header_a_guess || snapshot->is_missing) continue;
             if (std::optional<Data> data = load_whole(env_, *snapshot))
                 return start_from(std::move(*data), *snapshot);
-            if (newest_readable == nullptr) newest_readable = &*snapshot;
+            if (damaged_snapshot_ == nullptr) damaged_snapshot_ = &*snapshot;
         }
-        // A store that was made from a snapshot has that as its first file, and did not start
-        // empty.
-        if (!logs_.empty() && logs_[0].header.base_seq == 0 &&
-            (snapshots_.empty() || logs_[0].path < snapshots_[0].path)) {
-            return start_from(Data(env_), logs_[0]);
-        }
+        const bool reaches_the_beginning =
+            !logs_.empty() && logs_[0].header.base_seq == 0 &&
+            (!logs_[0].is_header_a_guess ||
+             parse_data_file_name(logs_[0].path.filename().string())->number == 1);
+        if (reaches_the_beginning) return start_from(Data(env_), logs_[0]);
         if (!salvages_) {
             throw Error(
                 ErrorCode::damaged,
                 "no snapshot is whole and the logs do not reach back to the beginning, so no "
                 "consistent state can be rebuilt; --salvage keeps what can be read");
         }
-        if (newest_readable != nullptr)
-            return start_from(load_sound_part(env_, *newest_readable, true, losses_),
-                              *newest_readable);
+        if (damaged_snapshot_ != nullptr) {
+            return start_from(load_sound_part(env_, *damaged_snapshot_, true, losses_),
+                              *damaged_snapshot_);
+        }
         losses_.has_lost_keys = true;
         return Data(env_);
     }
@@ -99,6 +146,7 @@ private:
     Losses& losses_;
     std::vector<FoundFile> snapshots_;
     std::vector<FoundFile> logs_;
+    const FoundFile* damaged_snapshot_ = nullptr;  // The newest one that is not whole.
 };
 
 }  // namespace

@@ -113,7 +113,7 @@ RepairResult repair_store(Env& env, const RepairRequest& request) {
     }
     request.check_interrupt();
     NewStore store(env, request.output);
-    write_keys(data, store.begin(data.seq, data.time_ms), request, result);
+    write_keys(data, *store.begin(data.seq, data.time_ms), request, result);
     store.finish();
     return result;
 }
@@ -170,8 +170,10 @@ RepairResult repair_log(Env& env, const RepairRequest& request) {
     const Data data(env);
     LogSalvage replay(*data.engine, header.base_seq, request.salvage, result.losses, append);
     if (header.base_seq > 0) replay.only_copy();
-    refusing_unsupported(
-        [&] { replay.read(*input, log.header.salt, {log.synced_length.value_or(0)}); });
+    refusing_unsupported([&] {
+        replay.read(*input, log.header.salt,
+                    {log.synced_length.value_or(0), std::nullopt, log.is_header_damaged});
+    });
     replay.finish();
     append({});
     output.file().sync();

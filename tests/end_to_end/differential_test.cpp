@@ -91,12 +91,13 @@ public:
         const Argv words = generator_.next();
         const CommandRecipe* recipe = recipe_for(words);
         const Match match = recipe == nullptr ? Match::exact : recipe->match;
-        const bool is_sort =
-            has_any({words[0]}, {"SORT", "SORT_RO"}) && has_any(words, {"BY", "ALPHA"});
+        const bool is_sort = has_any({words[0]}, {"SORT", "SORT_RO"}) && words.size() > 1;
         const bool needs_more_commands =
             match > Match::waited || sets_relative_time(words) || is_sort;
         if ((is_in_multi_ && needs_more_commands) || is_beyond_comparison(words)) return;
         if (is_sort && has_no_one_order(words)) return;
+        // Redis's SORT trusts an errno that an earlier command may have left. This clears it.
+        if (is_sort) theirs_->command({"ZUNION", "1", "none", "WEIGHTS", "1"});
         ++compared_;
         if (recipe != nullptr) covered_.insert(recipe->name);
         if (match == Match::drawn) return compare_draw(words);

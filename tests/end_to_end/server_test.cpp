@@ -263,6 +263,35 @@ TEST_F(Server, BlockedClientsAreServedInOrderUnlessTheyHaveGone) {
     EXPECT_EQ(data_of(path).at("0/q"), R"(list expiry=-1 "c")");
 }
 
+TEST_F(Server, AKilledClientPopsNothing) {
+    LarderServer server(path);
+    RedisClient victim = server.connect();
+    RedisClient other = server.connect();
+    const std::string id = std::to_string(victim.command({"CLIENT", "ID"}).integer);
+    victim.send({"BLPOP", "q", "0"});
+    victim.flush();
+    wait_for_blocked(other, 1);
+    EXPECT_EQ(RawClient(server.socket())
+                  .exchange("CLIENT KILL ID " + id + "\r\nRPUSH q job\r\nLLEN q\r\n"),
+              ":1\r\n:1\r\n:1\r\n");
+}
+
+TEST_F(Server, ClientsWithoutThePasswordCannotKeepOthersOut) {
+    write_file(dir / "password", "s3cret");
+    LarderServer server(path, {"--password-file", dir / "password"}, {"prlimit", "--nofile=40"});
+    std::list<RawClient> crowd;
+    for (int i = 0; i < 20; ++i) crowd.emplace_back(server.socket());
+    EXPECT_EQ(RawClient(server.socket()).exchange("AUTH s3cret\r\n"), "+OK\r\n");
+}
+
+TEST_F(Server, APipelineDoesNotPileUpWhatItReplaces) {
+    LarderServer server(path);
+    std::string pipeline = "CONFIG SET maxmemory 20mb\r\nSETRANGE big 2000000 x\r\n";
+    for (int i = 0; i < 50; ++i) pipeline += "COPY big copy REPLACE\r\n";
+    EXPECT_THAT(RawClient(server.socket()).exchange(pipeline),
+                AllOf(Not(HasSubstr("OOM")), testing::EndsWith(":1\r\n")));
+}
+
 TEST_F(Server, InAPipelineOnlyTheWriteThatDoesNotFitFails) {
     LarderServer server(path, {}, {"prlimit", "--fsize=5000"});
     const std::string pipeline =

@@ -130,6 +130,26 @@ TEST_F(Faults, WholeRecordsOfAFailedBatchDoNotComeBack) {
     EXPECT_THAT(data_of(path), IsEmpty());
 }
 
+TEST_F(Faults, RunningOutOfMemoryRetiresTheStoreOnlyInAWrite) {
+    class FullSink : public engine::DiscardingSink {
+        void integer(int64_t /*value*/) override { throw std::bad_alloc(); }
+    };
+    Store store(env, path, {});
+    const auto run_out_in = [&](const std::vector<Bytes>& words) {
+        persistence::Batch batch(store);
+        engine::Session session;
+        FullSink reply;
+        return thrown_by([&] { batch.run(session, engine::resolve_command(words), words, reply); })
+            .code();
+    };
+    EXPECT_EQ(run_out_in({"DBSIZE"}), ErrorCode::limit);
+    EXPECT_EQ(ask(store, "INCR n"), "1");
+    EXPECT_EQ(run_out_in({"INCR", "n"}), ErrorCode::limit);
+    EXPECT_THAT(thrown_by([&] { ask(store, "GET n"); }).what(), HasSubstr("reopen"));
+    store.close();
+    EXPECT_EQ(data_of(path).at("0/n"), "string expiry=-1 \"1\"");
+}
+
 TEST_F(Faults, AFailedSyncIsNeverRetried) {
     Store store(env, path, {});
     ask(store, "SET a 1");

@@ -175,6 +175,21 @@ TEST_F(Threads, ExpiredKeysAreReclaimedUnasked) {
     EXPECT_EQ(db.statistics().expired_keys, 401U);
 }
 
+TEST_F(Threads, ASlowListenerHoldsWritersBackRatherThanFallBehindWithoutBound) {
+    std::atomic<int> written = 0;
+    int heard = 0;
+    int most_behind = 0;
+    db.set_listener([&](const Event&) {
+        if (heard++ == 0) std::this_thread::sleep_for(300ms);
+        most_behind = std::max(most_behind, written - heard);
+    });
+    on_threads(3, [&](int /*thread*/) {
+        for (int i = 0; i < 4000; ++i, ++written) db.incr("n");
+    });
+    EXPECT_EQ(heard, 12'000);
+    EXPECT_LT(most_behind, 4200);
+}
+
 TEST_F(Threads, AReaderOfALiveStoreNeverFindsDamage) {
     db = Database::open(dir / "live", {.keep_generations = 1, .snapshot_after_log_bytes = 1});
     std::atomic<bool> is_done = false;

@@ -123,6 +123,54 @@ TEST_F(Repair, ALogThatIsMissingOrCutIsReportedAsLost) {
     EXPECT_EQ(data_of(copy), states[0]);
 }
 
+TEST_F(Repair, NeverSaysNothingWasLostWhenALogMayHaveBeenWipedOut) {
+    Database db = Database::open(path);
+    run_all(db, {"SAVE", "SET acknowledged 1"});
+    const Files crashed = files_in(path);
+    db.close();
+    for (const std::string& remains : {std::string(), std::string(5000, '\0')}) {
+        Files files = crashed;
+        files.at("000007.aol") = remains;
+        EXPECT_THAT(repair(files), HasSubstr("Lost: sequence number 18 and any after it"));
+        files.erase("MANIFEST");
+        EXPECT_THAT(repair(files), HasSubstr("Lost: sequence number 18 and any after it"));
+        files.erase("000007.aol");
+        EXPECT_THAT(repair(files), HasSubstr("Lost: sequence number 18 and any after it"));
+    }
+}
+
+TEST_F(Repair, NeverTakesAStoreMadeFromABackupToHaveStartedEmpty) {
+    Database memory = Database::open_in_memory();
+    memory.set("a", "1");
+    memory.backup(dir / "backup");
+    Database::open(dir / "backup").snapshot();
+    write_file(dir / "backup/000003.snap", "");
+    EXPECT_EQ(kvcheck({"repair", dir / "backup", "--into", copy}).status, 1);
+}
+
+TEST_F(Repair, FollowsADoubtIntoAnotherDatabase) {
+    Database db = Database::open(path);
+    run_all(db, {"SET a lost", "COPY a copied DB 1"});
+    db.close();
+    const size_t offset = sound[kLog].size();
+    sound = files_in(path);
+    EXPECT_THAT(repair(flipped(kLog, offset), "", {"--salvage"}), HasSubstr("db 1 key \"copied\""));
+}
+
+TEST_F(Repair, SalvagesADamagedSnapshotThatTheLogsCannotRebuild) {
+    Random random(1);
+    Database db = Database::open(path, {.sync = SyncMode::no});
+    for (int i = 0; i < 3000; ++i) db.set(std::to_string(i), random_bytes(random, 1000));
+    db.snapshot();
+    db.close();
+    sound = files_in(path);
+    Files files = flipped("000006.snap", 5000);
+    files.erase(kLog);
+    repair(files, "", {"--salvage"});
+    EXPECT_GT(data_of(copy).size(), 1900U);
+    for (const auto& [key, value] : states[0]) EXPECT_EQ(data_of(copy)[key], value);
+}
+
 TEST_F(Repair, ALoneLogComesBackAsALog) {
     EXPECT_THAT(repair(flipped(kLog, offsets[1]), kLog), HasSubstr("sound log with 1 record,"));
     EXPECT_THAT(repair(flipped(kLog, offsets[1]), kLog, {"--salvage"}),

@@ -19,7 +19,7 @@ int replay(Source& source, const KeyFilter& filter, const persistence::StopPoint
 
     const DeferredSignals deferred;
     persistence::NewStore store(env, into);
-    FilteredSink filtered(filter, store.begin(seq, verdict.last_time_ms));
+    FilteredSink filtered(filter, *store.begin(seq, verdict.last_time_ms));
     if (!source.stream(&filtered)) return conclude(source.report());
     store.finish();
     print(fmt::format("{} now holds {}, as of sequence number {}\n",

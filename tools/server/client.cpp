@@ -12,7 +12,7 @@ using persistence::Batch;
 constexpr std::size_t kMostOutput = 1 << 20;
 constexpr std::size_t kMostOutputUntrusted = 4 << 10;
 // Then the other clients get a turn.
-constexpr std::size_t kCommandsPerTurn = 1024;
+constexpr std::chrono::milliseconds kTurn{2};
 
 // Whether it can simply be run again if its batch is undone.
 bool can_share_batch(Words words, const Command*& command) {
@@ -51,10 +51,10 @@ bool Client::has_work() const {
 }
 
 void Client::work() {
-    if (waiter_ && waiter_->is_done()) finish_waiting();
+    finish_waiting();
     requests_.parse(is_authenticated_);
-    for (const std::uint64_t last = server_.command_count + kCommandsPerTurn;
-         has_work() && server_.command_count < last;) {
+    turn_ends_ = std::chrono::steady_clock::now() + kTurn;
+    while (has_turn()) {
         if (commands_to_run_alone_ > 0 || !is_authenticated_ || session_.queue || !run_together())
             run_alone();
         requests_.parse(is_authenticated_);
@@ -76,7 +76,7 @@ bool Client::run_together() {
     std::size_t count = 0;
     try {
         Batch batch(server_.store);
-        while (has_work() && count < kCommandsPerTurn && !batch.full()) {
+        while (has_turn() && !batch.full()) {
             const RequestReader::Position before = requests_.position();
             const Words words = requests_.take();
             const Command* command = nullptr;
@@ -88,6 +88,9 @@ bool Client::run_together() {
             batch.run(session_, *command, words, reply_);
         }
         seq_ = std::max(seq_, batch.write());
+    } catch (const persistence::OutcomeUnknown& error) {
+        output_.resize(output_size);
+        for (std::size_t i = 0; i < count; ++i) reply_.error(error);
     } catch (const Error&) {
         requests_.go_back_to(start);
         output_.resize(output_size);
@@ -123,7 +126,8 @@ void Client::run_alone() {
     if (!waiter_) ++held_reply_count_;
 }
 
-void Client::finish_waiting() {
+bool Client::finish_waiting() {
+    if (!waiter_ || !waiter_->is_done()) return false;
     seq_ = std::max(seq_, waiter_->seq());
     const std::size_t output_size = output_.size();
     try {
@@ -133,6 +137,7 @@ void Client::finish_waiting() {
         reply_.error(engine::reply_too_large());
     }
     ++held_reply_count_;
+    return true;
 }
 
 void Client::time_out() {

@@ -52,17 +52,20 @@ public:
     bool has_work() const;
     // Whether to close the connection once the output has gone.
     bool is_done() const { return is_closing_ && output_.empty(); }
+    bool is_authenticated() const { return is_authenticated_; }
     bool is_killed() const { return is_killed_; }
 
     // The blocking command that it is waiting in, or null.
     const std::shared_ptr<persistence::Waiter>& waiter() const { return waiter_; }
+    // If that has been served, takes its answer and returns true.
+    bool finish_waiting();
     void time_out();
 
 private:
     bool has_room_for_output() const;
+    bool has_turn() const { return has_work() && std::chrono::steady_clock::now() < turn_ends_; }
     bool run_together();
     void run_alone();
-    void finish_waiting();
 
     // In client_commands.cpp.
     void run(engine::Call& call) override;
@@ -82,6 +85,7 @@ private:
     bool is_authenticated_;
 
     RequestReader requests_;
+    std::chrono::steady_clock::time_point turn_ends_;
     // After a batch has failed, its commands run one by one, so that only the right ones fail.
     std::size_t commands_to_run_alone_ = 0;
     std::shared_ptr<persistence::Waiter> waiter_;

@@ -132,7 +132,10 @@ void Client::kill(Call& call) {
         if (is_by_id ? client_id != id : client->address_ != target) continue;
         if (client == this && !is_old_form) continue;
         client->is_closing_ = true;
-        client->is_killed_ = client != this;
+        // One that has just been served gets its answer first.
+        const bool is_served = client->waiter_ && client->waiter_->is_done();
+        if (client->waiter_) client->waiter_->abandon();
+        client->is_killed_ = client != this && !is_served;
         client->wake_();
         ++count;
     }

@@ -169,6 +169,13 @@ public:
         write();
     }
 
+    bool is_unauthenticated() const { return client_ && !client_->is_authenticated(); }
+
+    // On stopping: an item that has been popped for this client must still reach it.
+    void answer_if_served() {
+        if (client_ && client_->finish_waiting()) await_release();
+    }
+
     void close() {
         Failure ignored;
         socket_.close(ignored);
@@ -185,22 +192,26 @@ private:
                                     if (!self->client_) return;
                                     if (failure && failure != asio::error::eof)
                                         return self->close();
-                                    failure ? self->client_->end_input()
-                                            : self->client_->receive({self->input_.data(), size});
-                                    self->work();
+                                    if (failure) self->client_->end_input();
+                                    self->work({self->input_.data(), size});
                                     if (!failure && self->client_) self->read();
                                 });
     }
 
-    void work() {
+    void work(Bytes received = {}) {
         if (!client_) return;
         if (client_->is_killed()) return close();
         try {
+            client_->receive(received);
             client_->work();
         } catch (const std::bad_alloc&) {
             return close();
         }
         watch_timeout();
+        await_release();
+    }
+
+    void await_release() {
         if (!std::exchange(is_awaiting_release_, true)) committer_.add(shared_from_this());
     }
 
@@ -260,6 +271,8 @@ void Committer::release_all() {
             peer->release(&failure);
         }
     }
+    // Ending lets whatever watches over the server start it again.
+    if (!store_.is_usable()) throw persistence::out_of_memory();
 }
 
 class Server {
@@ -291,12 +304,28 @@ public:
             });
     }
 
-    void send_last_replies() { committer_.release_all(); }
+    void send_last_replies() {
+        for (const std::weak_ptr<Peer>& weak : peers_) {
+            if (const auto peer = weak.lock()) peer->answer_if_served();
+        }
+        committer_.release_all();
+    }
 
 private:
+    // Those without the password must not be able to keep out those with it.
+    bool drop_oldest_stranger() {
+        for (const std::weak_ptr<Peer>& weak : peers_) {
+            const std::shared_ptr<Peer> peer = weak.lock();
+            if (!peer || !peer->is_unauthenticated()) continue;
+            peer->close();
+            return true;
+        }
+        return false;
+    }
+
     void admit(Protocol::socket socket, const Listener& listener) {
         std::string address = listener.prepare(socket);
-        if (state_.clients.size() >= state_.max_clients) {
+        if (state_.clients.size() >= state_.max_clients && !drop_oldest_stranger()) {
             Failure ignored;
             socket.write_some(asio::buffer(Bytes("-ERR max number of clients reached\r\n")),
                               ignored);
