@@ -49,6 +49,9 @@ function(larder_layer name)
     set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
     target_compile_options(${name} PRIVATE -fno-semantic-interposition)
     target_link_libraries(${name} PUBLIC larder_settings)
+    target_precompile_headers(${name} PRIVATE
+        <algorithm> <chrono> <filesystem> <functional> <map> <memory> <mutex> <optional> <string>
+        <unordered_map> <unordered_set> <vector> <fmt/core.h>)
     larder_enable_warnings(${name})
 endfunction()
 

@@ -49,6 +49,9 @@ add_executable(larder_tests
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash larder_bench)
 
+target_precompile_headers(larder_tests PRIVATE
+    <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)
+
 foreach(target larder_tests larder_thread_tests)
     gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
 endforeach()

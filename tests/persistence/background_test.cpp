@@ -44,6 +44,16 @@ TEST(Background, AProgramThatNeverStaysOpenStillGetsSnapshots) {
     EXPECT_LT(disk.open("data").statistics().log_bytes, 1500U);
 }
 
+TEST(Background, PersistDoesNotReviveAKeyThatExpiredUnnoticed) {
+    SimulatedDisk disk(1);
+    Database db = disk.open("data");
+    db.set("a", "1", 1s);
+    disk.advance(2s);
+    EXPECT_FALSE(db.persist("a"));
+    disk.power_loss();
+    EXPECT_EQ(disk.open("data").dbsize(), 0);
+}
+
 TEST(Background, BgsaveShowsTheMomentOfTheCommandEvenInsideATransaction) {
     SimulatedDisk disk(1);
     Database db = disk.open("data");

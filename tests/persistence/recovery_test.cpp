@@ -188,6 +188,17 @@ TEST_F(Recovery, ValidRecordsAfterAHoleProveNothingIfNoneWasSynced) {
     expect_opens(crashed, Status::torn_tail, 1);
 }
 
+TEST_F(Recovery, OneBitInTheSecondValueOfAHundredIsDamageAtThatRecord) {
+    Database db = Database::open(path);
+    db.set("first", "1");
+    const uint64_t offset = verdict_on(path).log_end.value().length;
+    for (int i = 2; i <= 100; ++i) db.set("k", i == 2 ? "the victim" : "v");
+    const Files files = files_in(path);
+    db.close();
+    expect_refused(flipped(files, "000001.aol", files.at("000001.aol").find("victim")),
+                   "000001.aol", offset);
+}
+
 TEST_F(Recovery, ZerosAfterWholeOrHalfRecordsOpen) {
     build(SyncMode::always);
     closed[kLog].append(595, '\0');

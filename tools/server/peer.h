@@ -1,0 +1,164 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "format/scratch.h"
+#include "tools/server/asio.h"
+#include "tools/server/client.h"
+
+namespace larder::tools {
+
+class Peer;
+
+// Gathers the peers that have run commands in this turn of the event loop, so that one sync serves
+// them all.
+class Committer {
+public:
+    Committer(asio::io_context& io, persistence::Store& store) : io_(io), store_(store) {}
+
+    void add(std::shared_ptr<Peer> peer) {
+        if (waiting_.empty()) asio::post(io_, [this] { release_all(); });
+        waiting_.push_back(std::move(peer));
+    }
+
+    void release_all();
+
+private:
+    asio::io_context& io_;
+    persistence::Store& store_;
+    std::vector<std::shared_ptr<Peer>> waiting_;
+};
+
+// One connection: moves bytes between its socket and its Client.
+class Peer : public std::enable_shared_from_this<Peer> {
+public:
+    Peer(Protocol::socket socket, Committer& committer)
+        : socket_(std::move(socket)), timer_(socket_.get_executor()), committer_(committer) {}
+
+    void start(ServerState& server, std::string address) {
+        client_.emplace(server, std::move(address),
+                        [weak = weak_from_this(), executor = socket_.get_executor()] {
+                            asio::post(executor, [weak] {
+                                if (const auto self = weak.lock()) self->work();
+                            });
+                        });
+        read();
+    }
+
+    std::uint64_t seq() const { return client_ ? client_->seq() : 0; }
+
+    void release(const Error* failure) {
+        is_awaiting_release_ = false;
+        if (!client_) return;
+        client_->release(failure);
+        write();
+    }
+
+    bool is_unauthenticated() const { return client_ && !client_->is_authenticated(); }
+
+    // On stopping: an item that has been popped for this client must still reach it.
+    void answer_if_served() {
+        if (client_ && client_->finish_waiting()) await_release();
+    }
+
+    void close() {
+        Failure ignored;
+        socket_.close(ignored);
+        timer_.cancel();
+        client_.reset();
+    }
+
+private:
+    // It reads even while its client cannot run, since a client may send a whole pipeline before
+    // it reads any reply, and since only a read shows that it has gone.
+    void read() {
+        socket_.async_read_some(asio::buffer(input_),
+                                [self = shared_from_this()](Failure failure, std::size_t size) {
+                                    if (!self->client_) return;
+                                    if (failure && failure != asio::error::eof)
+                                        return self->close();
+                                    if (failure) self->client_->end_input();
+                                    self->work({self->input_.data(), size});
+                                    if (!failure && self->client_) self->read();
+                                });
+    }
+
+    void work(Bytes received = {}) {
+        if (!client_) return;
+        if (client_->is_killed()) return close();
+        try {
+            client_->receive(received);
+            client_->work();
+        } catch (const std::bad_alloc&) {
+            return close();
+        }
+        watch_timeout();
+        await_release();
+    }
+
+    void await_release() {
+        if (!std::exchange(is_awaiting_release_, true)) committer_.add(shared_from_this());
+    }
+
+    void watch_timeout() {
+        const std::shared_ptr<persistence::Waiter>& waiter = client_->waiter();
+        if (waiter == timed_waiter_) return;
+        timed_waiter_ = waiter;
+        timer_.cancel();
+        if (!waiter || !waiter->timeout()) return;
+        timer_.expires_after(*waiter->timeout());
+        timer_.async_wait([self = shared_from_this(), waiter](Failure failure) {
+            if (failure || !self->client_ || self->client_->waiter() != waiter) return;
+            self->client_->time_out();
+            self->work();
+        });
+    }
+
+    void write() {
+        if (!output_.empty()) return;
+        client_->take_output(output_);
+        Failure failure;
+        const std::size_t sent =
+            output_.empty() ? 0 : socket_.write_some(asio::buffer(output_), failure);
+        if (sent == output_.size()) return go_on();
+        asio::async_write(socket_, asio::buffer(output_) + sent,
+                          [self = shared_from_this()](Failure error, std::size_t /*size*/) {
+                              if (error || !self->client_) return self->close();
+                              clear_scratch(self->output_);
+                              self->write();
+                          });
+    }
+
+    // All that could be sent has been.
+    void go_on() {
+        clear_scratch(output_);
+        if (client_->is_done()) return close();
+        if (client_->has_work())
+            asio::post(socket_.get_executor(), [self = shared_from_this()] { self->work(); });
+    }
+
+    Protocol::socket socket_;
+    asio::steady_timer timer_;
+    Committer& committer_;
+    std::optional<Client> client_;
+    std::shared_ptr<persistence::Waiter> timed_waiter_;
+    std::array<char, 16 << 10> input_{};
+    std::string output_;  // Not empty while a write is under way.
+    bool is_awaiting_release_ = false;
+};
+
+inline void Committer::release_all() {
+    for (const std::shared_ptr<Peer>& peer : std::exchange(waiting_, {})) {
+        try {
+            store_.make_safe(peer->seq());  // The first call syncs for all.
+            peer->release(nullptr);
+        } catch (const Error& failure) {
+            peer->release(&failure);
+        }
+    }
+    // Ending lets whatever watches over the server start it again.
+    if (!store_.is_usable()) throw persistence::out_of_memory();
+}
+
+}  // namespace larder::tools
