@@ -103,6 +103,7 @@ TEST_F(Shell, TextIsReadHoweverItWasSaved) {
         variants.push_back(harness::run({"iconv", "-f", "UTF-8", "-t", encoding}, text).output);
     }
     variants.push_back("\xFE\xFF" + variants[4]);
+    variants.push_back("\xEF\xBB\xBF" + variants[1]);
     for (const char* line_end : {"\r\n", "\r"}) {
         std::string& variant = variants.emplace_back();
         for (const char c : text) variant += c == '\n' ? line_end : std::string(1, c);

@@ -2,7 +2,7 @@
 
 #include <array>
 #include <cstdint>
-#include <deque>
+#include <list>
 #include <map>
 #include <optional>
 #include <set>
@@ -37,7 +37,7 @@ public:
     std::string first_difference(const Model& other) const;
 
 private:
-    using List = std::deque<std::string>;
+    using List = std::list<std::string>;
     using Set = std::set<std::string>;
     using Hash = std::map<std::string, std::string>;
     using Scores = std::map<std::string, double>;

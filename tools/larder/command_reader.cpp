@@ -76,7 +76,7 @@ CommandReader::Next CommandReader::next() {
             ++start_;
         }
         // On any line, since files get joined.
-        if (unread().starts_with(kByteOrderMark)) {
+        while (unread().starts_with(kByteOrderMark)) {
             start_ += kByteOrderMark.size();
             searched_ = 0;
         }

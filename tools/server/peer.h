@@ -65,7 +65,7 @@ public:
     void close() {
         Failure ignored;
         socket_.close(ignored);
-        timer_.cancel();
+        timer_.cancel(ignored);
         client_.reset();
     }
 
