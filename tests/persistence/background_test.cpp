@@ -79,11 +79,11 @@ TEST(Background, BgsaveShowsTheMomentOfTheCommandEvenInsideATransaction) {
 }
 
 TEST(Background, AFailedSnapshotIsReportedAndTriedAgainWithBackOff) {
+    std::vector<int64_t> tries;
     const auto machine = std::make_shared<persistence::SimulatedMachine>(1);
     const auto env = std::make_shared<HookedEnv>(machine->start_process());
     Database db = DatabaseFactory::open(env, "/data", {});
     db.set("a", "1");
-    std::vector<int64_t> tries;
     env->set_hook([&](const std::string& call) {
         if (!call.starts_with("sync") || !call.ends_with(".snap.tmp") || tries.size() == 4)
             return true;
@@ -107,6 +107,7 @@ TEST(Background, AFailedSnapshotIsReportedAndTriedAgainWithBackOff) {
 }
 
 TEST(Background, OverwritingEveryKeyMidSnapshotHoldsNoOldValuesBack) {
+    int blocks_written = 0;
     const auto machine = std::make_shared<persistence::SimulatedMachine>(1, 4096);
     const auto env = std::make_shared<HookedEnv>(machine->start_process());
     Database db =
@@ -117,7 +118,6 @@ TEST(Background, OverwritingEveryKeyMidSnapshotHoldsNoOldValuesBack) {
     overwrite_all('a');
     const uint64_t memory = db.statistics().memory_bytes;
     db.start_snapshot();
-    int blocks_written = 0;
     env->set_hook([&](const std::string& call) {
         return blocks_written += call == "write 000002.snap.tmp" ? 1 : 0, true;
     });

@@ -168,7 +168,7 @@ TEST_F(Repair, SalvagesADamagedSnapshotThatTheLogsCannotRebuild) {
     files.erase(kLog);
     repair(files, "", {"--salvage"});
     EXPECT_GT(data_of(copy).size(), 1900U);
-    for (const auto& [key, value] : states[0]) EXPECT_EQ(data_of(copy)[key], value);
+    EXPECT_TRUE(std::ranges::includes(data_of(copy), states[0]));
 }
 
 TEST_F(Repair, ALoneLogComesBackAsALog) {
