@@ -25,6 +25,9 @@ find_package(fmt 9 REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(larder_zstd REQUIRED IMPORTED_TARGET libzstd>=1.4)
 pkg_check_modules(larder_xxhash REQUIRED libxxhash>=0.8)
+pkg_check_modules(larder_lzf REQUIRED IMPORTED_TARGET liblzf)
+pkg_check_modules(larder_isal REQUIRED IMPORTED_TARGET libisal)
+set(codec_libraries PkgConfig::larder_zstd PkgConfig::larder_lzf PkgConfig::larder_isal)
 
 # What all of the project's own code is compiled with. None of it reaches a consumer.
 add_library(larder_settings INTERFACE)
@@ -43,15 +46,17 @@ function(larder_enable_warnings target)
         $<$<BOOL:${LARDER_WARNINGS_AS_ERRORS}>:-Werror>)
 endfunction()
 
+set(common_headers
+    <algorithm> <chrono> <filesystem> <functional> <map> <memory> <mutex> <optional> <string>
+    <unordered_map> <unordered_set> <vector> <fmt/core.h>)
+
 # One layer of the library. Its objects go into both libraries below.
 function(larder_layer name)
     add_library(${name} OBJECT ${ARGN})
     set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
     target_compile_options(${name} PRIVATE -fno-semantic-interposition)
     target_link_libraries(${name} PUBLIC larder_settings)
-    target_precompile_headers(${name} PRIVATE
-        <algorithm> <chrono> <filesystem> <functional> <map> <memory> <mutex> <optional> <string>
-        <unordered_map> <unordered_set> <vector> <fmt/core.h>)
+    target_precompile_headers(${name} PRIVATE ${common_headers})
     larder_enable_warnings(${name})
 endfunction()
 
@@ -71,11 +76,11 @@ set_target_properties(larder PROPERTIES
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_compile_features(larder PUBLIC cxx_std_20)
 target_include_directories(larder PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-target_link_libraries(larder PRIVATE fmt::fmt PkgConfig::larder_zstd Threads::Threads)
+target_link_libraries(larder PRIVATE fmt::fmt ${codec_libraries} Threads::Threads)
 
 # The same code with its inner headers, for the programs and the tests.
 add_library(larder_internal STATIC EXCLUDE_FROM_ALL ${layer_objects})
-target_link_libraries(larder_internal PUBLIC larder_settings PkgConfig::larder_zstd)
+target_link_libraries(larder_internal PUBLIC larder_settings ${codec_libraries})
 
 include(cmake/install.cmake)
 

@@ -8,6 +8,7 @@ larder_layer(larder_engine
     commands/config.cpp
     commands/connections.cpp
     commands/databases.cpp
+    commands/dump_restore.cpp
     commands/errors.cpp
     commands/expiry.cpp
     commands/hashes.cpp

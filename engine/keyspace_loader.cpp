@@ -57,13 +57,13 @@ void KeyspaceLoader::expect(const format::KeyCounts& counts) {
 void KeyspaceLoader::accept(std::span<const Piece> pieces) {
     const auto prepare = [this](const Piece& piece) -> std::uint64_t {
         if (!piece.is_first()) return 0;
-        const std::uint64_t hash = keyspace_.table(piece.db).hash(piece.key);
-        keyspace_.table(piece.db).prefetch(hash);
+        const std::uint64_t hash = table_of(piece).hash(piece.key);
+        table_of(piece).prefetch(hash);
         return hash;
     };
     for_each_prefetched(pieces, prepare, [this](const Piece& piece, std::uint64_t hash) {
         if (piece.is_first()) {
-            Keyspace::Table& table = keyspace_.table(piece.db);
+            Keyspace::Table& table = table_of(piece);
             if (table.find(piece.key, hash) != nullptr) throw format::repeated_key(piece);
             current_ = table.insert(make_entry(piece, keyspace_.context()), hash);
         }
@@ -72,7 +72,7 @@ void KeyspaceLoader::accept(std::span<const Piece> pieces) {
 }
 
 void KeyspaceLoader::merge(const Piece& piece) {
-    Keyspace::Table& table = keyspace_.table(piece.db);
+    Keyspace::Table& table = table_of(piece);
     const std::uint64_t hash = table.hash(piece.key);
     Entry* entry = table.find(piece.key, hash);
     if (entry == nullptr) {
@@ -86,31 +86,21 @@ void KeyspaceLoader::merge(const Piece& piece) {
     add_elements(*entry, piece);
 }
 
+void EntryBuilder::accept(std::span<const Piece> pieces) {
+    for (Piece piece : pieces) {
+        piece.key = key_;
+        piece.expires_at_ms = expiry_;
+        if (piece.is_first()) entry_ = make_entry(piece, context_);
+        add_elements(*entry_, piece);
+    }
+}
+
 EntryPtr copy_entry(const Entry& entry, Bytes key, const ValueContext& context) {
-    class Copier final : public format::KeySink {
-    public:
-        Copier(Bytes key, const ValueContext& context) : key_(key), context_(context) {}
-
-        EntryPtr take() { return std::move(copy_); }
-
-        void accept(std::span<const Piece> pieces) override {
-            for (Piece piece : pieces) {
-                piece.key = key_;
-                if (piece.is_first()) copy_ = make_entry(piece, context_);
-                add_elements(*copy_, piece);
-            }
-        }
-
-    private:
-        Bytes key_;
-        const ValueContext& context_;
-        EntryPtr copy_;
-    };
-    Copier copier(key, context);
-    PieceCutter cutter(copier);
+    EntryBuilder builder(key, entry.expiry(), context);
+    PieceCutter cutter(builder);
     cutter.add(0, entry);
     cutter.flush();
-    return copier.take();
+    return builder.take();
 }
 
 }  // namespace larder::engine

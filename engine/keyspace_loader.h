@@ -18,8 +18,28 @@ public:
     void merge(const format::Piece& piece);
 
 private:
+    Keyspace::Table& table_of(const format::Piece& piece) {
+        return keyspace_.table(static_cast<DbIndex>(piece.db));
+    }
+
     Keyspace& keyspace_;
     Entry* current_ = nullptr;
+};
+
+// Makes an entry, in no table yet, from the pieces of one value.
+class EntryBuilder final : public format::KeySink {
+public:
+    EntryBuilder(Bytes key, Expiry expiry, const ValueContext& context)
+        : key_(key), expiry_(expiry), context_(context) {}
+
+    void accept(std::span<const format::Piece> pieces) override;
+    EntryPtr take() { return std::move(entry_); }
+
+private:
+    Bytes key_;
+    Expiry expiry_;
+    const ValueContext& context_;
+    EntryPtr entry_;
 };
 
 // A deep copy of an entry, under another key.

@@ -63,7 +63,7 @@ void PieceCutter::add(DbIndex db, const Entry& entry) {
         case Type::set: return add_collection(entry.as<Set>());
         case Type::hash: return add_collection(entry.as<Hash>());
         case Type::zset: return add_collection(entry.as<SortedSet>());
-        case Type::list:
+        default:
             entry.as<List>().for_each_link(
                 [this](Bytes image, std::size_t count) { add_image(image, count); });
     }

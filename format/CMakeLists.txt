@@ -7,6 +7,21 @@ larder_layer(larder_format
     log_record.cpp
     manifest.cpp
     number.cpp
+    recoder.cpp
+    redis/aof_manifest.cpp
+    redis/aof_reader.cpp
+    redis/aof_salvage.cpp
+    redis/dump_payload.cpp
+    redis/input.cpp
+    redis/packed.cpp
+    redis/piece_batch.cpp
+    redis/rdb.cpp
+    redis/rdb_input.cpp
+    redis/rdb_reader.cpp
+    redis/rdb_salvage.cpp
+    redis/rdb_stream.cpp
+    redis/rdb_value.cpp
+    redis/rdb_writer.cpp
     redis/resp_parser.cpp
     redis/typed_line.cpp
     snapshot_block.cpp
@@ -16,4 +31,4 @@ larder_layer(larder_format
     xxh3.cpp
     ziplist.cpp)
 target_include_directories(larder_format SYSTEM PRIVATE ${larder_xxhash_INCLUDE_DIRS})
-target_link_libraries(larder_format PRIVATE PkgConfig::larder_zstd)
+target_link_libraries(larder_format PRIVATE ${codec_libraries})

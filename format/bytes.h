@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -21,16 +22,28 @@ namespace larder::format {
 
 static_assert(std::endian::native == std::endian::little, "Larder needs a little-endian machine");
 
-// Bytes that break the rules of their format. The catcher knows which file and offset they had.
-class Malformed : public std::runtime_error {
+// The catcher knows which file it was reading, and unless the thrower says, which offset.
+class FormatError : public std::runtime_error {
 public:
-    using std::runtime_error::runtime_error;
+    explicit FormatError(const std::string& message, std::optional<std::uint64_t> offset = {})
+        : std::runtime_error(message), offset_(offset) {}
+
+    std::optional<std::uint64_t> offset() const { return offset_; }
+
+private:
+    std::optional<std::uint64_t> offset_;
 };
 
-// Sound bytes that a later release wrote.
-class Unsupported : public std::runtime_error {
+// Bytes that break the rules of their format.
+class Malformed : public FormatError {
 public:
-    using std::runtime_error::runtime_error;
+    using FormatError::FormatError;
+};
+
+// Sound bytes that this release cannot use, as when a later one wrote them.
+class Unsupported : public FormatError {
+public:
+    using FormatError::FormatError;
 };
 
 template <typename T>

@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <functional>
+#include <numeric>
 #include <vector>
 
 #include "format/intset.h"
 #include "format/number.h"
+#include "format/redis/rdb_details.h"
 #include "format/text.h"
 #include "format/xxh3.h"
 #include "format/ziplist.h"
@@ -77,16 +79,35 @@ std::uint64_t validate_pairs(Type type, Bytes image) {
     return entries / 2;
 }
 
+std::optional<std::uint64_t> offset_of(const Piece& piece) {
+    return piece.rdb == nullptr ? std::nullopt : std::optional(piece.rdb->offset);
+}
+
 }  // namespace
 
 Bytes name_of(Type type) {
-    static constexpr std::array<Bytes, 5> kNames = {"string", "list", "set", "hash", "zset"};
+    static constexpr std::array<Bytes, kTypeCount> kNames = {"string", "list",   "set",   "hash",
+                                                             "zset",   "stream", "array", "module"};
     return kNames[static_cast<std::size_t>(type)];
 }
 
 Bytes name_of(Encoding encoding) {
-    static constexpr std::array<Bytes, 8> kNames = {
-        "int", "embstr", "raw", "intset", "ziplist", "hashtable", "skiplist", "quicklist"};
+    static constexpr std::array<Bytes, kEncodingCount> kNames = {"int",
+                                                                 "embstr",
+                                                                 "raw",
+                                                                 "intset",
+                                                                 "ziplist",
+                                                                 "hashtable",
+                                                                 "skiplist",
+                                                                 "quicklist",
+                                                                 "linkedlist",
+                                                                 "zipmap",
+                                                                 "listpack",
+                                                                 "listpackex",
+                                                                 "template-listpack",
+                                                                 "template-array",
+                                                                 "stream",
+                                                                 "sliced-array"};
     return kNames[static_cast<std::size_t>(encoding)];
 }
 
@@ -94,6 +115,12 @@ Encoding encoding_of_string(Bytes value) {
     constexpr std::size_t kLongestEmbstr = 44;
     if (value.size() > kLongestEmbstr) return Encoding::raw;
     return parse_integer(value) ? Encoding::integer : Encoding::embstr;
+}
+
+bool Piece::has_field_expiries() const {
+    return type == Type::hash && std::ranges::any_of(elements, [](const Element& field) {
+               return field.expires_at_ms != Element::kNever;
+           });
 }
 
 void for_each_element(const Piece& piece, FunctionRef<void(const Element&)> visit) {
@@ -131,12 +158,18 @@ std::uint64_t validate_image(Type type, Bytes image) {
 
 Malformed repeated_key(const Piece& piece) {
     return Malformed(
-        fmt::format("key {} appears twice in database {}", quoted_briefly(piece.key), piece.db));
+        fmt::format("key {} appears twice in database {}", quoted_briefly(piece.key), piece.db),
+        offset_of(piece));
 }
 
 Malformed repeated_member(const Piece& piece, Bytes member) {
     return Malformed(
-        fmt::format("key {} holds {} twice", quoted_briefly(piece.key), quoted_briefly(member)));
+        fmt::format("key {} holds {} twice", quoted_briefly(piece.key), quoted_briefly(member)),
+        offset_of(piece));
+}
+
+std::uint64_t total_of(const KeyCounts& counts) {
+    return std::reduce(counts.begin(), counts.end());
 }
 
 }  // namespace larder::format

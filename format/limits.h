@@ -9,6 +9,8 @@ namespace larder {
 // Which of the numbered databases.
 using DbIndex = std::uint8_t;
 inline constexpr std::size_t kDatabaseCount = 16;
+// A Redis server can be given more.
+using DbNumber = std::uint32_t;
 
 // One key, value, field or member.
 inline constexpr std::size_t kMaxValueSize = std::size_t{512} << 20;

@@ -110,7 +110,7 @@ void BlockEncoder::add_key(const Piece& piece, std::uint8_t kind) {
                                                    (piece.db != 0 ? kHasDatabase : 0)));
     append_varint(columns_.structure, piece.key.size());
     columns_.keys.append(piece.key);
-    if (piece.db != 0) append(columns_.structure, piece.db);
+    if (piece.db != 0) append(columns_.structure, static_cast<DbIndex>(piece.db));
     if (piece.expires_at_ms) append(columns_.binary, *piece.expires_at_ms);
     if (!piece.is_first()) {
         append_varint(columns_.structure, piece.position);

@@ -1,15 +1,17 @@
 #include "format/uniqueness_checker.h"
 
-#include <numeric>
 #include <utility>
 
 #include "format/prefetch.h"
 
 namespace larder::format {
 
-UniquenessChecker::FingerprintSet::FingerprintSet(std::uint64_t expected_size)
-    : shards_(expected_size > 0 && expected_size < 4096 ? 1 : 256) {
-    for (Shard& shard : shards_) shard.slots.resize(16 + expected_size / shards_.size() * 3 / 2);
+void UniquenessChecker::FingerprintSet::reset(std::uint64_t expected_size) {
+    shards_.resize(expected_size > 0 && expected_size < 4096 ? 1 : 256);
+    for (Shard& shard : shards_) {
+        shard.slots.assign(16 + expected_size / shards_.size() * 3 / 2, 0);
+        shard.size = 0;
+    }
 }
 
 void UniquenessChecker::FingerprintSet::prefetch(Hash128 hash) const {
@@ -46,11 +48,12 @@ void UniquenessChecker::FingerprintSet::Shard::grow() {
 }
 
 void UniquenessChecker::expect(const KeyCounts& counts) {
-    keys_ = FingerprintSet(std::accumulate(counts.begin(), counts.end(), std::uint64_t{0}));
+    keys_.reset(total_of(counts));
     if (next_ != nullptr) next_->expect(counts);
 }
 
 void UniquenessChecker::accept(std::span<const Piece> pieces) {
+    if (!keys_.is_ready()) keys_.reset(0);
     const auto prepare = [this](const Piece& piece) {
         if (!piece.is_first()) return Hash128{};
         // Not through the seed: for short keys, XXH3 lets a change there cancel one in the key.
@@ -68,7 +71,7 @@ void UniquenessChecker::accept(std::span<const Piece> pieces) {
 }
 
 void UniquenessChecker::check_members(const Piece& piece) {
-    if (piece.is_first()) members_ = FingerprintSet(piece.is_last ? piece.count : piece.size_hint);
+    if (piece.is_first()) members_.reset(piece.is_last ? piece.count : piece.size_hint);
     const auto prepare = [this](const Element& element) {
         const Hash128 hash = xxh3_128(element.member, seed_);
         members_.prefetch(hash);

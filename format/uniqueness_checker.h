@@ -25,9 +25,9 @@ private:
     // The choice of shard adds eight bits to the 64 that are stored.
     class FingerprintSet {
     public:
-        FingerprintSet() : FingerprintSet(0) {}
-        // Takes 0 for an unknown size.
-        explicit FingerprintSet(std::uint64_t expected_size);
+        // Call this first. It empties the set, and takes 0 for an unknown size.
+        void reset(std::uint64_t expected_size);
+        bool is_ready() const { return !shards_.empty(); }
 
         void prefetch(Hash128 hash) const;
         bool insert(Hash128 hash);

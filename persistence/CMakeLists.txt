@@ -10,6 +10,7 @@ larder_layer(larder_persistence
     new_store.cpp
     ordered_pool.cpp
     recovery.cpp
+    redis_directory.cpp
     repair/inventory.cpp
     repair/log_salvage.cpp
     repair/rebuild.cpp

@@ -25,15 +25,16 @@ private:
     Status status_;
 };
 
-// Runs `read`, and turns the format layer's complaints into a Fault at `offset`.
+// Runs `read`, and turns the format layer's complaints into a Fault, at `offset` unless they
+// have one of their own.
 template <typename Read>
 auto at_offset(std::uint64_t offset, Read read) {
     try {
         return read();
     } catch (const format::Malformed& error) {
-        throw Fault(offset, error.what());
+        throw Fault(error.offset().value_or(offset), error.what());
     } catch (const format::Unsupported& error) {
-        throw Fault(offset, error.what(), Status::unsupported);
+        throw Fault(error.offset().value_or(offset), error.what(), Status::unsupported);
     }
 }
 

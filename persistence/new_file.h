@@ -19,6 +19,20 @@ inline void discard_file(Env& env, const Path& path) noexcept {
 // A file that has a temporary name until it is whole and on disk, and is deleted if it never is.
 class NewFile {
 public:
+    // For a path that a user names. Throws ErrorCode::bad_argument if it holds anything.
+    static void check_is_unused(Env& env, const Path& path) {
+        if (path.empty()) throw Error(ErrorCode::bad_argument, "the new file's path is empty");
+        for (const Path& name : {path, Path(path) += kTemporarySuffix}) {
+            const PathKind kind = env.kind_of(name);
+            if (kind == PathKind::missing ||
+                (kind == PathKind::file && env.open(name, OpenMode::read)->size() == 0)) {
+                continue;
+            }
+            throw Error(ErrorCode::bad_argument,
+                        name.string() + " already holds data; name a new file");
+        }
+    }
+
     NewFile(Env& env, Path path)
         : env_(env), path_(std::move(path)), temporary_path_(Path(path_) += kTemporarySuffix) {
         env.remove(temporary_path_);

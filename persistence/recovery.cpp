@@ -94,19 +94,20 @@ const ListedFile* Recovery::choose_snapshot(const Manifest& manifest) const {
     if (!manifest.logs.empty() && manifest.logs.front().header.base_seq == 0) {
         return nullptr;
     }
-    throw Error(ErrorCode::bad_argument,
-                fmt::format("the store reaches back only to sequence number {}, at time {}",
-                            oldest.header.base_seq, oldest.created_ms));
+    throw OutOfReach(oldest.header.base_seq, oldest.created_ms);
 }
 
 void Recovery::read_snapshot(const StoreFiles& files, const ListedFile& listed, Role role) {
     const SnapshotReader reader(*files.open(listed), listed.header);
+    const auto on_block = [&](std::uint64_t done, std::uint64_t total) {
+        if (plan_.on_progress) plan_.on_progress(file_name(listed.header), done, total);
+    };
     if (loads(role) && plan_.engine != nullptr) {
         engine::KeyspaceLoader loader(plan_.engine->keyspace_for_upkeep());
-        reader.stream(loader);
+        reader.stream(loader, on_block);
     } else {
         format::UniquenessChecker checker(nullptr, env_.random());
-        reader.stream(checker);
+        reader.stream(checker, on_block);
     }
 }
 
@@ -155,6 +156,8 @@ LogEnd Recovery::read_one_log(const File& file, const std::string& name,
             verdict_.last_time_ms = record.time_ms;
         }
         if (plan_.on_record) plan_.on_record(record, name, offset);
+        if (plan_.on_progress && record.seq % 4096 == 0)
+            plan_.on_progress(name, offset, file.size());
         return true;
     };
     try {
@@ -213,8 +216,7 @@ Verdict Recovery::read_lone_log(const Path& path) {
         const format::FileHeader header = read_header(*file, FileKind::log);
         verdict_.missing_commits = header.base_seq;
         if (!plan_.until.admits(header.base_seq, std::numeric_limits<std::int64_t>::min())) {
-            throw Error(ErrorCode::bad_argument,
-                        fmt::format("this log starts after sequence number {}", header.base_seq));
+            throw OutOfReach(header.base_seq, std::nullopt);
         }
         verdict_.last_seq = header.base_seq;
         const LogEnd end =

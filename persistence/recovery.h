@@ -58,8 +58,24 @@ struct StopPoint {
     }
 };
 
+// The stop point lies before the earliest state that the files can give.
+class OutOfReach : public Error {
+public:
+    OutOfReach(std::uint64_t earliest_seq, std::optional<std::int64_t> earliest_time_ms)
+        : Error(ErrorCode::bad_argument, "the files do not reach back that far"),
+          seq(earliest_seq),
+          time_ms(earliest_time_ms) {}
+
+    std::uint64_t seq;
+    std::optional<std::int64_t> time_ms;
+};
+
 using RecordListener =
     std::function<void(const format::LogRecord&, const std::string& file, std::uint64_t offset)>;
+
+// Hears, now and then, how much of a file has been read.
+using ProgressListener =
+    std::function<void(const std::string& file, std::uint64_t done, std::uint64_t total)>;
 
 struct RecoveryPlan {
     // An empty engine to load the data into. With none, records are checked but not replayed.
@@ -70,10 +86,10 @@ struct RecoveryPlan {
     StopPoint until{};
     // Sees each commit that is read, oldest first.
     RecordListener on_record{};
+    ProgressListener on_progress{};
 };
 
-// Damage goes into the verdict. It throws Error only if a file cannot be read, or the store no
-// longer reaches back to `until`.
+// Damage goes into the verdict. It throws only OutOfReach, and Error if a file cannot be read.
 Verdict recover(Env& env, const Path& directory, const RecoveryPlan& plan);
 
 // The same for one log outside its store. Replay starts from nothing, even if the log does not.

@@ -115,7 +115,7 @@ std::uint64_t SnapshotReader::find_index(std::uint64_t blocks_start) const {
     throw Fault(size_, "the file is cut short before its end mark");
 }
 
-void SnapshotReader::stream(format::KeySink& sink) const {
+void SnapshotReader::stream(format::KeySink& sink, BlockListener on_block) const {
     // No real file holds much more than a key or an element for each of its bytes.
     format::KeyCounts expected = index_.key_counts;
     std::uint64_t room = size_;
@@ -140,6 +140,7 @@ void SnapshotReader::stream(format::KeySink& sink) const {
     });
 
     SequenceChecker sequence(size_);
+    std::uint64_t blocks_done = 0;
     for (auto next = index_.blocks.begin(); next != index_.blocks.end() || !pool.empty();) {
         for (; next != index_.blocks.end() && !pool.full(); ++next) {
             slots[pool.next_slot()].location = *next;
@@ -150,6 +151,7 @@ void SnapshotReader::stream(format::KeySink& sink) const {
             sequence.check(slot.pieces);
             sink.accept(slot.pieces);
         });
+        on_block(++blocks_done, index_.blocks.size());
     }
     if (sequence.is_inside_key()) throw Fault(index_offset_, "the last key is unfinished");
     if (sequence.key_counts() != index_.key_counts) {

@@ -13,6 +13,8 @@ namespace larder::persistence {
 // A snapshot file as a key stream. Whatever is wrong with the file is thrown as a Fault.
 class SnapshotReader {
 public:
+    using BlockListener = FunctionRef<void(std::uint64_t done, std::uint64_t total)>;
+
     // `header` is the file's own. Maps the file, and reads its auxiliary fields and index.
     SnapshotReader(const File& file, const format::FileHeader& header);
 
@@ -20,7 +22,8 @@ public:
 
     // Decodes blocks in parallel, and hands them to `sink` in order on the calling thread. Repeated
     // keys and members are for the sink to find.
-    void stream(format::KeySink& sink) const;
+    void stream(
+        format::KeySink& sink, BlockListener on_block = [](auto, auto) {}) const;
 
 private:
     Bytes frame_at(std::uint64_t offset, Bytes what) const;

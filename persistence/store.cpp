@@ -8,6 +8,7 @@
 #include "engine/commands/errors.h"
 #include "persistence/batch.h"
 #include "persistence/file_names.h"
+#include "persistence/redis_directory.h"
 
 namespace larder::persistence {
 namespace {
@@ -31,6 +32,16 @@ Error refusal_to_open(const Path& directory, const Problem& problem) {
             fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
                         "'kvcheck repair {3} --into NEW' makes a sound copy",
                         where, problem.offset, problem.message, directory.string())};
+}
+
+// An empty store beside Redis's files would look like lost data.
+void refuse_redis_data(Env& env, const Path& directory) {
+    const std::vector<Path> found = find_redis_data(env, directory);
+    if (found.empty()) return;
+    throw Error(ErrorCode::unsupported,
+                fmt::format("{} holds Redis's files, not a Larder store. To import them: kvcheck "
+                            "replay {} --into NEW",
+                            directory.string(), found.front().string()));
 }
 
 const Options& checked(const Options& options) {
@@ -63,6 +74,8 @@ std::unique_ptr<Journal> Store::open_files(const Path& directory) {
                                                kind == PathKind::missing ? "does not exist"
                                                                          : "is not a directory"));
     }
+    if (env_.kind_of(directory / kManifestName) == PathKind::missing)
+        refuse_redis_data(env_, directory);
     std::unique_ptr<Lock> lock = options_.read_only ? nullptr : env_.lock(directory / kLockName);
 
     const Verdict verdict = recover(env_, directory, {.engine = &engine_});

@@ -5,7 +5,8 @@ set -euo pipefail
 build=$1
 seconds=$2
 targets=("${@:3}")
-((${#targets[@]})) || targets=(snapshot log manifest ziplist intset resp typed_lines)
+((${#targets[@]})) ||
+    targets=(snapshot log manifest ziplist intset resp typed_lines rdb listpack aof aof_manifest)
 
 "$build/bin/fuzz_seeds" "$build/fuzz"
 

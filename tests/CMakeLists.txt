@@ -6,12 +6,15 @@ add_library(larder_test_support STATIC
     support/command_generator.cpp
     support/command_recipes.cpp
     support/hooked_env.cpp
+    support/rdb_samples.cpp
     support/replies.cpp
     support/stores.cpp
     support/test_engine.cpp)
 target_link_libraries(larder_test_support PUBLIC
     larder_harness GTest::gmock GTest::gtest_main nlohmann_json::nlohmann_json)
-target_compile_definitions(larder_test_support PUBLIC LARDER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+string(REGEX MATCH sanitize is_sanitized "${CMAKE_CXX_FLAGS}")
+target_compile_definitions(larder_test_support PUBLIC
+    LARDER_SOURCE_DIR="${PROJECT_SOURCE_DIR}" LARDER_IS_SANITIZED=$<IF:$<BOOL:${is_sanitized}>,true,false>)
 # The tests spend their time in the library, so their own code is built for a quick compile.
 target_compile_options(larder_test_support PUBLIC
     -O0 $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
@@ -38,12 +41,17 @@ add_executable(larder_tests
     persistence/simulated_disk_test.cpp
     persistence/snapshot_test.cpp
     persistence/typed_api_test.cpp
+    tools/answers_test.cpp
+    tools/aof_test.cpp
     tools/command_reference_test.cpp
     tools/kvcheck_test.cpp
+    tools/rdb_test.cpp
     tools/repair_test.cpp
     tools/shell_test.cpp
     end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
+    end_to_end/recipes_test.cpp
+    end_to_end/redis_files_test.cpp
     end_to_end/server_test.cpp
     end_to_end/workload_test.cpp)
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
@@ -53,13 +61,15 @@ target_precompile_headers(larder_tests PRIVATE
     <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)
 
 foreach(target larder_tests larder_thread_tests)
-    gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+    gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
 endforeach()
 add_subdirectory(fuzz)
 
 add_test(NAME Demo COMMAND ${CMAKE_COMMAND} -E env --modify
     PATH=path_list_prepend:${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${PROJECT_SOURCE_DIR}/scripts/demo.sh)
-# A sanitized library does not link into a plain program.
-if(NOT CMAKE_CXX_FLAGS MATCHES sanitize)
+# A sanitized library does not link into a plain program, and the page is the same in any build.
+if(NOT is_sanitized)
+    add_test(NAME StatsPage COMMAND /usr/bin/python3 ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/stats_page.py
+        ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
     add_test(NAME Install COMMAND ${PROJECT_SOURCE_DIR}/scripts/check-install.sh ${PROJECT_BINARY_DIR})
 endif()

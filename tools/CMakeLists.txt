@@ -5,6 +5,7 @@ add_library(larder_tools_common STATIC
     common/json.cpp
     common/output.cpp
     common/program.cpp
+    common/progress.cpp
     common/text_decoder.cpp
     common/times.cpp)
 target_link_libraries(larder_tools_common PUBLIC larder_internal CLI11::CLI11 PRIVATE Boost::headers)
@@ -39,16 +40,7 @@ larder_program(larder_server larder-server
     server/server.cpp)
 target_link_libraries(larder_server PRIVATE larder_input_readers Boost::headers)
 
-larder_program(kvcheck kvcheck
-    kvcheck/dump.cpp
-    kvcheck/key_filter.cpp
-    kvcheck/log.cpp
-    kvcheck/main.cpp
-    kvcheck/repair.cpp
-    kvcheck/replay.cpp
-    kvcheck/report.cpp
-    kvcheck/source.cpp
-    kvcheck/verify.cpp)
+add_subdirectory(kvcheck)
 
 # The tests run the checker too, on a disk that they have sabotaged.
 add_library(larder_crash_checker STATIC

@@ -22,6 +22,7 @@ std::span<const Command> sorted_set_algebra_commands();
 std::span<const Command> key_commands();
 std::span<const Command> expiry_commands();
 std::span<const Command> sort_commands();
+std::span<const Command> dump_restore_commands();
 std::span<const Command> transaction_commands();
 std::span<const Command> connection_commands();
 std::span<const Command> database_commands();
@@ -43,6 +44,7 @@ inline constexpr auto kCommandFamilies = std::to_array<CommandFamily>({
     {"generic", key_commands},
     {"generic", expiry_commands},
     {"generic", sort_commands},
+    {"generic", dump_restore_commands},
     {"transactions", transaction_commands},
     {"connection", connection_commands},
     {"server", database_commands},

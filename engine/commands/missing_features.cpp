@@ -19,7 +19,6 @@ constexpr auto kFeatures = std::to_array<MissingFeature>({
     {"HyperLogLog", "PFADD PFCOUNT PFDEBUG PFMERGE PFSELFTEST"},
     {"replication", "FAILOVER PSYNC REPLCONF REPLICAOF ROLE SLAVEOF SYNC WAIT"},
     {"cluster", "ASKING CLUSTER MIGRATE READONLY READWRITE RESTORE-ASKING"},
-    {"RDB payloads", "DUMP RESTORE"},
     {"users or modules", "ACL MODULE"},
     {"remote administration", "BGREWRITEAOF DEBUG LATENCY LOLWUT MEMORY MONITOR SHUTDOWN SLOWLOG"},
 });

@@ -20,8 +20,7 @@ struct LengthLine {
     std::size_t size;
 };
 
-// Reads a line such as "$5\r\n".
-std::optional<LengthLine> read_length(Bytes input, char prefix, std::size_t limit) {
+std::optional<LengthLine> read_any_length(Bytes input, char prefix, std::size_t limit) {
     if (input.empty()) return std::nullopt;
     if (input[0] != prefix) {
         throw Malformed(fmt::format("expected '{}', got {}", prefix, quoted(input.substr(0, 1))));
@@ -41,6 +40,23 @@ std::optional<LengthLine> read_length(Bytes input, char prefix, std::size_t limi
         throw Malformed(fmt::format("the length {} is past the limit of {}", *length, limit));
     }
     return LengthLine{static_cast<std::size_t>(*length), end + 1};
+}
+
+// Reads a line such as "$5\r\n". Nearly all are short and sound, and take the quick way.
+[[gnu::always_inline]] inline std::optional<LengthLine> read_length(Bytes input, char prefix,
+                                                                    std::size_t limit) {
+    constexpr std::size_t kMostDigits = 5;
+    if (input.size() >= kMostDigits + 3 && input[0] == prefix && input[1] != '0') {
+        std::size_t length = 0;
+        std::size_t end = 1;
+        for (; end <= kMostDigits && input[end] >= '0' && input[end] <= '9'; ++end) {
+            length = length * 10 + static_cast<std::size_t>(input[end] - '0');
+        }
+        if (end > 1 && input[end] == '\r' && input[end + 1] == '\n' && length <= limit) {
+            return LengthLine{length, end + 2};
+        }
+    }
+    return read_any_length(input, prefix, limit);
 }
 
 }  // namespace

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <numeric>
 
 #include "engine/keyspace_stream.h"
 #include "persistence/frame_reader.h"
@@ -37,20 +36,8 @@ void write_keys(const Data& data, format::KeySink& sink, const RepairRequest& re
                 RepairResult& result) {
     InterruptibleSink interruptible(sink, request);
     engine::stream_keys(data.engine->keyspace(), interruptible);
-    const format::KeyCounts counts = data.engine->keyspace().key_counts();
     result.seq = data.seq;
-    result.kept = std::reduce(counts.begin(), counts.end());
-}
-
-void check_file_is_unused(Env& env, const Path& path) {
-    for (const Path& name : {path, Path(path) += kTemporarySuffix}) {
-        const PathKind kind = env.kind_of(name);
-        if (kind == PathKind::missing ||
-            (kind == PathKind::file && env.open(name, OpenMode::read)->size() == 0))
-            continue;
-        throw Error(ErrorCode::bad_argument,
-                    fmt::format("{} already holds data; name a new file", name.string()));
-    }
+    result.kept = format::total_of(data.engine->keyspace().key_counts());
 }
 
 // The copy is not part of the store that the original came from.
@@ -87,8 +74,9 @@ RepairResult repair_store(Env& env, const RepairRequest& request) {
     NewStore::check_is_unused(env, request.output);
     RepairResult result;
     Data data(env);
-    const Verdict verdict =
-        recover(env, request.input, {.engine = data.engine.get(), .check_history = true});
+    const Verdict verdict = recover(
+        env, request.input,
+        {.engine = data.engine.get(), .check_history = true, .on_progress = request.on_progress});
     if (!verdict.manifest && verdict.problems.empty()) {
         throw Error(ErrorCode::bad_argument,
                     fmt::format("{} holds no store", request.input.string()));
@@ -119,7 +107,7 @@ RepairResult repair_store(Env& env, const RepairRequest& request) {
 }
 
 RepairResult repair_snapshot(Env& env, const RepairRequest& request) {
-    check_file_is_unused(env, request.output);
+    NewFile::check_is_unused(env, request.output);
     RepairResult result;
     const FoundFile snapshot = examine_file(env, request.input, FileKind::snapshot);
     if (snapshot.is_header_a_guess)
@@ -145,7 +133,7 @@ RepairResult repair_snapshot(Env& env, const RepairRequest& request) {
 }
 
 RepairResult repair_log(Env& env, const RepairRequest& request) {
-    check_file_is_unused(env, request.output);
+    NewFile::check_is_unused(env, request.output);
     RepairResult result;
     FoundFile log = examine_file(env, request.input, FileKind::log);
     const std::unique_ptr<File> input = env.open(request.input, OpenMode::read);

@@ -8,6 +8,7 @@
 #include <functional>
 
 #include "persistence/env.h"
+#include "persistence/recovery.h"
 #include "persistence/repair/losses.h"
 
 namespace larder::persistence {
@@ -18,6 +19,8 @@ struct RepairRequest {
     bool salvage = false;
     // Called now and then while the output is written. It may throw, to give up.
     std::function<void()> check_interrupt = [] {};
+    // For the first reading of a store.
+    ProgressListener on_progress{};
 };
 
 struct RepairResult {

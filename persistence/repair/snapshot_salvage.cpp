@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
 
 #include "engine/keyspace_loader.h"
 #include "format/file_header.h"
@@ -73,7 +72,7 @@ private:
         }
         blocks_end_ = offset;
         const format::SnapshotIndex index = format::decode_index(body);
-        key_count_ = std::reduce(index.key_counts.begin(), index.key_counts.end());
+        key_count_ = format::total_of(index.key_counts);
         blocks_start_ = offset;
         for (const format::BlockLocation& block : index.blocks)
             blocks_start_ = std::min(*blocks_start_, block.offset);
@@ -92,7 +91,7 @@ private:
     }
 
     void load_piece(const Piece& piece) {
-        const auto name = [&] { return KeyName(piece.db, piece.key); };
+        const auto name = [&] { return KeyName(static_cast<DbIndex>(piece.db), piece.key); };
         try {
             loader_.merge(piece);
         } catch (const Malformed&) {
@@ -114,8 +113,7 @@ private:
             table.remove(table.find(key, table.hash(key)), table.hash(key));
             losses.has_left_sound_data = true;
         }
-        const format::KeyCounts counts = keyspace_.key_counts();
-        const std::uint64_t kept = std::reduce(counts.begin(), counts.end());
+        const std::uint64_t kept = format::total_of(keyspace_.key_counts());
         if (key_count_ >= kept) losses.lost_key_count = *key_count_ - kept;
         losses.has_lost_keys = losses.lost_key_count != 0;
     }

@@ -67,6 +67,8 @@ std::string essence(Match match, const Reply& reply) {
 // options which Larder is documented to lack.
 bool is_beyond_comparison(const Argv& words) {
     if (sets_relative_time(words)) return has_any(words, {"1", "16", "9223372036854775807"});
+    if (is_word(words[0], "RESTORE") && words.size() > 2 && !has_any(words, {"ABSTTL"}))
+        return words[2] != "0" && words[2][0] != '-';
     // Redis 7.0 overflows on this, and saturates at the wrong end.
     if (has_any(words, {"SAT"}))
         return has_any(words, {"SET"}) && has_any(words, {"-9223372036854775808"});

@@ -8,9 +8,17 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     using namespace larder::fuzz;
     static const auto target = [] {
         const std::map<std::string, void (*)(larder::Bytes)> targets = {
-            {"snapshot", snapshot},      {"log", log},       {"manifest", manifest},
-            {"ziplist", ziplist},        {"intset", intset}, {"resp", resp},
-            {"typed_lines", typed_lines}};
+            {"snapshot", snapshot},
+            {"log", log},
+            {"manifest", manifest},
+            {"ziplist", ziplist},
+            {"intset", intset},
+            {"resp", resp},
+            {"typed_lines", typed_lines},
+            {"rdb", rdb},
+            {"listpack", listpack},
+            {"aof", aof},
+            {"aof_manifest", aof_manifest}};
         const char* name = std::getenv("LARDER_FUZZ_TARGET");
         require(name != nullptr && targets.contains(name), "LARDER_FUZZ_TARGET names a target");
         return targets.at(name);

@@ -6,6 +6,7 @@
 #include "format/snapshot_layout.h"
 #include "format/text.h"
 #include "tests/support/command_generator.h"
+#include "tests/support/rdb_samples.h"
 #include "tools/bench/workload.h"
 
 namespace larder::test {
@@ -72,6 +73,8 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
     seeds.add("snapshot", harness::read_file(dir / "000002.snap"));
     seeds.add("snapshot", columns_of(harness::read_file(dir / "000002.snap")));
     seeds.add("manifest", harness::read_file(dir / "MANIFEST"));
+    seeds.add("aof", "#TS:1797700000\r\n" + harness::as_resp({"MULTI"}) + resp +
+                         harness::as_resp({"EXEC"}) + harness::as_resp({"SELECT", "3"}) + resp);
     for (const char* target : {"resp", "typed_lines"})
         seeds.add(target, seed % 3 == 0 ? resp + lines : lines + resp);
 }
@@ -89,6 +92,22 @@ void add_images(Seeds& seeds) {
     }
 }
 
+void add_redis_files(Seeds& seeds) {
+    std::string all;
+    for (const RdbSample& sample : rdb_samples()) {
+        seeds.add("rdb", sample.file());
+        if (sample.header == "REDIS0015") all += sample.record();
+    }
+    seeds.add("rdb", rdb_file(all, "REDIS0015"));
+    for (const Argv& items : {Argv{"a", "1", "b", "2.5"},
+                              Argv{"-5000", "70000", std::string(200, 'x'), "5000000000"}}) {
+        seeds.add("listpack", listpack(items));
+    }
+    seeds.add(
+        "aof_manifest",
+        "# note\nfile \"a b\\n\" seq 1 type b\nfile h seq 1 type h\nfile i seq 2 type i x y\n");
+}
+
 }  // namespace
 }  // namespace larder::test
 
@@ -97,6 +116,7 @@ int main(int argc, char** argv) {
     larder::test::Seeds seeds(argv[1]);
     for (uint64_t seed = 0; seed < 60; ++seed) add_stores_and_commands(seeds, seed);
     add_images(seeds);
+    add_redis_files(seeds);
     seeds.add("typed_lines", std::string("\xFF\xFE"
                                          "G\0E\0T\0 \0a\0\n\0",
                                          14));

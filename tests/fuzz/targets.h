@@ -15,6 +15,10 @@ void ziplist(Bytes input);
 void intset(Bytes input);
 void resp(Bytes input);
 void typed_lines(Bytes input);
+void rdb(Bytes input);
+void listpack(Bytes input);
+void aof(Bytes input);
+void aof_manifest(Bytes input);
 
 inline void require(bool holds, const char* what) {
     if (holds) return;

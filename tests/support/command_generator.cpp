@@ -90,6 +90,28 @@ size_t find_outside_brackets(std::string_view pattern, std::string_view wanted) 
     return pattern.size();
 }
 
+// Of each type, in each of its encodings.
+const std::map<std::string_view, Argv>& payloads() {
+    static const auto all = [] {
+        Database db = Database::open_in_memory({.encodings = kSmallLimits});
+        const auto dump = [&](const char* line) {
+            ask(db, "DEL k");
+            ask(db, line);
+            return db.command({"DUMP", "k"}).string;
+        };
+        return std::map<std::string_view, Argv>{
+            {"string_payload", {dump("SET k 12"), dump("SET k aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa")}},
+            {"list_payload",
+             {dump("RPUSH k a 1"),
+              dump("RPUSH k 1 2 3 aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa b")}},
+            {"set_payload", {dump("SADD k 1 70000"), dump("SADD k a b 1")}},
+            {"hash_payload", {dump("HSET k a 1 b x"), dump("HSET k a longer-than-the-limit")}},
+            {"zset_payload",
+             {dump("ZADD k 1.5 a inf b"), dump("ZADD k 1 a 2 longer-than-the-limit")}}};
+    }();
+    return all;
+}
+
 }  // namespace
 
 Argv redis_settings_for_small_limits() {
@@ -188,6 +210,7 @@ std::string CommandGenerator::fill(std::string_view placeholder) {
         {"key", "slSihz"}, {"string", "s"}, {"list", "l"}, {"set", "Si"},  {"anyset", "S"},
         {"intset", "i"},   {"hash", "h"},   {"zset", "z"}, {"lexset", "x"}};
     const auto kinds = key_kinds.find(placeholder);
+    if (placeholder.ends_with("_payload")) return pick(random_, payloads().at(placeholder));
     if (kinds == key_kinds.end()) return pick(random_, word_lists().at(placeholder));
     // Ranges by member mean something only where all scores are equal, so those keys stay apart.
     const bool is_stray = placeholder != "lexset" && random_.below(30) == 0;

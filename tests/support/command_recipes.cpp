@@ -20,6 +20,11 @@ constexpr auto kRecipes = std::to_array<CommandRecipe>({
     {"COPY",
      "{<string> <string>|<list> <list>|<set> <set>|<hash> <hash>|<zset> <zset>} [DB "
      "<db>|REPLACE]..."},
+    {"DUMP", "<key>", Match::shape, 3},
+    {"RESTORE",
+     "{<string> 0 <string_payload>|<list> 0 <list_payload>|<set> 0 <set_payload>|<hash> 0 "
+     "<hash_payload>|"
+     "<zset> <at_ms> <zset_payload> ABSTTL} [REPLACE|REPLACE|FREQ <count>]..."},
     {"KEYS", "<glob>", Match::unordered},
     {"SCAN", "0 [MATCH <glob>] [COUNT <count>] [TYPE {string|LIST|set|hash|zset|stream}]",
      Match::scanned},

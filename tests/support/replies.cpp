@@ -22,7 +22,7 @@ std::string describe(Bytes type, int64_t expiry, Argv elements) {
     return fmt::format("{} expiry={} {}", type, expiry, fmt::join(elements, " "));
 }
 
-std::string name_in(int db, Bytes key) {
+std::string name_in(int64_t db, Bytes key) {
     return fmt::format("{}/{}", db, format::quoted_if_needed(key));
 }
 

@@ -68,9 +68,9 @@ TEST_F(Kvcheck, WhatItCannotReadIsStatus2) {
     for (const auto& [arguments, message] : std::vector<std::pair<Argv, std::string>>{
              {{dir / "absent"}, "does not exist"},
              {{dir / "empty"}, "is empty"},
-             {{dir / "text"}, "is not a Larder"},
+             {{dir / "text"}, "is text, and not a snapshot"},
              {{dir.path()}, "is not a store"},
-             {{"/dev/zero"}, "not a regular file"},
+             {{"/dev/zero"}, "nothing but zeros"},
              {{"log", snapshot}, "no log records"},
              {{"verfy", path}, "not a subcommand"},
              {{"dump", path, "--db", "-1"}, "--db"},
@@ -163,7 +163,7 @@ TEST_F(Kvcheck, ReplaysUpToASequenceNumberOrATime) {
     ASSERT_EQ(kvcheck({"replay", path, "--into", dir / "undone", "--until-time", time}).status, 0);
     EXPECT_EQ(data_of(dir / "undone"), before_flush);
     EXPECT_THAT(kvcheck({"replay", path, "--into", dir / "no", "--until-seq", "3"}).errors,
-                HasSubstr("only to sequence number 10"));
+                testing::ContainsRegex("covers sequence numbers 10 \\(20.*Z\\) to 13 "));
 }
 
 TEST_F(Kvcheck, DamageIsStatus1WithItsPlaceAndTheWayOut) {

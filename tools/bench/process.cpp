@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -97,7 +98,11 @@ void Process::signal(int number) const {
 }
 
 bool Process::reap(int flags) {
-    if (pid_ > 0 && ::waitpid(pid_, &status_, flags) == pid_) pid_ = -1;
+    rusage usage{};
+    if (pid_ > 0 && ::wait4(pid_, &status_, flags, &usage) == pid_) {
+        pid_ = -1;
+        peak_memory_ = static_cast<std::uint64_t>(usage.ru_maxrss) * 1024;
+    }
     return pid_ < 0;
 }
 

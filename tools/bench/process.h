@@ -46,12 +46,15 @@ public:
 
     // A figure in kB from the process's status, such as "VmRSS" or "VmHWM", in bytes.
     std::uint64_t memory(std::string_view field) const;
+    // The most that was resident, once it has ended. It starts from this process's own at the fork.
+    std::uint64_t peak_memory() const { return peak_memory_; }
 
 private:
     bool reap(int flags);
 
     pid_t pid_ = -1;
     int status_ = 0;
+    std::uint64_t peak_memory_ = 0;
     int input_ = -1;
     int output_ = -1;
     std::string unread_;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 
 #include "format/bytes.h"
@@ -16,6 +17,11 @@ void append_bytes(std::string& out, Bytes bytes);
 void append_score(std::string& out, double score);
 
 void append_integer(std::string& out, std::int64_t value);
+
+template <typename Integer>
+std::string number(std::optional<Integer> value) {
+    return value ? std::to_string(*value) : "null";
+}
 
 inline std::string bytes(Bytes value) {
     std::string out;

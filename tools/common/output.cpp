@@ -10,10 +10,13 @@
 #include <system_error>
 
 #include "tools/common/program.h"
+#include "tools/common/progress.h"
 
 namespace larder::tools {
 
 void print(Bytes bytes) {
+    static const bool shares_terminal = output_is_terminal();
+    if (shares_terminal) hide_progress();
     while (!bytes.empty()) {
         const ssize_t written = ::write(STDOUT_FILENO, bytes.data(), bytes.size());
         if (written >= 0) {
@@ -38,6 +41,15 @@ std::string coloured(Bytes text, Colour colour) {
         return std::string(text);
     }
     return fmt::format("\x1b[1;3{}m{}\x1b[0m", static_cast<char>(colour), text);
+}
+
+std::string human_size(std::uint64_t bytes) {
+    if (bytes < 1024) return fmt::format("{} B", bytes);
+    constexpr Bytes kPrefixes = "KMGTPE";
+    std::size_t unit = 0;
+    double size = static_cast<double>(bytes) / 1024;
+    for (; size >= 1023.95; size /= 1024) ++unit;
+    return fmt::format("{:.1f} {}iB", size, kPrefixes[unit]);
 }
 
 std::string counted(std::size_t count, Bytes noun) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 
 #include "format/bytes.h"
@@ -30,10 +31,13 @@ private:
     std::string text_;
 };
 
-enum class Colour : char { red = '1', green = '2', yellow = '3' };
+enum class Colour : char { red = '1', green = '2', yellow = '3', cyan = '6', plain = '9' };
 
-// Plain unless standard output is a terminal and NO_COLOR is unset.
+// In bold and that colour, but only if standard output is a terminal and NO_COLOR is unset.
 std::string coloured(Bytes text, Colour colour);
+
+// "512 B", "1.5 KiB".
+std::string human_size(std::uint64_t bytes);
 
 // "1 key", "2 keys".
 std::string counted(std::size_t count, Bytes noun);

@@ -11,6 +11,7 @@
 #include <cstdio>
 
 #include "format/text.h"
+#include "tools/common/progress.h"
 
 namespace larder::tools {
 namespace {
@@ -46,8 +47,11 @@ int run_program(int failure_status, FunctionRef<int()> work) {
     std::signal(SIGPIPE, SIG_IGN);
     std::signal(SIGXFSZ, SIG_IGN);
     try {
-        return work();
+        const int status = work();
+        hide_progress();
+        return status;
     } catch (const Signalled& signalled) {
+        hide_progress();
         std::signal(signalled.number, SIG_DFL);
         std::raise(signalled.number);
         return 128 + signalled.number;
@@ -65,6 +69,7 @@ int run_program(int failure_status, FunctionRef<int()> work) {
 void print_message(Bytes message) {
     const std::string line =
         fmt::format("{}: {}\n", program_invocation_short_name, format::printable(message));
+    hide_progress();
     std::fputs(line.c_str(), stderr);
 }
 

@@ -4,31 +4,22 @@
 #include "tools/common/json.h"
 #include "tools/common/output.h"
 #include "tools/common/times.h"
-#include "tools/kvcheck/report.h"
+#include "tools/kvcheck/key_history.h"
 #include "tools/kvcheck/subcommands.h"
 
 namespace larder::tools {
 namespace {
 
-using format::LogRecord;
-
-void for_each_command(const LogRecord& record, FunctionRef<void(Words, bool is_first)> visit) {
-    std::vector<Bytes> words;
-    for (format::ByteReader commands(record.commands); !commands.empty();) {
-        const bool is_first = words.empty();
-        format::read_command(commands, words);
-        visit(words, is_first);
-    }
-}
-
-void append_json(std::string& out, const LogRecord& record, Bytes file, std::uint64_t offset) {
-    out += fmt::format(R"({{"seq":{},"time_ms":{},"file":{},"offset":{},"db":{},"commands":[)",
-                       record.seq, record.time_ms, json::bytes(file), offset, record.db);
-    for_each_command(record, [&](Words words, bool is_first) {
-        if (!is_first) out += ',';
-        char separator = '[';
+void append_json(std::string& out, const Record& record) {
+    out += fmt::format(R"({{"seq":{},"time_ms":{},"file":{},"offset":{},"db":{},"commands":)",
+                       record.seq, json::number(record.time_ms), json::bytes(record.file),
+                       record.offset, record.db);
+    char before_command = '[';
+    record.for_each_command([&](Words words, DbNumber /*db*/) {
+        out += std::exchange(before_command, ',');
+        char before_word = '[';
         for (const Bytes word : words) {
-            out += std::exchange(separator, ',');
+            out += std::exchange(before_word, ',');
             json::append_bytes(out, word);
         }
         out += ']';
@@ -37,12 +28,13 @@ void append_json(std::string& out, const LogRecord& record, Bytes file, std::uin
 }
 
 // A transaction's commands stand one below the other.
-void append_text(std::string& out, const LogRecord& record, Bytes file, std::uint64_t offset) {
-    const std::string lead =
-        fmt::format("{:>6}  {}  {}:{:<8} db {:<2}", record.seq, format_time(record.time_ms),
-                    format::printable(file), offset, record.db);
-    for_each_command(record, [&](Words words, bool is_first) {
-        is_first ? out.append(lead) : out.append(lead.size(), ' ');
+void append_text(std::string& out, const Record& record) {
+    std::string lead = fmt::format("{:>6}  {}  {}:{:<8} db {:<2}", record.seq,
+                                   record.time_ms ? format_time(*record.time_ms) : "-",
+                                   format::printable(record.file), record.offset, record.db);
+    record.for_each_command([&](Words words, DbNumber /*db*/) {
+        out += lead;
+        lead.assign(lead.size(), ' ');
         for (const Bytes word : words) out.append(" ").append(format::quoted_if_needed(word));
         out += '\n';
     });
@@ -50,13 +42,16 @@ void append_text(std::string& out, const LogRecord& record, Bytes file, std::uin
 
 }  // namespace
 
-int list_log(Source& source, bool wants_json) {
+int list_log(Source& source, const KeyFilter& filter, bool wants_json) {
     BufferedOutput output;
+    KeyHistory history(filter);
     source.list_records(
-        [&](const LogRecord& record, const std::string& file, std::uint64_t offset) {
-            (wants_json ? append_json : append_text)(output.text(), record, file, offset);
+        [&](const Record& record) {
+            if (!filter.keeps_all() && !history.is_hit_by(record)) return;
+            (wants_json ? append_json : append_text)(output.text(), record);
             output.flush_if_large();
-        });
+        },
+        filter.keeps_all() ? nullptr : &history);
     output.flush();
     return conclude(source.report());
 }

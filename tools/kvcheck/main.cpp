@@ -5,47 +5,66 @@
 namespace larder::tools {
 namespace {
 
-constexpr auto kFooter = R"(PATH is a store's directory, a snapshot or a log. It is never changed.
+constexpr auto kFooter =
+    R"(PATH is a Larder store, snapshot or log, or a Redis or Valkey RDB, AOF or AOF directory.
+A file may be compressed with gzip or zstd, and - is standard input. PATH is never changed.
 
 Examples:
-  kvcheck data                                 The same as: kvcheck verify data
+  kvcheck dump.rdb                             The same as: kvcheck verify dump.rdb
+  kvcheck stats dump.rdb --html report.html
   kvcheck dump data --key 'user:*' --type hash
-  kvcheck log data --json
+  kvcheck diff yesterday.rdb.gz data
+  kvcheck log data --key cart:7
   kvcheck replay data --until-seq 41 --into before-the-mistake
+  kvcheck replay appendonlydir --into imported
+  kvcheck export data --to dump.rdb
   kvcheck repair data --into repaired
 
-Exit status: 0 sound (a torn tail included); 1 damaged; 2 bad usage, an unreadable path or an
-unknown kind of file; 3 sound, but written by a later release.)";
+Exit status: 0 sound; 1 damaged, or for diff, different; 2 bad usage, an unreadable path or an
+unknown kind of file; 3 sound, but unsupported.)";
 
 struct Arguments {
     std::string path;
+    std::string other_path;
+    std::string output;
+    std::string format = "jsonl";
+    std::optional<std::string> html;
+    std::optional<std::uint64_t> top;
     bool json = false;
     bool salvage = false;
-    KeyFilter filter;
-    persistence::StopPoint until;
-    std::string into;
+    Selection selection;
 };
 
-CLI::App& add_subcommand(CLI::App& app, const std::string& name, const std::string& description,
-                         Arguments& arguments) {
-    CLI::App& subcommand = *app.add_subcommand(name, description);
-    subcommand.add_option("PATH", arguments.path, "What to read")->required();
-    return subcommand;
+void add_name_filters(CLI::App& app, KeyFilter& filter) {
+    app.add_option_function<std::string>(
+           "--key", [&](const std::string& glob) { filter.pattern.emplace(glob); },
+           "Only the keys that match this pattern")
+        ->type_name("GLOB");
+    add_count_option(app, "--db", filter.db, "Only this database");
+    app.add_option_function<std::string>(
+           "--slots", [&](const std::string& text) { filter.slots = parse_slots(text); },
+           "Only the keys in these hash slots of Redis Cluster")
+        ->type_name("A-B");
 }
 
-void add_filters(CLI::App& app, KeyFilter& filter) {
-    app.add_option("--key", filter.pattern, "Only the keys that match this pattern")
-        ->type_name("GLOB");
+void add_filters(CLI::App& app, Selection& selection) {
+    KeyFilter& filter = selection.filter;
+    add_name_filters(app, filter);
     app.add_option("--type", filter.type, "Only the keys of this type")
-        ->transform(CLI::IsMember({"string", "list", "set", "hash", "zset"}, CLI::ignore_case))
+        ->transform(
+            CLI::IsMember({"string", "list", "set", "hash", "zset", "stream", "array", "module"},
+                          CLI::ignore_case))
         ->type_name("TYPE");
-    add_count_option(app, "--db", filter.db, "Only this database");
     app.add_flag_callback(
         "--live", [&] { filter.live_at_ms = persistence::system_env().now_ms(); },
         "Leave out the keys whose time has passed");
+    app.add_flag("--skip-unsupported", selection.skips_unsupported,
+                 "Go on past what Larder cannot hold, and list it");
 }
 
-void add_stop_point(CLI::App& app, persistence::StopPoint& until) {
+void add_selection(CLI::App& app, Selection& selection) {
+    add_filters(app, selection);
+    StopPoint& until = selection.until;
     add_count_option(app, "--until-seq", until.seq, "Stop after this sequence number");
     app.add_option_function<std::string>(
            "--until-time", [&](const std::string& text) { until.time_ms = parse_time(text); },
@@ -53,9 +72,63 @@ void add_stop_point(CLI::App& app, persistence::StopPoint& until) {
         ->type_name("TIME");
 }
 
+void add_subcommands(CLI::App& app, Arguments& arguments) {
+    const auto add = [&](const std::string& name, const std::string& description) -> CLI::App& {
+        CLI::App& subcommand = *app.add_subcommand(name, description);
+        subcommand.add_option("PATH", arguments.path, "What to read")->required();
+        return subcommand;
+    };
+    add("verify", "Check every checksum and structure")
+        .add_flag("--json", arguments.json, "Print the verdict as JSON");
+
+    CLI::App& dumping = add("dump", "Print the keys and their values");
+    dumping
+        .add_option("--format", arguments.format,
+                    "A JSON object a key (the default), a row of sizes a key, or Redis commands")
+        ->transform(CLI::IsMember({"jsonl", "csv", "resp"}, CLI::ignore_case))
+        ->type_name("FORMAT");
+    add_selection(dumping, arguments.selection);
+
+    CLI::App& counting = add("stats", "Show totals, the biggest keys, prefixes and expiries");
+    counting.add_flag("--json", arguments.json, "Print one JSON object");
+    add_count_option(counting, "--top", arguments.top, "How many of the biggest keys to show (10)");
+    counting.add_option("--html", arguments.html, "Also write a page to this new file")
+        ->type_name("FILE");
+    add_selection(counting, arguments.selection);
+
+    CLI::App& comparing =
+        add("diff", "Show what was added, removed and changed from PATH to OTHER");
+    comparing.add_option("OTHER", arguments.other_path, "What to compare it with")->required();
+    comparing.add_flag("--json", arguments.json, "Print one JSON object a key");
+    add_filters(comparing, arguments.selection);
+
+    CLI::App& listing = add("log", "List the log's records, or those that concern some keys");
+    listing.add_flag("--json", arguments.json, "Print one JSON object a record");
+    add_name_filters(listing, arguments.selection.filter);
+
+    CLI::App& replaying =
+        add("replay", "Build a new store from PATH; this also imports from Redis");
+    replaying.add_option("--into", arguments.output, "A new or empty directory")
+        ->required()
+        ->type_name("DIR");
+    add_selection(replaying, arguments.selection);
+
+    CLI::App& exporting = add("export", "Write an RDB that Redis 5 and later, and Valkey, load");
+    exporting.add_option("--to", arguments.output, "A new file")->required()->type_name("FILE");
+    add_selection(exporting, arguments.selection);
+
+    CLI::App& repairing = add("repair", "Write a sound copy of PATH, and say what it leaves out");
+    repairing.add_option("--into", arguments.output, "A new directory or file")
+        ->required()
+        ->type_name("PATH");
+    repairing.add_flag("--salvage", arguments.salvage, "Also keep what is sound past the damage");
+}
+
 // "kvcheck PATH" means verify.
 void supply_default_subcommand(CLI::App& app, std::vector<std::string>& words) {
-    const auto is_operand = [](const std::string& word) { return !word.starts_with('-'); };
+    const auto is_operand = [](const std::string& word) {
+        return word == "-" || !word.starts_with('-');
+    };
     const auto first = std::ranges::find_if(words, is_operand);
     if (first == words.end()) return;
     if (!app.get_subcommands([&](CLI::App* named) { return named->check_name(*first); }).empty()) {
@@ -67,46 +140,47 @@ void supply_default_subcommand(CLI::App& app, std::vector<std::string>& words) {
     }
 }
 
+int run_subcommand(const std::string& name, const Arguments& arguments) {
+    if (arguments.path == "-" && arguments.other_path == "-") {
+        throw UsageError("only one of the two can be standard input");
+    }
+    const std::unique_ptr<Source> source = Source::open(arguments.path);
+    const Selection& selection = arguments.selection;
+    if (name == "verify") return verify(*source, arguments.json);
+    if (name == "log") return list_log(*source, selection.filter, arguments.json);
+    if (name == "replay") return replay(*source, selection, arguments.output);
+    if (name == "export") return export_rdb(*source, selection, arguments.output);
+    if (name == "repair") return repair(*source, arguments.output, arguments.salvage);
+    if (name == "diff")
+        return diff(*source, *Source::open(arguments.other_path), selection, arguments.json);
+    if (name == "stats") {
+        return stats(*source, selection,
+                     {arguments.json, arguments.top.value_or(10), arguments.html});
+    }
+    return dump(*source, selection,
+                arguments.format == "csv"    ? DumpFormat::csv
+                : arguments.format == "resp" ? DumpFormat::resp
+                                             : DumpFormat::jsonl);
+}
+
 int run(std::vector<std::string> words) {
     Arguments arguments;
-    CLI::App app("Verifies, prints, replays and repairs Larder's files.", "kvcheck");
+    CLI::App app("Verifies, examines, converts and repairs Larder's files and Redis's.", "kvcheck");
     app.footer(kFooter);
     app.require_subcommand(1);
-
-    CLI::App& verifying = add_subcommand(
-        app, "verify", "Check every checksum and structure, and replay the log as opening would",
-        arguments);
-    verifying.add_flag("--json", arguments.json, "Print the verdict as JSON");
-
-    CLI::App& dumping = add_subcommand(app, "dump", "Print the keys and their values", arguments);
-    dumping.add_option("--format", "One JSON object a line")->check(CLI::IsMember({"jsonl"}));
-    add_filters(dumping, arguments.filter);
-
-    CLI::App& listing = add_subcommand(app, "log", "List the log's records", arguments);
-    listing.add_flag("--json", arguments.json, "Print one JSON object a record");
-
-    CLI::App& replaying = add_subcommand(app, "replay", "Build a new store from PATH", arguments);
-    replaying.add_option("--into", arguments.into, "A new or empty directory")
-        ->required()
-        ->type_name("DIR");
-    add_stop_point(replaying, arguments.until);
-    add_filters(replaying, arguments.filter);
-
-    CLI::App& repairing = add_subcommand(
-        app, "repair", "Write a sound copy of PATH, and say what it leaves out", arguments);
-    repairing.add_option("--into", arguments.into, "A new directory or file")
-        ->required()
-        ->type_name("PATH");
-    repairing.add_flag("--salvage", arguments.salvage, "Also keep what is sound past the damage");
-
+    add_subcommands(app, arguments);
     supply_default_subcommand(app, words);
     if (!parse_command_line(app, std::move(words))) return 0;
-    const std::unique_ptr<Source> source = Source::open(arguments.path);
-    if (verifying) return verify(*source, arguments.json);
-    if (dumping) return dump(*source, arguments.filter);
-    if (listing) return list_log(*source, arguments.json);
-    if (repairing) return repair(*source, arguments.into, arguments.salvage);
-    return replay(*source, arguments.filter, arguments.until, arguments.into);
+    try {
+        return run_subcommand(app.get_subcommands().front()->get_name(), arguments);
+    } catch (const CannotHold& refusal) {
+        print_message(refusal.what());
+        return kExitUnsupported;
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::damaged) throw;
+        print_message(error.what());
+        return kExitDamaged;
+    }
 }
 
 }  // namespace

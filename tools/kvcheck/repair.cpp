@@ -1,75 +1,26 @@
-#include "persistence/repair/repair.h"
-
 #include <fmt/core.h>
 
-#include "format/text.h"
-#include "tools/common/output.h"
 #include "tools/common/program.h"
-#include "tools/kvcheck/report.h"
 #include "tools/kvcheck/subcommands.h"
 
 namespace larder::tools {
-namespace {
 
-using persistence::Losses;
-
-std::string describe(const Losses::Commits& lost) {
-    if (!lost.last)
-        return fmt::format(
-            "Lost: sequence number {} and any after it, as the log's end cannot be read\n",
-            lost.first);
-    if (lost.first == *lost.last) return fmt::format("Lost: sequence number {}\n", lost.first);
-    return fmt::format("Lost: sequence numbers {} to {}\n", lost.first, *lost.last);
-}
-
-std::string describe(const Losses& losses, bool salvage) {
-    if (!losses.any()) return "Nothing was lost.\n";
-    std::string text;
-    for (const Losses::Commits& lost : losses.commits) text += describe(lost);
-    if (losses.has_lost_keys) {
-        text += fmt::format("Lost: {} of the snapshot, whose names cannot be read\n",
-                            losses.lost_key_count ? counted(*losses.lost_key_count, "key")
-                                                  : "an unknown number of keys");
-    }
-    for (const auto& [db, key] : losses.doubtful_keys) {
-        text += fmt::format("May be wrong or incomplete: db {} key {}\n", db, format::quoted(key));
-    }
-    if (salvage && !losses.commits.empty())
-        text += "What was lost may have changed other keys too; those keep their earlier values.\n";
-    if (!salvage && losses.has_left_sound_data)
-        text += "Some of that is still sound, and --salvage would keep it.\n";
-    return text;
-}
-
-}  // namespace
-
-int repair(const Source& source, const Path& into, bool salvage) {
-    const Bytes kind = source.report().kind;
-    const auto repair_this_kind = kind == "store" ? persistence::repair_store
-                                  : kind == "log" ? persistence::repair_log
-                                                  : persistence::repair_snapshot;
-    // Until the output is begun, there is nothing to clean up, and a signal may end it at once.
-    std::optional<DeferredSignals> deferred;
-    const auto check_interrupt = [&] {
-        if (!deferred) deferred.emplace();
-        DeferredSignals::check();
+int repair(Source& source, const Path& into, bool salvage) {
+    const auto decline = [&](const std::exception& reason, int status) {
+        print_message(
+            fmt::format("cannot repair {}: {}", source.report().path.string(), reason.what()));
+        return status;
     };
     try {
-        const persistence::RepairResult result = repair_this_kind(
-            persistence::system_env(), {source.report().path, into, salvage, check_interrupt});
-        std::string text;
-        for (const std::string& finding : result.losses.findings) text += finding + '\n';
-        text += describe(result.losses, salvage);
-        text +=
-            fmt::format("{} is a sound {} with {}, as of sequence number {}\n", into.string(), kind,
-                        counted(result.kept, kind == "log" ? "record" : "key"), result.seq);
-        print(format::printable(text));
+        source.repair(into, salvage);
         return 0;
+    } catch (const format::Malformed& fault) {
+        return decline(fault, kExitDamaged);
+    } catch (const format::Unsupported& unknown) {
+        return decline(unknown, kExitUnsupported);
     } catch (const Error& error) {
         if (error.code() != ErrorCode::damaged && error.code() != ErrorCode::unsupported) throw;
-        print_message(
-            fmt::format("cannot repair {}: {}", source.report().path.string(), error.what()));
-        return error.code() == ErrorCode::damaged ? kExitDamaged : kExitUnsupported;
+        return decline(error, error.code() == ErrorCode::damaged ? kExitDamaged : kExitUnsupported);
     }
 }
 

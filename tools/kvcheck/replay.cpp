@@ -1,30 +1,63 @@
 #include <fmt/core.h>
 
+#include "format/recoder.h"
 #include "format/text.h"
 #include "persistence/new_store.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
-#include "tools/kvcheck/report.h"
+#include "tools/common/times.h"
 #include "tools/kvcheck/subcommands.h"
 
 namespace larder::tools {
+namespace {
 
-int replay(Source& source, const KeyFilter& filter, const persistence::StopPoint& until,
-           const Path& into) {
+std::string describe_point(std::uint64_t seq, std::optional<std::int64_t> time_ms) {
+    return fmt::format("{}{}", seq, time_ms ? fmt::format(" ({})", format_time(*time_ms)) : "");
+}
+
+}  // namespace
+
+bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
+    if (selection.until.is_set()) source.allow_rereading();
+    try {
+        return source.prepare(selection.until, left_out);
+    } catch (const persistence::OutOfReach& earliest) {
+        std::uint64_t last_seq = earliest.seq;
+        std::optional<std::int64_t> last_time_ms = earliest.time_ms;
+        source.list_records(
+            [&](const Record& record) {
+                last_seq = record.seq;
+                last_time_ms = record.time_ms;
+            },
+            nullptr);
+        throw UsageError(fmt::format(
+            "{} does not reach back that far; it covers sequence numbers {} to {}",
+            source.report().path.string(), describe_point(earliest.seq, earliest.time_ms),
+            describe_point(last_seq, last_time_ms)));
+    }
+}
+
+int replay(Source& source, const Selection& selection, const Path& into) {
     persistence::Env& env = persistence::system_env();
     persistence::NewStore::check_is_unused(env, into);  // Before the long work, too.
-    if (!source.prepare(until, false)) return conclude(source.report());
-    const persistence::Verdict& verdict = source.report().verdict;
-    const std::uint64_t seq = verdict.last_seq.value();
+    LeftOut left_out(selection.skips_unsupported);
+    if (!prepare(source, selection, left_out)) return conclude(source.report());
+    const std::optional<std::uint64_t> seq = source.report().verdict.last_seq;
+    const std::int64_t time_ms = source.report().verdict.last_time_ms;
 
     const DeferredSignals deferred;
     persistence::NewStore store(env, into);
-    FilteredSink filtered(filter, *store.begin(seq, verdict.last_time_ms));
-    if (!source.stream(&filtered)) return conclude(source.report());
+    format::Recoder recoder(*store.begin(seq.value_or(0), time_ms != 0 ? time_ms : env.now_ms()),
+                            {});
+    Gate gate(recoder, left_out);
+    FilteredSink filtered(selection.filter, gate);
+    if (!source.stream(filtered)) return conclude(source.report());
+    left_out.add_all_but_keys(source.report());
     store.finish();
-    print(fmt::format("{} now holds {}, as of sequence number {}\n",
-                      format::printable(into.string()), counted(filtered.kept_count(), "key"),
-                      seq));
+    print(fmt::format("{} now holds {}{}{}\n", format::printable(into.string()),
+                      counted(gate.passed_count(), "key"),
+                      seq ? fmt::format(", as of sequence number {}", *seq) : "",
+                      left_out.summary()));
     return conclude(source.report());
 }
 

@@ -2,15 +2,35 @@
 #pragma once
 
 #include "tools/kvcheck/key_filter.h"
-#include "tools/kvcheck/source.h"
+#include "tools/kvcheck/sources/source.h"
 
 namespace larder::tools {
 
+// Which of a source's keys to use.
+struct Selection {
+    KeyFilter filter;
+    StopPoint until;
+    bool skips_unsupported = false;
+};
+
+// Source::prepare, with a point that is out of reach turned into a message that gives the range.
+bool prepare(Source& source, const Selection& selection, LeftOut& left_out);
+
+enum class DumpFormat : std::uint8_t { jsonl, csv, resp };
+
+struct StatsRequest {
+    bool wants_json = false;
+    std::size_t top = 0;
+    std::optional<Path> html;
+};
+
 int verify(Source& source, bool wants_json);
-int dump(Source& source, const KeyFilter& filter);
-int repair(const Source& source, const Path& into, bool salvage);
-int list_log(Source& source, bool wants_json);
-int replay(Source& source, const KeyFilter& filter, const persistence::StopPoint& until,
-           const Path& into);
+int dump(Source& source, const Selection& selection, DumpFormat format);
+int list_log(Source& source, const KeyFilter& filter, bool wants_json);
+int replay(Source& source, const Selection& selection, const Path& into);
+int export_rdb(Source& source, const Selection& selection, const Path& to);
+int repair(Source& source, const Path& into, bool salvage);
+int stats(Source& source, const Selection& selection, const StatsRequest& request);
+int diff(Source& before, Source& after, const Selection& selection, bool wants_json);
 
 }  // namespace larder::tools

@@ -46,26 +46,33 @@ std::string as_json(const Report& report) {
     }
     std::string notes;
     for (const std::string& remark : remarks_on(report)) {
-        notes += (notes.empty() ? "" : ",") + json::bytes(format::printable(remark));
+        notes.append(notes.empty() ? "" : ",").append(json::bytes(format::printable(remark)));
     }
-    const std::optional<std::uint64_t> seq = report.verdict.last_seq;
     return fmt::format(
         R"({{"status":"{}","kind":"{}","keys":{},"seq":{},"problems":[{}],"notes":[{}]}})"
         "\n",
-        name_of(report.verdict.status()).in_json, report.kind, report.keys,
-        seq ? std::to_string(*seq) : "null", problems, notes);
+        name_of(report.verdict.status()).in_json, name_of(report.kind), json::number(report.keys),
+        json::number(report.verdict.last_seq), problems, notes);
+}
+
+std::string contents_of(const Report& report) {
+    const persistence::Verdict& verdict = report.verdict;
+    const std::uint64_t seq = verdict.last_seq.value_or(0);
+    std::string text =
+        " holds " + (report.keys ? counted(*report.keys, "key") : counted(seq, "record"));
+    if (!report.keys && report.rdb_version != 0) text += " after its snapshot";
+    if (report.keys && verdict.last_seq) text += fmt::format(" at sequence number {}", seq);
+    if (report.kind == SourceKind::rdb) text += fmt::format(", in version {}", report.rdb_version);
+    if (report.rdb_version != 0 && !report.written_by.empty())
+        text += ", from " + report.written_by;
+    if (verdict.last_time_ms != 0) text += ", " + format_time(verdict.last_time_ms);
+    return text;
 }
 
 std::string as_text(const Report& report) {
     const persistence::Verdict& verdict = report.verdict;
-    std::string text = fmt::format(": {} {}", report.kind, report.path.string());
-    if (verdict.obstacle() == nullptr && verdict.last_seq) {
-        text += fmt::format(" holds {} at sequence number {}", counted(report.keys, "key"),
-                            *verdict.last_seq);
-        if (verdict.last_time_ms != 0)
-            text += fmt::format(", {}", format_time(verdict.last_time_ms));
-    }
-    text += '\n';
+    std::string text = fmt::format(": {}{}\n", title_of(report),
+                                   verdict.obstacle() == nullptr ? contents_of(report) : "");
     for (const Problem& problem : verdict.problems) text += describe(report, problem) + '\n';
     for (std::string& remark : remarks_on(report)) {
         remark[0] = format::ascii_upper(remark[0]);
@@ -78,7 +85,7 @@ std::string as_text(const Report& report) {
 }  // namespace
 
 int verify(Source& source, bool wants_json) {
-    if (source.prepare({}, true)) source.stream(nullptr);
+    source.verify();
     print(wants_json ? as_json(source.report()) : as_text(source.report()));
     return exit_status(source.report());
 }

@@ -1,0 +1,137 @@
+// DUMP and RESTORE, with payloads that Redis and Valkey exchange too.
+#include <fmt/core.h>
+
+#include "engine/call.h"
+#include "engine/commands/arguments.h"
+#include "engine/commands/families.h"
+#include "engine/keyspace_loader.h"
+#include "engine/keyspace_stream.h"
+#include "format/recoder.h"
+#include "format/redis/dump_payload.h"
+#include "format/uniqueness_checker.h"
+
+namespace larder::engine {
+namespace {
+
+using format::Piece;
+
+void dump(Call& call) {
+    const Entry* entry = call.look_up(call.key()).entry();
+    if (entry == nullptr) return call.reply().null();
+    format::DumpPayloadWriter payload;
+    PieceCutter cutter(payload);
+    cutter.add(0, *entry);
+    cutter.flush();
+    call.reply().bulk(payload.finish());
+}
+
+// Refuses a value as soon as it shows that it cannot be kept whole.
+class Admission final : public format::KeySink {
+public:
+    Admission(const Execution& execution, format::KeySink& next)
+        : execution_(execution), next_(next) {}
+
+    void accept(std::span<const Piece> pieces) override {
+        for (const Piece& piece : pieces) {
+            if (const auto reason = format::beyond_larder(piece))
+                throw format::Unsupported(*reason);
+            if (piece.has_field_expiries()) throw format::Unsupported("its fields have expiries");
+        }
+        next_.accept(pieces);
+        execution_.check_room_for(0);
+    }
+
+private:
+    const Execution& execution_;
+    format::KeySink& next_;
+};
+
+EntryPtr read_payload(const Call& call, Bytes payload, Expiry expiry) {
+    const ValueContext& context = call.barrier().context();
+    EntryBuilder builder(call.key(), expiry, context);
+    format::Recoder recoder(builder, context.limits);
+    format::UniquenessChecker checker(&recoder, context.hash_seed);
+    checker.expect({1});
+    Admission admission(call.execution(), checker);
+    try {
+        format::read_dump_payload(payload, call.key(), admission);
+    } catch (const format::Malformed&) {
+        throw bad_argument("Bad data format");
+    } catch (const format::Unsupported& reason) {
+        throw Error(ErrorCode::unsupported,
+                    fmt::format("ERR Larder cannot hold this value: {}", reason.what()));
+    }
+    return builder.take();
+}
+
+struct RestoreOptions {
+    bool replaces = false;
+    bool is_absolute = false;
+};
+
+// Larder never evicts, so a key's idle time or frequency is only checked.
+RestoreOptions restore_options(Words words) {
+    RestoreOptions result;
+    bool has_idle_time = false;
+    bool has_frequency = false;
+    for (OptionReader options(words); !options.done();) {
+        if (options.take("REPLACE")) {
+            result.replaces = true;
+        } else if (options.take("ABSTTL")) {
+            result.is_absolute = true;
+        } else if (!has_frequency && options.take("IDLETIME", 1)) {
+            has_idle_time = true;
+            if (integer_argument(options.next()) < 0) {
+                throw bad_argument("Invalid IDLETIME value, must be >= 0");
+            }
+        } else if (!has_idle_time && options.take("FREQ", 1)) {
+            has_frequency = true;
+            const std::int64_t frequency = integer_argument(options.next());
+            if (frequency < 0 || frequency > 255) {
+                throw bad_argument("Invalid FREQ value, must be >= 0 and <= 255");
+            }
+        } else {
+            throw syntax_error();
+        }
+    }
+    return result;
+}
+
+void restore(Call& call) {
+    const RestoreOptions options = restore_options(call.from(4));
+    KeyRef key = call.look_up(call.key());
+    if (key.entry() != nullptr && !options.replaces) {
+        throw Error(ErrorCode::bad_argument, "BUSYKEY Target key name already exists.");
+    }
+    const std::int64_t ttl = integer_argument(call[2]);
+    if (ttl < 0) throw bad_argument("Invalid TTL value, must be >= 0");
+    if (!format::has_sound_footer(call[3])) {
+        throw bad_argument("DUMP payload version or checksum are wrong");
+    }
+    Expiry expiry;
+    if (ttl > 0) {
+        expiry = absolute_time(call, ttl, options.is_absolute ? kAtMilliseconds : kInMilliseconds);
+    }
+    EntryPtr entry = read_payload(call, call[3], expiry);
+    if (!expiry || call.execution().is_replay() || *expiry > call.now_ms()) {
+        call.barrier().put(key, std::move(entry), "restore");
+        call.log_as("RESTORE", {key.name(), format::Item(expiry.value_or(0)).view(), call[3],
+                                "REPLACE", "ABSTTL"});
+    } else if (key.entry() != nullptr) {
+        call.barrier().remove(key, "del");
+        call.log_as("DEL", {key.name()});
+    }
+    call.reply().ok();
+}
+
+constexpr auto kCommands = std::to_array<Command>({
+    {"DUMP", 2, kRead, kOneKey, dump, "key"},
+    {"RESTORE", -4, kGrowingWrite, kOneKey, restore,
+     "key milliseconds payload [REPLACE] [ABSTTL] [IDLETIME seconds|FREQ frequency]"},
+});
+
+}  // namespace
+
+std::span<const Command> dump_restore_commands() { return kCommands; }
+
+}  // namespace larder::engine

@@ -1,0 +1,145 @@
+#include <fmt/core.h>
+
+#include "tools/common/json.h"
+#include "tools/kvcheck/dump/writers.h"
+
+namespace larder::tools {
+namespace {
+
+using format::Element;
+using format::Piece;
+using format::StreamGroup;
+using format::Type;
+
+// One key a line. A key that damage cuts off is left unclosed, so that it cannot pass for whole.
+class JsonLinesWriter final : public format::KeySink {
+public:
+    explicit JsonLinesWriter(BufferedOutput& output) : output_(output), out_(output.text()) {}
+
+    void accept(std::span<const Piece> pieces) override {
+        for (const Piece& piece : pieces) {
+            if (piece.is_first()) begin_key(piece);
+            switch (piece.type) {
+                case Type::string: json::append_bytes(out_, piece.image); break;
+                case Type::module: append_json(out_, *piece.rdb->module); break;
+                case Type::stream: add_to_stream(piece); break;
+                default: add_elements(piece);
+            }
+            if (piece.is_last) out_ += "}\n";
+            output_.flush_if_large();
+        }
+    }
+
+private:
+    void begin_key(const Piece& piece) {
+        out_ += R"({"db":)";
+        json::append_integer(out_, piece.db);
+        out_ += R"(,"key":)";
+        json::append_bytes(out_, piece.key);
+        out_.append(R"(,"type":")").append(name_of(piece.type));
+        out_.append(R"(","encoding":")").append(name_of(piece.encoding));
+        out_ += R"(","expires_at_ms":)";
+        if (piece.expires_at_ms) {
+            json::append_integer(out_, *piece.expires_at_ms);
+        } else {
+            out_ += "null";
+        }
+        out_ += R"(,"value":)";
+    }
+
+    void add_elements(const Piece& piece) {
+        char separator = piece.is_first() ? '[' : ',';
+        for_each_element(piece, [&](const Element& element) {
+            out_ += std::exchange(separator, ',');
+            append_json(out_, piece.type, element);
+            output_.flush_if_large();
+        });
+        if (piece.is_last) out_ += ']';
+    }
+
+    void add_to_stream(const Piece& piece) {
+        if (piece.is_first()) out_ += R"({"entries":[)";
+        bool needs_comma = !piece.is_first();
+        for (const format::StreamEntry& entry : piece.rdb->entries) {
+            if (std::exchange(needs_comma, true)) out_ += ',';
+            append_json(out_, entry);
+            output_.flush_if_large();
+        }
+        if (!piece.is_last) return;
+        out_ += "],";
+        append_json(out_, *piece.rdb->stream, [this] { output_.flush_if_large(); });
+        out_ += '}';
+    }
+
+    BufferedOutput& output_;
+    std::string& out_;
+};
+
+void append_group(std::string& out, const StreamGroup& group, FunctionRef<void()> flush) {
+    out += fmt::format(R"({{"name":{},"last_id":"{}","entries_read":{},"consumers":[)",
+                       json::bytes(group.name), group.last_id.text(),
+                       json::number(group.entries_read));
+    Bytes separator;
+    for (const StreamGroup::Consumer& consumer : group.consumers) {
+        out += fmt::format(R"({}{{"name":{},"seen_at_ms":{}}})", std::exchange(separator, ","),
+                           json::bytes(consumer.name), consumer.seen_at_ms);
+    }
+    out += R"(],"pending":[)";
+    separator = {};
+    for (const StreamGroup::Pending& pending : group.pending) {
+        const bool has_consumer = pending.consumer < group.consumers.size();
+        out +=
+            fmt::format(R"({}{{"id":"{}","consumer":{},"delivered_at_ms":{},"deliveries":{}}})",
+                        std::exchange(separator, ","), pending.id.text(),
+                        has_consumer ? json::bytes(group.consumers[pending.consumer].name) : "null",
+                        pending.delivered_at_ms, pending.deliveries);
+        flush();
+    }
+    out += "]}";
+}
+
+}  // namespace
+
+std::unique_ptr<format::KeySink> make_json_writer(BufferedOutput& output) {
+    return std::make_unique<JsonLinesWriter>(output);
+}
+
+void append_json(std::string& out, Type type, const Element& element) {
+    if (type == Type::list || type == Type::set) return json::append_bytes(out, element.member);
+    out += '[';
+    if (type == Type::array) {
+        out += element.member;
+    } else {
+        json::append_bytes(out, element.member);
+    }
+    out += ',';
+    type == Type::zset ? json::append_score(out, element.score)
+                       : json::append_bytes(out, element.value);
+    if (element.expires_at_ms != Element::kNever)
+        json::append_integer(out += ',', element.expires_at_ms);
+    out += ']';
+}
+
+void append_json(std::string& out, const format::StreamEntry& entry) {
+    out.append("[\"").append(entry.id.text()).append("\",[");
+    for (std::size_t i = 0; i < entry.fields.size(); ++i) {
+        if (i > 0) out += ',';
+        append_json(out, Type::hash, {entry.fields[i], entry.values[i]});
+    }
+    out += "]]";
+}
+
+void append_json(std::string& out, const format::ModuleValue& value) {
+    out += fmt::format(R"({{"module":{},"bytes":{}}})", json::bytes(value.module), value.bytes);
+}
+
+void append_json(std::string& out, const format::StreamState& state, FunctionRef<void()> flush) {
+    out += fmt::format(R"("last_id":"{}","groups":[)", state.last_id.text());
+    for (const StreamGroup& group : state.groups) {
+        if (&group != state.groups.data()) out += ',';
+        append_group(out, group, flush);
+    }
+    out += ']';
+}
+
+}  // namespace larder::tools

@@ -1,0 +1,166 @@
+#include "format/redis/resp_writer.h"
+
+#include <fmt/core.h>
+
+#include "format/text.h"
+#include "tools/common/program.h"
+#include "tools/kvcheck/dump/writers.h"
+
+namespace larder::tools {
+namespace {
+
+using format::append_resp;
+using format::append_resp_word;
+using format::Element;
+using format::Item;
+using format::Piece;
+using format::Type;
+using std::to_string;
+
+// Small enough that no command holds up a server.
+constexpr std::size_t kElementsPerCommand = 512;
+constexpr std::size_t kBytesPerCommand = 256 << 10;
+
+// The commands that make each key, whatever the server had under its name.
+class RespWriter final : public format::KeySink {
+public:
+    RespWriter(BufferedOutput& output, LeftOut& left_out)
+        : output_(output), out_(output.text()), left_out_(left_out) {}
+
+    void accept(std::span<const Piece> pieces) override {
+        for (const Piece& piece : pieces) {
+            if (piece.type == Type::module) {
+                left_out_.add(key_name(piece.db, piece.key),
+                              fmt::format("no command makes a value of the module {}",
+                                          piece.rdb->module->module));
+                continue;
+            }
+            if (piece.is_first()) begin_key(piece);
+            if (piece.type == Type::stream) {
+                add_to_stream(piece);
+            } else if (piece.type != Type::string) {
+                add_elements(piece);
+            }
+            // Last, as a key that expired halfway would be made again without it.
+            if (piece.is_last && piece.expires_at_ms) {
+                append_resp(out_, {"PEXPIREAT", piece.key, Item(*piece.expires_at_ms).view()});
+            }
+            output_.flush_if_large();
+        }
+    }
+
+private:
+    void begin_key(const Piece& piece) {
+        if (std::exchange(db_, piece.db) != piece.db) append_resp(out_, {"SELECT", to_string(db_)});
+        piece.type == Type::string ? append_resp(out_, {"SET", piece.key, piece.image})
+                                   : append_resp(out_, {"DEL", piece.key});
+    }
+
+    void add_elements(const Piece& piece) {
+        std::string field_expiries;
+        for_each_element(piece, [&](const Element& element) {
+            if (piece.type == Type::zset) add_word(Item::shortest(element.score).view());
+            add_word(element.member);
+            if (piece.type == Type::hash || piece.type == Type::array) add_word(element.value);
+            if (element.expires_at_ms != Element::kNever) {
+                append_resp(field_expiries,
+                            {"HPEXPIREAT", piece.key, Item(element.expires_at_ms).view(), "FIELDS",
+                             "1", element.member});
+            }
+            if (++element_count_ == kElementsPerCommand || words_.size() >= kBytesPerCommand) {
+                end_command(piece);
+            }
+        });
+        end_command(piece);
+        out_ += field_expiries;
+    }
+
+    void add_word(Bytes word) {
+        append_resp_word(words_, word);
+        ++word_count_;
+    }
+
+    void end_command(const Piece& piece) {
+        static constexpr std::array<Bytes, format::kTypeCount> kNames = {
+            "", "RPUSH", "SADD", "HSET", "ZADD", "XADD", "ARMSET", ""};
+        if (word_count_ == 0) return;
+        format::append_resp_count(out_, '*', 2 + word_count_);
+        append_resp_word(out_, kNames[static_cast<std::size_t>(piece.type)]);
+        append_resp_word(out_, piece.key);
+        out_ += words_;
+        words_.clear();
+        word_count_ = element_count_ = 0;
+        output_.flush_if_large();
+    }
+
+    void add_to_stream(const Piece& piece) {
+        for (const format::StreamEntry& entry : piece.rdb->entries) {
+            add_word(entry.id.text());
+            for (std::size_t i = 0; i < entry.fields.size(); ++i) {
+                add_word(entry.fields[i]);
+                add_word(entry.values[i]);
+            }
+            end_command(piece);
+        }
+        if (!piece.is_last) return;
+        const format::StreamState& state = *piece.rdb->stream;
+        // An empty stream is made by way of a group.
+        if (piece.is_first()) {
+            append_resp(out_, {"XGROUP", "CREATE", piece.key, "new", "0", "MKSTREAM"});
+            append_resp(out_, {"XGROUP", "DESTROY", piece.key, "new"});
+        }
+        if (state.entries_added) {
+            append_resp(out_, {"XSETID", piece.key, state.last_id.text(), "ENTRIESADDED",
+                               to_string(*state.entries_added), "MAXDELETEDID",
+                               state.max_deleted_id.text()});
+        } else {
+            append_resp(out_, {"XSETID", piece.key, state.last_id.text()});
+        }
+        for (const format::StreamGroup& group : state.groups) add_group(piece.key, group);
+    }
+
+    void add_group(Bytes key, const format::StreamGroup& group) {
+        if (group.entries_read) {
+            append_resp(out_, {"XGROUP", "CREATE", key, group.name, group.last_id.text(),
+                               "ENTRIESREAD", to_string(*group.entries_read)});
+        } else {
+            append_resp(out_, {"XGROUP", "CREATE", key, group.name, group.last_id.text()});
+        }
+        for (const auto& consumer : group.consumers) {
+            append_resp(out_, {"XGROUP", "CREATECONSUMER", key, group.name, consumer.name});
+        }
+        for (const auto& pending : group.pending) {
+            if (pending.consumer >= group.consumers.size()) {
+                left_out_.add(fmt::format("the entries given back to group {} of {}",
+                                          format::quoted(group.name), key_name(db_, key)),
+                              "they are pending for no consumer");
+                continue;
+            }
+            append_resp(out_, {"XCLAIM", key, group.name, group.consumers[pending.consumer].name,
+                               "0", pending.id.text(), "TIME", to_string(pending.delivered_at_ms),
+                               "RETRYCOUNT", to_string(pending.deliveries), "JUSTID", "FORCE"});
+            output_.flush_if_large();
+        }
+    }
+
+    BufferedOutput& output_;
+    std::string& out_;
+    LeftOut& left_out_;
+    DbNumber db_ = 0;
+    std::string words_;
+    std::size_t word_count_ = 0;
+    std::size_t element_count_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOut& left_out) {
+    if (output_is_terminal()) {
+        throw UsageError(
+            "RESP holds the data's raw bytes, which a terminal would act on; pipe it "
+            "into 'redis-cli --pipe', or into a file");
+    }
+    return std::make_unique<RespWriter>(output, left_out);
+}
+
+}  // namespace larder::tools

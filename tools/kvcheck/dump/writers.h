@@ -1,0 +1,24 @@
+// The forms in which dump prints keys. Each writes a key as its pieces come.
+#pragma once
+
+#include <memory>
+
+#include "format/key_stream.h"
+#include "format/redis/rdb_details.h"
+#include "tools/common/output.h"
+#include "tools/kvcheck/left_out.h"
+
+namespace larder::tools {
+
+std::unique_ptr<format::KeySink> make_json_writer(BufferedOutput& output);
+std::unique_ptr<format::KeySink> make_csv_writer(BufferedOutput& output);
+std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOut& left_out);
+
+// Parts of the JSON form, which diff prints too.
+void append_json(std::string& out, format::Type type, const format::Element& element);
+void append_json(std::string& out, const format::StreamEntry& entry);
+void append_json(std::string& out, const format::ModuleValue& value);
+// As an object's fields, without its braces. `flush` may empty `out`.
+void append_json(std::string& out, const format::StreamState& state, FunctionRef<void()> flush);
+
+}  // namespace larder::tools

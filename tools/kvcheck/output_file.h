@@ -1,0 +1,54 @@
+#pragma once
+
+#include <string>
+
+#include "persistence/new_file.h"
+#include "tools/common/program.h"
+
+namespace larder::tools {
+
+// A new file, written through a buffer. Unless it is committed, nothing is left of it.
+class OutputFile {
+public:
+    explicit OutputFile(const persistence::Path& path)
+        : file_(persistence::system_env(), checked(path)) {}
+
+    // Append to this, and call flush_if_large() now and then.
+    std::string& text() { return text_; }
+    std::uint64_t size() const { return flushed_ + text_.size(); }
+
+    void write(Bytes bytes) {
+        text_ += bytes;
+        flush_if_large();
+    }
+
+    void flush_if_large() {
+        if (text_.size() >= 1 << 20) flush();
+    }
+
+    // The file, with all in it that has been written so far.
+    persistence::File& flush() {
+        DeferredSignals::check();
+        file_.file().write(flushed_, text_);
+        flushed_ += text_.size();
+        text_.clear();
+        return file_.file();
+    }
+
+    void commit() {
+        flush().sync();
+        file_.publish();
+    }
+
+private:
+    static persistence::Path checked(const persistence::Path& path) {
+        persistence::NewFile::check_is_unused(persistence::system_env(), path);
+        return persistence::system_env().absolute(path);
+    }
+
+    persistence::NewFile file_;
+    std::string text_;
+    std::uint64_t flushed_ = 0;
+};
+
+}  // namespace larder::tools

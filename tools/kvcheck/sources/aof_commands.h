@@ -1,0 +1,35 @@
+// What kvcheck knows of the commands in an AOF, which may be any server's or module's.
+#pragma once
+
+#include <set>
+#include <string>
+
+#include "engine/command_table.h"
+
+namespace larder::tools {
+
+// Finds the commands that no server could have written, and those that it has never heard of.
+class AofCommandCheck {
+public:
+    // Throws Malformed.
+    void operator()(Words words);
+
+    // The first few.
+    const std::set<std::string>& strange_names() const { return strange_names_; }
+
+private:
+    void look_up(Bytes name);
+
+    // Commands come in runs.
+    std::string last_name_;
+    std::size_t fewest_words_ = 0;
+    std::set<std::string> strange_names_;
+};
+
+// The keys that a command names. For one that Larder lacks, that is a guess.
+std::vector<Bytes> keys_named_by(Words words);
+
+// Whether a command that Larder lacks leaves a value that only it can compute in its key.
+bool builds_foreign_value(Bytes name);
+
+}  // namespace larder::tools

@@ -1,0 +1,153 @@
+#include <fmt/core.h>
+
+#include "format/text.h"
+#include "persistence/new_store.h"
+#include "tools/common/output.h"
+#include "tools/kvcheck/sources/aof_commands.h"
+#include "tools/kvcheck/sources/aof_files.h"
+#include "tools/kvcheck/sources/redis_files.h"
+
+namespace larder::tools {
+namespace {
+
+using persistence::system_env;
+
+// Unless it is kept, the directory goes back to how it was.
+class NewDirectory {
+public:
+    explicit NewDirectory(Path path)
+        : path_(std::move(path)),
+          is_new_(system_env().kind_of(path_) == persistence::PathKind::missing) {
+        persistence::NewStore::check_is_unused(system_env(), path_);
+        persistence::create_directories(system_env(), path_);
+    }
+
+    ~NewDirectory() {
+        if (is_kept_) return;
+        for (const Path& file : files_) persistence::discard_file(system_env(), file);
+        if (is_new_) persistence::discard_file(system_env(), path_);
+    }
+
+    NewDirectory(const NewDirectory&) = delete;
+    NewDirectory& operator=(const NewDirectory&) = delete;
+
+    Path add(const std::string& name) { return files_.emplace_back(path_ / name); }
+    void keep() { is_kept_ = true; }
+
+private:
+    Path path_;
+    bool is_new_;
+    bool is_kept_ = false;
+    std::vector<Path> files_;
+};
+
+class AofRepair {
+public:
+    explicit AofRepair(bool salvage) : salvage_(salvage) {}
+
+    void copy_lone(InputFile& file, const Path& into);
+    void copy_directory(AofFiles& files, const Path& into);
+    std::string report(const Path& into) const;
+
+private:
+    bool copy_file(InputFile& file, bool may_hold_rdb, OutputFile& copy, const std::string& prefix);
+    void check_something_is_kept() const;
+
+    bool salvage_;
+    std::string findings_;
+    std::uint64_t keys_ = 0;
+    std::uint64_t records_ = 0;
+    bool is_short_ = false;
+};
+
+// Returns whether the copy has all of it.
+bool AofRepair::copy_file(InputFile& file, bool may_hold_rdb, OutputFile& copy,
+                          const std::string& prefix) {
+    MappedFile input(file);
+    const format::SalvageOutput output = salvage_output(input, copy, prefix, findings_);
+    if (file.fault()) output.tell(*file.fault());
+    format::Salvaged rdb;
+    if (may_hold_rdb && format::starts_like_rdb(input.bytes())) {
+        rdb = format::salvage_rdb(input.bytes(), system_env().random(), output);
+        if (rdb.is_short && !salvage_) {
+            throw Error(ErrorCode::damaged,
+                        "the snapshot that it starts from is damaged, so no part of it is "
+                        "consistent; --salvage keeps what can be read");
+        }
+    }
+    const format::Salvaged commands =
+        format::salvage_commands(input.bytes(), rdb.end, salvage_, AofCommandCheck(), output);
+    keys_ += rdb.kept;
+    records_ += commands.kept;
+    const bool is_whole = !rdb.is_short && !commands.is_short && !file.fault();
+    is_short_ = is_short_ || !is_whole;
+    return is_whole;
+}
+
+void AofRepair::check_something_is_kept() const {
+    if (keys_ + records_ > 0 || findings_.find("--salvage") == Bytes::npos) return;
+    throw Error(ErrorCode::damaged,
+                "no command comes before the damage; --salvage keeps those after it");
+}
+
+void AofRepair::copy_lone(InputFile& file, const Path& into) {
+    OutputFile copy(into);
+    copy_file(file, true, copy, "");
+    check_something_is_kept();
+    copy.commit();
+}
+
+void AofRepair::copy_directory(AofFiles& files, const Path& into) {
+    const format::AofManifest manifest = files.list();
+    if (manifest.blemish)
+        findings_ += fmt::format("{}: {}\n", files.manifest_name(), manifest.blemish->what());
+    NewDirectory directory(into);
+    std::vector<AofFiles::Listed> kept;
+    for (std::size_t i = 0; i < manifest.files.size(); ++i) {
+        const AofFiles::Listed& listed = manifest.files[i];
+        InputFile* file = files.open(i);
+        if (file == nullptr) {
+            findings_ += fmt::format("Lost: {}, which is missing\n", listed.name);
+            is_short_ = true;
+        } else if (is_short_ && !salvage_) {
+            findings_ += fmt::format(
+                "Lost: {}, which comes after the damage. --salvage would keep it\n", listed.name);
+        } else {
+            OutputFile copy(directory.add(listed.name));
+            if (!copy_file(*file, i == 0, copy, listed.name + ": ") && listed.is_base &&
+                !salvage_) {
+                throw Error(ErrorCode::damaged,
+                            "its base file is damaged, so no part of it is consistent; --salvage "
+                            "keeps what can be read");
+            }
+            copy.commit();
+            kept.push_back(listed);
+        }
+    }
+    check_something_is_kept();
+    if (kept.empty()) throw Error(ErrorCode::damaged, "all of its files are missing");
+    OutputFile copy(directory.add(files.manifest_name()));
+    copy.write(format::encode_aof_manifest(kept));
+    copy.commit();
+    directory.keep();
+}
+
+std::string AofRepair::report(const Path& into) const {
+    return fmt::format(
+        "{}{}{} is a sound AOF with {}{}\n", findings_, is_short_ ? "" : "Nothing was lost.\n",
+        into.string(),
+        keys_ > 0 ? fmt::format("{} in its snapshot, and ", counted(keys_, "key")) : "",
+        counted(records_, "record"));
+}
+
+}  // namespace
+
+void repair_aof(AofFiles& files, const Path& into, bool salvage) {
+    AofRepair repair(salvage);
+    const DeferredSignals deferred;
+    files.lone() != nullptr ? repair.copy_lone(*files.lone(), into)
+                            : repair.copy_directory(files, into);
+    print(format::printable(repair.report(into)));
+}
+
+}  // namespace larder::tools

@@ -1,0 +1,27 @@
+// What reading and repairing an RDB and an AOF have in common.
+#pragma once
+
+#include <string>
+
+#include "format/redis/rdb_reader.h"
+#include "format/redis/salvage.h"
+#include "tools/kvcheck/output_file.h"
+#include "tools/kvcheck/report.h"
+#include "tools/kvcheck/sources/input_file.h"
+
+namespace larder::tools {
+
+// Reads and checks the RDB that `input` starts with, and puts what it finds in the report. The sink
+// may be null. Throws Malformed or Unsupported.
+void read_rdb(format::Input& input, format::KeySink* sink, Report& report);
+
+void note_databases_needed(DbNumber highest_db, Report& report);
+
+// What the first bytes of an RDB say of it.
+format::RdbSummary summary_from(Bytes start);
+
+// Joins a salvage of `input` to its copy. What it tells goes to `findings`, after `prefix`.
+format::SalvageOutput salvage_output(MappedFile& input, OutputFile& copy, std::string prefix,
+                                     std::string& findings);
+
+}  // namespace larder::tools
