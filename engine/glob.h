@@ -12,6 +12,8 @@ class Glob {
 public:
     explicit Glob(Bytes pattern) : pattern_(pattern) {}
 
+    Bytes pattern() const { return pattern_; }
+
     // Stars cost nothing extra, but a long pattern against long texts can still take the product
     // of their sizes. So it throws ErrorCode::limit once its work, over all calls, is far out of
     // proportion to the texts.

@@ -19,6 +19,7 @@ larder_layer(larder_format
     redis/rdb_input.cpp
     redis/rdb_reader.cpp
     redis/rdb_salvage.cpp
+    redis/rdb_search.cpp
     redis/rdb_stream.cpp
     redis/rdb_value.cpp
     redis/rdb_writer.cpp

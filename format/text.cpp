@@ -3,6 +3,33 @@
 #include <fmt/core.h>
 
 namespace larder::format {
+namespace {
+
+void append_escaped(std::string& out, char c) {
+    constexpr Bytes kNamed = "\\\"\n\r\t\a\b";
+    constexpr Bytes kNames = "\\\"nrtab";
+    if (const std::size_t named = kNamed.find(c); named != Bytes::npos) {
+        out += {'\\', kNames[named]};
+    } else if (c >= ' ' && c <= '~') {
+        out += c;
+    } else {
+        out += fmt::format("\\x{:02x}", static_cast<std::uint8_t>(c));
+    }
+}
+
+// The size of the first character if it is safe to show, or else 0.
+std::size_t harmless_character_size(Bytes text) {
+    const Bytes character = text.substr(0, utf8_character_size(text));
+    const auto is_within = [&](Bytes first, Bytes last) {
+        return character >= first && character <= last;
+    };
+    const bool turns_direction = is_within("\xE2\x80\x8E", "\xE2\x80\x8F") ||
+                                 is_within("\xE2\x80\xAA", "\xE2\x80\xAE") ||
+                                 is_within("\xE2\x81\xA6", "\xE2\x81\xA9");
+    return turns_direction || control_character_size(text) > 0 ? 0 : character.size();
+}
+
+}  // namespace
 
 std::string ascii_lower(Bytes text) {
     std::string lower(text);
@@ -43,18 +70,8 @@ std::size_t find_invalid_utf8(Bytes bytes) {
 }
 
 std::string quoted(Bytes bytes) {
-    constexpr Bytes kNamed = "\\\"\n\r\t\a\b";
-    constexpr Bytes kNames = "\\\"nrtab";
     std::string out = "\"";
-    for (const char c : bytes) {
-        if (const std::size_t named = kNamed.find(c); named != Bytes::npos) {
-            out += {'\\', kNames[named]};
-        } else if (c >= ' ' && c <= '~') {
-            out += c;
-        } else {
-            out += fmt::format("\\x{:02x}", static_cast<std::uint8_t>(c));
-        }
-    }
+    for (const char c : bytes) append_escaped(out, c);
     return out + '"';
 }
 
@@ -73,21 +90,30 @@ std::size_t control_character_size(Bytes text) {
 std::string printable(Bytes text) {
     std::string out;
     while (!text.empty()) {
-        const std::size_t size = utf8_character_size(text);
-        if (size > 0 && (text[0] == '\n' || control_character_size(text) == 0)) {
+        const std::size_t size = text[0] == '\n' ? 1 : harmless_character_size(text);
+        if (size > 0) {
             out += text.substr(0, size);
-            text.remove_prefix(size);
         } else {
             out += fmt::format("\\x{:02x}", static_cast<std::uint8_t>(text[0]));
-            text.remove_prefix(1);
         }
+        text.remove_prefix(std::max<std::size_t>(size, 1));
     }
     return out;
 }
 
-std::string quoted_briefly(Bytes bytes) {
-    constexpr std::size_t kShown = 100;
-    return quoted(bytes.substr(0, kShown)) + (bytes.size() > kShown ? "..." : "");
+std::string readable(Bytes bytes, std::size_t limit) {
+    std::string out(1, '"');
+    std::size_t at = 0;
+    while (at < std::min(limit, bytes.size())) {
+        const std::size_t size = harmless_character_size(bytes.substr(at));
+        if (size > 1) {
+            out += bytes.substr(at, size);
+        } else {
+            append_escaped(out, bytes[at]);
+        }
+        at += std::max<std::size_t>(size, 1);
+    }
+    return out.append(at < bytes.size() ? "\"..." : "\"");
 }
 
 }  // namespace larder::format

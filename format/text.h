@@ -35,10 +35,15 @@ std::string quoted(Bytes bytes);
 // As it is if that reads back as one word, and otherwise quoted.
 std::string quoted_if_needed(Bytes bytes);
 
-// Text for a terminal: control characters other than newline, and bad UTF-8, become \xHH.
+// Text for a terminal: control characters other than newline, those that turn the direction of
+// writing, and bad UTF-8, become \xHH.
 std::string printable(Bytes text);
 
-// Quoted and cut short, for naming a key in a message.
-std::string quoted_briefly(Bytes bytes);
+// As quoted(), but for people: text in any script stays as it is. Past `limit` bytes it is cut
+// short.
+std::string readable(Bytes bytes, std::size_t limit = Bytes::npos);
+
+// For naming a key in a message.
+inline std::string quoted_briefly(Bytes bytes) { return readable(bytes, 100); }
 
 }  // namespace larder::format

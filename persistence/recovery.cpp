@@ -89,11 +89,13 @@ const ListedFile* Recovery::choose_snapshot(const Manifest& manifest) const {
          ++snapshot) {
         if (plan_.until.admits(snapshot->header.base_seq, snapshot->created_ms)) return &*snapshot;
     }
-    if (manifest.snapshots.empty()) return nullptr;
-    const ListedFile& oldest = manifest.snapshots.front();
     if (!manifest.logs.empty() && manifest.logs.front().header.base_seq == 0) {
+        const std::int64_t created_ms = manifest.logs.front().created_ms;
+        if (!plan_.until.admits(0, created_ms)) throw OutOfReach(0, created_ms);
         return nullptr;
     }
+    if (manifest.snapshots.empty()) return nullptr;
+    const ListedFile& oldest = manifest.snapshots.front();
     throw OutOfReach(oldest.header.base_seq, oldest.created_ms);
 }
 

@@ -55,7 +55,7 @@ add_executable(larder_tests
     end_to_end/server_test.cpp
     end_to_end/workload_test.cpp)
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
-add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash larder_bench)
+add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash)
 
 target_precompile_headers(larder_tests PRIVATE
     <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)

@@ -25,11 +25,10 @@ bool starts_with_count(Bytes bytes) {
     return line.starts_with('*') && end > 1 && end != Bytes::npos && line[end] == '\r';
 }
 
-bool starts_with_commands(Bytes bytes) {
+bool starts_with_commands(Bytes bytes, std::size_t most_words) {
     constexpr int kEnough = 3;
     RespParser parser;
-    // Bounds the work that is lost on a false start.
-    parser.set_limits({.words = 4096});
+    parser.set_limits({.words = most_words});
     try {
         for (int found = 0; found < kEnough; ++found) {
             if (found > 0 && (bytes.empty() || bytes.starts_with(kTimestamp))) return true;
@@ -54,20 +53,26 @@ bool is_unfinished_command(Bytes bytes) {
 
 }  // namespace
 
+std::optional<DbNumber> selected_by(Words select) {
+    const std::int64_t db = select.size() == 2 ? parse_integer(select[1]).value_or(-1) : -1;
+    if (db < 0 || db > std::numeric_limits<std::int32_t>::max()) return std::nullopt;
+    return static_cast<DbNumber>(db);
+}
+
 bool starts_like_aof(Bytes start) {
     return start.starts_with(kTimestamp) || starts_with_count(start);
 }
 
 std::optional<std::size_t> find_commands(Bytes file, std::size_t from) {
+    // After many false starts, each must cost little, or the search could take quadratic time.
+    int false_starts = 0;
     for (std::size_t at = file.find('*', from); at != Bytes::npos; at = file.find('*', at + 1)) {
-        if (starts_with_count(file.substr(at)) && starts_with_commands(file.substr(at))) return at;
+        if (!starts_with_count(file.substr(at))) continue;
+        if (starts_with_commands(file.substr(at), false_starts < 64 ? kMaxRespWords : 4096))
+            return at;
+        false_starts = std::min(64, false_starts + 1);
     }
     return std::nullopt;
-}
-
-void AofReader::resume(DbNumber db, bool is_in_transaction) {
-    db_ = whole_db_ = db;
-    is_in_transaction_ = is_in_transaction;
 }
 
 void AofReader::mark_whole() {
@@ -113,11 +118,10 @@ std::optional<AofRecord> AofReader::next() {
 }
 
 void AofReader::select(Words words) {
-    const std::int64_t db = words.size() == 2 ? parse_integer(words[1]).value_or(-1) : -1;
-    if (db < 0 || db > std::numeric_limits<std::int32_t>::max()) {
-        throw Malformed("SELECT is not followed by a database's number");
-    }
-    db_ = static_cast<DbNumber>(db);
+    const std::optional<DbNumber> db = selected_by(words);
+    if (!db) throw Malformed("SELECT is not followed by a database's number");
+    db_ = *db;
+    highest_db_ = std::max(highest_db_, db_);
 }
 
 bool AofReader::read_command() {

@@ -38,7 +38,7 @@ public:
     // Leaves the records' commands empty, to save copying them.
     void only_check() { keeps_commands_ = false; }
     // For going on after damage.
-    void resume(DbNumber db, bool is_in_transaction);
+    void resume_in(DbNumber db) { db_ = whole_db_ = db; }
 
     // Nothing at the end. Throws Malformed with an offset. The record lasts until the next call.
     std::optional<AofRecord> next();
@@ -46,6 +46,7 @@ public:
     // From the last timestamp read.
     std::optional<std::int64_t> time_ms() const { return time_ms_; }
     DbNumber db() const { return db_; }
+    DbNumber highest_db() const { return highest_db_; }
     // How much of the file is whole, with no transaction open, and the database at that point.
     std::uint64_t whole_length() const { return whole_length_; }
     DbNumber whole_db() const { return whole_db_; }
@@ -68,9 +69,13 @@ private:
     std::optional<std::int64_t> time_ms_;
     DbNumber db_ = 0;
     DbNumber whole_db_ = 0;
+    DbNumber highest_db_ = 0;
     bool is_in_transaction_ = false;
     bool keeps_commands_ = true;
 };
+
+// The database that a SELECT names. Nothing if it names none.
+std::optional<DbNumber> selected_by(Words select);
 
 // Whether these bytes begin as an AOF's commands do.
 bool starts_like_aof(Bytes start);

@@ -9,6 +9,12 @@ namespace {
 
 constexpr std::size_t kSliceSize = 1 << 20;
 
+// An EXEC has one word, so damaged bytes with several and no trace of it were something else.
+bool could_hold_exec(Bytes damaged) {
+    const std::size_t word = damaged.find("\r\n$");
+    return word == damaged.rfind("\r\n$") || ascii_lower(damaged).find("exec") != Bytes::npos;
+}
+
 class AofSalvage {
 public:
     AofSalvage(Bytes file, bool resumes, const AofReader::CommandCheck& check,
@@ -23,7 +29,7 @@ public:
 private:
     std::optional<std::uint64_t> copy_from(std::uint64_t start);
     std::optional<std::uint64_t> go_on_after(const Malformed& fault, std::uint64_t whole_length);
-    std::uint64_t skip_rest_of_transaction(std::uint64_t offset);
+    std::uint64_t skip_rest_of_transaction(std::uint64_t offset, bool is_surely_open);
     void copy(std::uint64_t start, const AofReader& reader);
 
     Bytes file_;
@@ -41,7 +47,7 @@ std::optional<std::uint64_t> AofSalvage::copy_from(std::uint64_t start) {
     Input input(file_, start);
     AofReader reader(input, check_);
     reader.only_check();
-    reader.resume(db_, false);
+    reader.resume_in(db_);
     try {
         while (reader.next()) {
             if (++result_.kept % 1024 == 0) output_.on_progress(input.offset());
@@ -98,34 +104,47 @@ std::optional<std::uint64_t> AofSalvage::go_on_after(const Malformed& fault,
             found ? ". Some of that is still sound, and --salvage would keep it" : ""));
         return std::nullopt;
     }
-    const std::uint64_t next = skip_rest_of_transaction(*found);
+    const std::uint64_t next = skip_rest_of_transaction(
+        *found, was_in_transaction_ && !could_hold_exec(file_.substr(offset, *found - offset)));
     output_.tell(fmt::format("Lost: the {} bytes from offset {}, which start with {}",
                              next - whole_length, whole_length,
                              quoted_briefly(file_.substr(whole_length, next - whole_length))));
     output_.tell(fmt::format(
         "Warning: that a command starts at offset {} is a guess, as a value may hold what looks "
-        "like one. If a SELECT was lost, the commands that follow go to the wrong database",
+        "like one. If a SELECT was lost, the commands that follow go to the wrong database, and "
+        "if a MULTI or an EXEC was, they may be part of a transaction",
         next));
     return next;
 }
 
-// A transaction is all or nothing, so if an EXEC comes before any MULTI, go on after that.
-std::uint64_t AofSalvage::skip_rest_of_transaction(std::uint64_t offset) {
-    Input input(file_, offset);
-    AofReader reader(input, check_);
-    reader.only_check();
-    reader.resume(db_, true);
-    try {
-        // If EXEC comes first of all, this reads one record too many.
-        RespParser first;
-        const std::size_t size = first.parse(file_.substr(offset)).value();
-        if (is_word(first.words()[0], "EXEC")) return offset + size;
-        reader.next();
-    } catch (const Malformed&) {
-        if (reader.whole_length() == offset) return offset;
+// A transaction is all or nothing, so if an EXEC comes before any MULTI, go on after that. One that
+// is surely open goes on through more damage, and to the end of the file.
+std::uint64_t AofSalvage::skip_rest_of_transaction(std::uint64_t offset, bool is_surely_open) {
+    DbNumber db = db_;
+    for (std::uint64_t at = offset; at < file_.size();) {
+        RespParser parser;
+        std::optional<std::size_t> size;
+        try {
+            if (file_[at] == '#') at = std::min(file_.size() - 1, file_.find('\n', at)) + 1;
+            size = parser.parse(file_.substr(at));
+        } catch (const Malformed&) {
+            // As if it were cut off.
+        }
+        if (!size || parser.words().empty()) {
+            if (!is_surely_open) break;
+            at = find_commands(file_, at + 1).value_or(file_.size());
+            continue;
+        }
+        at += *size;
+        const Bytes name = parser.words()[0];
+        if (is_word(name, "SELECT")) db = selected_by(parser.words()).value_or(db);
+        if (is_word(name, "MULTI")) return offset;
+        if (is_word(name, "EXEC")) {
+            db_ = db;
+            return at;
+        }
     }
-    db_ = reader.whole_db();
-    return reader.whole_length();
+    return is_surely_open ? file_.size() : offset;
 }
 
 }  // namespace

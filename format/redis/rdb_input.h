@@ -32,6 +32,7 @@ public:
     std::uint64_t length() { return length_after(fixed<std::uint8_t>()); }
 
     Bytes string() {
+        ++string_count_;
         const auto first = fixed<std::uint8_t>();
         return RdbLength{first} < RdbLength::bits_14 ? input_.take(first) : string_after(first);
     }
@@ -49,6 +50,8 @@ public:
 
     // Grows with every byte that has been read or expanded.
     std::uint64_t weight() const { return input_.offset() + expanded_bytes_; }
+    // Bytes that are only passed over cost nothing.
+    std::uint64_t effort() const { return string_count_ + expanded_bytes_ / 16; }
     void release();
 
     // Runs `check`, unless there is a flaw already, and keeps what it throws as the flaw.
@@ -87,6 +90,7 @@ private:
     std::size_t blocks_in_use_ = 0;
     std::span<char> room_;
     std::uint64_t expanded_bytes_ = 0;
+    std::uint64_t string_count_ = 0;
     std::optional<Malformed> flaw_;
 };
 

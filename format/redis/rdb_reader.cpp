@@ -158,7 +158,10 @@ RdbReader::Record RdbReader::read_key_or_opcode() {
         }
         if (read_key_prefix(RdbOpcode{byte}, piece, details)) continue;
         if (offset == details.offset) return read_opcode(RdbOpcode{byte});
-        throw Malformed(fmt::format("expected a key's type, got the opcode {}", byte), offset);
+        if (RdbOpcode{byte} != RdbOpcode::auxiliary) {
+            throw Malformed(fmt::format("expected a key's type, got the opcode {}", byte), offset);
+        }
+        read_auxiliary();  // Some forks of Redis put one here.
     }
 }
 
@@ -214,8 +217,8 @@ RdbReader::Record RdbReader::read_opcode(RdbOpcode opcode) {
             return Record::select;
         }
         case RdbOpcode::resize:
-        case RdbOpcode::slot_info: read_size_hints(opcode); return Record::size_hint;
-        case RdbOpcode::auxiliary: read_auxiliary(); break;
+        case RdbOpcode::slot_info: read_size_hints(opcode); return Record::about_whole;
+        case RdbOpcode::auxiliary: return read_auxiliary();
         case RdbOpcode::function:
         case RdbOpcode::early_function: read_function(opcode); break;
         case RdbOpcode::hash_template: read_template(); break;
@@ -247,7 +250,7 @@ void RdbReader::read_size_hints(RdbOpcode opcode) {
     summary_.announced_keys += keys;
 }
 
-void RdbReader::read_auxiliary() {
+RdbReader::Record RdbReader::read_auxiliary() {
     const std::string name = ascii_lower(input_.string());
     const Bytes value = input_.string().substr(0, 64);
     if (name == "valkey-ver" || (name == "redis-ver" && summary_.written_by.empty())) {
@@ -260,6 +263,7 @@ void RdbReader::read_auxiliary() {
     } else if (name == "lua") {
         ++summary_.scripts;
     }
+    return name.starts_with("repl-") ? Record::about_whole : Record::other;
 }
 
 void RdbReader::read_function(RdbOpcode opcode) {

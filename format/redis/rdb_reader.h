@@ -52,7 +52,13 @@ public:
 // and members are for the sink to find.
 class RdbReader {
 public:
-    enum class Record : std::uint8_t { key, select, size_hint, other, end };
+    enum class Record : std::uint8_t {
+        key,
+        select,
+        about_whole,  // Untrue once a key is gone: a count of keys, or a place in replication.
+        other,
+        end,
+    };
 
     // What later records depend on.
     struct State {
@@ -71,6 +77,8 @@ public:
     Record read_record();
     // The name of the key whose record has just failed, if it got that far.
     std::optional<Bytes> key() const { return has_key_ ? std::optional(key_) : std::nullopt; }
+    // A measure of the work done so far.
+    std::uint64_t effort() const { return input_.effort(); }
     void flush() { batch_.flush(); }
 
 private:
@@ -78,7 +86,7 @@ private:
     bool read_key_prefix(RdbOpcode opcode, Piece& piece, RdbDetails& details);
     void read_key(RdbType type, const Piece& piece, const RdbDetails& details);
     Record read_opcode(RdbOpcode opcode);
-    void read_auxiliary();
+    Record read_auxiliary();
     void read_function(RdbOpcode opcode);
     void read_template();
     void read_module_data();

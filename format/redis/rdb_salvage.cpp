@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "format/redis/rdb_reader.h"
+#include "format/redis/rdb_search.h"
 #include "format/redis/salvage.h"
 #include "format/text.h"
 #include "format/uniqueness_checker.h"
@@ -13,11 +13,6 @@ namespace {
 using Record = RdbReader::Record;
 
 constexpr std::size_t kSliceSize = 1 << 20;
-
-bool is_text(Bytes name) {
-    const auto is_control = [](char c) { return static_cast<std::uint8_t>(c) < ' '; };
-    return find_invalid_utf8(name) == Bytes::npos && std::ranges::none_of(name, is_control);
-}
 
 // Remembers the last key, and keeps a repeat as a fault rather than break off the reading.
 class KeyWatcher final : public KeySink {
@@ -49,7 +44,10 @@ private:
 class RdbSalvage {
 public:
     RdbSalvage(Bytes file, std::uint64_t seed, const SalvageOutput& output)
-        : file_(file), output_(output), checker_(nullptr, seed), work_left_(16 * file.size()) {}
+        : file_(file),
+          output_(output),
+          checker_(nullptr, seed),
+          search_(file, state_, output.on_progress) {}
 
     Salvaged run();
 
@@ -57,7 +55,7 @@ private:
     struct Range {
         std::uint64_t start;
         std::uint64_t end;
-        bool is_size_hint;
+        bool is_of_whole;
     };
 
     struct KeptKey {
@@ -65,31 +63,16 @@ private:
         std::uint64_t start;
     };
 
-    enum class Evidence : std::uint8_t { of_alignment, for_a_guess };
-
     std::optional<std::uint64_t> read_from(std::uint64_t offset);
     void keep(Record record, Range range, const std::optional<std::string>& name);
     void lose(const FormatError& fault, std::optional<Bytes> name);
     std::optional<std::uint64_t> resume_after(std::uint64_t start);
-    bool may_start_record(std::uint64_t offset) const;
-    bool records_follow(std::uint64_t offset, std::uint64_t beyond, Evidence evidence,
-                        RdbReader::State& scratch);
-    std::optional<std::uint64_t> find_record(std::uint64_t from, std::uint64_t to,
-                                             std::uint64_t beyond);
     bool is_real_end(std::uint64_t mark_offset) const;
-    std::uint64_t end_after(std::uint64_t mark_offset) const;
     std::uint64_t checksum_up_to(std::uint64_t end) const;
     void judge_checksum();
     void write_copy() const;
     std::string describe(Bytes name) const {
-        return fmt::format("db {} key {}", state_.db, quoted(name));
-    }
-    // For trying things out without harm to the real one.
-    RdbReader::State scratch_state() const {
-        RdbReader::State scratch;
-        scratch.summary.version = version();
-        scratch.templates = state_.templates;
-        return scratch;
+        return fmt::format("db {} key {}", state_.db, readable(name));
     }
     RdbVersion version() const { return state_.summary.version; }
 
@@ -97,20 +80,19 @@ private:
     const SalvageOutput& output_;
     UniquenessChecker checker_;
     RdbReader::State state_;
+    RdbSearch search_;
     std::vector<Range> ranges_;
     Salvaged result_;
     std::optional<std::uint64_t> end_mark_;
     std::optional<KeptKey> last_key_;  // If it is the last record.
-    std::uint64_t binary_names_ = 0;
     bool doubts_next_key_ = false;
-    std::uint64_t work_left_;  // For trying out guesses, which could otherwise take quadratic time.
 };
 
 Salvaged RdbSalvage::run() {
     state_.summary.version = decode_rdb_header(Input(file_).take(kRdbHeaderSize));
     ranges_.push_back({0, kRdbHeaderSize, false});
     for (std::optional<std::uint64_t> from = kRdbHeaderSize; from;) from = read_from(*from);
-    result_.end = end_mark_ ? std::min(file_.size(), end_after(*end_mark_)) : file_.size();
+    result_.end = end_mark_ ? std::min(file_.size(), search_.end_after(*end_mark_)) : file_.size();
     judge_checksum();
     write_copy();
     return result_;
@@ -138,21 +120,19 @@ std::optional<std::uint64_t> RdbSalvage::read_from(std::uint64_t offset) {
             if (const std::optional<Malformed> repeat = keys.take_repeat()) {
                 lose(*repeat, name);
             } else {
-                keep(record, {start, input.offset(), record == Record::size_hint}, name);
+                keep(record, {start, input.offset(), record == Record::about_whole}, name);
             }
         } catch (const FlawedRecord& flaw) {
             lose(flaw, reader.key());
-            RdbReader::State scratch = scratch_state();
-            if (records_follow(input.offset(), 0, Evidence::of_alignment, scratch))
-                return input.offset();
-            return resume_after(start);
+            return search_.records_start_at(input.offset()) ? input.offset() : resume_after(start);
         } catch (const Malformed& fault) {
             lose(fault, reader.key());
             return resume_after(start);
         } catch (const Unsupported& unknown) {
             const std::uint64_t end = file_.size() - kRdbChecksumSize;
             const auto stored = load<std::uint64_t>(&file_[end]);
-            if (stored == 0 || stored == checksum_up_to(end)) throw;
+            // No server has written the early modules' type since version 8.
+            if ((stored == 0 && version().number <= 8) || stored == checksum_up_to(end)) throw;
             lose(unknown, reader.key());
             return resume_after(start);
         }
@@ -160,7 +140,7 @@ std::optional<std::uint64_t> RdbSalvage::read_from(std::uint64_t offset) {
 }
 
 void RdbSalvage::keep(Record record, Range range, const std::optional<std::string>& name) {
-    if (ranges_.back().end == range.start && ranges_.back().is_size_hint == range.is_size_hint) {
+    if (ranges_.back().end == range.start && ranges_.back().is_of_whole == range.is_of_whole) {
         ranges_.back().end = range.end;
     } else {
         ranges_.push_back(range);
@@ -169,7 +149,7 @@ void RdbSalvage::keep(Record record, Range range, const std::optional<std::strin
     if (record != Record::key || !name) return;
     last_key_ = {*name, range.start};
     ++result_.kept;
-    if (!is_text(*name)) ++binary_names_;
+    search_.note_name(*name);
     if (std::exchange(doubts_next_key_, false)) {
         output_.tell("May be wrong, as it is the first after the damage: " + describe(*name));
         last_key_.reset();
@@ -186,7 +166,7 @@ std::optional<std::uint64_t> RdbSalvage::resume_after(std::uint64_t start) {
     std::optional<std::uint64_t> next;
     if (const std::optional<KeptKey> last = std::exchange(last_key_, std::nullopt)) {
         // A wrong length may have made that key swallow the ones behind it.
-        if (start - last->start < kSliceSize) next = find_record(last->start + 1, start, start);
+        if (start - last->start < kSliceSize) next = search_.find_within(last->start + 1, start);
         if (next && ranges_.back().end == start) {
             output_.tell("Lost: " + describe(last->name));
             ranges_.back().end = start = last->start;
@@ -197,7 +177,9 @@ std::optional<std::uint64_t> RdbSalvage::resume_after(std::uint64_t start) {
                          describe(last->name));
         }
     }
-    if (!next) next = find_record(start + 1, file_.size(), 0);
+    if (!next) next = search_.find_from(start + 1);
+    if (search_.has_given_up())
+        output_.tell("The search for later keys met too many false starts, and gave up");
     doubts_next_key_ = true;
     output_.tell(!next ? fmt::format("Lost: whatever else came after offset {}", start)
                        : fmt::format("Lost: whatever else lay from offset {} to {}. That a record "
@@ -207,76 +189,15 @@ std::optional<std::uint64_t> RdbSalvage::resume_after(std::uint64_t start) {
     return next;
 }
 
-std::optional<std::uint64_t> RdbSalvage::find_record(std::uint64_t from, std::uint64_t to,
-                                                     std::uint64_t beyond) {
-    RdbReader::State scratch = scratch_state();
-    for (std::uint64_t at = from; at < to && work_left_ > 0; ++at) {
-        if (at % kSliceSize == 0) output_.on_progress(at);
-        if (may_start_record(at) && records_follow(at, beyond, Evidence::for_a_guess, scratch))
-            return at;
-    }
-    return std::nullopt;
-}
-
-// Rules out most bytes at little cost.
-bool RdbSalvage::may_start_record(std::uint64_t offset) const {
-    const auto byte = static_cast<std::uint8_t>(file_[offset]);
-    if (RdbOpcode{byte} == RdbOpcode::end)
-        return end_after(offset) <= file_.size() && is_real_end(offset);
-    if (version().has_type(byte)) return offset + 1 < file_.size() && file_[offset + 1] != '\0';
-    return RdbOpcode{byte} >= RdbOpcode::idle_time && RdbOpcode{byte} != RdbOpcode::resize;
-}
-
-// Whether several do, and go on past `beyond`.
-bool RdbSalvage::records_follow(std::uint64_t offset, std::uint64_t beyond, Evidence evidence,
-                                RdbReader::State& scratch) {
-    const bool is_guess = evidence == Evidence::for_a_guess;
-    // Bytes from the middle of a value seldom spell a name.
-    const bool wants_text = is_guess && binary_names_ * 10 <= result_.kept;
-    scratch.summary.functions.clear();
-    Input input(file_, offset);
-    KeyWatcher keys(nullptr, [] {});
-    RdbReader reader(input, keys, scratch);
-    bool does_follow = true;
-    // Other records are weak evidence, as so many bytes pass for one.
-    constexpr int kWeightOfKey = 3;
-    for (int wanted = (is_guess ? 4 : 2) * kWeightOfKey;
-         does_follow && (wanted > 0 || input.offset() <= beyond);) {
-        const std::uint64_t start = input.offset();
-        try {
-            const Record record = reader.read_record();
-            reader.flush();
-            if (record == Record::end) return is_real_end(start);
-            if (record == Record::select && is_guess) does_follow = scratch.db < kDatabaseCount;
-            if (record == Record::other && is_guess) does_follow = start > offset;
-            wanted -= record == Record::key ? kWeightOfKey : 1;
-            if (record != Record::key) continue;
-            const std::string name = keys.take_name().value_or("");
-            does_follow = !name.empty() && (!wants_text || start > offset || is_text(name));
-        } catch (const FlawedRecord&) {
-            does_follow = !is_guess;
-            wanted -= kWeightOfKey;
-        } catch (const FormatError&) {
-            does_follow = false;
-        }
-    }
-    work_left_ -= std::min(work_left_, (input.offset() - offset) / 64);
-    return does_follow;
-}
-
-std::uint64_t RdbSalvage::end_after(std::uint64_t mark_offset) const {
-    return mark_offset + 1 + (version().has_checksum() ? kRdbChecksumSize : 0);
-}
-
 bool RdbSalvage::is_real_end(std::uint64_t mark_offset) const {
-    constexpr std::size_t kReplicationMarkSize = 40;
-    const std::uint64_t end = end_after(mark_offset);
-    if (end >= file_.size() || file_.size() - end == kReplicationMarkSize ||
-        starts_like_aof(file_.substr(end))) {
+    const std::uint64_t end = search_.end_after(mark_offset);
+    if (end > file_.size() || search_.is_followed_like_end(mark_offset) ||
+        file_.find_first_not_of('\0', end) == Bytes::npos) {
         return true;
     }
-    return !result_.is_short && version().has_checksum() &&
-           load<std::uint64_t>(&file_[mark_offset + 1]) == checksum_up_to(mark_offset + 1);
+    if (result_.is_short || !version().has_checksum()) return false;
+    const auto stored = load<std::uint64_t>(&file_[mark_offset + 1]);
+    return stored == 0 || stored == checksum_up_to(mark_offset + 1);
 }
 
 std::uint64_t RdbSalvage::checksum_up_to(std::uint64_t end) const {
@@ -289,10 +210,13 @@ std::uint64_t RdbSalvage::checksum_up_to(std::uint64_t end) const {
 }
 
 void RdbSalvage::judge_checksum() {
-    const bool is_there = end_mark_ && end_after(*end_mark_) <= file_.size();
+    const bool is_there = end_mark_ && search_.end_after(*end_mark_) <= file_.size();
     const auto stored =
         is_there && version().has_checksum() ? load<std::uint64_t>(&file_[*end_mark_ + 1]) : 0;
-    if (stored != 0 && stored == checksum_up_to(*end_mark_ + 1)) return;
+    if (stored != 0 && stored == checksum_up_to(*end_mark_ + 1)) {
+        result_.has_right_checksum = true;
+        return;
+    }
     if (result_.is_short) {
         output_.tell("No checksum vouches for the other keys");
     } else if (!is_there) {
@@ -306,15 +230,15 @@ void RdbSalvage::judge_checksum() {
 }
 
 void RdbSalvage::write_copy() const {
-    // A server makes room on a hint's word, so a wrong one must not stay.
-    const bool keeps_hints = !result_.is_short && state_.summary.announced_keys <= result_.kept * 2;
+    // A server would make room for keys that are gone, and tell a replica that it has them all.
+    const bool is_whole = !result_.is_short && state_.summary.announced_keys <= result_.kept * 2;
     std::uint64_t crc = 0;
     const auto write = [&](Bytes bytes) {
         crc = crc64(bytes, crc);
         output_.write(bytes);
     };
     for (const Range& range : ranges_) {
-        if (range.is_size_hint && !keeps_hints) continue;
+        if (range.is_of_whole && !is_whole) continue;
         for (std::uint64_t at = range.start; at < range.end; at += kSliceSize) {
             write(file_.substr(at, std::min(kSliceSize, range.end - at)));
             output_.on_progress(at);

@@ -1,6 +1,6 @@
 // A quick, seeded share of what docs/crash-testing.md reports in full.
 #include "tests/support/testing.h"
-#include "tools/bench/process.h"
+#include "tools/harness/process.h"
 
 namespace larder::test {
 namespace {

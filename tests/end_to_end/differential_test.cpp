@@ -8,11 +8,13 @@
 #include "engine/command_table.h"
 #include "format/text.h"
 #include "tests/support/command_generator.h"
-#include "tests/support/larder_server.h"
 #include "tests/support/testing.h"
+#include "tools/harness/larder_server.h"
 
 namespace larder::test {
 namespace {
+
+using harness::LarderServer;
 
 using format::is_word;
 using harness::RedisClient;

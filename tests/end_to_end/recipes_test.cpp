@@ -60,7 +60,10 @@ TEST_F(Recipes, GetOneValueBack) {
 
 TEST_F(Recipes, UndoAFlushall) {
     const DataSet before = data_of(dir / "data");
-    Database::open(dir / "data").command({"FLUSHALL"});
+    Database::open(dir / "data").transaction([](Transaction& tx) {
+        tx.set("first", "in the same record");
+        tx.command({"FLUSHALL"});
+    });
     const Outcome outcome = follow("Undo a FLUSHALL");
     EXPECT_EQ(outcome.status, 0) << outcome.errors;
     EXPECT_EQ(data_of(dir / "restored"), before);

@@ -7,12 +7,14 @@
 #include <list>
 
 #include "format/redis/typed_line.h"
-#include "tests/support/larder_server.h"
 #include "tests/support/stores.h"
-#include "tools/bench/workload.h"
+#include "tools/harness/larder_server.h"
+#include "tools/harness/workload.h"
 
 namespace larder::test {
 namespace {
+
+using harness::LarderServer;
 
 using harness::as_resp;
 using harness::program;

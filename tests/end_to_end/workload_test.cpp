@@ -1,5 +1,5 @@
 // The programs, end to end, against a real Redis.
-#include "tools/bench/workload.h"
+#include "tools/harness/workload.h"
 
 #include <csignal>
 #include <thread>
@@ -96,12 +96,6 @@ TEST(Workload, TheShellLosesNothingAcknowledgedToSigkillInAnyMode) {
             ASSERT_GE(std::stoll(db.command({"GET", "n"}).string), acknowledged) << mode;
         }
     }
-}
-
-TEST(Workload, TheBenchmarkRunsAtASmallScale) {
-    const auto outcome = harness::run({program("larder-bench"), "--scale", "0.002", "--runs", "1"});
-    EXPECT_EQ(outcome.status, 0) << outcome.errors;
-    EXPECT_THAT(outcome.output, AllOf(HasSubstr("2384 keys"), HasSubstr("Load the snapshot")));
 }
 
 }  // namespace

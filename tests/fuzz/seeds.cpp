@@ -7,7 +7,7 @@
 #include "format/text.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/rdb_samples.h"
-#include "tools/bench/workload.h"
+#include "tools/harness/workload.h"
 
 namespace larder::test {
 namespace {

@@ -4,7 +4,7 @@
 #include <span>
 #include <string>
 
-#include "tools/bench/process.h"
+#include "tools/harness/process.h"
 
 namespace larder::test {
 

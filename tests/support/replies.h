@@ -7,7 +7,7 @@
 
 #include "engine/keyspace.h"
 #include "larder/larder.h"
-#include "tools/bench/redis_server.h"
+#include "tools/harness/redis_server.h"
 
 namespace larder::test {
 

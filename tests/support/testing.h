@@ -12,7 +12,7 @@
 
 #include "engine/random.h"
 #include "larder/error.h"
-#include "tools/bench/temp_dir.h"
+#include "tools/harness/temp_dir.h"
 
 namespace larder::test {
 

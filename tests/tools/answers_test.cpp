@@ -7,7 +7,7 @@
 #include "tests/support/command_generator.h"
 #include "tests/support/kvcheck.h"
 #include "tests/support/rdb_samples.h"
-#include "tools/bench/workload.h"
+#include "tools/harness/workload.h"
 
 namespace larder::test {
 namespace {
@@ -107,17 +107,22 @@ TEST_F(Answers, PrefixesFindTheSeparatorAndFoldIds) {
         for (const std::string& key :
              {fmt::format("user:{}:cart", i), fmt::format("user:{}:name", i),
               fmt::format("img/{:016x}/thumb", random()), fmt::format("oauth2_{}", i),
-              fmt::format("shop:{}:stock", word()), fmt::format("item{}", i), word()}) {
+              fmt::format("shop:{}:stock", word()), fmt::format("item{}", i), word(),
+              fmt::format("task-meta-{:08x}-{:04x}-4abc-beef-{:012x}", random() >> 32,
+                          random() >> 48, random() >> 16),
+              fmt::format("cache:v{}:order_{:016x}", 1 + i % 2, random()),
+              fmt::format("{{tag:{}}}:x", i)}) {
             db.set(key, "v");
         }
     }
     const std::map<std::string, int> found = prefixes();
-    for (const char* prefix :
-         {"user:*:cart", "user:*:name", "img/*/thumb", "oauth2_*", "shop:*:stock", "item*", "*"}) {
+    for (const char* prefix : {"user:*:cart", "user:*:name", "img/*/thumb", "oauth2_*",
+                               "shop:*:stock", "item*", "*", "task-meta-*", "{tag:*}:x"}) {
         EXPECT_THAT(found, testing::Contains(testing::Pair(prefix, 1000)));
     }
     EXPECT_EQ(found.at("user:"), 2000);
-    EXPECT_LT(found.size(), 20U);
+    EXPECT_EQ(found.at("cache:v2:order_*"), 500);
+    EXPECT_LT(found.size(), 30U);
 }
 
 TEST_F(Answers, StatsStaysSmallWhenEveryKeyIsDifferent) {
@@ -157,7 +162,8 @@ TEST_F(Answers, KeysStayTextInASpreadsheetAndATerminal) {
         {"a;=b", "\"a;=b\""},
         {"a,\"b\"\nc", "\"a,\"\"b\"\"\nc\""},
         {"\x1b[2J\xC2\x9B\xFF", "\\x1b[2J\\xc2\\x9b\\xff"},
-        {"caf\xC3\xA9", "caf\xC3\xA9"}};
+        {"caf\xC3\xA9", "caf\xC3\xA9"},
+        {"\xE2\x80\xAE", "\\xe2\\x80\\xae"}};
     for (const auto& [key, cell] : cells) db.set(key, "\x1b[2J");
     const std::string csv = kvcheck({"dump", "--format", "csv", path}).output;
     EXPECT_THAT(csv, StartsWith("database,key,type,encoding,elements,bytes,expiry\n"));
@@ -242,22 +248,23 @@ TEST_F(Answers, DiffReportsExactlyTheEditsWhateverTheEncoding) {
 }
 
 TEST_F(Answers, DiffOfLargeCollectionsNamesJustWhatMoved) {
-    for (const std::string name : {"RPUSH list", "RPUSH queue", "HSET hash"}) {
+    for (const std::string name : {"RPUSH list", "RPUSH queue", "RPUSH mirrored", "HSET hash"}) {
         Argv words = format::split_typed_line(name);
         for (int i = 0; i < 30'000; ++i) words.push_back(fmt::format("{:080}", i));
         db.command(words);
     }
     ASSERT_EQ(kvcheck({"export", path, "--to", dir / "old.rdb"}).status, 0);
     run_all(db, {"LPUSH list new", "LSET list 9000 set", "RPOP list", "LPOP queue 2500",
-                 "RPUSH queue a b", "HSET hash new 1", fmt::format("HDEL hash {:080}", 4),
-                 fmt::format("HSET hash {:080} x", 29'000)});
+                 "RPUSH queue a b", "RPOP mirrored 2500", "LPUSH mirrored a", "HSET hash new 1",
+                 fmt::format("HDEL hash {:080}", 4), fmt::format("HSET hash {:080} x", 29'000)});
     std::map<std::string, size_t> edits;
     for (const Json& line : json_lines(kvcheck({"diff", "--json", dir / "old.rdb", path}).output))
         edits[line["key"]] = line["elements"].size();
-    EXPECT_EQ(edits, (std::map<std::string, size_t>{{"list", 4}, {"queue", 2502}, {"hash", 3}}));
+    EXPECT_EQ(edits, (std::map<std::string, size_t>{
+                         {"list", 4}, {"queue", 2502}, {"mirrored", 2501}, {"hash", 3}}));
     EXPECT_THAT(kvcheck({"diff", dir / "old.rdb", path, "--type", "list"}).output,
                 AllOf(HasSubstr("+ [9000] \"set\"\n"), HasSubstr("and 2482 more"),
-                      HasSubstr("0 keys added, 0 removed, 2 changed")));
+                      HasSubstr("0 keys added, 0 removed, 3 changed")));
 }
 
 TEST_F(Answers, DiffSeesIntoStreamsModulesFieldExpiriesAndFunctions) {
@@ -294,6 +301,7 @@ TEST_F(Answers, AKeysHistoryHasTheFlushesAndRenamesThatHitIt) {
     // It was written before the oldest log that is kept.
     EXPECT_THAT(history({"--key", "ear*"}), ElementsAre("FLUSHDB"));
     EXPECT_THAT(history({"--key", "never"}), IsEmpty());
+    EXPECT_THAT(kvcheck({"log", path, "--key", "never"}).errors, HasSubstr("that are kept, 2 to"));
 }
 
 TEST_F(Answers, ReplayToEachSequenceNumberGivesTheStateAtTheTime) {
@@ -307,6 +315,10 @@ TEST_F(Answers, ReplayToEachSequenceNumberGivesTheStateAtTheTime) {
         const uint64_t seq = verdict_on(dir / "kept").last_seq.value();
         if (states.emplace(seq, data_of(dir / "kept")).second && seq % 20 == 19) ask(kept, "SAVE");
     }
+    EXPECT_THAT(kvcheck({"dump", dir / "kept", "--until-time", "1797700000"}).errors,
+                HasSubstr("not seconds"));
+    EXPECT_THAT(kvcheck({"dump", dir / "kept", "--until-seq", "999"}).errors,
+                HasSubstr("this is the latest state"));
     for (const auto& [seq, state] : states) {
         const Path copy = dir / std::to_string(seq);
         ASSERT_EQ(

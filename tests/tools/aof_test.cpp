@@ -4,7 +4,7 @@
 #include "format/redis/typed_line.h"
 #include "tests/support/kvcheck.h"
 #include "tests/support/rdb_samples.h"
-#include "tools/bench/workload.h"
+#include "tools/harness/workload.h"
 
 namespace larder::test {
 namespace {
@@ -137,6 +137,37 @@ TEST_F(Aof, SalvageDropsAllOfADamagedTransactionAndKeepsItsDatabase) {
     }
 }
 
+TEST_F(Aof, SalvageKeepsNoPartOfATransactionThatIsCutOrDamagedTwice) {
+    const std::string broken = "*3\r\n$6\r\nDECRBY\r\n$9\r\nx\r\n$2\r\n10\r\n";
+    const std::string start = sets(0, 1) + aof({"MULTI"}) + broken + sets(1, 4);
+    ASSERT_EQ(on(start, salvage()).status, 0);
+    EXPECT_EQ(read_file(copy), sets(0, 1));
+    ASSERT_EQ(on(start + broken + sets(4, 7) + aof({"EXEC"}) + sets(7, 8), salvage()).status, 0);
+    EXPECT_EQ(read_file(copy), sets(0, 1) + sets(7, 8));
+}
+
+TEST_F(Aof, WhatLarderCanDoWithoutDoesNotStopIt) {
+    const std::string payload = Database::open_in_memory().transaction([](Transaction& tx) {
+        tx.set("k", "v");
+        return tx.command({"DUMP", "k"}).string;
+    });
+    const std::string file = aof({"SCRIPT LOAD x", "SET h x", "PFCOUNT h"}) +
+                             harness::as_resp({"RESTORE-ASKING", "moved", "0", payload});
+    const Outcome outcome = on(file, {"dump"});
+    EXPECT_EQ(outcome.status, 0);
+    EXPECT_THAT(names_of(keys_in(outcome.output)), ElementsAre("0/h", "0/moved"));
+
+    const std::string more = file + aof({"FT.CREATE users", "SADD users ada", "XADD s 1-1 f v",
+                                         "GEORADIUS g 1 1 1 m STORE near"});
+    EXPECT_EQ(on(more, {"dump", "--key", "moved"}).status, 0);
+    EXPECT_THAT(names_of(keys_in(again(path, {"dump", "--skip-unsupported"}).output)),
+                ElementsAre("0/h", "0/moved", "0/users"));
+    EXPECT_THAT(again(path, {"log", "--key", "near"}).output, HasSubstr("GEORADIUS"));
+    write_file(dir / "dump.rdb", rdb_file(rdb_key(19, "s", stream_value(19))));
+    EXPECT_EQ(kvcheck({"diff", path, dir / "dump.rdb", "--key", "s", "--skip-unsupported"}).status,
+              0);
+}
+
 TEST_F(Aof, WhatTheEngineLacksStopsItOrIsListed) {
     const std::string file =
         aof({"SET kept 1", "SET target old", "XADD s 1-1 f v", "XADD s 1-2 f v", "RENAME s target",
@@ -193,6 +224,7 @@ TEST_F(Aof, ADirectoryIsReadInTheManifestsOrder) {
     EXPECT_THAT(again(parts, repair()).output, HasSubstr("Nothing was lost"));
     EXPECT_EQ(dump_of(copy).size(), 21U);
     put_files(parts, {{"a.aof.1.base.rdb", files["base"]}, {"a.aof.1.incr.aof", ""}});
+    EXPECT_THAT(kvcheck({"dump", parts / "a.aof.1.base.rdb"}).errors, HasSubstr("only one part"));
     EXPECT_THAT(kvcheck({parts}).output,
                 HasSubstr("a.aof.manifest, offset 0: the manifest is missing"));
 }
@@ -240,6 +272,10 @@ TEST_F(Aof, GoesBackToARecordOrATimeWithinItsReach) {
     }
     EXPECT_THAT(on(sets(0, 2), {"replay", "--into", copy, "--until-time", "5"}).errors,
                 HasSubstr("no timestamps"));
+    EXPECT_THAT(again(parts, {"dump", "--until-time", "200500"}).errors,
+                HasSubstr("records 3 to 3 may have come just after"));
+    EXPECT_THAT(on(sets(0, 2) + aof({"#TS:9", "DEL a"}), {"dump", "--until-time", "5"}).errors,
+                HasSubstr("no timestamps up to record 2"));
 }
 
 TEST_F(Aof, OpeningRedissDirectoryAsAStoreSaysHowToImportIt) {

@@ -7,7 +7,7 @@
 #include "engine/command_table.h"
 #include "engine/commands/missing_features.h"
 #include "tests/support/testing.h"
-#include "tools/bench/redis_server.h"
+#include "tools/harness/redis_server.h"
 
 namespace larder::test {
 namespace {

@@ -260,6 +260,42 @@ TEST_F(Rdb, RepairFindsItsWayBackAndNamesEveryKeyThatMayBeWrong) {
     EXPECT_THAT(repair(sound.substr(0, 500)).output, HasSubstr("with 25 keys"));
 }
 
+TEST_F(Rdb, RepairSearchesThroughLongTextAndInventsNothingInACutValue) {
+    std::string lines;
+    while (lines.size() < 300'000) lines += "word\n";
+    const std::string place = "\xFA" + rdb_string("repl-id") + rdb_string("abc");
+    std::string file =
+        rdb_file(place + string_key("lines", lines) + "\xFE\x14\xFB\x32\0"s + numbered_keys(50));
+    file[9 + place.size()] = 0x40;
+    ASSERT_EQ(repair(file).status, 0);
+    EXPECT_EQ(read_file(copy), rdb_file("\xFE\x14" + numbered_keys(50)));
+
+    const std::string outer =
+        rdb_file(string_key("whole") + string_key("holds keys", numbered_keys(20)));
+    ASSERT_EQ(repair(outer.substr(0, outer.size() - 30)).status, 0);
+    EXPECT_THAT(names_of(dump_of(copy)), ElementsAre("0/whole"));
+}
+
+TEST_F(Rdb, AFieldMayStandBetweenAKeyAndItsExpiry) {
+    const std::string file = rdb_file("\xFC\x05\0\0\0\0\0\0\0\xFA"s + rdb_string("a") +
+                                      rdb_string("b") + string_key("k"));
+    EXPECT_EQ(Json::parse(on(file, {"dump"}).output)["expires_at_ms"], 5);
+}
+
+TEST_F(Rdb, NoCommandComesOutOfADamagedFile) {
+    std::string file = rdb_file(numbered_keys(3));
+    file[file.find("value 001")] = 'V';
+    EXPECT_EQ(on(file, {"dump", "--format", "resp"}).output, "");
+}
+
+TEST_F(Rdb, RepairDoesNotVouchForWhatFailedItsGzipChecksum) {
+    write_file(path, "REDIS0010" + numbered_keys(3) + '\xFF' + std::string(8, '\0'));
+    std::string packed = shell(dir.path(), "gzip < dump.rdb").output;
+    packed[packed.size() - 6] ^= 1;
+    EXPECT_THAT(repair(packed).output,
+                AllOf(HasSubstr("may have changed"), Not(HasSubstr("Nothing was lost"))));
+}
+
 TEST_F(Rdb, AListOf200MegabytesTakesUnder64) {
     if (LARDER_IS_SANITIZED) GTEST_SKIP() << "a sanitizer's own memory would count";
     const std::string node = "\x02" + rdb_string(listpack(Argv(160, std::string(50, 'x'))));

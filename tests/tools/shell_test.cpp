@@ -5,7 +5,7 @@
 #include <csignal>
 
 #include "tests/support/stores.h"
-#include "tools/bench/workload.h"
+#include "tools/harness/workload.h"
 
 namespace larder::test {
 namespace {

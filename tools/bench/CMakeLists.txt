@@ -1,18 +1,22 @@
-pkg_check_modules(larder_hiredis REQUIRED IMPORTED_TARGET hiredis)
+pkg_check_modules(larder_peers IMPORTED_TARGET lmdb rocksdb sqlite3)
+if(NOT larder_peers_FOUND OR CMAKE_CXX_FLAGS MATCHES sanitize)
+    message(STATUS "larder-bench is left out: it needs LMDB, RocksDB and SQLite, and no sanitizer")
+    return()
+endif()
 
-# What the benchmark and the tests both need: child processes, a real Redis, and data.
-add_library(larder_harness STATIC
-    process.cpp
-    redis_server.cpp
-    temp_dir.cpp
-    workload.cpp)
-target_link_libraries(larder_harness PUBLIC larder_internal PRIVATE PkgConfig::larder_hiredis)
-target_compile_definitions(larder_harness PUBLIC
-    LARDER_PROGRAM_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
-larder_enable_warnings(larder_harness)
-
-add_executable(larder_bench main.cpp)
+add_executable(larder_bench
+    data_types.cpp
+    files.cpp
+    latency.cpp
+    main.cpp
+    point_operations.cpp
+    report.cpp
+    server.cpp
+    soak.cpp
+    stores.cpp)
 set_target_properties(larder_bench PROPERTIES OUTPUT_NAME larder-bench)
-target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common)
-add_dependencies(larder_bench larder_shell)
+target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common PkgConfig::larder_peers)
+add_dependencies(larder_bench larder_server kvcheck)
 larder_enable_warnings(larder_bench)
+
+add_test(NAME Benchmark COMMAND larder_bench --scale 0.002 --runs 1)

@@ -77,7 +77,7 @@ private:
 int export_rdb(Source& source, const Selection& selection, const Path& to) {
     persistence::Env& env = persistence::system_env();
     persistence::NewFile::check_is_unused(env, to);  // Before the long work, too.
-    LeftOut left_out(selection.skips_unsupported);
+    LeftOut left_out(selection.filter, selection.skips_unsupported);
     if (!prepare(source, selection, left_out)) return conclude(source.report());
     const std::int64_t time_ms = source.report().verdict.last_time_ms;
 

@@ -68,6 +68,7 @@ void FilteredSink::accept(std::span<const format::Piece> pieces) {
     if (filter_.keeps_all()) return next_.accept(pieces);
     pass_on_if(pieces, next_, [this](const format::Piece& piece) {
         if (piece.is_first()) keeps_current_ = filter_.keeps(piece);
+        has_kept_any_ = has_kept_any_ || keeps_current_;
         return keeps_current_;
     });
 }

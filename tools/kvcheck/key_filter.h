@@ -27,6 +27,9 @@ struct KeyFilter {
     std::optional<std::int64_t> live_at_ms;
 
     bool keeps_all() const { return !pattern && !type && !db && !slots && !live_at_ms; }
+    // Whether the user has asked for some keys, and so for nothing that is no key. Every node of a
+    // cluster needs the functions.
+    bool picks_keys() const { return pattern || type || db; }
     bool keeps_name(Bytes key) const;
     bool keeps(const format::Piece& piece) const;
 };
@@ -39,12 +42,15 @@ class FilteredSink final : public format::KeySink {
 public:
     FilteredSink(const KeyFilter& filter, format::KeySink& next) : filter_(filter), next_(next) {}
 
+    bool has_kept_any() const { return has_kept_any_; }
+
     void accept(std::span<const format::Piece> pieces) override;
 
 private:
     const KeyFilter& filter_;
     format::KeySink& next_;
     bool keeps_current_ = false;
+    bool has_kept_any_ = false;
 };
 
 }  // namespace larder::tools

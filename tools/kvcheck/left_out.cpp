@@ -7,12 +7,11 @@
 #include "format/xxh3.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
-#include "tools/kvcheck/key_filter.h"
 
 namespace larder::tools {
 
 std::string key_name(DbNumber db, Bytes key) {
-    return fmt::format("db {} key {}", db, format::quoted(key));
+    return fmt::format("db {} key {}", db, format::readable(key, 1000));
 }
 
 void LeftOut::add(const std::string& what, Bytes reason) {
@@ -22,18 +21,32 @@ void LeftOut::add(const std::string& what, Bytes reason) {
                         "and lists all that it leaves out.",
                         what, reason));
     }
+    mention(what, reason);
+}
+
+void LeftOut::mention(const std::string& what, Bytes reason) {
     if (told_.insert(format::xxh3(what, 0)).second) {
         print_message(fmt::format("left out: {}: {}", what, reason));
     }
 }
 
+bool LeftOut::has_key(DbNumber db, Bytes key) const {
+    return !told_.empty() && told_.contains(format::xxh3(key_name(db, key), 0));
+}
+
 void LeftOut::add_all_but_keys(const Report& report) {
+    if (filter_.picks_keys()) return;
     for (const auto& [name, code] : report.functions) {
         add("the function library " + format::quoted(name), "Larder has no scripts");
     }
+    add_records_for_servers(report);
+}
+
+void LeftOut::add_records_for_servers(const Report& report) {
     if (report.records_for_servers == 0) return;
-    print_message(fmt::format("left out: {} of modules' own data or cached scripts, in no key",
-                              counted(report.records_for_servers, "record")));
+    mention(
+        counted(report.records_for_servers, "record") + " of modules' own data or cached scripts",
+        "they are in no key");
 }
 
 std::string LeftOut::summary() const {
@@ -50,10 +63,11 @@ bool Gate::admits(const format::Piece& piece) {
         if (const std::optional<std::string> reason = format::beyond_larder(piece)) {
             // Too late to leave it out whole.
             if (!piece.is_first()) throw CannotHold(key_name(piece.db, piece.key) + ": " + *reason);
-            left_out_.add(key_name(piece.db, piece.key), *reason);
+            if (left_out_.is_wanted(piece.db, piece.key))
+                left_out_.add(key_name(piece.db, piece.key), *reason);
             if (on_left_out_) on_left_out_(piece);
             admits_current_ = false;
-        } else if (piece.has_field_expiries()) {
+        } else if (piece.has_field_expiries() && left_out_.is_wanted(piece.db, piece.key)) {
             left_out_.add("the field expiries of " + key_name(piece.db, piece.key),
                           "without them, its fields stay for good");
         }

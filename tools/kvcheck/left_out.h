@@ -6,6 +6,7 @@
 #include <unordered_set>
 
 #include "format/key_stream.h"
+#include "tools/kvcheck/key_filter.h"
 #include "tools/kvcheck/report.h"
 
 namespace larder::tools {
@@ -22,17 +23,27 @@ public:
 // What a source has and the output cannot hold. Nothing of that kind goes by silently.
 class LeftOut {
 public:
-    explicit LeftOut(bool is_allowed) : is_allowed_(is_allowed) {}
+    LeftOut(const KeyFilter& filter, bool is_allowed) : filter_(filter), is_allowed_(is_allowed) {}
+
+    // What the filter leaves out anyway is no loss.
+    bool is_wanted(DbNumber db, Bytes key) const {
+        return (!filter_.db || *filter_.db == db) && filter_.keeps_name(key);
+    }
 
     // Tells the user, once for each `what`. Throws CannotHold unless leaving out is allowed.
     void add(const std::string& what, Bytes reason);
+    // The same for what is too slight to stop for.
+    void mention(const std::string& what, Bytes reason);
+    bool has_key(DbNumber db, Bytes key) const;
     // The functions that the report lists, and whatever else is no key.
     void add_all_but_keys(const Report& report);
+    void add_records_for_servers(const Report& report);
 
     // To end a sentence with; empty if nothing was left out.
     std::string summary() const;
 
 private:
+    const KeyFilter& filter_;
     bool is_allowed_;
     std::unordered_set<std::uint64_t> told_;
 };

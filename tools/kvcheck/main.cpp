@@ -144,6 +144,8 @@ int run_subcommand(const std::string& name, const Arguments& arguments) {
     if (arguments.path == "-" && arguments.other_path == "-") {
         throw UsageError("only one of the two can be standard input");
     }
+    if (arguments.output == "-" || arguments.html == "-")
+        throw UsageError("the output needs a name; - is only for input");
     const std::unique_ptr<Source> source = Source::open(arguments.path);
     const Selection& selection = arguments.selection;
     if (name == "verify") return verify(*source, arguments.json);

@@ -20,8 +20,16 @@ std::string describe_point(std::uint64_t seq, std::optional<std::int64_t> time_m
 bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
     if (selection.until.is_set()) source.allow_rereading();
     try {
-        return source.prepare(selection.until, left_out);
+        if (!source.prepare(selection.until, left_out)) return false;
+        if (const auto last = source.report().verdict.last_seq;
+            last && !selection.until.time_ms && selection.until.seq > last) {
+            print_message(fmt::format(
+                "warning: the last sequence number is {}, so this is the latest state", *last));
+        }
+        return true;
     } catch (const persistence::OutOfReach& earliest) {
+        const bool may_be_seconds =
+            selection.until.time_ms && *selection.until.time_ms < 100'000'000'000;
         std::uint64_t last_seq = earliest.seq;
         std::optional<std::int64_t> last_time_ms = earliest.time_ms;
         source.list_records(
@@ -31,16 +39,18 @@ bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
             },
             nullptr);
         throw UsageError(fmt::format(
-            "{} does not reach back that far; it covers sequence numbers {} to {}",
+            "{} does not reach back that far; it covers sequence numbers {} to {}{}",
             source.report().path.string(), describe_point(earliest.seq, earliest.time_ms),
-            describe_point(last_seq, last_time_ms)));
+            describe_point(last_seq, last_time_ms),
+            may_be_seconds ? "\nA time that is a plain number counts milliseconds, not seconds."
+                           : ""));
     }
 }
 
 int replay(Source& source, const Selection& selection, const Path& into) {
     persistence::Env& env = persistence::system_env();
     persistence::NewStore::check_is_unused(env, into);  // Before the long work, too.
-    LeftOut left_out(selection.skips_unsupported);
+    LeftOut left_out(selection.filter, selection.skips_unsupported);
     if (!prepare(source, selection, left_out)) return conclude(source.report());
     const std::optional<std::uint64_t> seq = source.report().verdict.last_seq;
     const std::int64_t time_ms = source.report().verdict.last_time_ms;

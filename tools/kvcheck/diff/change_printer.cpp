@@ -110,7 +110,7 @@ public:
         if (change.index) out_ += fmt::format("[{}] ", *change.index);
         const Element& either = *(change.to != nullptr ? change.to : change.from);
         if (type != Type::string && type != Type::stream && type != Type::module) {
-            out_ += format::quoted_briefly(either.member) +
+            out_ += format::readable(either.member, kMemberBytesShown) +
                     (type == Type::list || type == Type::set ? "" : ": ");
         }
         // Two long values are shown from near where they part.
@@ -134,17 +134,23 @@ public:
     }
 
     void print_function(Bytes library, const std::string* from, const std::string* to) override {
+        ++library_count_;
         out_ += fmt::format("{} function library {}\n", sign_of(change_of(from, to)),
                             format::quoted(library));
     }
 
     void finish() override {
-        out_ += fmt::format("{} added, {} removed, {} changed\n", counted(counts_[0], "key"),
-                            counts_[1], counts_[2]);
+        out_ +=
+            fmt::format("{} added, {} removed, {} changed{}\n", counted(counts_[0], "key"),
+                        counts_[1], counts_[2],
+                        library_count_ == 0
+                            ? ""
+                            : fmt::format("; function libraries that differ: {}", library_count_));
     }
 
 private:
     static constexpr std::uint64_t kElementsShown = 20;
+    static constexpr std::size_t kMemberBytesShown = 1000;
 
     static std::string sign_of(Change change) {
         if (change == Change::changed) return coloured("~", Colour::yellow);
@@ -186,6 +192,7 @@ private:
     std::string& out_;
     std::array<std::uint64_t, 3> counts_{};
     std::uint64_t element_count_ = 0;
+    std::uint64_t library_count_ = 0;
 };
 
 }  // namespace

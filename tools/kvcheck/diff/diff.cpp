@@ -32,8 +32,8 @@ private:
 
 class Comparison {
 public:
-    Comparison(const KeyFilter& filter, ChangePrinter& printer)
-        : filter_(filter), printer_(printer) {}
+    Comparison(const KeyFilter& filter, const LeftOut& left_out, ChangePrinter& printer)
+        : filter_(filter), left_out_(left_out), printer_(printer) {}
 
     // These return false at damage.
     bool index(Source& after);
@@ -61,7 +61,10 @@ private:
 
     template <typename OnPiece>
     bool read(Source& source, OnPiece on_piece) {
-        EachPiece sink(on_piece);
+        // A key that one side had to leave out is not known to differ.
+        EachPiece sink([&](const Piece& piece) {
+            if (!left_out_.has_key(piece.db, piece.key)) on_piece(piece);
+        });
         FilteredSink filtered(filter_, sink);
         return source.stream(filtered);
     }
@@ -80,6 +83,7 @@ private:
     void print_changed(const Piece& last, std::uint64_t offset);
 
     const KeyFilter& filter_;
+    const LeftOut& left_out_;
     ChangePrinter& printer_;
     std::uint64_t seed_ = 0;
     std::deque<Key> keys_;  // In order of hash.
@@ -222,15 +226,17 @@ bool compare_functions(const Report& before, const Report& after, ChangePrinter&
 }  // namespace
 
 int diff(Source& before, Source& after, const Selection& selection, bool wants_json) {
-    LeftOut left_out(selection.skips_unsupported);
+    LeftOut left_out(selection.filter, selection.skips_unsupported);
     BufferedOutput output;
     const std::unique_ptr<ChangePrinter> printer = ChangePrinter::make(output, wants_json);
-    Comparison comparison(selection.filter, *printer);
+    Comparison comparison(selection.filter, left_out, *printer);
     after.allow_rereading();
     bool differs = false;
     if (prepare(before, selection, left_out) && prepare(after, selection, left_out) &&
         comparison.index(after) && comparison.match(before) && comparison.print(after)) {
-        differs = selection.filter.keeps_all() &&
+        // An AOF's functions have been left out.
+        differs = !selection.filter.picks_keys() && before.report().kind != SourceKind::aof &&
+                  after.report().kind != SourceKind::aof &&
                   compare_functions(before.report(), after.report(), *printer);
         differs = differs || comparison.found_difference();
         if (differs) printer->finish();

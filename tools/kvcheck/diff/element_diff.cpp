@@ -106,6 +106,18 @@ bool mark_as_queue(const Digests& from, const Digests& to, std::vector<bool>& re
     return false;
 }
 
+// Whether removals alone make `to`.
+bool mark_as_thinned(const Digests& from, const Digests& to, std::vector<bool>& removed) {
+    std::vector<bool> marks(from.size());
+    auto next = to.begin();
+    for (std::size_t i = 0; i < from.size(); ++i) {
+        marks[i] = next == to.end() || *next != from[i];
+        if (!marks[i]) ++next;
+    }
+    if (next == to.end()) removed = std::move(marks);
+    return next == to.end();
+}
+
 void mark_all_but_the_ends(const Digests& from, const Digests& to, std::vector<bool>& removed,
                            std::vector<bool>& added) {
     const std::ptrdiff_t head =
@@ -200,7 +212,10 @@ void compare_lists(const SpilledValue& from, const SpilledValue& to, std::uint64
     std::vector<bool> removed(old_items.size());
     std::vector<bool> added(new_items.size());
     if (!ShortestEdit(old_items, new_items).mark(removed, added) &&
-        !mark_as_queue(old_items, new_items, removed, added)) {
+        !mark_as_thinned(old_items, new_items, removed) &&
+        !mark_as_thinned(new_items, old_items, added) &&
+        !mark_as_queue(old_items, new_items, removed, added) &&
+        !mark_as_queue(new_items, old_items, added, removed)) {
         mark_all_but_the_ends(old_items, new_items, removed, added);
     }
     std::uint64_t index = 0;

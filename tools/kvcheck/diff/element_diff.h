@@ -32,8 +32,8 @@ using ChangeVisitor = FunctionRef<void(const ElementChange&)>;
 void compare_unordered(const SpilledValue& from, const SpilledValue& to, std::uint64_t seed,
                        ChangeVisitor visit);
 
-// Gives the fewest removals and insertions, unless that is thousands; then it replaces all between
-// the parts that are the same at either end.
+// Gives the fewest removals and insertions, unless that is thousands of both and the list is no
+// queue; then it replaces all between the parts that are the same at either end.
 void compare_lists(const SpilledValue& from, const SpilledValue& to, std::uint64_t seed,
                    ChangeVisitor visit);
 

@@ -8,8 +8,16 @@
 namespace larder::tools {
 
 int dump(Source& source, const Selection& selection, DumpFormat format) {
-    LeftOut left_out(selection.skips_unsupported);
-    if (!prepare(source, selection, left_out)) return conclude(source.report());
+    LeftOut left_out(selection.filter, selection.skips_unsupported);
+    const Report& report = source.report();
+    if (format == DumpFormat::resp &&
+        (report.kind == SourceKind::rdb || report.kind == SourceKind::snapshot)) {
+        // Commands go to live data, where it is too late to learn that they were wrong.
+        source.allow_rereading();
+        source.verify();
+        if (report.verdict.obstacle() != nullptr) return conclude(report);
+    }
+    if (!prepare(source, selection, left_out)) return conclude(report);
     BufferedOutput output;
     const std::unique_ptr<format::KeySink> writer =
         format == DumpFormat::jsonl ? make_json_writer(output)
@@ -17,12 +25,13 @@ int dump(Source& source, const Selection& selection, DumpFormat format) {
                                     : make_resp_writer(output, left_out);
     FilteredSink filtered(selection.filter, *writer);
     source.stream(filtered);
-
-    // Every node of a cluster needs the functions, so --slots does not leave them out.
-    KeyFilter others = selection.filter;
-    others.slots.reset();
-    others.live_at_ms.reset();
-    if (others.keeps_all()) {
+    if (const auto& glob = selection.filter.pattern;
+        glob && !filtered.has_kept_any() && glob->pattern().find_first_of("[\\") != Bytes::npos) {
+        print_message(
+            "no key matches; --key takes a pattern, in which \\[ stands for [ and \\\\ for \\");
+    }
+    if (!selection.filter.picks_keys()) {
+        if (format == DumpFormat::resp) left_out.add_records_for_servers(report);
         for (const auto& [name, code] : source.report().functions) {
             if (format == DumpFormat::resp) {
                 format::append_resp(output.text(), {"FUNCTION", "LOAD", "REPLACE", code});

@@ -21,6 +21,30 @@ using std::to_string;
 constexpr std::size_t kElementsPerCommand = 512;
 constexpr std::size_t kBytesPerCommand = 256 << 10;
 
+// A stream's ids, in a few bytes each.
+class RisingIds {
+public:
+    void add(format::StreamId id) {
+        format::append_varint(steps_, id.ms - last_.ms);
+        format::append_varint(steps_, id.seq);
+        last_ = id;
+    }
+
+    // `pending` is in order of id.
+    bool has_all_of(std::span<const format::StreamGroup::Pending> pending) const {
+        format::StreamId id;
+        for (format::ByteReader steps(steps_); !steps.empty() && !pending.empty();) {
+            id = {id.ms + steps.varint(), steps.varint()};
+            if (id == pending.front().id) pending = pending.subspan(1);
+        }
+        return pending.empty();
+    }
+
+private:
+    std::string steps_;
+    format::StreamId last_;
+};
+
 // The commands that make each key, whatever the server had under its name.
 class RespWriter final : public format::KeySink {
 public:
@@ -94,7 +118,9 @@ private:
     }
 
     void add_to_stream(const Piece& piece) {
+        if (piece.is_first()) stream_ids_ = {};
         for (const format::StreamEntry& entry : piece.rdb->entries) {
+            stream_ids_.add(entry.id);
             add_word(entry.id.text());
             for (std::size_t i = 0; i < entry.fields.size(); ++i) {
                 add_word(entry.fields[i]);
@@ -112,7 +138,7 @@ private:
         if (state.entries_added) {
             append_resp(out_, {"XSETID", piece.key, state.last_id.text(), "ENTRIESADDED",
                                to_string(*state.entries_added), "MAXDELETEDID",
-                               state.max_deleted_id.text()});
+                               std::min(state.max_deleted_id, state.last_id).text()});
         } else {
             append_resp(out_, {"XSETID", piece.key, state.last_id.text()});
         }
@@ -129,11 +155,10 @@ private:
         for (const auto& consumer : group.consumers) {
             append_resp(out_, {"XGROUP", "CREATECONSUMER", key, group.name, consumer.name});
         }
+        bool lacks_some = !stream_ids_.has_all_of(group.pending);
         for (const auto& pending : group.pending) {
             if (pending.consumer >= group.consumers.size()) {
-                left_out_.add(fmt::format("the entries given back to group {} of {}",
-                                          format::quoted(group.name), key_name(db_, key)),
-                              "they are pending for no consumer");
+                lacks_some = true;
                 continue;
             }
             append_resp(out_, {"XCLAIM", key, group.name, group.consumers[pending.consumer].name,
@@ -141,12 +166,17 @@ private:
                                "RETRYCOUNT", to_string(pending.deliveries), "JUSTID", "FORCE"});
             output_.flush_if_large();
         }
+        if (!lacks_some) return;
+        left_out_.mention(fmt::format("some pending entries of group {} of {}",
+                                      format::readable(group.name), key_name(db_, key)),
+                          "no command can make one that has been deleted or given back");
     }
 
     BufferedOutput& output_;
     std::string& out_;
     LeftOut& left_out_;
     DbNumber db_ = 0;
+    RisingIds stream_ids_;
     std::string words_;
     std::size_t word_count_ = 0;
     std::size_t element_count_ = 0;

@@ -24,6 +24,16 @@ bool is_newer(Bytes name) {
     return std::ranges::any_of(kNewerCommands, [&](Bytes known) { return is_word(name, known); });
 }
 
+// Of a command that Larder lacks, in lower case.
+engine::KeyPositions key_positions_of(Bytes name) {
+    if (name == "script" || name == "function" || name == "publish") return engine::kNoKeys;
+    if (name == "eval" || name == "evalsha" || name == "fcall") return {.count_at = 2};
+    if (name == "xgroup" || name == "pfdebug") return {2, 2};
+    if (name == "msetex") return {2, -1, 2};
+    if (name == "geosearchstore") return engine::kTwoKeys;
+    return name == "pfmerge" ? engine::kAllKeys : engine::kOneKey;
+}
+
 }  // namespace
 
 void AofCommandCheck::operator()(Words words) {
@@ -51,32 +61,27 @@ void AofCommandCheck::look_up(Bytes name) {
 }
 
 std::vector<Bytes> keys_named_by(Words words) {
-    const Bytes name = words[0];
+    const std::string name = format::ascii_lower(words[0]);
+    std::vector<Bytes> keys;
     if (const engine::Command* command = engine::find_command(name)) {
-        if (std::cmp_less(words.size(), std::abs(command->arity))) return {};
-        std::vector<Bytes> keys = engine::keys_of(*command, words);
-        for (std::size_t i = 2; is_word(name, "SORT") && i + 1 < words.size(); ++i) {
-            if (is_word(words[i], "STORE")) keys.push_back(words[i + 1]);
-        }
-        return keys;
+        if (std::cmp_greater_equal(words.size(), std::abs(command->arity)))
+            keys = engine::keys_of(*command, words);
+    } else if (const engine::KeyPositions at = key_positions_of(name);
+               std::ssize(words) > at.count_at) {
+        keys = engine::keys_of({name, 0, engine::kRead, at, nullptr, ""}, words);
     }
-    if (is_word(name, "SCRIPT") || is_word(name, "FUNCTION")) return {};
-    std::size_t first = is_word(name, "XGROUP") || is_word(name, "PFDEBUG") ? 2 : 1;
-    std::size_t count = 1;
-    if (is_word(name, "EVAL") || is_word(name, "EVALSHA") || is_word(name, "FCALL")) {
-        first = 3;
-        count = words.size() > 2
-                    ? static_cast<std::size_t>(format::parse_integer(words[2]).value_or(0))
-                    : 0;
+    for (std::size_t i = 2;
+         (name == "sort" || name.starts_with("georadius")) && i + 1 < words.size(); ++i) {
+        if (is_word(words[i], "STORE") || is_word(words[i], "STOREDIST"))
+            keys.push_back(words[i + 1]);
     }
-    const Words keys = words.subspan(std::min(first, words.size()));
-    return {keys.begin(), keys.begin() + static_cast<std::ptrdiff_t>(std::min(count, keys.size()))};
+    return keys;
 }
 
 bool builds_foreign_value(Bytes name) {
     const std::string lower = format::ascii_lower(name);
     return !lower.starts_with('h') && !lower.starts_with("eval") && lower != "fcall" &&
-           lower != "publish" && !lower.starts_with("georadius");
+           !lower.starts_with("georadius");
 }
 
 }  // namespace larder::tools

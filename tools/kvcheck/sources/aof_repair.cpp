@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "format/redis/resp_writer.h"
 #include "format/text.h"
 #include "persistence/new_store.h"
 #include "tools/common/output.h"
@@ -65,7 +66,7 @@ bool AofRepair::copy_file(InputFile& file, bool may_hold_rdb, OutputFile& copy,
                           const std::string& prefix) {
     MappedFile input(file);
     const format::SalvageOutput output = salvage_output(input, copy, prefix, findings_);
-    if (file.fault()) output.tell(*file.fault());
+    if (file.fault()) findings_.append(*file.fault() + '\n').append(kMayHaveChanged);
     format::Salvaged rdb;
     if (may_hold_rdb && format::starts_like_rdb(input.bytes())) {
         rdb = format::salvage_rdb(input.bytes(), system_env().random(), output);
@@ -94,6 +95,8 @@ void AofRepair::copy_lone(InputFile& file, const Path& into) {
     OutputFile copy(into);
     copy_file(file, true, copy, "");
     check_something_is_kept();
+    // Nothing would tell what an empty file is.
+    if (copy.size() == 0) format::append_resp(copy.text(), {"SELECT", "0"});
     copy.commit();
 }
 

@@ -36,6 +36,7 @@ void AofReplay::apply(const Record& record) {
 void AofReplay::apply_command(const Record& record, Words words, DbNumber db) {
     const engine::Command* command = engine::find_command(words[0]);
     if (command != nullptr && !command->has(engine::kWrite)) return;
+    if (command == nullptr && apply_other(record, words, db)) return;
     if (db >= kDatabaseCount) {
         if (is_word(words[0], "FLUSHALL")) return run({"FLUSHALL"}, 0);
         return leave_out(record, words, db, "Larder has only the databases 0 to 15");
@@ -48,17 +49,54 @@ void AofReplay::apply_command(const Record& record, Words words, DbNumber db) {
     try {
         run(engine::resolve_command(words), words, db);
     } catch (const Error& error) {
+        // That the command went through shows that what was left out had no key of this name.
+        if (error.code() == ErrorCode::wrong_type && remove_stand_ins(keys_named_by(words), db)) {
+            return apply_command(record, words, db);
+        }
         // A server writes only what succeeded, so this is a newer form, or the file was changed.
         leave_out(record, words, db,
                   fmt::format("it fails with {}", format::quoted_briefly(error.what())));
     }
 }
 
+// For the commands that Larder lacks but can do without. Returns whether this is one.
+bool AofReplay::apply_other(const Record& record, Words words, DbNumber db) {
+    if (is_word(words[0], "RESTORE-ASKING")) {
+        std::vector<Bytes> restore(words.begin(), words.end());
+        restore[0] = "RESTORE";
+        apply_command(record, restore, db);
+    } else if (is_word(words[0], "SCRIPT")) {
+        left_out_.mention("cached scripts", "they are in no key");
+    } else if (!is_word(words[0], "PFCOUNT")) {  // It only refreshes a cache.
+        return false;
+    }
+    return true;
+}
+
+bool AofReplay::is_stand_in(const engine::Entry* entry) const {
+    return entry != nullptr && entry->type() == format::Type::string &&
+           entry->string().starts_with(stand_in_);
+}
+
+bool AofReplay::remove_stand_ins(Words keys, DbNumber db) {
+    bool found_any = false;
+    for (const Bytes key : keys) {
+        if (!is_stand_in(engine::KeyRef(engine_.keyspace(), static_cast<DbIndex>(db), key).entry()))
+            continue;
+        run({"DEL", key}, db);
+        found_any = true;
+    }
+    return found_any;
+}
+
 void AofReplay::leave_out(const Record& record, Words words, DbNumber db, Bytes reason) {
     const std::vector<Bytes> keys = keys_named_by(words);
     std::string what = format::quoted_if_needed(words[0]);
     for (const Bytes key : keys) what += fmt::format(" on {}", key_name(db, key));
-    left_out_.add(what, fmt::format("{} ({}, offset {})", reason, record.file, record.offset));
+    if (keys.empty() ||
+        std::ranges::any_of(keys, [&](Bytes key) { return left_out_.is_wanted(db, key); })) {
+        left_out_.add(what, fmt::format("{} ({}, offset {})", reason, record.file, record.offset));
+    }
     if (db >= kDatabaseCount || keys.empty()) return;
 
     const auto fields =
@@ -94,12 +132,11 @@ void AofReplay::finish() {
         std::vector<std::string> keys;
         engine::KeyTable::Iterator entries = engine_.keyspace().table(db).entries();
         while (const engine::Entry* entry = entries.next()) {
-            if (entry->type() == format::Type::string && entry->string().starts_with(stand_in_)) {
-                keys.emplace_back(entry->key());
-            }
+            if (is_stand_in(entry)) keys.emplace_back(entry->key());
         }
         for (const std::string& key : keys) {
-            left_out_.add(key_name(db, key), "its value was left out");
+            if (left_out_.is_wanted(db, key))
+                left_out_.add(key_name(db, key), "its value was left out");
             run({"DEL", key}, db);
         }
         engine_.barrier().commit();

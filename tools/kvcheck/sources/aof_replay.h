@@ -27,6 +27,9 @@ private:
     const Error* write_refusal() override { return nullptr; }
 
     void apply_command(const Record& record, Words words, DbNumber db);
+    bool apply_other(const Record& record, Words words, DbNumber db);
+    bool is_stand_in(const engine::Entry* entry) const;
+    bool remove_stand_ins(Words keys, DbNumber db);
     void leave_out(const Record& record, Words words, DbNumber db, Bytes reason);
     void run(const engine::Command& command, Words words, DbNumber db);
     void run(std::initializer_list<Bytes> words, DbNumber db);

@@ -30,7 +30,9 @@ struct Reading {
     // A base file stands for one moment, so no state inside it ever existed.
     std::uint64_t earliest_seq = 0;
     std::optional<std::int64_t> earliest_time_ms{};
-    bool has_timestamps = false;
+    bool is_last_unstamped = false;
+    // The first record with the last timestamp.
+    std::uint64_t seq_of_time = 0;
 };
 
 class AofSource final : public Source {
@@ -63,7 +65,7 @@ private:
                    Reading& reading);
     static void read_commands(format::AofReader& reader, const AofFiles::Listed& listed,
                               Reading& reading);
-    static void check_reach(const Reading& reading);
+    void check_reach(const Reading& reading);
 
     AofFiles files_;
     engine::Engine engine_{{}, persistence::system_env().random()};
@@ -98,10 +100,19 @@ bool AofSource::prepare(const StopPoint& until, LeftOut& left_out) {
 
 void AofSource::check_reach(const Reading& reading) {
     const StopPoint& until = reading.until;
-    if (until.time_ms && !reading.has_timestamps && reading.seq > reading.earliest_seq) {
+    if (until.time_ms && reading.is_last_unstamped) {
         throw UsageError(
-            "this AOF has no timestamps, as its server had aof-timestamp-enabled off; "
-            "find the record with 'kvcheck log', and use --until-seq");
+            fmt::format("this AOF has no timestamps up to record {}, as its server had "
+                        "aof-timestamp-enabled off; find the record with 'kvcheck log', "
+                        "and use --until-seq",
+                        reading.seq));
+    }
+    if (until.time_ms && reading.seq > reading.earliest_seq &&
+        *until.time_ms - 999 < reading.time_ms) {
+        findings().warn(
+            fmt::format("timestamps are whole seconds, so records {} to {} may have come just "
+                        "after that time; --until-seq is exact",
+                        std::max(reading.seq_of_time, reading.earliest_seq + 1), reading.seq));
     }
     if (!until.admits(reading.earliest_seq, reading.earliest_time_ms.value_or(0))) {
         throw OutOfReach(reading.earliest_seq, reading.earliest_time_ms);
@@ -161,7 +172,7 @@ void AofSource::read_commands(format::AofReader& reader, const AofFiles::Listed&
     while (!(reading.has_stopped = is_done())) {
         const std::optional<format::AofRecord> record = reader.next();
         const std::optional<std::int64_t> time_ms = reader.time_ms();
-        reading.has_timestamps = reading.has_timestamps || time_ms;
+        reading.highest_db = std::max(reading.highest_db, reader.highest_db());
         if (!reading.earliest_time_ms && reading.seq == 0) reading.earliest_time_ms = time_ms;
         if (!record) return;
         if (!listed.is_base && time_ms && !reading.until.admits(reading.seq + 1, *time_ms)) {
@@ -170,8 +181,9 @@ void AofSource::read_commands(format::AofReader& reader, const AofFiles::Listed&
         }
         ++reading.seq;
         if (listed.is_base) reading.earliest_seq = reading.seq;
-        if (time_ms) reading.time_ms = time_ms;
-        reading.highest_db = std::max(reading.highest_db, record->db);
+        reading.is_last_unstamped = !time_ms && !listed.is_base;
+        if (time_ms && std::exchange(reading.time_ms, time_ms) != time_ms)
+            reading.seq_of_time = reading.seq;
         if (reading.on_record) {
             reading.on_record(
                 {reading.seq, time_ms, listed.name, record->offset, record->db, record->commands});

@@ -71,6 +71,15 @@ bool looks_like_aof(Bytes start) {
            format::find_commands(start, 0).value_or(start.size() + 64) < 64;
 }
 
+// Redis names the parts of an AOF like appendonly.aof.7.base.rdb.
+std::optional<std::string> aof_that_has_part(const std::string& name) {
+    for (const Bytes kind : {".base.rdb", ".base.aof", ".incr.aof"}) {
+        const std::size_t at = name.rfind(kind);
+        if (at != Bytes::npos && at > 0) return name.substr(0, name.rfind('.', at - 1));
+    }
+    return std::nullopt;
+}
+
 bool holds_larder_files(const Path& directory) {
     const std::vector<std::string> names = system_env().list(directory);
     return std::ranges::any_of(names, [](const std::string& name) {
@@ -86,12 +95,8 @@ std::unique_ptr<Source> open_directory(const Path& directory) {
     std::vector<std::string> names;
     for (const Path& path : persistence::find_redis_data(system_env(), directory)) {
         // One part of an AOF must not pass for the whole.
-        const std::string name = path.filename();
-        for (const Bytes part : {".base.", ".incr."}) {
-            if (const std::size_t at = name.rfind(part); at != Bytes::npos && at > 0) {
-                const std::string stem = name.substr(0, name.rfind('.', at - 1));
-                return open_aof_directory(directory, directory / (stem + ".manifest"));
-            }
+        if (const std::optional<std::string> aof = aof_that_has_part(path.filename())) {
+            return open_aof_directory(directory, directory / (*aof + ".manifest"));
         }
         names.push_back(path);
     }
@@ -112,11 +117,18 @@ std::unique_ptr<Source> Source::open(const Path& path) {
     const std::optional<FileKind> kind = format::detect_kind(start);
     if (kind == FileKind::snapshot) return open_snapshot(std::move(file));
     if (kind == FileKind::log) return open_log(std::move(file));
+    const auto warn_if_part = [&](std::unique_ptr<Source> source) {
+        if (aof_that_has_part(path.filename())) {
+            source->report_.warn(
+                "by its name, this is only one part of an AOF; name its directory for the whole");
+        }
+        return source;
+    };
     if (format::starts_like_rdb(start)) {
-        return has_commands_after_rdb(*file) ? open_aof(std::move(file))
-                                             : open_rdb(std::move(file));
+        return warn_if_part(has_commands_after_rdb(*file) ? open_aof(std::move(file))
+                                                          : open_rdb(std::move(file)));
     }
-    if (!kind && looks_like_aof(start)) return open_aof(std::move(file));
+    if (!kind && looks_like_aof(start)) return warn_if_part(open_aof(std::move(file)));
     if (kind || format::starts_like_aof_manifest(start)) {
         if (!file->size()) {
             throw UsageError(

@@ -16,7 +16,7 @@ Histogram size_histogram() {
                               "256 KiB", "1 MiB", "4 MiB", "16 MiB", "64 MiB", "256 MiB"}) {
         histogram.buckets.push_back({std::string("up to ") + label, std::exchange(size, size * 4)});
     }
-    histogram.buckets.push_back({"larger", std::nullopt});
+    histogram.buckets.push_back({"over 256 MiB", std::nullopt});
     return histogram;
 }
 
@@ -30,7 +30,7 @@ Histogram time_histogram() {
              {"up to 1 week", 7 * kDay},
              {"up to 30 days", 30 * kDay},
              {"up to 1 year", 365 * kDay},
-             {"longer", std::nullopt}}};
+             {"over 1 year", std::nullopt}}};
 }
 
 Histogram frequency_histogram() {
@@ -70,14 +70,29 @@ std::span<const Histogram::Bucket> Histogram::used() const {
     return span;
 }
 
-Census::Census(std::int64_t moment_ms, std::size_t biggest_count)
+void BiggestKeys::consider(const format::Piece& last, const Totals& size) {
+    if (heap_.size() == count_ && (heap_.empty() || size.bytes <= heap_.front().size.bytes)) return;
+    heap_.push_back({last.db, std::string(last.key.substr(0, longest_name_)), last.type,
+                     last.encoding, last.expires_at_ms, size});
+    std::ranges::push_heap(heap_, is_bigger);
+    if (heap_.size() <= count_) return;
+    std::ranges::pop_heap(heap_, is_bigger);
+    heap_.pop_back();
+}
+
+std::vector<BigKey> BiggestKeys::take() {
+    std::ranges::sort_heap(heap_, is_bigger);
+    return std::move(heap_);
+}
+
+Census::Census(std::int64_t moment_ms, std::span<BiggestKeys> rankings)
     : findings_{.moment_ms = moment_ms,
                 .sizes = size_histogram(),
                 .times_to_expiry = time_histogram(),
                 .idle_times = time_histogram(),
                 .frequencies = frequency_histogram(),
                 .thresholds = usual_thresholds()},
-      biggest_count_(biggest_count) {
+      rankings_(rankings) {
     std::vector<Histogram::Bucket>& buckets = findings_.times_to_expiry.buckets;
     buckets.insert(buckets.begin(), {"already past", -1});
 }
@@ -108,22 +123,9 @@ void Census::count(const format::Piece& last, const Totals& key) {
     }
     if (last.rdb != nullptr && last.rdb->frequency)
         findings_.frequencies.add(*last.rdb->frequency, key);
-    consider_big(last, key);
+    for (BiggestKeys& ranking : rankings_) ranking.consider(last, key);
     if (model_.is_expanded()) consider_thresholds(last.type, key);
     prefixes_.add(last.key, key);
-}
-
-// Until finish(), the list is a heap with the smallest on top.
-void Census::consider_big(const format::Piece& last, const Totals& key) {
-    std::vector<BigKey>& heap = findings_.biggest;
-    if (heap.size() == biggest_count_ && (heap.empty() || key.bytes <= heap.front().size.bytes))
-        return;
-    heap.push_back(
-        {last.db, std::string(last.key), last.type, last.encoding, last.expires_at_ms, key});
-    std::ranges::push_heap(heap, is_bigger);
-    if (heap.size() <= biggest_count_) return;
-    std::ranges::pop_heap(heap, is_bigger);
-    heap.pop_back();
 }
 
 void Census::consider_thresholds(Type type, const Totals& key) {
@@ -148,7 +150,6 @@ void Census::consider_thresholds(Type type, const Totals& key) {
 }
 
 Findings Census::finish() {
-    std::ranges::sort_heap(findings_.biggest, is_bigger);
     std::erase_if(findings_.thresholds,
                   [](const Threshold& threshold) { return threshold.keys == 0; });
     findings_.separator = prefixes_.separator();

@@ -35,6 +35,22 @@ struct BigKey {
     Totals size;
 };
 
+// The largest keys by bytes, with each name cut to `longest_name`.
+class BiggestKeys {
+public:
+    BiggestKeys(std::size_t count, std::size_t longest_name)
+        : count_(count), longest_name_(longest_name) {}
+
+    void consider(const format::Piece& last, const Totals& size);
+    // The largest first.
+    std::vector<BigKey> take();
+
+private:
+    std::size_t count_;
+    std::size_t longest_name_;
+    std::vector<BigKey> heap_;  // The smallest is on top.
+};
+
 // The collections that one of a server's settings alone keeps out of a compact encoding, and that
 // are within twice its default.
 struct Threshold {
@@ -55,7 +71,6 @@ struct Findings {
     std::map<DbNumber, Totals> databases{};
     std::array<Totals, format::kTypeCount> types{};
     std::map<std::pair<format::Type, format::Encoding>, Totals> encodings{};
-    std::vector<BigKey> biggest{};  // By bytes, the largest first.
     Histogram sizes{};
     Histogram times_to_expiry{};
     Histogram idle_times{};
@@ -67,7 +82,7 @@ struct Findings {
 // Counts keys, in memory that does not grow with their number.
 class Census final : public format::KeySink {
 public:
-    Census(std::int64_t moment_ms, std::size_t biggest_count);
+    Census(std::int64_t moment_ms, std::span<BiggestKeys> rankings);
 
     void accept(std::span<const format::Piece> pieces) override;
 
@@ -76,11 +91,10 @@ public:
 
 private:
     void count(const format::Piece& last, const Totals& key);
-    void consider_big(const format::Piece& last, const Totals& key);
     void consider_thresholds(format::Type type, const Totals& key);
 
     Findings findings_;
-    std::size_t biggest_count_;
+    std::span<BiggestKeys> rankings_;
     KeySize size_;
     MemoryModel model_;
     PrefixTree prefixes_;

@@ -26,24 +26,65 @@ std::optional<char> separator_of(Bytes key) {
     return weak;
 }
 
-// A number, a hash, a UUID, an address, a token, or raw bytes.
-bool looks_like_id(Bytes name) {
-    if (name.size() > kLongestName) return true;
+bool is_letter_or_digit(char c) {
+    return is_digit(c) || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
+}
+
+constexpr std::size_t kUuidSize = 36;
+
+bool starts_with_uuid(Bytes text) {
+    if (text.size() < kUuidSize || text[8] != '-') return false;
+    for (std::size_t i = 0; i < kUuidSize; ++i) {
+        if (i == 8 || i == 13 || i == 18 || i == 23 ? text[i] != '-' : !is_hex(text[i]))
+            return false;
+    }
+    return true;
+}
+
+// A number, a hash, a random token, or after another id, a group of an IPv6 address.
+bool is_id(Bytes word, bool follows_id) {
     std::size_t digits = 0;
     std::size_t digit_runs = 0;
-    std::size_t hex = 0;
-    std::size_t marks = 0;
-    for (std::size_t i = 0; i < name.size(); ++i) {
-        const char c = name[i];
-        if (c == '@' || static_cast<std::uint8_t>(c) < ' ') return true;
-        if (is_digit(c)) ++digits;
-        if (is_digit(c) && (i == 0 || !is_digit(name[i - 1]))) ++digit_runs;
-        if (is_hex(c)) ++hex;
-        if (c == '-' || c == '.' || c == '{' || c == '}') ++marks;
+    for (std::size_t i = 0; i < word.size(); ++i) {
+        if (is_digit(word[i])) ++digits;
+        if (is_digit(word[i]) && (i == 0 || !is_digit(word[i - 1]))) ++digit_runs;
     }
-    return (digits > 0 && digits + marks == name.size()) ||
-           (hex + marks == name.size() && hex >= (digits > 0 ? 6 : 8)) ||
-           (name.size() >= 12 && digit_runs >= 3 && name.find_first_of("_-. ") == Bytes::npos);
+    if (digits == word.size() || (word.size() >= 12 && digit_runs >= 3)) return true;
+    return std::ranges::all_of(word, is_hex) && word.size() >= (digits == 0  ? 8
+                                                                : follows_id ? 1
+                                                                             : 6);
+}
+
+// Puts a star for each id. Those with only a dash or a dot between them, as in a date, are one.
+void fold_ids(Bytes key, std::string& folded) {
+    folded.clear();
+    while (!key.empty()) {
+        const bool is_uuid = starts_with_uuid(key);
+        const Bytes word(key.begin(), is_uuid ? key.begin() + kUuidSize
+                                              : std::ranges::find_if_not(key, is_letter_or_digit));
+        const bool follows_id = folded.size() >= 2 && folded[folded.size() - 2] == '*';
+        if (word.empty()) {
+            folded += key[0];
+        } else if (!is_uuid && !is_id(word, follows_id)) {
+            folded += word;
+        } else if (follows_id && (folded.back() == '-' || folded.back() == '.')) {
+            folded.pop_back();
+        } else {
+            folded += '*';
+        }
+        key.remove_prefix(std::max<std::size_t>(1, word.size()));
+    }
+}
+
+// An address, raw bytes, or anything very long.
+bool is_opaque(Bytes name) {
+    return name.size() > kLongestName || std::ranges::any_of(name, [](char c) {
+               return c == '@' || static_cast<std::uint8_t>(c) < ' ';
+           });
+}
+
+bool is_version(Bytes name) {
+    return name.size() >= 2 && name.size() <= 3 && name[0] == 'v' && is_digit(name[1]);
 }
 
 }  // namespace
@@ -74,6 +115,9 @@ PrefixTree::PrefixTree() : root_(std::make_unique<Node>()) {}
 PrefixTree::~PrefixTree() = default;
 
 void PrefixTree::add(Bytes key, const Totals& size) {
+    constexpr std::size_t kBytesLookedAt = 1024;
+    fold_ids(key.substr(0, kBytesLookedAt), folded_);
+    key = folded_;
     const std::optional<char> separator = separator_of(key);
     if (separator) ++separator_counts_[*separator];
     Node* node = root_.get();
@@ -95,10 +139,10 @@ void PrefixTree::add(Bytes key, const Totals& size) {
 }
 
 PrefixTree::Node& PrefixTree::child_of(Node& parent, Bytes name, char separator, bool must_fold) {
-    const bool is_id = must_fold || looks_like_id(name);
-    label_.assign(is_id ? 1 : 0, '*');
-    for (std::size_t i = 0; !is_id && i < name.size(); ++i) {
-        if (!is_digit(name[i])) {
+    const bool is_folded = must_fold || is_opaque(name);
+    label_.assign(is_folded ? 1 : 0, '*');
+    for (std::size_t i = 0; !is_folded && i < name.size(); ++i) {
+        if (!is_digit(name[i]) || is_version(name)) {
             label_ += name[i];
         } else if (i == 0 || !is_digit(name[i - 1])) {
             label_ += '*';
@@ -109,7 +153,7 @@ PrefixTree::Node& PrefixTree::child_of(Node& parent, Bytes name, char separator,
     if (!child) {
         child = std::make_unique<Node>();
         child->separator = separator;
-        if (!is_id) child->only_name = name;
+        if (!is_folded) child->only_name = name;
         ++node_count_;
     } else if (child->only_name && child->only_name != name) {
         child->only_name.reset();

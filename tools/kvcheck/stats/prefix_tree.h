@@ -47,6 +47,7 @@ private:
     std::size_t node_count_ = 0;
     std::size_t most_children_ = 256;
     std::map<char, std::uint64_t> separator_counts_;
+    std::string folded_;
     std::string label_;
 };
 

@@ -189,8 +189,11 @@ std::string shown_name(Bytes name, std::size_t width) {
         text.replace(at, 1, "\\n");
     if (text.empty() || text.front() == ' ' || text.back() == ' ') text = '"' + text + '"';
     std::size_t end = 0;
-    for (std::size_t count = 0; end < text.size() && count < width; ++count) {
-        end += format::utf8_character_size(Bytes(text).substr(end));
+    for (std::size_t count = 0; end < text.size() && count < width;) {
+        const Bytes character =
+            Bytes(text).substr(end, format::utf8_character_size(Bytes(text).substr(end)));
+        end += character.size();
+        count += width_of(character);
     }
     return end == text.size() ? text : text.substr(0, end) + "…";
 }

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "larder/reply.h"
-#include "tools/bench/process.h"
+#include "tools/harness/process.h"
 
 struct redisContext;
 

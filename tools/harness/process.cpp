@@ -1,4 +1,4 @@
-#include "tools/bench/process.h"
+#include "tools/harness/process.h"
 
 #include <fcntl.h>
 #include <sys/prctl.h>
@@ -114,7 +114,11 @@ int Process::wait() {
 bool Process::has_ended() { return reap(WNOHANG); }
 
 std::uint64_t Process::memory(std::string_view field) const {
-    std::ifstream status("/proc/" + std::to_string(pid_) + "/status");
+    return memory_of(std::to_string(pid_), field);
+}
+
+std::uint64_t memory_of(const std::string& process, std::string_view field) {
+    std::ifstream status("/proc/" + process + "/status");
     for (std::string line; std::getline(status, line);) {
         if (line.starts_with(field)) return std::stoull(line.substr(field.size() + 1)) * 1024;
     }

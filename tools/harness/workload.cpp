@@ -1,4 +1,4 @@
-#include "tools/bench/workload.h"
+#include "tools/harness/workload.h"
 
 #include <fmt/core.h>
 
@@ -98,6 +98,12 @@ void mixed_workload(double scale, CommandSink emit) {
         emit({"HSET", "index", fmt::format("doc:{}", i), make.text(1, 3)});
         emit({"RPUSH", "queue", fmt::format("job:{}:{}", i, make.text(1, 2))});
     }
+}
+
+void strings_workload(double scale, CommandSink emit) {
+    Writer make;
+    for (std::size_t i = 0; i < scaled(2e6, scale); ++i)
+        emit({"SET", fmt::format("key:{:012}", i), make.token()});
 }
 
 std::string as_resp(const Argv& words) {

@@ -1,4 +1,4 @@
-#include "tools/bench/temp_dir.h"
+#include "tools/harness/temp_dir.h"
 
 #include <cstdlib>
 #include <fstream>

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "format/function_ref.h"
-#include "tools/bench/process.h"
+#include "tools/harness/process.h"
 
 namespace larder::harness {
 
@@ -14,6 +14,9 @@ using Workload = void (*)(double scale, CommandSink emit);
 // At scale 1: a million JSON strings, a fifth with an expiry; 190,000 small collections; and one
 // sorted set, set, hash and list of 300,000 elements each.
 void mixed_workload(double scale, CommandSink emit);
+
+// At scale 1: two million keys of 16 bytes, with values of 16.
+void strings_workload(double scale, CommandSink emit);
 
 std::string as_resp(const Argv& words);
 void write_workload(Workload workload, double scale, const Path& file);

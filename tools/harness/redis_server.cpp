@@ -1,4 +1,4 @@
-#include "tools/bench/redis_server.h"
+#include "tools/harness/redis_server.h"
 
 #include <hiredis.h>
 

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "tools/bench/temp_dir.h"
+#include "tools/harness/temp_dir.h"
 
 namespace larder::harness {
 
@@ -15,6 +15,9 @@ using Argv = std::vector<std::string>;
 
 // The path of one of the project's own programs in this build.
 std::string program(std::string_view name);
+
+// A figure such as "VmRSS" from the status of a process, given by its id or as "self", in bytes.
+std::uint64_t memory_of(const std::string& process, std::string_view field);
 
 // A child process, talked to through pipes. It is killed, if need be, when this object or this
 // process ends.
@@ -44,7 +47,6 @@ public:
     int wait();
     bool has_ended();
 
-    // A figure in kB from the process's status, such as "VmRSS" or "VmHWM", in bytes.
     std::uint64_t memory(std::string_view field) const;
     // The most that was resident, once it has ended. It starts from this process's own at the fork.
     std::uint64_t peak_memory() const { return peak_memory_; }

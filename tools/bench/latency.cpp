@@ -1,0 +1,134 @@
+// What writers pay while something large goes on: a snapshot, a resize, or a huge deletion.
+#include <malloc.h>
+
+#include <fstream>
+#include <future>
+
+#include "larder/larder.h"
+#include "tools/bench/bench.h"
+#include "tools/bench/point_data.h"
+#include "tools/harness/redis_server.h"
+#include "tools/harness/workload.h"
+
+namespace larder::bench {
+namespace {
+
+using harness::Argv;
+
+const Measure kExtraMemory = {
+    "Extra memory, snapshot under overwrites", "%", Better::lower, {}, 10};
+const Measure kSnapshotWait = {"Longest write during a snapshot", "ms", Better::lower, 1};
+
+class LongestWait {
+public:
+    template <typename Write>
+    void time(Write write) {
+        longest_ = std::max(longest_, seconds_for(write));
+    }
+
+    double take_ms() { return std::exchange(longest_, 0) * 1000; }
+
+private:
+    double longest_ = 0;
+};
+
+// Strings of the mixed data set at random, and one time in eight, one of its huge collections.
+class Overwrites {
+public:
+    explicit Overwrites(const Bench& bench)
+        : strings_(bench.scaled(1e6)), elements_(bench.scaled(300'000)) {}
+
+    Argv next() {
+        const std::uint64_t element = random_.below(elements_);
+        switch (random_.below(32)) {
+            case 0:
+                return {"ZADD", "leaderboard", std::to_string(random_.below(25'000'000)),
+                        fmt::format("player:{}", element)};
+            case 1: return {"HSET", "index", fmt::format("doc:{}", element), "changed again"};
+            case 2: return {"LMOVE", "queue", "queue", "LEFT", "RIGHT"};
+            case 3:
+                return {element % 2 == 0 ? "SADD" : "SREM", "visitors",
+                        std::to_string(element / 2)};
+            default: break;
+        }
+        return {"SET", fmt::format("profile:{:08}", random_.below(strings_)),
+                fmt::format("{:x<97}", random_())};
+    }
+
+private:
+    std::size_t strings_;
+    std::size_t elements_;
+    engine::Random random_{1};
+};
+
+double percent_more(std::uint64_t peak, std::uint64_t before) {
+    return 100 * (static_cast<double>(peak) / static_cast<double>(before) - 1);
+}
+
+void run_larder(Bench& bench) {
+    // Snapshots come only when asked for, so that each figure has one cause.
+    Database db = Database::open(bench.fresh_directory(),
+                                 {.sync = SyncMode::everysec, .snapshot_after_log_bytes = 0});
+    LongestWait wait;
+    harness::mixed_workload(bench.scale,
+                            [&](const Argv& words) { wait.time([&] { db.command(words); }); });
+    bench.row({"Longest write while the tables grow", "ms", Better::lower})
+        .add(kLarder, wait.take_ms());
+
+    ::malloc_trim(0);
+    std::ofstream("/proc/self/clear_refs") << "5";  // Resets the peak.
+    const std::uint64_t before = harness::memory_of("self", "VmRSS");
+    Overwrites overwrites(bench);
+    // From another thread, so that the writes meet its start too.
+    std::future<bool> start = std::async(std::launch::async, [&] { return db.start_snapshot(); });
+    const auto is_over = [&] {
+        return start.wait_for(std::chrono::seconds(0)) == std::future_status::ready &&
+               !db.statistics().snapshot_in_progress;
+    };
+    for (std::size_t i = 0; i % 256 != 0 || !is_over(); ++i) {
+        const Argv words = overwrites.next();
+        wait.time([&] { db.command(words); });
+    }
+    require(start.get() && db.statistics().snapshot_bytes > 0, "the snapshot");
+    bench.row(kSnapshotWait).add(kLarder, wait.take_ms());
+    bench.row(kExtraMemory).add(kLarder, percent_more(harness::memory_of("self", "VmHWM"), before));
+
+    const std::uint64_t memory = db.statistics().memory_bytes;
+    for (const Argv& words :
+         {Argv{"DEL", "leaderboard", "visitors", "index", "queue"}, {"FLUSHALL"}}) {
+        wait.time([&] { db.command(words); });
+    }
+    while (db.statistics().memory_bytes > memory / 10 + (1 << 20)) wait.time([&] { db.incr("n"); });
+    bench.row({"Longest write through a huge DEL and FLUSHALL", "ms", Better::lower})
+        .add(kLarder, wait.take_ms());
+}
+
+void run_redis(Bench& bench, const Path& commands) {
+    harness::RedisServer redis(bench.fresh_directory());
+    redis.pipe_in(commands);
+    const std::uint64_t before = redis.process().memory("VmRSS");
+    Overwrites overwrites(bench);
+    redis.command({"BGSAVE"});
+    while (redis.info("rdb_bgsave_in_progress") != "0") {
+        constexpr int kPipeline = 1000;
+        for (int i = 0; i < kPipeline; ++i) redis.client().send(overwrites.next());
+        for (int i = 0; i < kPipeline; ++i) redis.client().receive();
+    }
+    bench.row(kSnapshotWait).add("Redis's fork", std::stod(redis.info("latest_fork_usec")) / 1000);
+    const std::uint64_t copied = std::stoull(redis.info("rdb_last_cow_size"));
+    bench.row(kExtraMemory)
+        .add("Redis", percent_more(redis.process().memory("VmRSS") + copied, before));
+}
+
+}  // namespace
+
+void measure_latency(Bench& bench) {
+    const Path commands = bench.work / "commands";
+    if (bench.has_peers) harness::write_workload(harness::mixed_workload, bench.scale, commands);
+    for (int run = 0; run < bench.runs; ++run) {
+        run_larder(bench);
+        if (bench.has_peers) run_redis(bench, commands);
+    }
+}
+
+}  // namespace larder::bench

@@ -1,0 +1,42 @@
+// larder-server against redis-server, both driven by redis-benchmark.
+#include <utility>
+
+#include "tools/bench/bench.h"
+#include "tools/harness/larder_server.h"
+
+namespace larder::bench {
+namespace {
+
+void drive(Bench& bench, const char* contender, const Path& socket, harness::RedisClient& client) {
+    const std::size_t keys = bench.scaled(1e6);
+    const std::size_t requests = std::max<std::size_t>(2 * keys, 50'000);
+    for (const char* command : {"SET", "GET"}) {
+        const double rate = rate_of(requests, [&] {
+            const harness::Outcome outcome = harness::run(
+                {"redis-benchmark", "-s", socket, "-t", command, "-c", "50", "-P", "32", "-d",
+                 "100", "-q", "-r", std::to_string(keys), "-n", std::to_string(requests)});
+            require(outcome.status == 0, "redis-benchmark");
+        });
+        bench.row({std::string("Server ") + command, "k/s", Better::higher, 1.5})
+            .add(contender, rate);
+    }
+    require(std::cmp_greater(client.command({"DBSIZE"}).integer, keys / 2), "the server's keys");
+}
+
+}  // namespace
+
+void measure_server(Bench& bench) {
+    for (int run = 0; run < bench.runs; ++run) {
+        {
+            harness::LarderServer larder(bench.fresh_directory(), {"--sync", "everysec"});
+            harness::RedisClient client = larder.connect();
+            drive(bench, kLarder, larder.socket(), client);
+        }
+        if (!bench.has_peers) continue;
+        harness::RedisServer redis(bench.fresh_directory(),
+                                   {"--appendonly", "yes", "--appendfsync", "everysec"});
+        drive(bench, "Redis", redis.socket(), redis.client());
+    }
+}
+
+}  // namespace larder::bench
