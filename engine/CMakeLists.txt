@@ -28,6 +28,7 @@ larder_layer(larder_engine
     commands/sorted_sets.cpp
     commands/strings.cpp
     commands/transactions.cpp
+    disposal.cpp
     editors.cpp
     encodings/bucket_table.cpp
     encodings/dict.cpp

@@ -82,8 +82,14 @@ void Execution::check_writable(const Command& command, Words words) {
 
 void Execution::check_room_for(std::size_t bytes) const {
     const std::size_t ceiling = engine_.memory_ceiling();
-    if (ceiling != 0 && !is_replay() && engine_.keyspace().memory_used() + bytes > ceiling) {
-        throw Error(ErrorCode::limit, "OOM command not allowed when used memory > 'maxmemory'.");
+    if (ceiling == 0 || is_replay()) return;
+    Keyspace& keyspace = engine_.keyspace_for_upkeep();
+    while (keyspace.memory_used() + bytes > ceiling) {
+        if (keyspace.disposal().empty() || !is_exclusive()) {
+            throw Error(ErrorCode::limit,
+                        "OOM command not allowed when used memory > 'maxmemory'.");
+        }
+        keyspace.disposal().step(1024);
     }
 }
 

@@ -17,6 +17,7 @@ public:
     KeyTable(Heap& heap, std::uint64_t seed);
 
     using Dict::defer_growth;
+    using Dict::dismantle;
     using Dict::find;
     using Dict::hash;
     using Dict::is_resizing;

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 
+#include "engine/disposal.h"
 #include "engine/heap.h"
 #include "engine/key_table.h"
 #include "engine/types/value_context.h"
@@ -22,6 +23,9 @@ public:
     }
 
     Heap& heap() { return heap_; }
+    Disposal& disposal() { return disposal_; }
+    const Disposal& disposal() const { return disposal_; }
+    // With what is still to be disposed of.
     std::size_t memory_used() const { return heap_.used(); }
     const ValueContext& context() const { return context_; }
     void set_limits(const EncodingLimits& limits) { context_.limits = limits; }
@@ -49,6 +53,7 @@ public:
 
 private:
     Heap heap_;
+    Disposal disposal_;
     ValueContext context_;
     bool mark_ = false;
     // Never destroyed: they live wholly in the heap, which frees millions of keys in a few calls.

@@ -23,6 +23,9 @@ KeyspaceCut::KeyspaceCut(Engine& engine, format::KeySink& small_keys, format::Ke
 KeyspaceCut::~KeyspaceCut() {
     barrier_.set_observer(nullptr);
     for (KeyTable* table : tables_) table->defer_growth(false);
+    collections_.clear();
+    for (EntryPtr& entry : kept_entries_) keyspace_.disposal().add(std::move(entry));
+    for (Heap::Ptr<KeyTable>& table : kept_tables_) keyspace_.disposal().add(std::move(table));
 }
 
 bool KeyspaceCut::step(std::size_t budget) {

@@ -20,6 +20,9 @@ public:
     // this release lacks. The record is then not applied at all.
     void replay(const format::LogRecord& record);
 
+    // Starts fetching what replaying the record will read first. Throws Malformed.
+    void prefetch(const format::LogRecord& record) const;
+
     // Hears of each command, with the database that it was for and whether it succeeded.
     using Observer = std::function<void(DbIndex, const Command&, Words, bool succeeded)>;
     void set_observer(Observer observer) { observer_ = std::move(observer); }

@@ -118,13 +118,21 @@ void UndoLog::undo_replacement(const Change& change) {
 }
 
 void UndoLog::clear(ChangeObserver* observer) {
-    const auto dispose = [observer](auto displaced) {
+    Disposal& disposal = keyspace_.disposal();
+    const auto dispose = [&](auto displaced) {
         if (displaced && observer != nullptr) observer->offer(displaced);
+        if (displaced) disposal.add(std::move(displaced));
     };
     for (const Change& change : changes_) {
         dispose(EntryPtr(change.old_entry, {&keyspace_.heap()}));
         dispose(Heap::Ptr<Keyspace::Table>(change.old_table, {&keyspace_.heap()}));
     }
+    // Freeing keeps ahead of allocating, as nothing takes less than eight bytes.
+    if (!disposal.empty() && !changes_.empty()) {
+        const std::size_t used = keyspace_.memory_used();
+        disposal.step(16 + (used - std::min(used, memory_after_commit_)) / 8);
+    }
+    memory_after_commit_ = keyspace_.memory_used();
     clear_scratch(changes_);
     clear_scratch(bytes_);
 }

@@ -35,6 +35,13 @@ std::string make_frame(Bytes body, FramePlace place);
 // The size of the whole frame that `bytes` start with, if they start with a valid head.
 std::optional<std::size_t> frame_size(Bytes bytes, FramePlace place);
 
+// What would be the body of a frame that `bytes` start with. Empty if that is not all there.
+inline Bytes unchecked_body(Bytes bytes) {
+    if (bytes.size() < kFrameHeadSize) return {};
+    const std::size_t size = load<std::uint32_t>(&bytes[4]);
+    return size <= bytes.size() - kFrameHeadSize ? bytes.substr(kFrameHeadSize, size) : Bytes();
+}
+
 // Whether the body matches its checksum. `frame` is a whole frame with a valid head.
 bool frame_body_is_sound(Bytes frame, FramePlace place);
 

@@ -85,6 +85,14 @@ std::int64_t load_integer(const char* from, std::size_t width) {
     return entry;
 }
 
+// As decode(...).size, with less work for what is short.
+[[gnu::always_inline]] inline std::size_t size_of_entry(const char* image, std::size_t offset) {
+    const std::size_t link_width = link_width_at(image + offset);
+    const std::uint8_t tag = byte_at(image + offset + link_width);
+    if (tag >= kString14 && tag < kFirstIntegerTag) return decode(image, offset).size;
+    return link_width + 1 + (tag < kString14 ? tag : static_cast<std::size_t>(kOperandWidths[tag]));
+}
+
 // An entry without its link, in the shortest form.
 class EncodedItem {
 public:
@@ -179,10 +187,13 @@ std::optional<ZiplistView::Pair> ZiplistView::find_pair(Bytes first) const {
     const std::optional<std::int64_t> integer = parse_integer(first);
     for (std::size_t offset = first_offset(), index = 0; offset != end_offset(); ++index) {
         const ZiplistEntry entry = decode(image_.data(), offset);
-        if (entry.is_integer ? integer == entry.integer : first == entry.string) {
+        if (entry.is_integer ? integer == entry.integer
+                             : first.size() == entry.string.size() &&
+                                   (first.empty() || first.back() == entry.string.back()) &&
+                                   first == entry.string) {
             return Pair{index, offset, at(entry.end())};
         }
-        offset = decode(image_.data(), entry.end()).end();
+        offset = entry.end() + size_of_entry(image_.data(), entry.end());
     }
     return std::nullopt;
 }

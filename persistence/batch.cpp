@@ -75,8 +75,10 @@ void Batch::make_commit(FunctionRef<void(Execution&)> work) {
     effects.clear();
     Execution execution(store_.engine_, store_, Execution::Mode::exclusive);
     work(execution);
+    store_.lock_.check_usable();
+    if (effects.empty()) return;
     guard([&] {
-        if (effects.empty() || log_ == nullptr) return;
+        if (log_ == nullptr) return;
         store_.journal_->make_writable();
         log_->add(execution.now_ms(), effects.first_db(), effects.commands());
     });

@@ -68,7 +68,7 @@ Database::Database(Database&& other) noexcept = default;
 Database& Database::operator=(Database&& other) noexcept = default;
 
 Database::State& Database::state() const {
-    if (!state_) throw Error(ErrorCode::bad_argument, "the database is closed");
+    if (!state_) throw persistence::database_closed();
     return *state_;
 }
 

@@ -35,6 +35,12 @@ public:
     // Fewer than `size` bytes only at the end of the file, and often more.
     Bytes bytes_at(std::uint64_t offset, std::size_t size);
 
+    // Those from `offset` on that have been read already.
+    Bytes bytes_in_hand(std::uint64_t offset) const {
+        const Bytes window(window_.data(), filled_);
+        return offset - window_offset_ < filled_ ? window.substr(offset - window_offset_) : Bytes();
+    }
+
     // Makes the next call read the file again.
     void forget() { filled_ = 0; }
 

@@ -18,9 +18,29 @@ LogRecord decode(Bytes frame, std::uint64_t offset) {
                      [&] { return format::decode_record(frame.substr(kFrameHeadSize), offset); });
 }
 
+// Previews the next few records that have been read in, and returns where it stopped. They are not
+// yet checked, which does a mere hint no harm.
+std::uint64_t look_ahead(const FrameReader& frames, std::uint64_t offset, RecordPreview preview) {
+    constexpr int kRecordsAtOnce = 16;
+    try {
+        for (int i = 0; i < kRecordsAtOnce; ++i) {
+            const Bytes body = format::unchecked_body(frames.bytes_in_hand(offset));
+            if (body.empty()) break;
+            preview(format::decode_record(body, offset));
+            offset += kFrameHeadSize + body.size();
+        }
+    } catch (const format::Malformed&) {
+        // The visit will say what is wrong.
+    }
+    return offset;
+}
+
 // Reads records until one is invalid, or the visitor has had enough.
-void read_valid_records(FrameReader& frames, RecordVisitor visit, LogEnd& end) {
+void read_valid_records(FrameReader& frames, RecordVisitor visit, RecordPreview preview,
+                        LogEnd& end) {
+    std::uint64_t previewed = 0;
     while (const std::optional<Bytes> frame = frames.frame_at(end.length)) {
+        if (end.length >= previewed) previewed = look_ahead(frames, end.length, preview);
         const LogRecord record = decode(*frame, end.length);
         if (record.seq != end.last_seq + (record.is_mark() ? 0 : 1)) {
             throw Fault(end.length,
@@ -57,7 +77,7 @@ bool tail_was_synced(FrameReader& frames, LogEnd& end) {
 }  // namespace
 
 LogEnd read_log(const File& file, const format::FileHeader& header, const LogFacts& facts,
-                RecordVisitor visit) {
+                RecordVisitor visit, RecordPreview preview) {
     // What a live writer adds beyond this size is left for the next reader.
     const std::uint64_t size = std::min(file.size(), facts.is_sealed ? facts.synced_length : ~0UL);
     FrameReader frames(file, header.salt, size);
@@ -66,7 +86,7 @@ LogEnd read_log(const File& file, const format::FileHeader& header, const LogFac
                   .synced_length = facts.synced_length};
     for (;;) {
         end.torn_bytes = end.torn_records = 0;
-        read_valid_records(frames, visit, end);
+        read_valid_records(frames, visit, preview, end);
         if (end.was_stopped) return end;
         const bool was_synced = end.synced_length > end.length || tail_was_synced(frames, end);
         if (!was_synced && end.torn_bytes == 0) return end;

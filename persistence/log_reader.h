@@ -31,9 +31,13 @@ struct LogEnd {
 // Returns false to stop short of this record.
 using RecordVisitor = FunctionRef<bool(const format::LogRecord&, std::uint64_t offset)>;
 
+// Sees a commit a little before its visit, in time to fetch what that will need.
+using RecordPreview = FunctionRef<void(const format::LogRecord&)>;
+
 // Visits each commit in a log whose header is `header`, and decides what its first invalid byte
 // means: a Fault if the file was synced past that byte, and otherwise a torn tail.
-LogEnd read_log(const File& file, const format::FileHeader& header, const LogFacts& facts,
-                RecordVisitor visit);
+LogEnd read_log(
+    const File& file, const format::FileHeader& header, const LogFacts& facts, RecordVisitor visit,
+    RecordPreview preview = [](const format::LogRecord&) {});
 
 }  // namespace larder::persistence

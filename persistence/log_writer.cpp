@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <thread>
+#include <utility>
 
 #include "format/log_record.h"
 #include "format/scratch.h"
@@ -110,16 +112,40 @@ void LogWriter::switch_to(OpenLog log) {
 
 void LogWriter::sync_or_fail() { wait_for_sync(~std::uint64_t{0}); }
 
+// The writers whom the last sync set free are about to be back. Without them they would split into
+// two groups that take turns, and each would wait for two syncs. A lone writer never waits here.
+void LogWriter::gather_waiters(std::unique_lock<std::mutex>& lock) {
+    using Clock = std::chrono::steady_clock;
+    constexpr std::chrono::microseconds kLongestLull(40);
+    constexpr std::chrono::microseconds kLongestWait(1000);
+    const std::size_t wanted = usual_waiters_;
+    if (new_waiters_ >= wanted) return;
+    lock.unlock();
+    const Clock::time_point start = Clock::now();
+    Clock::time_point last_arrival = start;
+    for (std::size_t seen = new_waiters_; seen < wanted;) {
+        std::this_thread::yield();
+        const Clock::time_point now = Clock::now();
+        if (const std::size_t count = new_waiters_; std::exchange(seen, count) != count)
+            last_arrival = now;
+        if (now - last_arrival > kLongestLull || now - start > kLongestWait) break;
+    }
+    lock.lock();
+}
+
 // One waiter syncs for all who have written so far, while the next batch gathers behind it. A
 // `seq` that has not been written asks for a sync of the caller's own.
 void LogWriter::wait_for_sync(std::uint64_t seq) {
     std::unique_lock lock(mutex_);
+    ++new_waiters_;
     sync_ended_.wait(lock, [&] { return !is_syncing_ || seq <= synced_seq_; });
     if (seq <= synced_seq_) return;
     // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
     if (has_failed_) throw_outcome_unknown();
 
     is_syncing_ = true;
+    gather_waiters(lock);
+    const std::size_t covered_waiters = new_waiters_.exchange(0);
     const std::uint64_t covered_seq = written_seq_;
     const std::uint64_t covered_length = log_.length;
     lock.unlock();
@@ -132,6 +158,7 @@ void LogWriter::wait_for_sync(std::uint64_t seq) {
     }
     lock.lock();
     is_syncing_ = false;
+    usual_waiters_ = covered_waiters + new_waiters_;
     if (is_synced) {
         synced_seq_ = covered_seq;
         synced_length_ = covered_length;

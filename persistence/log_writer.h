@@ -77,6 +77,7 @@ private:
     void take_back_failed_write();
     void sync_or_fail();
     void wait_for_sync(std::uint64_t seq);
+    void gather_waiters(std::unique_lock<std::mutex>& lock);
     [[noreturn]] void throw_outcome_unknown() const;
 
     OpenLog log_;
@@ -88,6 +89,9 @@ private:
     std::mutex mutex_;  // Guards changes to the rest, and to `log_.length` and `log_.file`.
     std::condition_variable sync_ended_;
     bool is_syncing_ = false;
+    // Those who have come to wait since a sync last began, and all who waited when one last ended.
+    std::atomic<std::size_t> new_waiters_ = 0;
+    std::size_t usual_waiters_ = 0;
     std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> synced_seq_;
     std::atomic<std::uint64_t> synced_length_ = 0;

@@ -28,7 +28,7 @@ Snapshotter::Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, Jour
 std::unique_lock<std::mutex> Snapshotter::take_turn() {
     lock_.check_not_held();
     std::unique_lock turn(turn_);
-    if (is_shut_down_) throw Error(ErrorCode::bad_argument, "the database is closed");
+    if (is_shut_down_) throw database_closed();
     return turn;
 }
 

@@ -84,6 +84,7 @@ std::unique_ptr<Journal> Store::open_files(const Path& directory) {
         const Problem& tear = verdict.problems.back();
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};
     }
+    engine_.keyspace_for_upkeep().disposal().finish();
     opening_seq_ = verdict.last_seq.value_or(0);
     // The path must stay right if the process changes its working directory.
     if (lock)
@@ -110,7 +111,7 @@ void Store::close() {
     if (syncer_) syncer_->stop();
     is_closed_ = true;
 
-    const Error closed(ErrorCode::bad_argument, "the database is closed");
+    const Error closed = database_closed();
     const std::lock_guard lock(lock_);
     lock_.retire(closed);
     Waiters::notify(waiters_.fail_all(closed));
@@ -278,11 +279,20 @@ std::chrono::milliseconds Store::sync_in_background() noexcept {
 std::chrono::milliseconds Store::keep_house() noexcept {
     std::chrono::milliseconds delay = kIdlePeriod;
     try {
-        delay = tidy_a_table();
+        delay = std::min(tidy_a_table(), dispose_of_some());
     } catch (const std::exception&) {
         // The disk may be full. The keys count as missing all the same, and will be tried again.
     }
     return snapshotter_.step() ? 0ms : delay;
+}
+
+std::chrono::milliseconds Store::dispose_of_some() {
+    engine::Disposal& disposal = engine_.keyspace_for_upkeep().disposal();
+    if (const std::shared_lock lock(lock_); lock_.is_retired() || disposal.empty())
+        return kIdlePeriod;
+    const std::lock_guard lock(lock_);
+    if (!lock_.is_retired()) disposal.step(8 * pacing_.step_size);
+    return 1ms;  // Time for the others to get in.
 }
 
 // Reclaims some expired keys, and moves on a resize that writes have left unfinished.

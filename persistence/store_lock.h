@@ -80,6 +80,8 @@ private:
     std::atomic<bool> is_retired_ = false;
 };
 
+inline Error database_closed() { return {ErrorCode::bad_argument, "the database is closed"}; }
+
 // Why a store is retired when a change to its memory has been cut off halfway.
 inline Error out_of_memory() {
     return {ErrorCode::limit,

@@ -133,13 +133,24 @@ std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*
     return cursor;
 }
 
-void DictBase::drain_all(FunctionRef<void(void*)> dispose) noexcept {
-    for (BucketTable* table : {&old_, &current_}) {
-        for (std::size_t chain = table == &old_ ? moved_ : 0; chain < table->chain_count();) {
-            table->for_each_in(chain, dispose);
-            table->drain(chain++);
+bool DictBase::drain(std::size_t& budget, FunctionRef<void(void*)> dispose) noexcept {
+    for (; budget > 0; old_.drain(moved_++)) {
+        if (moved_ == old_.chain_count()) {
+            old_ = std::exchange(current_, {});
+            moved_ = 0;
+            if (old_.chain_count() == 0) return false;
         }
+        if (moved_ + 2 < old_.chain_count()) {
+            old_.for_each_in(moved_ + 2, [](void* node) { __builtin_prefetch(node); });
+        }
+        std::size_t work = 1;
+        old_.for_each_in(moved_, [&](void* node) {
+            dispose(node);
+            ++work;
+        });
+        budget -= std::min(budget, work);
     }
+    return true;
 }
 
 // A resize that starts meanwhile makes the current table the old one, so the count still holds.

@@ -88,7 +88,7 @@ protected:
     void relink(std::uint64_t hash, const void* node, void* replacement);
     void* draw(Random& random) const;
     std::uint64_t scan_chains(std::uint64_t cursor, FunctionRef<void(void*)> visit) const;
-    void drain_all(FunctionRef<void(void*)> dispose) noexcept;
+    bool drain(std::size_t& budget, FunctionRef<void(void*)> dispose) noexcept;
 
 private:
     template <typename Matches>
@@ -143,15 +143,20 @@ public:
                    [](const void* node) { return static_cast<const Node*>(node)->key(); }) {}
 
     ~Dict() {
-        drain_all([this](void* node) { Node::destroy(heap(), static_cast<Node*>(node)); });
+        std::size_t all = ~std::size_t{0};
+        dismantle(all);
     }
 
     Dict(const Dict&) = delete;
     Dict& operator=(const Dict&) = delete;
 
     Node* find(Bytes key, std::uint64_t hash) const {
-        void** slot =
-            find_slot(hash, [key](void* node) { return static_cast<Node*>(node)->key() == key; });
+        void** slot = find_slot(hash, [key](void* node) {
+            // The value is wanted next, and comes sooner if it is asked for together with the key.
+            __builtin_prefetch(static_cast<char*>(node) + 64);
+            __builtin_prefetch(static_cast<char*>(node) + 128);
+            return static_cast<Node*>(node)->key() == key;
+        });
         return slot == nullptr ? nullptr : static_cast<Node*>(*slot);
     }
 
@@ -171,6 +176,17 @@ public:
     NodePtr<Node> replace(Node* node, NodePtr<Node> with_same_key, std::uint64_t hash) {
         relink(hash, node, with_same_key.release());
         return {node, {&heap()}};
+    }
+
+    // Gives up about `budget` nodes, and takes that from it. Returns whether there are more. From
+    // then on, the dict is good for nothing else.
+    template <typename Take>
+    bool dismantle(std::size_t& budget, Take take) noexcept {
+        return drain(budget,
+                     [&](void* node) { take(NodePtr<Node>(static_cast<Node*>(node), {&heap()})); });
+    }
+    bool dismantle(std::size_t& budget) noexcept {
+        return dismantle(budget, [](NodePtr<Node>) {});
     }
 
     // Every node is equally likely. The dict must not be empty.

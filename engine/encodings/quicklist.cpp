@@ -24,7 +24,14 @@ struct Quicklist::Link {
 };
 
 Quicklist::~Quicklist() {
-    while (head_ != nullptr) Heap::Deleter<Link>{heap_}(std::exchange(head_, head_->next));
+    std::size_t all = ~std::size_t{0};
+    dismantle(all);
+}
+
+bool Quicklist::dismantle(std::size_t& budget) {
+    for (; head_ != nullptr && budget > 0; --budget)
+        Heap::Deleter<Link>{heap_}(std::exchange(head_, head_->next));
+    return head_ != nullptr;
 }
 
 Quicklist& Quicklist::operator=(Quicklist&& other) noexcept {

@@ -47,6 +47,9 @@ public:
     void append_link(Bytes image);
     void for_each_link(FunctionRef<void(Bytes image, std::size_t count)> visit) const;
 
+    // As Dict::dismantle, but counting links.
+    bool dismantle(std::size_t& budget);
+
 private:
     struct Link;
 

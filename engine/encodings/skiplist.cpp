@@ -2,32 +2,51 @@
 
 #include <algorithm>
 #include <bit>
+#include <limits>
 
 namespace larder::engine {
+namespace {
+
+// A higher score never gives a lower number. No score is -0.
+std::uint32_t rough(double score) {
+    const auto top = static_cast<std::uint32_t>(std::bit_cast<std::uint64_t>(score) >> 32);
+    return score < 0 ? ~top : top | 1U << 31;
+}
+
+}  // namespace
 
 void SkiplistNode::destroy(Heap& heap, SkiplistNode* node) {
     heap.free(node, allocation_size(node->height_, node->member_size_));
 }
 
 NodePtr<SkiplistNode> Skiplist::make_node(Heap& heap, ScoredMember scored) {
-    // One node in four reaches the next level.
-    const std::size_t height = 1 + static_cast<std::size_t>(std::countl_zero(random_() | 1)) / 2;
+    if (size_ == std::numeric_limits<std::uint32_t>::max()) throw std::bad_alloc();
+    // One node in three reaches the next level: a search then reads the fewest for its memory.
+    std::size_t height = 1;
+    for (std::uint64_t draw = random_(); draw % 3 == 0 && height < kMaxHeight; draw /= 3) ++height;
     auto* node = new (heap.allocate(Node::allocation_size(height, scored.member.size()))) Node;
-    node->score_ = scored.score;
+    node->score_ = scored.score + 0.0;
     node->member_size_ = static_cast<std::uint32_t>(scored.member.size());
     node->height_ = static_cast<std::uint32_t>(height);
     format::copy_bytes(reinterpret_cast<char*>(node->links() + height), scored.member);
     return {node, {&heap}};
 }
 
-void Skiplist::find_path(ScoredMember target, Path& path) {
-    Link* links = head_.data();
-    std::size_t rank = 0;
+void Skiplist::find_path(ScoredMember target, Path& path) const {
+    // Only the callers that may change the list write through the path.
+    Link* links = const_cast<Link*>(head_.data());
+    const std::uint32_t rough_target = rough(target.score);
+    std::uint32_t rank = 0;
     path.before = nullptr;
     for (std::size_t level = height_; level-- > 0;) {
-        while (links[level].forward != nullptr && links[level].forward->scored() < target) {
-            rank += links[level].span;
-            path.before = links[level].forward;
+        for (;;) {
+            const Link& link = links[level];
+            if (link.forward == nullptr || link.rough_score > rough_target ||
+                (link.rough_score == rough_target && !(link.forward->scored() < target))) {
+                break;
+            }
+            rank += link.span;
+            path.before = link.forward;
             links = path.before->links();
         }
         path.links[level] = &links[level];
@@ -42,9 +61,9 @@ void Skiplist::link(Node* node) {
     for (std::size_t level = 0; level < height_; ++level) {
         Link& before = *path.links[level];
         if (level < node->height_) {
-            const std::size_t passed = path.ranks[0] - path.ranks[level];
-            node->links()[level] = {before.forward, before.span - passed};
-            before = {node, passed + 1};
+            const std::uint32_t passed = path.ranks[0] - path.ranks[level];
+            node->links()[level] = {before.forward, before.span - passed, before.rough_score};
+            before = {node, passed + 1, rough(node->score_)};
         } else {
             ++before.span;
         }
@@ -61,7 +80,8 @@ void Skiplist::unlink(Node* node) {
     for (std::size_t level = 0; level < height_; ++level) {
         Link& before = *path.links[level];
         if (level < node->height_) {
-            before = {node->links()[level].forward, before.span + node->links()[level].span};
+            const Link& own = node->links()[level];
+            before = {own.forward, before.span + own.span, own.rough_score};
         }
         --before.span;
     }
@@ -72,7 +92,9 @@ void Skiplist::unlink(Node* node) {
 }
 
 void Skiplist::rescore(Node* node, double score) {
-    const bool keeps_place = (node->previous() == nullptr || node->previous()->score_ < score) &&
+    score += 0.0;
+    const bool keeps_place = rough(score) == rough(node->score_) &&
+                             (node->previous() == nullptr || node->previous()->score_ < score) &&
                              (node->next() == nullptr || score < node->next()->score_);
     if (!keeps_place) unlink(node);
     node->score_ = score;
@@ -92,6 +114,12 @@ const SkiplistNode* Skiplist::at(std::size_t rank) const {
         }
     }
     return node;
+}
+
+std::size_t Skiplist::rank_of(const Node* node) const {
+    Path path;
+    find_path(node->scored(), path);
+    return path.ranks[0];
 }
 
 std::size_t Skiplist::count_before(FunctionRef<bool(ScoredMember)> is_before) const {

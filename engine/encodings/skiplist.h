@@ -40,7 +40,9 @@ private:
 
     struct Link {
         SkiplistNode* forward = nullptr;
-        std::size_t span = 0;  // How many nodes it advances by.
+        std::uint32_t span = 0;  // How many nodes it advances by.
+        // The top bits of that node's score. A search can often turn down without reading it.
+        std::uint32_t rough_score = 0;
     };
 
     static std::size_t allocation_size(std::size_t height, std::size_t member_size) {
@@ -77,6 +79,8 @@ public:
     // `rank` counts from 0 and is below size().
     const Node* at(std::size_t rank) const;
 
+    std::size_t rank_of(const Node* node) const;
+
     // How many nodes `is_before` accepts. It must accept some first nodes and no others.
     std::size_t count_before(FunctionRef<bool(ScoredMember)> is_before) const;
 
@@ -88,15 +92,15 @@ private:
     // At each level, the last link that starts ahead of some place, and its owner's rank from 1.
     struct Path {
         std::array<Link*, kMaxHeight> links;
-        std::array<std::size_t, kMaxHeight> ranks;
+        std::array<std::uint32_t, kMaxHeight> ranks;
         Node* before;
     };
 
-    void find_path(ScoredMember target, Path& path);
+    void find_path(ScoredMember target, Path& path) const;
 
     std::array<Link, kMaxHeight> head_{};
     Node* tail_ = nullptr;
-    std::size_t size_ = 0;
+    std::uint32_t size_ = 0;
     std::size_t height_ = 1;
     Random random_;
 };

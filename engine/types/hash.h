@@ -58,6 +58,16 @@ public:
     // For filling an expanded hash. Stops at a field that is there already, and returns it.
     const format::Element* add_new(std::span<const format::Element> elements);
 
+    // Has what find() will read for this name fetched ahead of time.
+    void prefetch(Bytes name) const {
+        if (compact() == nullptr) table().prefetch(table().hash(name));
+    }
+
+    // As Dict::dismantle.
+    bool dismantle(std::size_t& budget) {
+        return compact() == nullptr && table().dismantle(budget);
+    }
+
 private:
     using Table = Dict<Field>;
 

@@ -64,9 +64,7 @@ SortedSet::Place SortedSet::find(Bytes member) const {
 }
 
 std::size_t SortedSet::rank(const Place& found) const {
-    if (compact() != nullptr) return found.index;
-    const ScoredMember target = {found.score, found.member};
-    return count_before([target](ScoredMember scored) { return scored < target; });
+    return compact() != nullptr ? found.index : indexes().by_score.rank_of(found.node);
 }
 
 std::size_t SortedSet::count_before(FunctionRef<bool(ScoredMember)> is_before) const {

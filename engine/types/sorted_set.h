@@ -59,6 +59,16 @@ public:
     // For filling an expanded set. Stops at a member that is there already, and returns it.
     const format::Element* add_new(std::span<const format::Element> elements);
 
+    // Has what find() will read for this name fetched ahead of time.
+    void prefetch(Bytes name) const {
+        if (compact() == nullptr) indexes().by_member.prefetch(indexes().by_member.hash(name));
+    }
+
+    // As Dict::dismantle.
+    bool dismantle(std::size_t& budget) {
+        return compact() == nullptr && indexes().by_member.dismantle(budget);
+    }
+
 private:
     struct Indexes {
         Indexes(Heap& heap, std::uint64_t seed) : by_member(heap, seed), by_score(seed) {}

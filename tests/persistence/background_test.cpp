@@ -246,5 +246,45 @@ TEST_F(FullDisk, DoesNotKeepACrashedStoreFromOpening) {
     EXPECT_THAT(data_of(path), ElementsAre(testing::Key("0/a"), testing::Key("0/c")));
 }
 
+void add_large_values(Database& db) {
+    for (const char* name : {"SADD", "HSET", "ZADD", "RPUSH"}) {
+        Argv words = {name, name};
+        for (int i = 0; i < 10'000; ++i) words.push_back(fmt::format("{:040}", i));
+        db.command(words);
+    }
+    for (int i = 0; i < 3000; ++i) db.set(std::to_string(i), "v");
+}
+
+TEST(Disposal, FreesWhatIsLargeInTheBackgroundAndAllOfIt) {
+    for (const char* deletion : {"FLUSHALL", "DEL SADD HSET ZADD RPUSH"}) {
+        SimulatedDisk disk(1);
+        Database db = disk.open("store", {.sync = SyncMode::no});
+        const uint64_t empty = db.statistics().memory_bytes;
+        add_large_values(db);
+        const uint64_t full = db.statistics().memory_bytes;
+        ask(db, deletion);
+        EXPECT_EQ(ask(db, "EXISTS SADD RPUSH"), "0");
+        EXPECT_GT(db.statistics().memory_bytes, full / 4);
+        ask(db, "FLUSHALL");
+        for (int i = 0; i < 20'000 && db.statistics().memory_bytes > empty; ++i) {
+            disk.advance(10ms);
+            disk.step();
+        }
+        EXPECT_EQ(db.statistics().memory_bytes, empty);
+    }
+}
+
+TEST(Disposal, KeepsUpWithWritersAndNeverCountsAgainstTheCeiling) {
+    SimulatedDisk disk(1);
+    Database db = disk.open("store", {.sync = SyncMode::no});
+    add_large_values(db);
+    const uint64_t full = db.statistics().memory_bytes;
+    for (int i = 0; i < 30; ++i) ask(db, "COPY SADD copy REPLACE");
+    EXPECT_LT(db.statistics().memory_bytes, full * 2);
+
+    run_all(db, {fmt::format("CONFIG SET maxmemory {}", full / 10), "FLUSHALL"});
+    EXPECT_EQ(ask(db, "SET a 1"), "+OK");
+}
+
 }  // namespace
 }  // namespace larder::test

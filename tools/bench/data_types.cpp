@@ -21,7 +21,11 @@ struct Operation {
     std::size_t count;
     std::function<Argv(std::size_t)> as_command;
     // Returns whether the result is right.
-    std::function<bool(Database&, std::size_t)> as_call;
+    std::function<bool(Commands&, std::size_t)> as_call;
+
+    bool writes() const {
+        return std::string_view(name) != "zrank" && std::string_view(name) != "sinter";
+    }
 };
 
 std::vector<std::string> names(const char* prefix, std::size_t count) {
@@ -48,35 +52,35 @@ public:
                  [this](std::size_t i) {
                      return Argv{"SADD", of(sets_, i), member(i)};
                  },
-                 [this](Database& db, std::size_t i) {
+                 [this](Commands& db, std::size_t i) {
                      return db.sadd(of(sets_, i), {members_.key(i)}) == 1;
                  }},
                 {"hset", count,
                  [this](std::size_t i) {
                      return Argv{"HSET", of(hashes_, i), member(i), member(i)};
                  },
-                 [this](Database& db, std::size_t i) {
+                 [this](Commands& db, std::size_t i) {
                      return db.hset(of(hashes_, i), members_.key(i), members_.key(i));
                  }},
                 {"zadd", count,
                  [this](std::size_t i) {
                      return Argv{"ZADD", of(boards_, i), std::to_string(score(i)), member(i)};
                  },
-                 [this](Database& db, std::size_t i) {
+                 [this](Commands& db, std::size_t i) {
                      return db.zadd(of(boards_, i), members_.key(i), score(i));
                  }},
                 {"zrank", count,
                  [this](std::size_t i) {
                      return Argv{"ZRANK", of(boards_, i), member(i)};
                  },
-                 [this](Database& db, std::size_t i) {
+                 [this](Commands& db, std::size_t i) {
                      return db.zrank(of(boards_, i), members_.key(i)).has_value();
                  }},
                 {"sinter", count / 10,
                  [this](std::size_t i) {
                      return Argv{"SINTER", of(small_, i), of(small_, i + 1)};
                  },
-                 [this](Database& db, std::size_t i) {
+                 [this](Commands& db, std::size_t i) {
                      return db.sinter({of(small_, i), of(small_, i + 1)}).size() == 20;
                  }}};
     }
@@ -102,17 +106,36 @@ private:
 };
 
 Row& row_for(Bench& bench, const Operation& operation) {
-    return bench.row({fmt::format("{}, in process", operation.name), "k/s", Better::higher, 2});
+    return bench.row(
+        {fmt::format("{}{}", operation.name, operation.writes() ? ", 32 to a commit" : ""), "k/s",
+         Better::higher, 2});
 }
 
-void run_larder(Bench& bench, const Operations& operations) {
+Row& row_for_singles(Bench& bench, const Operation& operation) {
+    return bench.row({fmt::format("{}, one commit each", operation.name), "k/s", Better::higher});
+}
+
+// Redis hands its log to the system once for all that it reads from a pipeline at a time. A
+// transaction is the counterpart of that.
+void run_larder(Bench& bench, const Operations& operations, bool groups_writes) {
+    constexpr std::size_t kGroupSize = 32;
     Database db = Database::open(bench.fresh_directory(), {.sync = SyncMode::everysec});
     operations.add_small_sets([&](const Argv& words) { db.command(words); });
     for (const Operation& operation : operations.all()) {
-        row_for(bench, operation).add(kLarder, rate_of(operation.count, [&] {
-                                          for (std::size_t i = 0; i < operation.count; ++i)
-                                              require(operation.as_call(db, i), operation.name);
-                                      }));
+        if (!groups_writes && !operation.writes()) continue;
+        const auto call = [&](Commands& commands, std::size_t from) {
+            for (std::size_t i = from; i < std::min(from + kGroupSize, operation.count); ++i) {
+                require(operation.as_call(commands, i), operation.name);
+            }
+        };
+        const double rate = rate_of(operation.count, [&] {
+            for (std::size_t from = 0; from < operation.count; from += kGroupSize) {
+                groups_writes&& operation.writes()
+                    ? db.transaction([&](Transaction& tx) { call(tx, from); })
+                    : call(db, from);
+            }
+        });
+        (groups_writes ? row_for : row_for_singles)(bench, operation).add(kLarder, rate);
     }
 }
 
@@ -122,9 +145,10 @@ void run_redis(Bench& bench, const Operations& operations) {
                                {"--appendonly", "yes", "--appendfsync", "everysec"});
     operations.add_small_sets([&](const Argv& words) { redis.command(words); });
     for (const Operation& operation : operations.all()) {
-        row_for(bench, operation).add("Redis", rate_of(operation.count, [&] {
-                                          redis.pipe_in(bench.work / operation.name);
-                                      }));
+        const double rate =
+            rate_of(operation.count, [&] { redis.pipe_in(bench.work / operation.name); });
+        row_for(bench, operation).add("Redis", rate);
+        if (operation.writes()) row_for_singles(bench, operation).add("Redis", rate);
     }
 }
 
@@ -138,7 +162,7 @@ void measure_data_types(Bench& bench) {
             file << harness::as_resp(operation.as_command(i));
     }
     for (int run = 0; run < bench.runs; ++run) {
-        run_larder(bench, operations);
+        for (const bool groups_writes : {true, false}) run_larder(bench, operations, groups_writes);
         if (bench.has_peers) run_redis(bench, operations);
     }
 }

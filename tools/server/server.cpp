@@ -1,6 +1,7 @@
 #include "tools/server/server.h"
 
 #include <fmt/core.h>
+#include <malloc.h>
 #include <sys/resource.h>
 
 #include <list>
@@ -108,6 +109,7 @@ void serve(const ServerSettings& settings) {
     const std::size_t max_clients = make_room_for_clients();
     persistence::Store store(persistence::system_env(), settings.directory, settings.options);
     report_recovery(store, false);
+    ::malloc_trim(0);  // The buffers that loading used.
     {
         Server server(io, {store, settings.password, settings.port, max_clients});
         for (ListeningSocket& listener : listeners) {
