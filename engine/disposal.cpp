@@ -51,6 +51,7 @@ void Disposal::add(Heap::Ptr<KeyTable> table) noexcept {
     step(kLargestSmall);
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): a value that is not compact has its table.
 void Disposal::step(std::size_t budget) noexcept {
     while (budget > 0 && !empty()) {
         if (!entries_.empty()) {

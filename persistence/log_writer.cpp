@@ -61,12 +61,11 @@ void LogWriter::write_held() {
         take_back_failed_write();
         throw;
     }
-    {
-        const std::lock_guard lock(mutex_);
-        log_.length += held_.size();
-        written_seq_ += held_count_;
-        bytes_written_.store(bytes_written_ + held_.size(), std::memory_order_relaxed);
-    }
+    log_.length += held_.size();
+    // In this order, and a sync reads them in the other, so its length covers its commits.
+    written_length_.store(log_.length, std::memory_order_release);
+    written_seq_.store(written_seq_ + held_count_, std::memory_order_release);
+    bytes_written_.store(bytes_written_ + held_.size(), std::memory_order_relaxed);
     drop_held();
 }
 
@@ -107,7 +106,7 @@ void LogWriter::switch_to(OpenLog log) {
     std::unique_lock lock(mutex_);
     sync_ended_.wait(lock, [this] { return !is_syncing_; });
     log_ = std::move(log);
-    synced_length_ = allocated_ = sealed_length_ = log_.length;
+    written_length_ = synced_length_ = allocated_ = sealed_length_ = log_.length;
 }
 
 void LogWriter::sync_or_fail() { wait_for_sync(~std::uint64_t{0}); }
@@ -147,7 +146,7 @@ void LogWriter::wait_for_sync(std::uint64_t seq) {
     gather_waiters(lock);
     const std::size_t covered_waiters = new_waiters_.exchange(0);
     const std::uint64_t covered_seq = written_seq_;
-    const std::uint64_t covered_length = log_.length;
+    const std::uint64_t covered_length = written_length_;
     lock.unlock();
     bool is_synced = true;
     try {

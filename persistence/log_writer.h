@@ -86,16 +86,18 @@ private:
     std::string held_;
     std::uint64_t held_count_ = 0;
 
-    std::mutex mutex_;  // Guards changes to the rest, and to `log_.length` and `log_.file`.
+    std::atomic<std::uint64_t> written_seq_;
+    std::atomic<std::uint64_t> written_length_ = 0;
+    std::atomic<std::uint64_t> bytes_written_ = 0;
+
+    std::mutex mutex_;  // Guards changes to the rest, and to `log_.file`.
     std::condition_variable sync_ended_;
     bool is_syncing_ = false;
     // Those who have come to wait since a sync last began, and all who waited when one last ended.
     std::atomic<std::size_t> new_waiters_ = 0;
     std::size_t usual_waiters_ = 0;
-    std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> synced_seq_;
     std::atomic<std::uint64_t> synced_length_ = 0;
-    std::atomic<std::uint64_t> bytes_written_ = 0;
     std::optional<Error> failure_;
     std::atomic<bool> has_failed_ = false;
 };

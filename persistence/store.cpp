@@ -44,7 +44,7 @@ void refuse_redis_data(Env& env, const Path& directory) {
                             directory.string(), found.front().string()));
 }
 
-const Options& checked(const Options& options) {
+Options checked(const Options& options) {
     if (options.keep_generations > 0) return options;
     throw Error(ErrorCode::bad_argument, "keep_generations must be at least 1");
 }

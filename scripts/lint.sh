@@ -9,5 +9,7 @@ sources '*.h' '*.cpp' | xargs -0 clang-format --dry-run --Werror
 echo "include direction"
 scripts/check-includes.sh
 echo "clang-tidy"
-sources '*.cpp' | xargs -0 -n 4 -P "$(nproc)" clang-tidy -p "$1" --quiet \
-    --extra-arg=-Wno-unknown-warning-option --extra-arg=-fno-caret-diagnostics
+# This version does not search the system's headers, which makes it more than twice as quick.
+sources '*.cpp' | xargs -0 -n 4 -P "$(nproc)" clang-tidy-22 -p "$1" --quiet \
+    --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations \
+    --extra-arg=-fno-caret-diagnostics

@@ -43,7 +43,8 @@ public:
     // part of it that gets done all the same. A short write is left to that too.
     Guard enter(Bytes action, const Path& path, FunctionRef<void(DiskFault)> before_failing) const {
         Guard guard(machine_->mutex_);
-        if (is_alive() && machine_->calls_until_fault_ > 0 && --machine_->calls_until_fault_ == 0) {
+        const bool is_counting = is_alive() && machine_->calls_until_fault_ > 0;
+        if (is_counting && --machine_->calls_until_fault_ == 0) {
             machine_->has_failed_ = true;
             const DiskFault fault = machine_->fault_;
             before_failing(fault);

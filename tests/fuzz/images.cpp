@@ -44,7 +44,7 @@ void edit_list(Bytes image, const std::vector<std::string>& items, const ValueCo
 
 template <typename T, typename Value>
 void edit_pairs(Bytes image, const std::vector<std::string>& members, const ValueContext& context,
-                Value value) {
+                const Value& value) {
     T pairs(*context.heap, image);
     pairs.put(pairs.find(members.front()), value, context);
     if (pairs.compact() != nullptr) validate_image(T::kType, pairs.compact()->image());

@@ -15,9 +15,9 @@ namespace {
 
 using harness::Argv;
 
-const Measure kExtraMemory = {
+const Measure extra_memory = {
     "Extra memory, snapshot under overwrites", "%", Better::lower, {}, 10};
-const Measure kSnapshotWait = {"Longest write during a snapshot", "ms", Better::lower, 1};
+const Measure snapshot_wait = {"Longest write during a snapshot", "ms", Better::lower, 1};
 
 class LongestWait {
 public:
@@ -90,8 +90,8 @@ void run_larder(Bench& bench) {
         wait.time([&] { db.command(words); });
     }
     require(start.get() && db.statistics().snapshot_bytes > 0, "the snapshot");
-    bench.row(kSnapshotWait).add(kLarder, wait.take_ms());
-    bench.row(kExtraMemory).add(kLarder, percent_more(harness::memory_of("self", "VmHWM"), before));
+    bench.row(snapshot_wait).add(kLarder, wait.take_ms());
+    bench.row(extra_memory).add(kLarder, percent_more(harness::memory_of("self", "VmHWM"), before));
 
     const std::uint64_t memory = db.statistics().memory_bytes;
     for (const Argv& words :
@@ -114,9 +114,9 @@ void run_redis(Bench& bench, const Path& commands) {
         for (int i = 0; i < kPipeline; ++i) redis.client().send(overwrites.next());
         for (int i = 0; i < kPipeline; ++i) redis.client().receive();
     }
-    bench.row(kSnapshotWait).add("Redis's fork", std::stod(redis.info("latest_fork_usec")) / 1000);
+    bench.row(snapshot_wait).add("Redis's fork", std::stod(redis.info("latest_fork_usec")) / 1000);
     const std::uint64_t copied = std::stoull(redis.info("rdb_last_cow_size"));
-    bench.row(kExtraMemory)
+    bench.row(extra_memory)
         .add("Redis", percent_more(redis.process().memory("VmRSS") + copied, before));
 }
 

@@ -21,6 +21,7 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
 int run(std::vector<std::string> words) {
     Bench bench;
     std::vector<std::string> names;
+    names.reserve(kGroups.size());
     for (const Group& group : kGroups) names.emplace_back(group.name);
     std::vector<std::string> chosen = names;
     std::optional<std::string> commands;

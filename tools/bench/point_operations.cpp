@@ -63,6 +63,7 @@ double rate_of_sets(Store& store, const PointData& data, std::size_t count,
                     std::size_t thread_count) {
     const double rate = rate_of(count, [&] {
         std::vector<std::jthread> threads;
+        threads.reserve(thread_count);
         for (std::size_t first = 0; first < thread_count; ++first) {
             threads.emplace_back([&, first] {
                 for (std::size_t i = first; i < count; i += thread_count)

@@ -69,7 +69,7 @@ bool soak(const Bench& bench, std::chrono::seconds duration) {
         const Clock::time_point end = start + Clock::duration(duration) * (period + 1) / kPeriods;
         Use& peak = peaks[period];
         while (Clock::now() < end) {
-            const std::size_t usual_size = 16 << (writes / bench.scaled(2e6) % 5);
+            const std::size_t usual_size = std::size_t{16} << (writes / bench.scaled(2e6) % 5);
             for (int i = 0; i < 10'000; ++i, ++writes)
                 write_one(db, random, bench.scaled(5e5), usual_size);
             peak = {std::max(peak.memory, harness::memory_of("self", "VmRSS")),

@@ -48,7 +48,10 @@ std::string human_size(std::uint64_t bytes) {
     constexpr Bytes kPrefixes = "KMGTPE";
     std::size_t unit = 0;
     double size = static_cast<double>(bytes) / 1024;
-    for (; size >= 1023.95; size /= 1024) ++unit;
+    while (size >= 1023.95) {
+        size /= 1024;
+        ++unit;
+    }
     return fmt::format("{:.1f} {}iB", size, kPrefixes[unit]);
 }
 

@@ -7,7 +7,7 @@
 #include "larder/reply.h"
 #include "tools/harness/process.h"
 
-struct redisContext;
+struct redisContext;  // NOLINT(readability-identifier-naming)
 
 namespace larder::harness {
 

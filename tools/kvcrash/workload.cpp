@@ -103,7 +103,7 @@ Argv Workload::next_command() {
     }
 }
 
-void Workload::commit(Database& db, FunctionRef<void(std::vector<Argv>)> announce) {
+void Workload::commit(Database& db, FunctionRef<void(const std::vector<Argv>&)> announce) {
     std::vector<Argv> commands = {next_command()};
     // Only in a transaction is a draw known before it is committed.
     if (commands[0][0] != "SPOP" && random_.below(5) != 0) {

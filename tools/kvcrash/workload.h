@@ -20,7 +20,7 @@ public:
 
     // Tries one commit. `announce` gets its commands just before, with any draw already made. A
     // transaction that is rolled back announces nothing.
-    void commit(Database& db, FunctionRef<void(std::vector<Argv>)> announce);
+    void commit(Database& db, FunctionRef<void(const std::vector<Argv>&)> announce);
 
 private:
     Argv next_command();
