@@ -11,7 +11,9 @@
 namespace larder::engine {
 namespace {
 
-constexpr std::size_t kLargestSmall = 1024;
+constexpr std::size_t kFewElements = 64;
+// Whatever is no larger than this is gone by the end of its own commit.
+constexpr std::size_t kFreedAtOnce = 256 << 10;
 
 // Frees some of a collection, and takes that from the budget. Returns whether there is more.
 bool dismantle(Entry& entry, std::size_t& budget) {
@@ -40,32 +42,47 @@ Disposal::~Disposal() {
 }
 
 void Disposal::add(EntryPtr entry) noexcept {
-    if (!entry->holds_object()) return;
-    const std::size_t count = element_count(*entry);
-    if (count > kLargestSmall) return keep(entries_, std::move(entry));
-    freed_at_once_ += count;
+    if (!entry->holds_object() || element_count(*entry) <= kFewElements) return;
+    keep(entries_, std::move(entry));
+    has_new_work_ = true;
 }
 
 void Disposal::add(Heap::Ptr<KeyTable> table) noexcept {
     keep(tables_, std::move(table));
-    step(kLargestSmall);
+    has_new_work_ = true;
+}
+
+void Disposal::free_a_little() {
+    std::size_t budget = 8;
+    if (!entries_.empty()) {
+        if (!dismantle(*entries_.back(), budget)) entries_.pop_back();
+    } else if (!tables_.back()->dismantle(budget,
+                                          [this](EntryPtr entry) { add(std::move(entry)); })) {
+        tables_.pop_back();
+    }
 }
 
 // NOLINTNEXTLINE(bugprone-exception-escape): a value that is not compact has its table.
-void Disposal::step(std::size_t budget) noexcept {
-    while (budget > 0 && !empty()) {
-        if (!entries_.empty()) {
-            if (!dismantle(*entries_.back(), budget)) entries_.pop_back();
-            continue;
-        }
-        // A few keys at a time, since each may be hundreds of elements.
-        std::size_t keys = 8;
-        freed_at_once_ = keys;
-        const bool has_more =
-            tables_.back()->dismantle(keys, [this](EntryPtr entry) { add(std::move(entry)); });
-        if (!has_more) tables_.pop_back();
-        budget -= std::min(budget, freed_at_once_);
+void Disposal::step(std::size_t bytes) noexcept {
+    constexpr std::size_t kLeastWorth = 64;  // Passing over empty chains is work too.
+    while (bytes > 0 && !empty()) {
+        const std::size_t before = heap_.used();
+        free_a_little();
+        bytes -= std::min(bytes, std::max(kLeastWorth, before - heap_.used()));
     }
+    has_new_work_ = false;
+}
+
+void Disposal::finish() noexcept {
+    step(~std::size_t{0});
+    used_after_commit_ = heap_.used_by_small_blocks();
+}
+
+void Disposal::keep_pace() noexcept {
+    const std::size_t used = heap_.used_by_small_blocks();
+    if (!empty())
+        step(used - std::min(used, used_after_commit_) + (has_new_work_ ? kFreedAtOnce : 1));
+    used_after_commit_ = heap_.used_by_small_blocks();
 }
 
 }  // namespace larder::engine

@@ -9,25 +9,33 @@ namespace larder::engine {
 // Frees large values and flushed tables a little at a time, so that no write waits for one.
 class Disposal {
 public:
-    Disposal() = default;
+    explicit Disposal(const Heap& heap) : heap_(heap) {}
     // What is left goes with the heap.
     ~Disposal();
     Disposal(const Disposal&) = delete;
     Disposal& operator=(const Disposal&) = delete;
 
-    // Whatever is small is freed at once.
+    // What has only a few elements is freed at once.
     void add(EntryPtr entry) noexcept;
     void add(Heap::Ptr<KeyTable> table) noexcept;
 
     bool empty() const { return entries_.empty() && tables_.empty(); }
-    // Frees about that many keys or elements.
-    void step(std::size_t budget) noexcept;
-    void finish() noexcept { step(~std::size_t{0}); }
+    // Frees about that many bytes.
+    void step(std::size_t bytes) noexcept;
+    void finish() noexcept;
+
+    // Call after each commit. It frees as much as the commit has allocated, so that nothing piles
+    // up. That takes about as long as the allocating did, but for huge blocks, which do not count.
+    void keep_pace() noexcept;
 
 private:
+    void free_a_little();
+
+    const Heap& heap_;
     std::vector<EntryPtr> entries_;
     std::vector<Heap::Ptr<KeyTable>> tables_;
-    std::size_t freed_at_once_ = 0;
+    std::size_t used_after_commit_ = 0;
+    bool has_new_work_ = false;
 };
 
 }  // namespace larder::engine

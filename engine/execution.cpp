@@ -85,11 +85,11 @@ void Execution::check_room_for(std::size_t bytes) const {
     if (ceiling == 0 || is_replay()) return;
     Keyspace& keyspace = engine_.keyspace_for_upkeep();
     while (keyspace.memory_used() + bytes > ceiling) {
-        if (keyspace.disposal().empty() || !is_exclusive()) {
+        if (bytes > ceiling || keyspace.disposal().empty() || !is_exclusive()) {
             throw Error(ErrorCode::limit,
                         "OOM command not allowed when used memory > 'maxmemory'.");
         }
-        keyspace.disposal().step(1024);
+        keyspace.disposal().step(keyspace.memory_used() + bytes - ceiling);
     }
 }
 

@@ -166,6 +166,7 @@ void* Heap::allocate_alone(std::size_t size) {
                                           : ::operator new(size, alignment_for(size));
     if (kind_ == Kind::pooled) blocks_alone_.emplace(block, size);
     used_ += size;
+    if (size >= kSmallestMapped) mapped_ += size;
     return block;
 }
 
@@ -173,6 +174,7 @@ void Heap::free(void* block, std::size_t size) noexcept {
     if (!is_in_page(size)) {
         if (kind_ == Kind::pooled) blocks_alone_.erase(block);
         used_ -= usable_size(size);
+        if (size >= kSmallestMapped) mapped_ -= usable_size(size);
         free_alone(block, usable_size(size));
         return;
     }

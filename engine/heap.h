@@ -45,6 +45,8 @@ public:
 
     // The bytes in live blocks.
     std::size_t used() const { return used_; }
+    // Less the blocks that are mapped on their own.
+    std::size_t used_by_small_blocks() const { return used_ - mapped_; }
 
     template <typename T>
     struct Deleter {
@@ -93,6 +95,7 @@ private:
     std::unordered_set<Segment*> segments_;
     std::unordered_map<void*, std::size_t> blocks_alone_;
     std::size_t used_ = 0;
+    std::size_t mapped_ = 0;
 };
 
 }  // namespace larder::engine

@@ -53,7 +53,7 @@ public:
 
 private:
     Heap heap_;
-    Disposal disposal_;
+    Disposal disposal_{heap_};
     ValueContext context_;
     bool mark_ = false;
     // Never destroyed: they live wholly in the heap, which frees millions of keys in a few calls.

@@ -127,12 +127,7 @@ void UndoLog::clear(ChangeObserver* observer) {
         dispose(EntryPtr(change.old_entry, {&keyspace_.heap()}));
         dispose(Heap::Ptr<Keyspace::Table>(change.old_table, {&keyspace_.heap()}));
     }
-    // Freeing keeps ahead of allocating, as nothing takes less than eight bytes.
-    if (!disposal.empty() && !changes_.empty()) {
-        const std::size_t used = keyspace_.memory_used();
-        disposal.step(16 + (used - std::min(used, memory_after_commit_)) / 8);
-    }
-    memory_after_commit_ = keyspace_.memory_used();
+    if (!changes_.empty()) disposal.keep_pace();
     clear_scratch(changes_);
     clear_scratch(bytes_);
 }

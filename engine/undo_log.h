@@ -35,7 +35,6 @@ private:
     // Of each change's two views only the sizes are good. The bytes are stacked in `bytes_`.
     std::vector<Change> changes_;
     std::string bytes_;
-    std::size_t memory_after_commit_ = 0;
 };
 
 }  // namespace larder::engine

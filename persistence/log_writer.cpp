@@ -112,7 +112,8 @@ void LogWriter::switch_to(OpenLog log) {
 void LogWriter::sync_or_fail() { wait_for_sync(~std::uint64_t{0}); }
 
 // The writers whom the last sync set free are about to be back. Without them they would split into
-// two groups that take turns, and each would wait for two syncs. A lone writer never waits here.
+// two groups that take turns, and each would wait for two syncs. It waits only while they
+// keep coming.
 void LogWriter::gather_waiters(std::unique_lock<std::mutex>& lock) {
     using Clock = std::chrono::steady_clock;
     constexpr std::chrono::microseconds kLongestLull(40);
@@ -143,7 +144,8 @@ void LogWriter::wait_for_sync(std::uint64_t seq) {
     if (has_failed_) throw_outcome_unknown();
 
     is_syncing_ = true;
-    gather_waiters(lock);
+    // A sync for its own sake has the other writers shut out.
+    if (seq <= written_seq_) gather_waiters(lock);
     const std::size_t covered_waiters = new_waiters_.exchange(0);
     const std::uint64_t covered_seq = written_seq_;
     const std::uint64_t covered_length = written_length_;
@@ -159,8 +161,8 @@ void LogWriter::wait_for_sync(std::uint64_t seq) {
     is_syncing_ = false;
     usual_waiters_ = covered_waiters + new_waiters_;
     if (is_synced) {
-        synced_seq_ = covered_seq;
         synced_length_ = covered_length;
+        synced_seq_ = covered_seq;
     }
     lock.unlock();
     sync_ended_.notify_all();

@@ -277,22 +277,28 @@ std::chrono::milliseconds Store::sync_in_background() noexcept {
 }
 
 std::chrono::milliseconds Store::keep_house() noexcept {
-    std::chrono::milliseconds delay = kIdlePeriod;
+    // A pause between steps lets the others in.
+    std::chrono::milliseconds delay = dispose_of_some() ? 1ms : kIdlePeriod;
     try {
-        delay = std::min(tidy_a_table(), dispose_of_some());
+        delay = std::min(delay, tidy_a_table());
     } catch (const std::exception&) {
         // The disk may be full. The keys count as missing all the same, and will be tried again.
     }
     return snapshotter_.step() ? 0ms : delay;
 }
 
-std::chrono::milliseconds Store::dispose_of_some() {
+// Returns whether there was any.
+bool Store::dispose_of_some() {
     engine::Disposal& disposal = engine_.keyspace_for_upkeep().disposal();
-    if (const std::shared_lock lock(lock_); lock_.is_retired() || disposal.empty())
-        return kIdlePeriod;
-    const std::lock_guard lock(lock_);
-    if (!lock_.is_retired()) disposal.step(8 * pacing_.step_size);
-    return 1ms;  // Time for the others to get in.
+    try {
+        if (const std::shared_lock lock(lock_); lock_.is_retired() || disposal.empty())
+            return false;
+        const std::lock_guard lock(lock_);
+        if (!lock_.is_retired()) disposal.step(256 * pacing_.step_size);
+        return true;
+    } catch (const Error&) {
+        return false;  // A simulation has stepped this thread from inside a transaction.
+    }
 }
 
 // Reclaims some expired keys, and moves on a resize that writes have left unfinished.

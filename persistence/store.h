@@ -76,7 +76,7 @@ private:
     std::chrono::milliseconds sync_in_background() noexcept;
     std::chrono::milliseconds keep_house() noexcept;
     std::chrono::milliseconds tidy_a_table();
-    std::chrono::milliseconds dispose_of_some();
+    bool dispose_of_some();
 
     Env& env_;
     Options options_;

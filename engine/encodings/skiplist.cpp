@@ -93,10 +93,16 @@ void Skiplist::unlink(Node* node) {
 
 void Skiplist::rescore(Node* node, double score) {
     score += 0.0;
-    const bool keeps_place = rough(score) == rough(node->score_) &&
-                             (node->previous() == nullptr || node->previous()->score_ < score) &&
+    const bool keeps_place = (node->previous() == nullptr || node->previous()->score_ < score) &&
                              (node->next() == nullptr || score < node->next()->score_);
-    if (!keeps_place) unlink(node);
+    if (!keeps_place) {
+        unlink(node);
+    } else if (rough(score) != rough(node->score_)) {
+        Path path;
+        find_path(node->scored(), path);
+        for (std::size_t level = 0; level < node->height_; ++level)
+            path.links[level]->rough_score = rough(score);
+    }
     node->score_ = score;
     if (!keeps_place) link(node);
 }

@@ -96,7 +96,7 @@ std::optional<std::uint64_t> AofSalvage::go_on_after(const Malformed& fault,
         (after_blanks == file_.size() || starts_like_aof(file_.substr(after_blanks)))) {
         return after_blanks;
     }
-    result_.is_short = true;
+    result_.is_short = result_.has_damage = true;
     const std::optional<std::size_t> found = find_commands(file_, offset + 1);
     if (!found || !resumes_) {
         output_.tell(fmt::format(

@@ -23,6 +23,8 @@ struct Salvaged {
     std::uint64_t kept = 0;
     // Something is lost, or may be wrong.
     bool is_short = false;
+    // Of commands: more than a torn tail is lost.
+    bool has_damage = false;
     bool has_right_checksum = false;
     // Where the part that was read ends.
     std::uint64_t end = 0;

@@ -152,9 +152,8 @@ void listpack(Bytes input) {
     const std::string stream_id = '\x10' + std::string(16, '\0');
     const std::string stream_end = std::string("\0\x81\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF\0\0", 12);
     const std::string stream = "\x0F\1k\1" + stream_id + string + stream_end;
-    for (const std::string& key :
-         {"\x10\1k" + string, "\x11\1k" + string, "\x12\1k\1\2" + string, "\x14\1k" + string,
-          "\x17\1k" + string, stream}) {
+    for (const std::string& key : {"\x10\1k" + string, "\x11\1k" + string, "\x12\1k\1\2" + string,
+                                   "\x14\1k" + string, "\x17\1k" + string, stream}) {
         digest_of_rdb(Input(std::string("REDIS0015").append(key).append("\xFF").append(8, '\0')));
     }
 }

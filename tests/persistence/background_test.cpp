@@ -261,6 +261,9 @@ TEST(Disposal, FreesWhatIsLargeInTheBackgroundAndAllOfIt) {
         Database db = disk.open("store", {.sync = SyncMode::no});
         const uint64_t empty = db.statistics().memory_bytes;
         add_large_values(db);
+        db.snapshot();
+        db.close();
+        db = disk.open("store", {.sync = SyncMode::no});
         const uint64_t full = db.statistics().memory_bytes;
         ask(db, deletion);
         EXPECT_EQ(ask(db, "EXISTS SADD RPUSH"), "0");

@@ -122,6 +122,8 @@ TEST_F(Aof, DamageIsNamedAndNeverTakenForATornTail) {
     }
     EXPECT_THAT(on("\xEF\xBB\xBF" + sets(0, 5)).output, HasSubstr("byte-order mark"));
     EXPECT_THAT(on("*1\n$4\nPING\n").output, HasSubstr("ends in LF"));
+    EXPECT_EQ(again(path, salvage()).status, 1);
+    EXPECT_FALSE(fs::exists(copy));
 }
 
 TEST_F(Aof, SalvageDropsAllOfADamagedTransactionAndKeepsItsDatabase) {

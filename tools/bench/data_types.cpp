@@ -44,7 +44,13 @@ Argv small_set(const std::string& key, std::size_t index) {
 
 class Operations {
 public:
-    explicit Operations(std::size_t count) : members_(count, 1) {}
+    explicit Operations(std::size_t count) : members_(count, 1), ranks_(count) {
+        std::vector<std::size_t> order(count);
+        std::iota(order.begin(), order.end(), 0);
+        std::ranges::sort(order, {}, score);
+        std::array<std::int64_t, kCollections> seen{};
+        for (const std::size_t i : order) ranks_[i] = seen[i % kCollections]++;
+    }
 
     std::vector<Operation> all() const {
         const std::size_t count = members_.size();
@@ -74,7 +80,7 @@ public:
                      return Argv{"ZRANK", of(boards_, i), member(i)};
                  },
                  [this](Commands& db, std::size_t i) {
-                     return db.zrank(of(boards_, i), members_.key(i)).has_value();
+                     return db.zrank(of(boards_, i), members_.key(i)) == ranks_[i];
                  }},
                 {"sinter", count / 10,
                  [this](std::size_t i) {
@@ -99,6 +105,7 @@ private:
     std::string member(std::size_t i) const { return std::string(members_.key(i)); }
 
     PointData members_;
+    std::vector<std::int64_t> ranks_;
     std::vector<std::string> sets_ = names("set", kCollections);
     std::vector<std::string> hashes_ = names("hash", kCollections);
     std::vector<std::string> boards_ = names("board", kCollections);
@@ -112,7 +119,8 @@ Row& row_for(Bench& bench, const Operation& operation) {
 }
 
 Row& row_for_singles(Bench& bench, const Operation& operation) {
-    return bench.row({fmt::format("{}, one commit each", operation.name), "k/s", Better::higher});
+    return bench.row(
+        {fmt::format("{}, one commit each", operation.name), "k/s", Better::higher, 2});
 }
 
 // Redis hands its log to the system once for all that it reads from a pipeline at a time. A

@@ -3,9 +3,9 @@
 
 #include <fstream>
 
-#include "format/compression.h"
 #include "format/redis/resp_parser.h"
 #include "larder/larder.h"
+#include "persistence/env.h"
 #include "tools/bench/bench.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
@@ -64,6 +64,7 @@ public:
     }
 
     RedisClient& client() { return redis_ ? redis_->client() : client_.value(); }
+    void stop() { redis_ ? redis_->shut_down() : require(larder_.value().stop() == 0, "stopping"); }
     std::uint64_t resident() {
         return (redis_ ? redis_->process() : larder_.value().process()).memory("VmRSS");
     }
@@ -94,6 +95,7 @@ Path replay_save_and_load(Bench& bench, const DataSet& data, const std::string& 
     const Path directory = copy_of(bench, name == kLarder ? data.store : data.redis, name);
     std::optional<Server> server;
     const auto start = [&](bool reads_log) {
+        if (server) server->stop();
         server.reset();
         return seconds_for([&] {
             require(
@@ -136,39 +138,36 @@ void run_checkers(Bench& bench, const DataSet& data, const Path& snapshot, const
             seconds_to_run({"redis-check-aof", aof}));
     compare("kvcheck dump, RDB", 1, {kvcheck, "dump", rdb}, "redis-check-rdb", on_rdb);
 
-    // Through a small parent, since a child's peak starts from its parent's size.
-    const double limit = 48 + 16e-6 * (static_cast<double>(data.keys) + 300'000 * bench.scale);
+    // Through a small parent, since a child's peak starts from its parent's size. The limit is
+    // stricter than the promise, as it allows nothing for the largest collection.
+    const double limit = 48 + 16e-6 * static_cast<double>(data.keys);
     double peak = 0;
     for (const Path& file : {rdb, snapshot}) {
-        const harness::Outcome outcome =
-            harness::run({"time", "--format=%M", kvcheck, "verify", file});
-        peak = std::max(peak, megabytes(std::stoull(outcome.errors) * 1024));
+        for (const char* subcommand : {"verify", "dump"}) {
+            seconds_to_run({"time", "--format=%M", "--output", bench.work / "peak", kvcheck,
+                            subcommand, file});
+            peak = std::max(peak,
+                            megabytes(std::stoull(harness::read_file(bench.work / "peak")) * 1024));
+        }
     }
     bench.row({"kvcheck memory, RDB or snapshot", "MB", Better::lower, {}, limit})
         .add(kLarder, peak);
 }
 
-// One core's time on the start of the commands, scaled to the data's bytes and shared by two.
-void add_compression_floors(Bench& bench, const Path& commands) {
-    std::string sample(std::min<std::uint64_t>(fs::file_size(commands), 1 << 20), '\0');
-    std::ifstream(commands).read(sample.data(), std::ssize(sample));
-    constexpr int kRounds = 20;
-    const double factor = 175e6 * bench.scale / static_cast<double>(sample.size()) / kRounds / 2;
-    format::Compressor compressor;
-    format::Decompressor decompressor;
-    Bytes packed;
-    std::string buffer;
-    const auto time = [&](auto work) {
-        return factor * seconds_for([&] {
-                   for (int i = 0; i < kRounds; ++i) work();
-               });
-    };
-    bench.row({"Write a snapshot", "s", Better::lower}).add_floor("zstd", time([&] {
-                                                                      packed = compressor.compress(
-                                                                          sample);
-                                                                  }));
-    bench.row({"Load the snapshot", "s", Better::lower})
-        .add_floor("zstd", time([&] { decompressor.decompress(packed, sample.size(), buffer); }));
+// Only moving the snapshot's bytes.
+void add_disk_floor(Bench& bench, const Path& snapshot) {
+    std::string bytes(fs::file_size(snapshot), '\0');
+    const auto in = persistence::system_env().open(snapshot, persistence::OpenMode::read);
+    bench.row({"Load the snapshot", "s", Better::lower}).add_floor("read", seconds_for([&] {
+                                                                       in->read(0, bytes);
+                                                                   }));
+    const auto out = persistence::system_env().open(bench.fresh_directory() / "copy",
+                                                    persistence::OpenMode::create);
+    bench.row({"Write a snapshot", "s", Better::lower})
+        .add_floor("write and sync", seconds_for([&] {
+                       out->write(0, bytes);
+                       out->sync();
+                   }));
 }
 
 }  // namespace
@@ -179,9 +178,13 @@ void measure_files(Bench& bench) {
     const DataSet data = write_logs(bench, commands);
     for (int run = 0; run < bench.runs; ++run) {
         const Path snapshot = replay_save_and_load(bench, data, kLarder);
-        add_compression_floors(bench, commands);
-        if (bench.has_peers)
-            run_checkers(bench, data, snapshot, replay_save_and_load(bench, data, "Redis"));
+        add_disk_floor(bench, snapshot);
+        if (!bench.has_peers) continue;
+        const Path rdb = replay_save_and_load(bench, data, "Redis");
+        run_checkers(bench, data, snapshot, rdb);
+        if (run == 0)
+            require(harness::run({harness::program("kvcheck"), "diff", snapshot, rdb}).status == 0,
+                    "the two snapshots");
     }
 }
 

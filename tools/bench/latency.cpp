@@ -47,8 +47,8 @@ public:
             case 1: return {"HSET", "index", fmt::format("doc:{}", element), "changed again"};
             case 2: return {"LMOVE", "queue", "queue", "LEFT", "RIGHT"};
             case 3:
-                return {element % 2 == 0 ? "SADD" : "SREM", "visitors",
-                        std::to_string(element / 2)};
+                return element % 2 == 0 ? Argv{"SPOP", "visitors"}
+                                        : Argv{"SADD", "visitors", std::to_string(random_())};
             default: break;
         }
         return {"SET", fmt::format("profile:{:08}", random_.below(strings_)),
@@ -67,6 +67,8 @@ double percent_more(std::uint64_t peak, std::uint64_t before) {
 
 void run_larder(Bench& bench) {
     // Snapshots come only when asked for, so that each figure has one cause.
+    ::malloc_trim(0);
+    const std::uint64_t others = harness::memory_of("self", "VmRSS");
     Database db = Database::open(bench.fresh_directory(),
                                  {.sync = SyncMode::everysec, .snapshot_after_log_bytes = 0});
     LongestWait wait;
@@ -76,7 +78,8 @@ void run_larder(Bench& bench) {
         .add(kLarder, wait.take_ms());
 
     ::malloc_trim(0);
-    std::ofstream("/proc/self/clear_refs") << "5";  // Resets the peak.
+    require((std::ofstream("/proc/self/clear_refs") << "5" << std::flush).good(),
+            "resetting the peak");
     const std::uint64_t before = harness::memory_of("self", "VmRSS");
     Overwrites overwrites(bench);
     // From another thread, so that the writes meet its start too.
@@ -91,14 +94,22 @@ void run_larder(Bench& bench) {
     }
     require(start.get() && db.statistics().snapshot_bytes > 0, "the snapshot");
     bench.row(snapshot_wait).add(kLarder, wait.take_ms());
-    bench.row(extra_memory).add(kLarder, percent_more(harness::memory_of("self", "VmHWM"), before));
+    bench.row(extra_memory)
+        .add(kLarder, percent_more(harness::memory_of("self", "VmHWM") - others,
+                                   before - std::min(before - 1, others)));
 
     const std::uint64_t memory = db.statistics().memory_bytes;
     for (const Argv& words :
          {Argv{"DEL", "leaderboard", "visitors", "index", "queue"}, {"FLUSHALL"}}) {
         wait.time([&] { db.command(words); });
     }
-    while (db.statistics().memory_bytes > memory / 10 + (1 << 20)) wait.time([&] { db.incr("n"); });
+    for (std::uint64_t left = memory, writes = 0; left > memory / 10 + (1 << 20); ++writes) {
+        require(writes < memory, "freeing");
+        wait.time([&] {
+            db.incr("n");
+            left = db.statistics().memory_bytes;
+        });
+    }
     bench.row({"Longest write through a huge DEL and FLUSHALL", "ms", Better::lower})
         .add(kLarder, wait.take_ms());
 }
@@ -112,9 +123,11 @@ void run_redis(Bench& bench, const Path& commands) {
     while (redis.info("rdb_bgsave_in_progress") != "0") {
         constexpr int kPipeline = 1000;
         for (int i = 0; i < kPipeline; ++i) redis.client().send(overwrites.next());
-        for (int i = 0; i < kPipeline; ++i) redis.client().receive();
+        for (int i = 0; i < kPipeline; ++i)
+            require(redis.client().receive().type != Reply::Type::error, "an overwrite");
     }
     bench.row(snapshot_wait).add("Redis's fork", std::stod(redis.info("latest_fork_usec")) / 1000);
+    require(redis.info("rdb_last_bgsave_status") == "ok", "BGSAVE");
     const std::uint64_t copied = std::stoull(redis.info("rdb_last_cow_size"));
     bench.row(extra_memory)
         .add("Redis", percent_more(redis.process().memory("VmRSS") + copied, before));

@@ -18,6 +18,25 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"memory", measure_memory},
                                                {"latency", measure_latency}});
 
+// Larder against itself, each figure for one key. The longest waits should not grow at all.
+void compare_with_ten_times(Bench& bench, FunctionRef<void(Bench&)> measure) {
+    Bench large;
+    large.scale = bench.scale * 10;
+    large.runs = bench.runs;
+    bench.has_peers = large.has_peers = false;
+    measure(bench);
+    measure(large);
+    const std::deque<Row> small = std::exchange(bench.rows, {});
+    for (const Row& row : small) {
+        const Measure& of = row.measure();
+        const bool is_total = of.unit == "s" || of.unit == "MB";
+        Row& compared = bench.row({of.name + (is_total ? ", a tenth" : ""), of.unit, of.better,
+                                   of.unit == "ms" ? 1 : 1 / 1.5});
+        compared.add(kLarder, large.row(of).larder() / (is_total ? 10 : 1));
+        compared.add("at the usual size", row.larder());
+    }
+}
+
 int run(std::vector<std::string> words) {
     Bench bench;
     std::vector<std::string> names;
@@ -28,6 +47,7 @@ int run(std::vector<std::string> words) {
     std::optional<std::string> json;
     std::optional<std::string> chart;
     std::optional<std::uint64_t> soak_seconds;
+    bool tries_ten_times = false;
 
     CLI::App app("Measures Larder and its peers in turn.", "larder-bench");
     app.footer("Its files go in TMPDIR.\n\nExample:\n  larder-bench --only point,files --runs 3");
@@ -36,6 +56,7 @@ int run(std::vector<std::string> words) {
     app.add_option("--runs", bench.runs, "How many runs each median is of")
         ->check(CLI::PositiveNumber);
     app.add_flag("!--no-peers", bench.has_peers, "Larder alone, as for profiling");
+    app.add_flag("--ten-times", tries_ten_times, "Larder against itself, with ten times the data");
     app.add_option("--commands", commands, "For files, use this RESP as the data")
         ->check(CLI::ExistingFile);
     app.add_option("--json", json, "Also write every figure to this file");
@@ -49,11 +70,14 @@ int run(std::vector<std::string> words) {
         tools::print(is_level ? "Both levelled off.\n" : "They were still growing.\n");
         return is_level ? 0 : 1;
     }
-    for (const Group& group : kGroups) {
-        if (std::ranges::count(chosen, group.name) == 0) continue;
-        tools::print_message(fmt::format("measuring {}", group.name));
-        group.measure(bench);
-    }
+    const auto measure = [&](Bench& target) {
+        for (const Group& group : kGroups) {
+            if (std::ranges::count(chosen, group.name) == 0) continue;
+            tools::print_message(fmt::format("measuring {}", group.name));
+            group.measure(target);
+        }
+    };
+    tries_ten_times ? compare_with_ten_times(bench, measure) : measure(bench);
     tools::print(as_table(bench));
     if (json) harness::write_file(*json, as_json(bench));
     if (chart) harness::write_file(*chart, as_chart(bench));

@@ -71,7 +71,8 @@ double rate_of_sets(Store& store, const PointData& data, std::size_t count,
             });
         }
     });
-    require(store.get(data.key(count - 1)) == data.value(count - 1), "set");
+    for (std::size_t i = 0; i < count; i += 1 + count / 4096)
+        require(store.get(data.key(i)) == data.value(i), "set");
     return rate;
 }
 
@@ -86,8 +87,10 @@ void measure_point_operations(Bench& bench) {
         for (const StoreKind& kind : contenders(bench)) {
             const std::unique_ptr<Store> store = kind.open(bench.fresh_directory(), Syncs::never);
             sets.add(kind.name, rate_of_sets(*store, written, written.size(), 1));
-            gets.add(kind.name,
-                     rate_of_gets(wanted, [&](std::string_view key) { return store->get(key); }));
+            // The first pass fills caches, and lets background work end.
+            const auto get = [&](std::string_view key) { return store->get(key); };
+            rate_of_gets(written, get);
+            gets.add(kind.name, rate_of_gets(wanted, get));
         }
         sets.add_floor("write",
                        rate_of_bare_writes(bench.fresh_directory(), written.size(), Syncs::never));

@@ -1,4 +1,5 @@
 // larder-server against redis-server, both driven by redis-benchmark.
+#include <thread>
 #include <utility>
 
 #include "tools/bench/bench.h"
@@ -11,6 +12,10 @@ void drive(Bench& bench, const char* contender, const Path& socket, harness::Red
     const std::size_t keys = bench.scaled(1e6);
     const std::size_t requests = std::max<std::size_t>(2 * keys, 50'000);
     for (const char* command : {"SET", "GET"}) {
+        while (client.command({"INFO", "persistence"}).string.find("_in_progress:1") !=
+               std::string::npos) {
+            std::this_thread::sleep_for(std::chrono::milliseconds(10));
+        }
         const double rate = rate_of(requests, [&] {
             const harness::Outcome outcome = harness::run(
                 {"redis-benchmark", "-s", socket, "-t", command, "-c", "50", "-P", "32", "-d",
@@ -21,6 +26,8 @@ void drive(Bench& bench, const char* contender, const Path& socket, harness::Red
             .add(contender, rate);
     }
     require(std::cmp_greater(client.command({"DBSIZE"}).integer, keys / 2), "the server's keys");
+    require(client.command({"GET", client.command({"RANDOMKEY"}).string}).string.size() == 100,
+            "the server's values");
 }
 
 }  // namespace

@@ -36,15 +36,15 @@ private:
     Database db_;
 };
 
-// Without MDB_WRITEMAP, with which a power cut can ruin an unsynced store.
+template <unsigned Flags>
 class Lmdb final : public Store {
 public:
     Lmdb(const Path& directory, Syncs syncs) {
         check(mdb_env_create(&env_));
-        check(mdb_env_set_mapsize(env_, std::size_t{64} << 30));
-        check(mdb_env_open(env_, directory.c_str(),
-                           MDB_NOTLS | MDB_NOMEMINIT | (syncs == Syncs::never ? MDB_NOSYNC : 0),
-                           0600));
+        check(mdb_env_set_mapsize(env_, std::size_t{8} << 30));
+        check(mdb_env_open(
+            env_, directory.c_str(),
+            Flags | MDB_NOTLS | MDB_NOMEMINIT | (syncs == Syncs::never ? MDB_NOSYNC : 0), 0600));
         check(mdb_txn_begin(env_, nullptr, MDB_RDONLY, &reader_));
         check(mdb_dbi_open(reader_, nullptr, 0, &table_));
         mdb_txn_reset(reader_);
@@ -96,7 +96,7 @@ public:
     RocksDb(const Path& directory, Syncs syncs) {
         const Owned<rocksdb_options_t, rocksdb_options_destroy> options(rocksdb_options_create());
         rocksdb_options_set_create_if_missing(options.get(), 1);
-        rocksdb_options_optimize_for_point_lookup(options.get(), 1024);
+        rocksdb_options_optimize_for_point_lookup(options.get(), 8192);
         rocksdb_options_set_compression(options.get(), rocksdb_no_compression);
         rocksdb_writeoptions_set_sync(writing_.get(), syncs == Syncs::always ? 1 : 0);
         char* error = nullptr;
@@ -141,7 +141,7 @@ public:
         db_.reset(db);
         for (const char* statement :
              {"PRAGMA locking_mode = EXCLUSIVE", "PRAGMA journal_mode = WAL",
-              "PRAGMA cache_size = -1000000",
+              "PRAGMA cache_size = -8000000",
               syncs == Syncs::always ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = OFF",
               "CREATE TABLE kv (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID"}) {
             check(sqlite3_exec(db, statement, nullptr, nullptr, nullptr));
@@ -196,10 +196,12 @@ std::unique_ptr<Store> open(const Path& directory, Syncs syncs) {
 }  // namespace
 
 std::span<const StoreKind> store_kinds() {
-    static constexpr auto kKinds = std::to_array<StoreKind>({{kLarder, open<LarderStore>, true},
-                                                             {"LMDB", open<Lmdb>, false},
-                                                             {"RocksDB", open<RocksDb>, true},
-                                                             {"SQLite", open<Sqlite>, false}});
+    static constexpr auto kKinds =
+        std::to_array<StoreKind>({{kLarder, open<LarderStore>, true},
+                                  {"LMDB", open<Lmdb<0>>, false},
+                                  {"LMDB with WRITEMAP", open<Lmdb<MDB_WRITEMAP>>, false},
+                                  {"RocksDB", open<RocksDb>, true},
+                                  {"SQLite", open<Sqlite>, false}});
     return kKinds;
 }
 

@@ -59,6 +59,7 @@ private:
     std::uint64_t keys_ = 0;
     std::uint64_t records_ = 0;
     bool is_short_ = false;
+    bool has_damage_ = false;
 };
 
 // Returns whether the copy has all of it.
@@ -80,15 +81,16 @@ bool AofRepair::copy_file(InputFile& file, bool may_hold_rdb, OutputFile& copy,
         format::salvage_commands(input.bytes(), rdb.end, salvage_, AofCommandCheck(), output);
     keys_ += rdb.kept;
     records_ += commands.kept;
+    has_damage_ = has_damage_ || commands.has_damage;
     const bool is_whole = !rdb.is_short && !commands.is_short && !file.fault();
     is_short_ = is_short_ || !is_whole;
     return is_whole;
 }
 
 void AofRepair::check_something_is_kept() const {
-    if (keys_ + records_ > 0 || findings_.find("--salvage") == Bytes::npos) return;
+    if (keys_ + records_ > 0 || !has_damage_) return;
     throw Error(ErrorCode::damaged,
-                "no command comes before the damage; --salvage keeps those after it");
+                "no command can be kept\n" + findings_.substr(0, findings_.size() - 1));
 }
 
 void AofRepair::copy_lone(InputFile& file, const Path& into) {

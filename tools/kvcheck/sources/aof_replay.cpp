@@ -43,8 +43,9 @@ void AofReplay::apply_command(const Record& record, Words words, DbNumber db) {
     }
     if (command == nullptr) {
         const engine::MissingFeature* feature = engine::missing_feature_of(words[0]);
-        return leave_out(record, words, db,
-                         fmt::format("Larder has no {}", feature != nullptr ? feature->name : "such command"));
+        return leave_out(
+            record, words, db,
+            fmt::format("Larder has no {}", feature != nullptr ? feature->name : "such command"));
     }
     try {
         run(engine::resolve_command(words), words, db);
