@@ -114,10 +114,9 @@ CommandReader::Next CommandReader::next_from_line() {
     start_ += std::min(line.size() + 1, text.size());
     searched_ = 0;
     if (++lines_read_ == 1 && is_redis_snapshot(line)) {
-        return fail(
-            Next::bad_input,
-            "the input starts with a Redis snapshot (RDB), not commands; have Redis rewrite "
-            "its AOF with 'aof-use-rdb-preamble no'");
+        return fail(Next::bad_input,
+                    "the input starts with a Redis snapshot (RDB), not commands; import it with "
+                    "'kvcheck replay FILE --into DIR'");
     }
     try {
         typed_words_ = words_of_line(line);

@@ -102,9 +102,19 @@ private:
 
 std::optional<std::size_t> Comparison::find(const Piece& piece) const {
     const std::uint64_t hash = hash_name(piece);
-    const auto found = std::ranges::lower_bound(keys_, hash, {}, &Key::name_hash);
-    if (found == keys_.end() || found->name_hash != hash) return std::nullopt;
-    return found - keys_.begin();
+    if (keys_.empty()) return std::nullopt;
+    // Hashes are spread evenly, so the distance between two says about how many lie between.
+    const auto size = static_cast<double>(keys_.size());
+    double guess = 0;
+    for (int round = 0; round < 4; ++round) {
+        const auto there = static_cast<double>(keys_[static_cast<std::size_t>(guess)].name_hash);
+        guess =
+            std::clamp(guess + (static_cast<double>(hash) - there) * 0x1p-64 * size, 0.0, size - 1);
+    }
+    auto at = static_cast<std::size_t>(guess);
+    while (at > 0 && keys_[at].name_hash > hash) --at;
+    while (at + 1 < keys_.size() && keys_[at].name_hash < hash) ++at;
+    return keys_[at].name_hash == hash ? std::optional(at) : std::nullopt;
 }
 
 // A sum, so that order does not count. In a list, each item's place goes into its own digest.

@@ -44,9 +44,9 @@ bool RdbSource::read(format::KeySink* sink) {
         const std::uint64_t end = input.offset();
         if (format::starts_like_aof(input.peek(kEnoughToTell))) {
             throw format::Unsupported(
-                "commands follow the snapshot, so this is an AOF, though "
-                "nothing ahead of them says so; 'kvcheck repair' makes a "
-                "copy that is read as one",
+                "commands follow the snapshot, so this is an AOF, though nothing "
+                "ahead of them says so; give it as a plain file, and if it is "
+                "cut short, repair it",
                 end);
         }
         input.drain();
@@ -106,7 +106,8 @@ bool has_commands_after_rdb(InputFile& file) {
     plain->read(plain->size() - tail.size(), tail);
     const bool ends_like_rdb = tail.size() > format::kRdbHeaderSize && !tail.ends_with("\r\n") &&
                                tail[tail.size() - format::kRdbChecksumSize - 1] == '\xFF';
-    if (ends_like_rdb || tail.find("\r\n$") == Bytes::npos) return false;
+    if (ends_like_rdb || (tail.find("\r\n$") == Bytes::npos && !tail.ends_with("\r\n")))
+        return false;
 
     bool has_commands = false;
     try {
