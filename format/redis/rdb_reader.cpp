@@ -68,8 +68,8 @@ void RdbReader::read_file(Input& input, KeySink& sink, State& state) {
     } catch (const RdbInput::Refused&) {
         throw;
     } catch (const Malformed&) {
-        reader
-            .flush();  // The keys ahead of the damage are good, and one may hold an earlier fault.
+        // The keys ahead of the damage are good, and one may hold an earlier fault.
+        reader.flush();
         throw;
     } catch (const Unsupported& unknown) {
         const std::uint64_t offset = input.offset();

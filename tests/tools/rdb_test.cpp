@@ -147,6 +147,7 @@ TEST_F(Rdb, WhatRedisPutsUpWithEarnsAWarning) {
              {rdb_file(rdb_key(2, "none", "\0"s)),
               R"(1 empty collection, as Redis does; the first is "none")"},
              {rdb_file(rdb_key(15, "s", stream_value(15, 3))), "XLEN will be wrong"},
+             {rdb_file("\xFB\x03\0"s + string_key("k")), "announces 3 keys, but holds 1"},
              {rdb_file("") + std::string(40, 'a'), "40 bytes after the end"},
              {"REDIS0010\xFF" + std::string(8, '\0'), "checksums off"},
              {rdb_file("\xFE\x20" + string_key("k")), "'databases 33'"}}) {

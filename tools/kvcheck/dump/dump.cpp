@@ -32,7 +32,7 @@ int dump(Source& source, const Selection& selection, DumpFormat format) {
     }
     if (!selection.filter.picks_keys()) {
         if (format == DumpFormat::resp) left_out.add_records_for_servers(report);
-        for (const auto& [name, code] : source.report().functions) {
+        for (const auto& [name, code] : report.functions) {
             if (format == DumpFormat::resp) {
                 format::append_resp(output.text(), {"FUNCTION", "LOAD", "REPLACE", code});
             } else {

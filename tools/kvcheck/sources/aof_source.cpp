@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include "engine/keyspace_stream.h"
 #include "format/redis/aof_reader.h"
 #include "tools/kvcheck/sources/aof_commands.h"
 #include "tools/kvcheck/sources/aof_files.h"
@@ -47,10 +46,7 @@ public:
     void verify() override;
     bool prepare(const StopPoint& until, LeftOut& left_out) override;
 
-    bool stream(format::KeySink& sink) override {
-        engine::stream_keys(engine_.keyspace(), sink);
-        return true;
-    }
+    bool stream(format::KeySink& sink) override { return stream_from(engine_, sink); }
 
     void list_records(RecordVisitor visit, format::KeySink* earlier_keys) override {
         Reading reading = {.base_keys = earlier_keys, .on_record = visit};

@@ -1,7 +1,6 @@
 // Larder's own stores, logs and snapshots.
 #include <fmt/core.h>
 
-#include "engine/keyspace_stream.h"
 #include "format/uniqueness_checker.h"
 #include "persistence/snapshot_reader.h"
 #include "persistence/store_files.h"
@@ -24,10 +23,7 @@ public:
         return load(until, false);
     }
 
-    bool stream(format::KeySink& sink) override {
-        engine::stream_keys(engine_.keyspace(), sink);
-        return true;
-    }
+    bool stream(format::KeySink& sink) override { return stream_from(engine_, sink); }
 
     void list_records(RecordVisitor visit, format::KeySink* earlier_keys) override {
         bool knows_start = earlier_keys != nullptr && stream_earliest_keys(*earlier_keys);

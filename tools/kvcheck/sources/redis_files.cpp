@@ -28,6 +28,11 @@ void remark_on(const RdbSummary& rdb, Report& report) {
             fmt::format("XLEN will be wrong for {}, as old servers could leave it; the first is {}",
                         counted(count, "stream"), first));
     }
+    // Before version 9, a server counted the expired keys that it did not write.
+    if (rdb.version.number >= 9 && rdb.announced_keys != 0 && rdb.announced_keys != rdb.keys) {
+        report.warn(fmt::format("the file announces {}, but holds {}",
+                                counted(rdb.announced_keys, "key"), rdb.keys));
+    }
     if (!rdb.functions.empty()) {
         report.note(fmt::format("besides keys, it holds {} of functions",
                                 rdb.functions.size() == 1

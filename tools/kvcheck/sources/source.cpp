@@ -2,9 +2,11 @@
 
 #include <fmt/core.h>
 
+#include "engine/keyspace_stream.h"
 #include "format/number.h"
 #include "format/text.h"
 #include "tools/common/program.h"
+#include "tools/common/progress.h"
 #include "tools/common/times.h"
 
 namespace larder::tools {
@@ -34,6 +36,32 @@ bool Source::attempt(const std::string& file, FunctionRef<void()> read) {
         report_.verdict.problems.push_back({fault.status(), file, fault.offset(), fault.what()});
         return false;
     }
+}
+
+bool Source::stream_from(const engine::Engine& engine, format::KeySink& sink) {
+    class Meter final : public format::KeySink {
+    public:
+        explicit Meter(format::KeySink& next) : next_(next) {}
+
+        void expect(const format::KeyCounts& counts) override {
+            total_ = format::total_of(counts);
+            next_.expect(counts);
+        }
+
+        void accept(std::span<const format::Piece> pieces) override {
+            next_.accept(pieces);
+            for (const format::Piece& piece : pieces) done_ += piece.is_last ? 1 : 0;
+            show_progress("keys", done_, total_);
+        }
+
+    private:
+        format::KeySink& next_;
+        std::uint64_t done_ = 0;
+        std::uint64_t total_ = 0;
+    };
+    Meter meter(sink);
+    engine::stream_keys(engine.keyspace(), meter);
+    return true;
 }
 
 void Source::check_moment(const StopPoint& until) const {

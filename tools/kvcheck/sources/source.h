@@ -70,6 +70,9 @@ protected:
     // well.
     bool attempt(const std::string& file, FunctionRef<void()> read);
 
+    // Source::stream, for keys that have been replayed.
+    static bool stream_from(const engine::Engine& engine, format::KeySink& sink);
+
     // For a source that shows a single moment. Throws UsageError if that is past `until`.
     void check_moment(const StopPoint& until) const;
 
