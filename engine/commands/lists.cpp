@@ -98,6 +98,8 @@ void ltrim(Call& call) {
     const std::int64_t start = integer_argument(call[2]);
     const std::int64_t stop = integer_argument(call[3]);
     ListEditor list = call.edit_list(call.key(), "ltrim");
+    // As in Redis, it breaks a watch even if it trims nothing.
+    if (list.size() > 0) call.barrier().watches().key_changed(call.session().db, call.key());
     const Slice kept = slice_of(start, stop, list.size());
     list.erase(kept.first + kept.count, list.size() - kept.first - kept.count);
     list.erase(0, kept.first);

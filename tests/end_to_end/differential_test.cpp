@@ -71,6 +71,8 @@ bool is_beyond_comparison(const Argv& words) {
     if (sets_relative_time(words)) return has_any(words, {"1", "16", "9223372036854775807"});
     if (is_word(words[0], "RESTORE") && words.size() > 2 && !has_any(words, {"ABSTTL"}))
         return words[2] != "0" && words[2][0] != '-';
+    // With a wrong password and a wrong option after it, each names a different one.
+    if (is_word(words[0], "HELLO") && has_any(words, {"AUTH"}) && words.size() == 6) return true;
     // Redis 7.0 overflows on this, and saturates at the wrong end.
     if (has_any(words, {"SAT"}))
         return has_any(words, {"SET"}) && has_any(words, {"-9223372036854775808"});

@@ -131,14 +131,14 @@ TEST(WriteBarrier, AnyChangeToAWatchedKeyAbortsTheTransaction) {
     const auto exec_after = [](const char* change, int64_t wait_ms = 0) {
         TestEngine db;
         engine::Session watcher;
-        for (const char* line : {"SADD s a", "PEXPIRE s 100"}) db(line);
-        for (const char* line : {"WATCH s missing", "MULTI", "PING"}) db(line, watcher);
+        for (const char* line : {"SADD s a", "PEXPIRE s 100", "RPUSH l a"}) db(line);
+        for (const char* line : {"WATCH s l missing", "MULTI", "PING"}) db(line, watcher);
         db(change);
         db.advance_clock(wait_ms);
         return db("EXEC", watcher);
     };
-    for (const char* change :
-         {"SADD s b", "SPOP s", "PERSIST s", "DEL s", "FLUSHALL", "SET missing 1"}) {
+    for (const char* change : {"SADD s b", "SPOP s", "PERSIST s", "DEL s", "FLUSHALL",
+                               "SET missing 1", "LTRIM l 0 -1"}) {
         EXPECT_EQ(exec_after(change), "nil") << change;
     }
     for (const char* no_change : {"SADD s a", "SET other 1", "DEL missing", "INCR s"}) {
