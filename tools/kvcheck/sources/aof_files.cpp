@@ -1,5 +1,7 @@
 #include "tools/kvcheck/sources/aof_files.h"
 
+#include "tools/kvcheck/sources/kinds.h"
+
 namespace larder::tools {
 
 using persistence::PathKind;
@@ -17,8 +19,7 @@ format::AofManifest AofFiles::list() {
     format::AofManifest manifest = format::decode_aof_manifest(text);
     files_.clear();
     for (const Listed& listed : manifest.files) {
-        const Path path =
-            (manifest_.has_parent_path() ? manifest_.parent_path() : ".") / listed.name;
+        const Path path = directory_of(manifest_) / listed.name;
         const bool is_there = system_env().kind_of(path) == PathKind::file;
         files_.push_back(is_there ? std::make_unique<InputFile>(path, InputFile::Packing::none)
                                   : nullptr);
