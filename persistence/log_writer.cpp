@@ -27,7 +27,7 @@ void LogWriter::flush() {
     try {
         if (const Error* error = failure()) throw Error(*error);
         make_room(held_.size());
-        write_held();
+        write_held(zeros_due());
     } catch (const Error&) {
         drop_held();
         throw;
@@ -54,18 +54,30 @@ void LogWriter::make_room(std::uint64_t size) {
     if (was_trimmed) sync_or_fail();
 }
 
-void LogWriter::write_held() {
+// The first sync of an allocated block must also record that it is in use. While syncs are small
+// and frequent, writing zeros ahead settles that for many blocks at once.
+std::size_t LogWriter::zeros_due() const {
+    constexpr std::uint64_t kMostZeros = 64 << 10;
+    const std::uint64_t end = log_.length + held_.size();
+    if (end <= filled_ || end - synced_length_ > kMostZeros / 4) return 0;
+    return std::min({kMostZeros, bytes_written(), allocated_ - end});
+}
+
+void LogWriter::write_held(std::size_t zeros_after) {
+    const std::size_t size = held_.size();
+    held_.append(zeros_after, '\0');
     try {
         log_.file->write(log_.length, held_);
     } catch (const Error&) {
         take_back_failed_write();
         throw;
     }
-    log_.length += held_.size();
+    filled_ = std::max(filled_, log_.length + held_.size());
+    log_.length += size;
     // In this order, and a sync reads them in the other, so its length covers its commits.
     written_length_.store(log_.length, std::memory_order_release);
     written_seq_.store(written_seq_ + held_count_, std::memory_order_release);
-    bytes_written_.store(bytes_written_ + held_.size(), std::memory_order_relaxed);
+    bytes_written_.store(bytes_written_ + size, std::memory_order_relaxed);
     drop_held();
 }
 
@@ -77,7 +89,7 @@ void LogWriter::take_back_failed_write() {
         fail(error);
         throw_outcome_unknown();
     }
-    allocated_ = log_.length;
+    allocated_ = filled_ = log_.length;
     sync_or_fail();
 }
 
@@ -88,7 +100,7 @@ void LogWriter::seal() {
         format::append_record(held_, {.seq = written_seq_, .synced_length = synced_length_},
                               {log_.header.salt, log_.length});
         try {
-            write_held();
+            write_held(0);
         } catch (const Error& error) {
             drop_held();
             // The mark only helps a log that is read without its manifest. It can be spared.
@@ -98,18 +110,28 @@ void LogWriter::seal() {
         return;
     }
     log_.file->truncate(log_.length);
-    allocated_ = sealed_length_ = log_.length;
+    allocated_ = filled_ = sealed_length_ = log_.length;
     sync_or_fail();
 }
 
 void LogWriter::switch_to(OpenLog log) {
     std::unique_lock lock(mutex_);
-    sync_ended_.wait(lock, [this] { return !is_syncing_; });
+    while (running_sync_.valid()) {
+        await_running_sync(lock);
+        lock.lock();
+    }
     log_ = std::move(log);
-    written_length_ = synced_length_ = allocated_ = sealed_length_ = log_.length;
+    written_length_ = synced_length_ = allocated_ = filled_ = sealed_length_ = log_.length;
 }
 
 void LogWriter::sync_or_fail() { wait_for_sync(~std::uint64_t{0}); }
+
+// Leaves the lock released. A condition variable would have all who wake queue up for it.
+void LogWriter::await_running_sync(std::unique_lock<std::mutex>& lock) {
+    const std::shared_future<void> sync = running_sync_;
+    lock.unlock();
+    sync.wait();
+}
 
 // The writers whom the last sync set free are about to be back. Without them they would split into
 // two groups that take turns, and each would wait for two syncs. It waits only while they
@@ -138,12 +160,17 @@ void LogWriter::gather_waiters(std::unique_lock<std::mutex>& lock) {
 void LogWriter::wait_for_sync(std::uint64_t seq) {
     std::unique_lock lock(mutex_);
     ++new_waiters_;
-    sync_ended_.wait(lock, [&] { return !is_syncing_ || seq <= synced_seq_; });
+    while (running_sync_.valid() && seq > synced_seq_) {
+        await_running_sync(lock);
+        if (seq <= synced_seq_) return;
+        lock.lock();
+    }
     if (seq <= synced_seq_) return;
     // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
     if (has_failed_) throw_outcome_unknown();
 
-    is_syncing_ = true;
+    std::promise<void> end_of_sync;
+    running_sync_ = end_of_sync.get_future();
     // A sync for its own sake has the other writers shut out.
     if (seq <= written_seq_) gather_waiters(lock);
     const std::size_t covered_waiters = new_waiters_.exchange(0);
@@ -158,14 +185,14 @@ void LogWriter::wait_for_sync(std::uint64_t seq) {
         fail(error);
     }
     lock.lock();
-    is_syncing_ = false;
+    running_sync_ = {};
     usual_waiters_ = covered_waiters + new_waiters_;
     if (is_synced) {
         synced_length_ = covered_length;
         synced_seq_ = covered_seq;
     }
     lock.unlock();
-    sync_ended_.notify_all();
+    end_of_sync.set_value();
     if (!is_synced) throw_outcome_unknown();
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <atomic>
-#include <condition_variable>
 #include <cstdint>
+#include <future>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -73,15 +73,18 @@ public:
 
 private:
     void make_room(std::uint64_t size);
-    void write_held();
+    std::size_t zeros_due() const;
+    void write_held(std::size_t zeros_after);
     void take_back_failed_write();
     void sync_or_fail();
     void wait_for_sync(std::uint64_t seq);
+    void await_running_sync(std::unique_lock<std::mutex>& lock);
     void gather_waiters(std::unique_lock<std::mutex>& lock);
     [[noreturn]] void throw_outcome_unknown() const;
 
     OpenLog log_;
     std::uint64_t allocated_ = 0;
+    std::uint64_t filled_ = 0;  // How far it has been written, if only with zeros.
     std::uint64_t sealed_length_ = 0;
     std::string held_;
     std::uint64_t held_count_ = 0;
@@ -91,8 +94,7 @@ private:
     std::atomic<std::uint64_t> bytes_written_ = 0;
 
     std::mutex mutex_;  // Guards changes to the rest, and to `log_.file`.
-    std::condition_variable sync_ended_;
-    bool is_syncing_ = false;
+    std::shared_future<void> running_sync_;
     // Those who have come to wait since a sync last began, and all who waited when one last ended.
     std::atomic<std::size_t> new_waiters_ = 0;
     std::size_t usual_waiters_ = 0;

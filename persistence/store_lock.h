@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include <atomic>
+#include <chrono>
 #include <mutex>
 #include <optional>
 #include <thread>
@@ -47,7 +48,9 @@ public:
     // lock() in two steps, with readers going on in between.
     std::unique_lock<std::mutex> shut_out_writers() {
         check_not_held();
-        return std::unique_lock(writers_);
+        std::unique_lock writers(writers_, std::try_to_lock);
+        if (!writers) spin_then_wait(writers);
+        return writers;
     }
     void shut_out_readers(std::unique_lock<std::mutex> writers) {
         ::pthread_rwlock_wrlock(&data_);
@@ -73,6 +76,17 @@ public:
     }
 
 private:
+    // Most writers are done in less time than it takes to fall asleep and be woken.
+    void spin_then_wait(std::unique_lock<std::mutex>& writers) const {
+        using Clock = std::chrono::steady_clock;
+        constexpr std::chrono::microseconds kLongestSpin(10);
+        for (const Clock::time_point end = Clock::now() + kLongestSpin; Clock::now() < end;) {
+            if (writer_.load(std::memory_order_relaxed) == std::thread::id() && writers.try_lock())
+                return;
+        }
+        writers.lock();
+    }
+
     std::mutex writers_;
     pthread_rwlock_t data_ = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     std::atomic<std::thread::id> writer_{};
