@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.25)
 project(larder
-    VERSION 0.1.0
+    VERSION 1.0.0
     DESCRIPTION "Redis's data types as a durable, embedded C++ store"
     LANGUAGES CXX)
 
@@ -47,7 +47,7 @@ function(larder_enable_warnings target)
 endfunction()
 
 set(common_headers
-    <algorithm> <chrono> <filesystem> <functional> <map> <memory> <mutex> <optional> <string>
+    <algorithm> <chrono> <filesystem> <functional> <future> <map> <memory> <mutex> <optional> <string>
     <unordered_map> <unordered_set> <vector> <fmt/core.h>)
 
 # One layer of the library. Its objects go into both libraries below.

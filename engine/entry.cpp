@@ -25,16 +25,22 @@ auto with_object_type(Type type, Use use) {
 
 }  // namespace
 
-static_assert(sizeof(Entry) == 8);
+static_assert(sizeof(Entry) == 4);
 
 EntryPtr Entry::allocate(Heap& heap, Bytes key, Type type, Form form, std::size_t payload_size) {
     Entry header;
-    header.key_size_ = static_cast<std::uint32_t>(key.size());
-    header.payload_size_ = static_cast<std::uint16_t>(payload_size);
+    constexpr std::size_t kLargestPayload = (1U << 11) - 1;
+    static_assert(kLongestShortString <= kLargestPayload);
+    header.short_key_size_ = static_cast<std::uint8_t>(std::min<std::size_t>(key.size(), kLongKey));
+    header.payload_size_ = payload_size & kLargestPayload;
     header.type_ = type;
     header.form_ = form;
-    auto* entry = new (heap.allocate(header.payload_offset() + payload_size)) Entry(header);
-    format::copy_bytes(reinterpret_cast<char*>(entry) + header.key_offset(), key);
+    auto* entry =
+        new (heap.allocate(header.payload_offset_after(key.size()) + payload_size)) Entry(header);
+    char* key_start = reinterpret_cast<char*>(entry) + header.key_offset();
+    if (header.short_key_size_ == kLongKey)
+        format::store(key_start - sizeof(LongKeySize), static_cast<LongKeySize>(key.size()));
+    format::copy_bytes(key_start, key);
     return {entry, {&heap}};
 }
 

@@ -14,7 +14,7 @@ using Expiry = std::optional<std::int64_t>;
 
 // A key with its value and expiry, in one allocation:
 //
-//   8-byte header | expiry | key | a short string's bytes, or the object that holds the value
+//   4-byte header | expiry | a long key's size | key | a short string, or the value's object
 //
 // Only a short string goes without room for an expiry, since only it is cheap to copy.
 class Entry {
@@ -39,7 +39,7 @@ public:
 
     static void destroy(Heap& heap, Entry* entry);
 
-    Bytes key() const { return {bytes() + key_offset(), key_size_}; }
+    Bytes key() const { return {bytes() + key_offset(), key_size()}; }
     format::Type type() const { return type_; }
     format::Encoding encoding() const;
 
@@ -72,7 +72,9 @@ public:
 
 private:
     enum class Form : std::uint8_t { bare_string, expiring_string, object };
+    using LongKeySize = std::uint32_t;
 
+    static constexpr std::uint8_t kLongKey = 255;
     static constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::min();
 
     static NodePtr<Entry> allocate(Heap& heap, Bytes key, format::Type type, Form form,
@@ -81,16 +83,24 @@ private:
     const char* bytes() const { return reinterpret_cast<const char*>(this); }
     char* payload() { return reinterpret_cast<char*>(this) + payload_offset(); }
 
-    std::size_t key_offset() const { return sizeof(Entry) + (has_room_for_expiry() ? 8 : 0); }
-    std::size_t payload_offset() const {
-        const std::size_t key_end = key_offset() + key_size_;
+    std::size_t key_offset() const {
+        return sizeof(Entry) + (has_room_for_expiry() ? sizeof(std::int64_t) : 0) +
+               (short_key_size_ == kLongKey ? sizeof(LongKeySize) : 0);
+    }
+    std::size_t key_size() const {
+        if (short_key_size_ != kLongKey) return short_key_size_;
+        return format::load<LongKeySize>(bytes() + key_offset() - sizeof(LongKeySize));
+    }
+    std::size_t payload_offset() const { return payload_offset_after(key_size()); }
+    std::size_t payload_offset_after(std::size_t key_size) const {
+        const std::size_t key_end = key_offset() + key_size;
         return form_ == Form::object ? (key_end + 7) / 8 * 8 : key_end;
     }
 
-    std::uint32_t key_size_ = 0;
-    std::uint16_t payload_size_ = 0;
-    format::Type type_ : 4 = format::Type::string;
-    Form form_ : 4 = Form::bare_string;
+    std::uint16_t payload_size_ : 11 = 0;
+    format::Type type_ : 3 = format::Type::string;
+    Form form_ : 2 = Form::bare_string;
+    std::uint8_t short_key_size_ = 0;
     bool mark_ = false;  // A byte of its own, since it changes beside readers.
 };
 

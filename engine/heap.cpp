@@ -22,6 +22,7 @@ constexpr std::size_t kSegmentSize = std::size_t{2} << 20;  // One huge page.
 constexpr std::size_t kPagesPerSegment = kSegmentSize / kPageSize;
 // A small store should not cost whole huge pages.
 constexpr std::size_t kSegmentsBeforeHugePages = 2;
+constexpr std::size_t kSegmentsBeforeLookingAhead = 8;
 constexpr std::size_t kSmallestMapped = std::size_t{256} << 10;
 
 #ifdef LARDER_ADDRESS_SANITIZER
@@ -97,22 +98,22 @@ struct Heap::Segment {
     bool is_mapped = false;
 
     // A small store takes its memory from the system's allocator, which may have some at hand.
-    static Segment* make(bool is_for_large_store) {
+    static SegmentPtr make(bool is_for_large_store) {
         void* memory = is_for_large_store
                            ? map_aligned(kSegmentSize, true)
                            : ::operator new(kSegmentSize, std::align_val_t(kSegmentSize));
-        return new (memory) Segment{.pages = {}, .is_mapped = is_for_large_store};
-    }
-
-    void release() {
-        is_mapped ? static_cast<void>(::munmap(this, kSegmentSize))
-                  : ::operator delete(this, std::align_val_t(kSegmentSize));
+        return SegmentPtr(new (memory) Segment{.pages = {}, .is_mapped = is_for_large_store});
     }
 
     static Segment* around(void* address) {
         return reinterpret_cast<Segment*>(static_cast<char*>(address) - offset_in_segment(address));
     }
 };
+
+void Heap::SegmentReleaser::operator()(Segment* segment) const {
+    segment->is_mapped ? static_cast<void>(::munmap(segment, kSegmentSize))
+                       : ::operator delete(segment, std::align_val_t(kSegmentSize));
+}
 
 void Heap::PageList::push(Page* page) {
     page->previous = nullptr;
@@ -127,7 +128,6 @@ void Heap::PageList::remove(Page* page) {
 }
 
 Heap::~Heap() {
-    for (Segment* segment : segments_) segment->release();
     for (const auto& [block, size] : blocks_alone_) free_alone(block, size);
 }
 
@@ -222,14 +222,20 @@ void Heap::retire_page(Page* page) noexcept {
     for (Page& unused : segment->pages) free_pages_.remove(&unused);
     free_page_count_ -= kPagesPerSegment;
     segments_.erase(segment);
-    segment->release();
 }
 
 void Heap::add_segment() {
-    Segment* segment = Segment::make(segments_.size() >= kSegmentsBeforeHugePages);
-    segments_.insert(segment);
+    SegmentPtr made = next_segment_.valid()
+                          ? next_segment_.get()
+                          : Segment::make(segments_.size() >= kSegmentsBeforeHugePages);
+    Segment* segment = made.get();
+    segments_.emplace(segment, std::move(made));
     for (Page& page : segment->pages) free_pages_.push(&page);
     free_page_count_ += kPagesPerSegment;
+    // The first touch of a huge page can take milliseconds in a virtual machine, so another core
+    // does it ahead. If no thread is to be had, it is put off until the segment is wanted.
+    if (segments_.size() >= kSegmentsBeforeLookingAhead)
+        next_segment_ = std::async(std::launch::async | std::launch::deferred, Segment::make, true);
 }
 
 }  // namespace larder::engine

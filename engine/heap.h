@@ -3,10 +3,10 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <future>
 #include <memory>
 #include <new>
 #include <unordered_map>
-#include <unordered_set>
 #include <utility>
 
 namespace larder::engine {
@@ -69,6 +69,10 @@ public:
 private:
     struct Page;
     struct Segment;
+    struct SegmentReleaser {
+        void operator()(Segment* segment) const;
+    };
+    using SegmentPtr = std::unique_ptr<Segment, SegmentReleaser>;
 
     class PageList {
     public:
@@ -92,7 +96,8 @@ private:
     std::array<PageList, kSizeClassCount> pages_with_room_{};
     PageList free_pages_;
     std::size_t free_page_count_ = 0;
-    std::unordered_set<Segment*> segments_;
+    std::unordered_map<Segment*, SegmentPtr> segments_;
+    std::future<SegmentPtr> next_segment_;
     std::unordered_map<void*, std::size_t> blocks_alone_;
     std::size_t used_ = 0;
     std::size_t mapped_ = 0;

@@ -24,7 +24,6 @@ public:
 
     Heap& heap() { return heap_; }
     Disposal& disposal() { return disposal_; }
-    const Disposal& disposal() const { return disposal_; }
     // With what is still to be disposed of.
     std::size_t memory_used() const { return heap_.used(); }
     const ValueContext& context() const { return context_; }

@@ -69,18 +69,14 @@ void DictBase::move_some_chains() {
 }
 
 void DictBase::link(std::uint64_t hash, void* node) {
-    current_.insert(hash, node);
+    table_for(hash).insert(hash, node);
     ++size_;
     step();
 }
 
 void DictBase::unlink(std::uint64_t hash, const void* node) {
-    const auto is_node = [node](void* candidate) { return candidate == node; };
-    if (void** slot = find_unmoved(hash, is_node)) {
-        old_.erase(hash, slot);
-    } else {
-        current_.erase(hash, current_.find(hash, is_node));
-    }
+    table_for(hash).erase(hash,
+                          find_slot(hash, [node](void* candidate) { return candidate == node; }));
     --size_;
     // Only a removal starts a shrink, so that room made by reserve() stays.
     const bool is_sparse = size_ * kShrinkBelowOneIn < chain_count() * kFullLoad;

@@ -17,7 +17,8 @@ namespace larder::engine {
 // The part of Dict that does not depend on the type of its nodes.
 //
 // A resize is incremental. The table being left is `old_`; each write moves a few of its chains,
-// from `moved_` on, to `current_`. New nodes go to `current_`, and lookups try both.
+// from `moved_` on, to `current_`. A chain that has yet to move takes new nodes too. So a lookup
+// reads one table, and the new table's memory is first touched in order, not all at once.
 class DictBase {
 public:
     DictBase(const DictBase&) = delete;
@@ -31,10 +32,7 @@ public:
     // The other methods take a key's hash, so that a lookup and a write compute it once.
     std::uint64_t hash(Bytes key) const { return format::xxh3(key, seed_); }
 
-    void prefetch(std::uint64_t hash) const {
-        current_.prefetch(hash);
-        if (is_resizing()) old_.prefetch(hash);
-    }
+    void prefetch(std::uint64_t hash) const { table_for(hash).prefetch(hash); }
 
     // Makes room for `size` nodes in all, unless a resize is under way.
     void reserve(std::size_t size);
@@ -79,8 +77,7 @@ protected:
 
     template <typename Matches>
     void** find_slot(std::uint64_t hash, Matches matches) const {
-        if (void** slot = find_unmoved(hash, matches)) return slot;
-        return current_.find(hash, matches);
+        return table_for(hash).find(hash, matches);
     }
 
     void link(std::uint64_t hash, void* node);
@@ -91,9 +88,12 @@ protected:
     bool drain(std::size_t& budget, FunctionRef<void(void*)> dispose) noexcept;
 
 private:
-    template <typename Matches>
-    void** find_unmoved(std::uint64_t hash, Matches matches) const {
-        return is_resizing() && old_.chain_of(hash) >= moved_ ? old_.find(hash, matches) : nullptr;
+    bool is_in_old(std::uint64_t hash) const {
+        return is_resizing() && old_.chain_of(hash) >= moved_;
+    }
+    BucketTable& table_for(std::uint64_t hash) { return is_in_old(hash) ? old_ : current_; }
+    const BucketTable& table_for(std::uint64_t hash) const {
+        return is_in_old(hash) ? old_ : current_;
     }
 
     void start_resize(std::size_t chain_count);
@@ -154,7 +154,7 @@ public:
         void** slot = find_slot(hash, [key](void* node) {
             // The value is wanted next, and comes sooner if it is asked for together with the key.
             __builtin_prefetch(static_cast<char*>(node) + 64);
-            __builtin_prefetch(static_cast<char*>(node) + 128);
+            __builtin_prefetch(static_cast<char*>(node) + 127);
             return static_cast<Node*>(node)->key() == key;
         });
         return slot == nullptr ? nullptr : static_cast<Node*>(*slot);

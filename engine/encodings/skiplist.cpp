@@ -92,7 +92,6 @@ void Skiplist::unlink(Node* node) {
 }
 
 void Skiplist::rescore(Node* node, double score) {
-    score += 0.0;
     const bool keeps_place = (node->previous() == nullptr || node->previous()->score_ < score) &&
                              (node->next() == nullptr || score < node->next()->score_);
     if (!keeps_place) {

@@ -77,6 +77,26 @@ TEST_F(DatabaseTest, LargeValuesAndCollectionsSpanBlocks) {
     EXPECT_EQ(difference(data_of(path), from_log), "");
 }
 
+TEST_F(DatabaseTest, KeysAndValuesAroundTheEdgesOfAnEntrysHeaderKeepTheirBytes) {
+    Random random(1);
+    Database db = open({.sync = SyncMode::no});
+    for (const size_t key_size : {1, 253, 254, 255, 256, 257, 70'000}) {
+        for (const size_t value_size : {0, 1, 1023, 1024, 1025, 2048}) {
+            const std::string key = random_bytes(random, key_size);
+            const std::string value = random_bytes(random, value_size);
+            db.set(key, value);
+            ASSERT_EQ(db.get(key), value);
+            db.expire(key, std::chrono::hours(1));
+            ASSERT_EQ(db.get(key), value);
+            ASSERT_GT(db.ttl(key), std::chrono::minutes(30));
+            db.del(key);
+            db.rpush(key, value);
+            ASSERT_EQ(db.command({"RANDOMKEY"}).string, key);
+            ASSERT_EQ(db.lpop(key), value);
+        }
+    }
+}
+
 TEST_F(DatabaseTest, ReplayLetsNoKeyExpire) {
     Database db = open();
     run_all(db, {"SET a 10 PX 1500", "SAVE", "INCR a", "PERSIST a", "SET b 1 PX 1500", "INCR b"});
