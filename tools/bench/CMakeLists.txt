@@ -20,3 +20,5 @@ add_dependencies(larder_bench larder_server kvcheck)
 larder_enable_warnings(larder_bench)
 
 add_test(NAME Benchmark COMMAND larder_bench --scale 0.002 --runs 1)
+add_test(NAME Benchmark.TenTimes COMMAND larder_bench --scale 0.0005 --runs 1 --ten-times
+    --only files,latency)

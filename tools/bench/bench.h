@@ -47,7 +47,8 @@ public:
 
     const Measure& measure() const { return measure_; }
     const std::vector<Series>& series() const { return series_; }
-    double larder() const;
+    const Series& larder_series() const;
+    double larder() const { return larder_series().median(); }
     // Null if no peer was run.
     const Series* best_peer() const;
     // How many times better Larder is.

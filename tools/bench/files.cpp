@@ -121,21 +121,21 @@ double seconds_to_run(const Argv& argv) {
         [&] { require(Process(argv, {.output = "/dev/null"}).wait() == 0, argv[0].c_str()); });
 }
 
-void run_checkers(Bench& bench, const DataSet& data, const Path& snapshot, const Path& rdb) {
+void run_checkers(Bench& bench, const DataSet& data, const Path& snapshot, const Path& rdb,
+                  const Path& aof) {
     const std::string kvcheck = harness::program("kvcheck");
-    const Path aof = data.redis / "appendonlydir" / "appendonly.aof.manifest";
     const auto compare = [&](const char* name, double target, const Argv& ours, const char* peer,
                              double theirs) {
         Row& row = bench.row({name, "s", Better::lower, target});
         row.add(kLarder, seconds_to_run(ours));
-        row.add(peer, theirs);
+        if (bench.has_peers) row.add(peer, theirs);
     };
-    const double on_rdb = seconds_to_run({"redis-check-rdb", rdb});
+    const double on_rdb = bench.has_peers ? seconds_to_run({"redis-check-rdb", rdb}) : 0;
     compare("kvcheck verify, RDB", 3, {kvcheck, "verify", rdb}, "redis-check-rdb", on_rdb);
     compare("kvcheck verify, snapshot", 3, {kvcheck, "verify", snapshot}, "redis-check-rdb",
             on_rdb);
     compare("kvcheck verify, AOF", 8, {kvcheck, "verify", aof}, "redis-check-aof",
-            seconds_to_run({"redis-check-aof", aof}));
+            bench.has_peers ? seconds_to_run({"redis-check-aof", aof}) : 0);
     compare("kvcheck dump, RDB", 1, {kvcheck, "dump", rdb}, "redis-check-rdb", on_rdb);
 
     // Through a small parent, since a child's peak starts from its parent's size. The limit is
@@ -179,9 +179,15 @@ void measure_files(Bench& bench) {
     for (int run = 0; run < bench.runs; ++run) {
         const Path snapshot = replay_save_and_load(bench, data, kLarder);
         add_disk_floor(bench, snapshot);
-        if (!bench.has_peers) continue;
+        if (!bench.has_peers) {
+            const Path rdb = bench.fresh_directory() / "dump.rdb";
+            seconds_to_run({harness::program("kvcheck"), "export", snapshot, "--to", rdb});
+            run_checkers(bench, data, snapshot, rdb, commands);
+            continue;
+        }
         const Path rdb = replay_save_and_load(bench, data, "Redis");
-        run_checkers(bench, data, snapshot, rdb);
+        run_checkers(bench, data, snapshot, rdb,
+                     data.redis / "appendonlydir" / "appendonly.aof.manifest");
         if (run == 0)
             require(harness::run({harness::program("kvcheck"), "diff", snapshot, rdb}).status == 0,
                     "the two snapshots");

@@ -4,6 +4,7 @@
 #include <fstream>
 #include <future>
 
+#include "engine/heap.h"
 #include "larder/larder.h"
 #include "tools/bench/bench.h"
 #include "tools/bench/point_data.h"
@@ -65,6 +66,18 @@ double percent_more(std::uint64_t peak, std::uint64_t before) {
     return 100 * (static_cast<double>(peak) / static_cast<double>(before) - 1);
 }
 
+// Memory has to come from somewhere, and a virtual machine can be slow to find it.
+double longest_first_touch_ms(std::size_t bytes) {
+    constexpr std::size_t kHugePage = 2 << 20;
+    engine::Heap heap;
+    LongestWait wait;
+    while (heap.used() < bytes) {
+        volatile char* page = static_cast<char*>(heap.allocate(kHugePage));
+        wait.time([&] { *page = 1; });
+    }
+    return wait.take_ms();
+}
+
 void run_larder(Bench& bench) {
     // Snapshots come only when asked for, so that each figure has one cause.
     ::malloc_trim(0);
@@ -74,8 +87,9 @@ void run_larder(Bench& bench) {
     LongestWait wait;
     harness::mixed_workload(bench.scale,
                             [&](const Argv& words) { wait.time([&] { db.command(words); }); });
-    bench.row({"Longest write while the tables grow", "ms", Better::lower})
-        .add(kLarder, wait.take_ms());
+    Row& growth = bench.row({"Longest write while the tables grow", "ms", Better::lower});
+    growth.add(kLarder, wait.take_ms());
+    growth.add_floor("touching a huge page", longest_first_touch_ms(db.statistics().memory_bytes));
 
     ::malloc_trim(0);
     require((std::ofstream("/proc/self/clear_refs") << "5" << std::flush).good(),

@@ -18,22 +18,32 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"memory", measure_memory},
                                                {"latency", measure_latency}});
 
-// Larder against itself, each figure for one key. The longest waits should not grow at all.
-void compare_with_ten_times(Bench& bench, FunctionRef<void(Bench&)> measure) {
-    Bench large;
-    large.scale = bench.scale * 10;
-    large.runs = bench.runs;
-    bench.has_peers = large.has_peers = false;
-    measure(bench);
-    measure(large);
-    const std::deque<Row> small = std::exchange(bench.rows, {});
-    for (const Row& row : small) {
-        const Measure& of = row.measure();
+// Larder against itself, each figure for one key. The longest waits should not grow at all. More
+// writes meet more of the machine's hiccups, so the usual size gets ten times the runs for those.
+void compare_with_ten_times(Bench& bench, const Group& group) {
+    constexpr int kTimes = 10;
+    const auto measured = [&](double scale, int runs) {
+        Bench sized;
+        sized.scale = scale;
+        sized.runs = runs;
+        sized.has_peers = false;
+        group.measure(sized);
+        return std::move(sized.rows);
+    };
+    const bool has_waits = group.measure == measure_latency;
+    const std::deque<Row> usual = measured(bench.scale, bench.runs * (has_waits ? kTimes : 1));
+    const std::deque<Row> large = measured(bench.scale * kTimes, bench.runs);
+    for (std::size_t i = 0; i < usual.size(); ++i) {
+        const Measure& of = usual[i].measure();
         const bool is_total = of.unit == "s" || of.unit == "MB";
-        Row& compared = bench.row({of.name + (is_total ? ", a tenth" : ""), of.unit, of.better,
-                                   of.unit == "ms" ? 1 : 1 / 1.5});
-        compared.add(kLarder, large.row(of).larder() / (is_total ? 10 : 1));
-        compared.add("at the usual size", row.larder());
+        const bool is_wait = of.unit == "ms";
+        Row& compared = bench.row(
+            {of.name + (is_total ? ", a tenth" : ""), of.unit, of.better, is_wait ? 1 : 1 / 1.5});
+        compared.add(kLarder, large[i].larder() / (is_total ? kTimes : 1));
+        const std::vector<double>& values = usual[i].larder_series().values;
+        const std::ptrdiff_t together = is_wait ? kTimes : 1;
+        for (auto first = values.begin(); first != values.end(); first += together)
+            compared.add("at the usual size", *std::max_element(first, first + together));
     }
 }
 
@@ -70,14 +80,11 @@ int run(std::vector<std::string> words) {
         tools::print(is_level ? "Both levelled off.\n" : "They were still growing.\n");
         return is_level ? 0 : 1;
     }
-    const auto measure = [&](Bench& target) {
-        for (const Group& group : kGroups) {
-            if (std::ranges::count(chosen, group.name) == 0) continue;
-            tools::print_message(fmt::format("measuring {}", group.name));
-            group.measure(target);
-        }
-    };
-    tries_ten_times ? compare_with_ten_times(bench, measure) : measure(bench);
+    for (const Group& group : kGroups) {
+        if (std::ranges::count(chosen, group.name) == 0) continue;
+        tools::print_message(fmt::format("measuring {}", group.name));
+        tries_ten_times ? compare_with_ten_times(bench, group) : group.measure(bench);
+    }
     tools::print(as_table(bench));
     if (json) harness::write_file(*json, as_json(bench));
     if (chart) harness::write_file(*chart, as_chart(bench));

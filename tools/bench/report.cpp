@@ -50,7 +50,9 @@ void Row::add(const std::string& name, bool is_floor, double value) {
     found->values.push_back(value);
 }
 
-double Row::larder() const { return std::ranges::find(series_, kLarder, &Series::name)->median(); }
+const Row::Series& Row::larder_series() const {
+    return *std::ranges::find(series_, kLarder, &Series::name);
+}
 
 const Row::Series* Row::best_peer() const {
     const Series* best = nullptr;
