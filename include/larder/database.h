@@ -39,7 +39,7 @@ protected:
 
 // Redis's data types in memory, made durable in one directory. Commands lists what it can do.
 //
-// All data must fit in memory, and one Database at a time may write to a directory. It runs two
+// All data must fit in memory, and one Database at a time may write to a directory. It runs
 // threads of its own, so do not use it in a child made by fork().
 //
 // Threads may share a Database, and may call any method but its assignment and its destructor at

@@ -5,6 +5,7 @@
 
 namespace larder {
 
+// Later releases may add codes.
 enum class ErrorCode {
     wrong_type,    // The key holds another type. Nothing changed.
     bad_argument,  // An unknown command, or a wrong argument or option. Nothing changed.

@@ -26,6 +26,7 @@ struct EncodingLimits {
     std::size_t list_max_ziplist_entries = 32768;
 };
 
+// Later releases may add members at the end, so name the ones that you set.
 struct Options {
     SyncMode sync = SyncMode::always;
 

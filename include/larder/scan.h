@@ -16,15 +16,10 @@ namespace larder {
 template <typename T>
 class Scan {
 public:
-    // Replaces the page, and says whether there are more.
-    using Fetch = std::function<bool(std::vector<T>& page)>;
-
     class Iterator {
     public:
         using value_type = T;
         using difference_type = std::ptrdiff_t;
-
-        explicit Iterator(Scan& scan) : scan_(&scan) { scan_->settle(); }
 
         // The caller may move from it.
         T& operator*() const { return scan_->page_[scan_->index_]; }
@@ -39,15 +34,24 @@ public:
         }
 
     private:
+        friend class Scan;
+
+        explicit Iterator(Scan& scan) : scan_(&scan) { scan_->settle(); }
+
         Scan* scan_;
     };
-
-    explicit Scan(Fetch fetch) : fetch_(std::move(fetch)) {}
 
     Iterator begin() { return Iterator(*this); }
     std::default_sentinel_t end() const { return {}; }
 
 private:
+    friend class Commands;
+
+    // Replaces the page, and says whether there are more.
+    using Fetch = std::function<bool(std::vector<T>& page)>;
+
+    explicit Scan(Fetch fetch) : fetch_(std::move(fetch)) {}
+
     void settle() {
         for (; index_ == page_.size() && has_more_; index_ = 0) has_more_ = fetch_(page_);
     }

@@ -25,9 +25,8 @@ enum class DiskFault {
     // The program dies. The system keeps what it had been given.
     kill,
     // The machine dies. Each sector written since its file's last sync keeps any one of the
-    // contents
-    // that it has had since. Each creation, rename and deletion since its directory's last sync
-    // lasts or does not.
+    // contents that it has had since. Each creation, rename and deletion since its directory's last
+    // sync lasts or does not.
     power_loss,
 };
 
