@@ -12,6 +12,9 @@ inline constexpr std::size_t kDatabaseCount = 16;
 // A Redis server can be given more.
 using DbNumber = std::uint32_t;
 
+// Redis Cluster's hash slots.
+inline constexpr std::size_t kSlotCount = 16384;
+
 // One key, value, field or member.
 inline constexpr std::size_t kMaxValueSize = std::size_t{512} << 20;
 

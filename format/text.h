@@ -8,6 +8,10 @@
 
 namespace larder::format {
 
+inline constexpr Bytes kByteOrderMark = "\xEF\xBB\xBF";  // In UTF-8.
+
+constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
 constexpr char ascii_upper(char c) {
     return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
 }

@@ -26,6 +26,7 @@ larder_layer(larder_persistence
     store.cpp
     store_directory.cpp
     store_files.cpp
+    store_upkeep.cpp
     system_env.cpp
     system_file.cpp
     typed_commands.cpp

@@ -14,10 +14,6 @@ namespace larder::persistence {
 namespace {
 
 using engine::Execution;
-using namespace std::chrono_literals;
-
-constexpr std::chrono::milliseconds kSyncPeriod = 1s;
-constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
 
 Error refusal_to_open(const Path& directory, const Problem& problem) {
     const std::string where = (directory / problem.file).string();
@@ -61,9 +57,7 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
       journal_(directory ? open_files(*directory) : nullptr),
       snapshotter_(env, engine_, lock_, journal_.get(), options, pacing) {
     engine_.set_memory_ceiling(options.max_memory_bytes);
-    if (journal_) syncer_ = env.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
-    if (!options.read_only)
-        housekeeper_ = env.start_worker(kIdlePeriod, [this] { return keep_house(); });
+    start_upkeep();
 }
 
 std::unique_ptr<Journal> Store::open_files(const Path& directory) {
@@ -265,67 +259,6 @@ Statistics Store::locked_statistics() {
     }
     if (const Error* failure = journal_->log().failure()) figures.write_error = failure->what();
     return figures;
-}
-
-std::chrono::milliseconds Store::sync_in_background() noexcept {
-    try {
-        if (sync_mode_ != SyncMode::no) journal_->log().sync_through(journal_->log().written_seq());
-    } catch (const std::exception&) {
-        // The log remembers it, and the next write or close() reports it.
-    }
-    return kSyncPeriod;
-}
-
-std::chrono::milliseconds Store::keep_house() noexcept {
-    // A pause between steps lets the others in.
-    std::chrono::milliseconds delay = dispose_of_some() ? 1ms : kIdlePeriod;
-    try {
-        delay = std::min(delay, tidy_a_table());
-    } catch (const std::exception&) {
-        // The disk may be full. The keys count as missing all the same, and will be tried again.
-    }
-    return snapshotter_.step() ? 0ms : delay;
-}
-
-// Returns whether there was any.
-bool Store::dispose_of_some() {
-    engine::Disposal& disposal = engine_.keyspace_for_upkeep().disposal();
-    try {
-        if (const std::shared_lock lock(lock_); lock_.is_retired() || disposal.empty())
-            return false;
-        const std::lock_guard lock(lock_);
-        if (!lock_.is_retired()) disposal.step(256 * pacing_.step_size);
-        return true;
-    } catch (const Error&) {
-        return false;  // A simulation has stepped this thread from inside a transaction.
-    }
-}
-
-// Reclaims some expired keys, and moves on a resize that writes have left unfinished.
-std::chrono::milliseconds Store::tidy_a_table() {
-    const std::int64_t now = env_.now_ms();
-    std::optional<DbIndex> untidy;
-    {
-        const std::shared_lock lock(lock_);
-        if (lock_.is_retired() || write_refusal() != nullptr) return kIdlePeriod;
-        for (std::size_t tried = 0; tried < kDatabaseCount && !untidy; ++tried) {
-            const auto db = static_cast<DbIndex>(next_table_to_tidy_++ % kDatabaseCount);
-            const engine::KeyTable& table = engine_.keyspace().table(db);
-            if (table.is_resizing() || table.may_hold_expired(now)) untidy = db;
-        }
-    }
-    if (!untidy) return kIdlePeriod;
-    std::vector<Bytes> expired;
-    Batch batch(*this);
-    batch.apply([&](Execution& execution) {
-        engine::KeyTable& table = engine_.keyspace_for_upkeep().table(*untidy);
-        for (std::size_t i = 0; i <= pacing_.step_size / 8; ++i) table.step();
-        table.find_expired(execution.now_ms(), pacing_.step_size, expired);
-        for (const Bytes key : expired) execution.look_up(*untidy, key);
-    });
-    batch.commit();
-    // Flat out only while the search pays well.
-    return expired.size() * 10 > pacing_.step_size ? 0ms : 1ms;
 }
 
 }  // namespace larder::persistence

@@ -72,6 +72,7 @@ private:
                engine::ReplySink& reply, Blocking blocking);
     void delete_expired(DbIndex db, Words keys);
 
+    void start_upkeep();
     // The two background jobs. Each returns how long to wait before its next step.
     std::chrono::milliseconds sync_in_background() noexcept;
     std::chrono::milliseconds keep_house() noexcept;

@@ -12,7 +12,6 @@
 namespace larder::format {
 namespace {
 
-constexpr Bytes kByteOrderMark = "\xEF\xBB\xBF";
 constexpr Bytes kSpace = " \t\r\n";
 constexpr std::size_t kLongestLine = 1024;
 constexpr std::size_t kLongestName = 240;  // So that it fits a line even with every byte escaped.

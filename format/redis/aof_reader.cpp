@@ -184,7 +184,7 @@ void AofReader::explain(const Malformed& fault) {
     } else if (ahead.starts_with("\n") || ahead.starts_with("\r\n")) {
         throw Malformed("expected a command, got a blank line, which Redis refuses",
                         command_offset_);
-    } else if (ahead.starts_with("\xEF\xBB\xBF")) {
+    } else if (ahead.starts_with(kByteOrderMark)) {
         throw Malformed("expected a command, got a byte-order mark, which Redis refuses",
                         command_offset_);
     }

@@ -89,7 +89,7 @@ std::optional<std::uint64_t> AofSalvage::go_on_after(const Malformed& fault,
     output_.tell(fmt::format("Offset {}: {}", offset, fault.what()));
     // What an editor leaves between commands hides nothing.
     const std::uint64_t after_blanks =
-        file_.substr(offset).starts_with("\xEF\xBB\xBF")
+        file_.substr(offset).starts_with(kByteOrderMark)
             ? offset + 3
             : std::min(file_.size(), file_.find_first_not_of("\r\n", offset));
     if (!was_in_transaction_ && after_blanks > offset &&

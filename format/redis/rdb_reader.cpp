@@ -12,7 +12,6 @@ namespace {
 
 using Checksum = RdbSummary::Checksum;
 
-constexpr std::uint64_t kSlotCount = 16384;
 constexpr std::uint64_t kWorthExpecting = 1 << 16;
 
 // Reads the checksum that follows the end mark. Returns a complaint if it is wrong.

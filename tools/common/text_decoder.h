@@ -9,8 +9,6 @@
 
 namespace larder::tools {
 
-inline constexpr Bytes kByteOrderMark = "\xEF\xBB\xBF";
-
 // Turns input that arrives bit by bit into UTF-8 if it is UTF-16 or UTF-32, with or without a
 // byte-order mark. Any other input passes through unchanged.
 class TextDecoder {

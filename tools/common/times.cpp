@@ -12,7 +12,7 @@
 namespace larder::tools {
 namespace {
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
+using format::is_digit;
 
 // Reads what `pattern` describes from `text`, and moves past it.
 bool take(const char*& text, const char* pattern, std::tm& time) {

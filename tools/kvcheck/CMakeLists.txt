@@ -29,6 +29,7 @@ larder_program(kvcheck kvcheck
     replay.cpp
     report.cpp
     scratch_file.cpp
+    selection.cpp
     sources/aof_commands.cpp
     sources/aof_files.cpp
     sources/aof_repair.cpp

@@ -79,18 +79,15 @@ int export_rdb(Source& source, const Selection& selection, const Path& to) {
     persistence::NewFile::check_is_unused(env, to);  // Before the long work, too.
     LeftOut left_out(selection.filter, selection.skips_unsupported);
     if (!prepare(source, selection, left_out)) return conclude(source.report());
-    const std::int64_t time_ms = source.report().verdict.last_time_ms;
 
     const DeferredSignals deferred;
     OutputFile file(to);
-    RdbFileWriter writer(file, time_ms != 0 ? time_ms : env.now_ms());
-    Gate gate(writer, left_out);
-    FilteredSink filtered(selection.filter, gate);
-    if (!source.stream(filtered)) return conclude(source.report());
-    left_out.add_all_but_keys(source.report());
+    RdbFileWriter writer(file, moment_of(source));
+    const std::optional<std::uint64_t> keys = transfer(source, selection, left_out, writer);
+    if (!keys) return conclude(source.report());
     writer.finish();
     print(fmt::format("{} is an RDB of version {} with {}{}\n", format::printable(to.string()),
-                      format::kPortableRdbVersion.number, counted(gate.passed_count(), "key"),
+                      format::kPortableRdbVersion.number, counted(*keys, "key"),
                       left_out.summary()));
     return conclude(source.report());
 }

@@ -11,7 +11,7 @@
 namespace larder::tools {
 
 // Redis Cluster shares keys among its nodes by these.
-using Slots = std::bitset<16384>;
+using Slots = std::bitset<kSlotCount>;
 
 // From "0-5460", "7" or several of those with commas between. Throws UsageError.
 Slots parse_slots(const std::string& text);

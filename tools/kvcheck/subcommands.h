@@ -1,20 +1,9 @@
 // Each returns kvcheck's exit status.
 #pragma once
 
-#include "tools/kvcheck/key_filter.h"
-#include "tools/kvcheck/sources/source.h"
+#include "tools/kvcheck/selection.h"
 
 namespace larder::tools {
-
-// Which of a source's keys to use.
-struct Selection {
-    KeyFilter filter;
-    StopPoint until;
-    bool skips_unsupported = false;
-};
-
-// Source::prepare, with a point that is out of reach turned into a message that gives the range.
-bool prepare(Source& source, const Selection& selection, LeftOut& left_out);
 
 enum class DumpFormat : std::uint8_t { jsonl, csv, resp };
 

@@ -76,8 +76,8 @@ CommandReader::Next CommandReader::next() {
             ++start_;
         }
         // On any line, since files get joined.
-        while (unread().starts_with(kByteOrderMark)) {
-            start_ += kByteOrderMark.size();
+        while (unread().starts_with(format::kByteOrderMark)) {
+            start_ += format::kByteOrderMark.size();
             searched_ = 0;
         }
         line_ = lines_read_ + 1;

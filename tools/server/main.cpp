@@ -1,5 +1,6 @@
 #include <fstream>
 
+#include "format/text.h"
 #include "tools/common/command_line.h"
 #include "tools/common/text_decoder.h"
 #include "tools/server/server.h"
@@ -28,7 +29,7 @@ std::string read_password(const std::string& path) {
     std::string text;
     TextDecoder decoder;
     if (!decoder.decode(raw, text) || !decoder.finish(text)) throw refuse("is not valid text");
-    if (text.starts_with(kByteOrderMark)) text.erase(0, kByteOrderMark.size());
+    if (text.starts_with(format::kByteOrderMark)) text.erase(0, format::kByteOrderMark.size());
     text.erase(text.find_last_not_of("\r\n") + 1);
     text.erase(0, text.find_first_not_of("\r\n"));
     if (text.empty()) throw refuse("is empty");

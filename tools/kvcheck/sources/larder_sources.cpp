@@ -15,6 +15,11 @@ namespace {
 using persistence::RecoveryPlan;
 using persistence::system_env;
 
+void repair_larder_file(SourceKind kind, InputFile& file, const Path& into, bool salvage) {
+    const Path& path = file.plain_path();  // This finds the fault, if there is one.
+    repair_larder_files(kind, path, into, salvage, file.fault());
+}
+
 // A source whose keys are the state after replay.
 class ReplayedSource : public Source {
 public:
@@ -103,8 +108,7 @@ public:
         : ReplayedSource(report_on(SourceKind::log, *file)), file_(std::move(file)) {}
 
     void repair(const Path& into, bool salvage) override {
-        const Path& path = file_->plain_path();
-        repair_larder_files(report().kind, path, into, salvage, file_->fault());
+        repair_larder_file(report().kind, *file_, into, salvage);
     }
 
 private:
@@ -148,8 +152,7 @@ public:
     bool stream(format::KeySink& sink) override { return read_keys(&sink); }
 
     void repair(const Path& into, bool salvage) override {
-        const Path& path = file_->plain_path();
-        repair_larder_files(report().kind, path, into, salvage, file_->fault());
+        repair_larder_file(report().kind, *file_, into, salvage);
     }
 
 private:

@@ -9,7 +9,6 @@
 #include "persistence/file_names.h"
 #include "persistence/redis_directory.h"
 #include "tools/common/program.h"
-#include "tools/common/text_decoder.h"
 #include "tools/kvcheck/sources/kinds.h"
 
 namespace larder::tools {
@@ -61,7 +60,8 @@ std::string describe_unknown(Bytes start) {
 
 // What an editor adds is left for the reader to name. So is damage to the very first bytes.
 bool looks_like_aof(Bytes start) {
-    if (start.starts_with(kByteOrderMark)) start.remove_prefix(kByteOrderMark.size());
+    if (start.starts_with(format::kByteOrderMark))
+        start.remove_prefix(format::kByteOrderMark.size());
     if (start.find('\0') != Bytes::npos && !start.starts_with('*') && !start.starts_with('#'))
         return false;
     const bool starts_with_count =

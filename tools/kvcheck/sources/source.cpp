@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "engine/keyspace_stream.h"
-#include "format/number.h"
+#include "format/redis/aof_reader.h"
 #include "format/text.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
@@ -16,9 +16,8 @@ void Record::for_each_command(FunctionRef<void(Words, DbNumber)> visit) const {
     DbNumber current = db;
     for (format::ByteReader rest(commands); !rest.empty();) {
         format::read_command(rest, words);
-        if (words.size() == 2 && format::is_word(words[0], "SELECT")) {
-            current = static_cast<DbNumber>(format::parse_integer(words[1]).value_or(0));
-        }
+        if (format::is_word(words[0], "SELECT"))
+            current = format::selected_by(words).value_or(current);
         visit(words, current);
     }
 }

@@ -6,6 +6,8 @@
 #include <set>
 #include <span>
 
+#include "format/text.h"
+
 namespace larder::tools {
 namespace {
 
@@ -13,7 +15,8 @@ constexpr std::size_t kMostNodes = 40'000;
 constexpr std::size_t kMostDepth = 8;
 constexpr std::size_t kLongestName = 64;
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
+using format::is_digit;
+
 bool is_hex(char c) { return is_digit(c) || (c >= 'a' && c <= 'f') || (c >= 'A' && c <= 'F'); }
 
 // The weaker ones also stand inside words, so they count only in a key that has no other.
