@@ -10,11 +10,32 @@ namespace larder::engine {
 using format::Type;
 using Kind = Change::Kind;
 
-CollectionCut::CollectionCut(DbIndex db, Entry& entry, std::uint64_t hash_seed)
+NodePtr<CollectionCut::OldState> CollectionCut::OldState::make(Heap& heap, const Change& change,
+                                                               bool is_owed) {
+    constexpr std::size_t kLargestValue = (1U << 31) - 1;
+    static_assert(kMaxValueSize <= kLargestValue);
+    const Bytes value = is_owed ? change.old_value : Bytes();
+    auto* state =
+        new (heap.allocate(sizeof(OldState) + change.member.size() + value.size())) OldState;
+    state->score_ = change.old_score;
+    state->member_size_ = static_cast<std::uint32_t>(change.member.size());
+    state->value_size_ = value.size() & kLargestValue;
+    state->is_owed_ = is_owed;
+    char* bytes = reinterpret_cast<char*>(state + 1);
+    format::copy_bytes(bytes, change.member);
+    format::copy_bytes(bytes + change.member.size(), value);
+    return {state, {&heap}};
+}
+
+void CollectionCut::OldState::destroy(Heap& heap, OldState* state) {
+    heap.free(state, sizeof(OldState) + state->member_size_ + state->value_size_);
+}
+
+CollectionCut::CollectionCut(DbIndex db, Entry& entry, Heap& heap, std::uint64_t hash_seed)
     : entry_(&entry),
-      hash_seed_(hash_seed),
       key_(entry.key()),
-      description_(PieceCutter::describe(db, entry)) {
+      description_(PieceCutter::describe(db, entry)),
+      changed_(heap, hash_seed) {
     description_.key = key_;
     if (entry.type() == Type::list) entry.as<List>().freeze(frozen_list_);
 }
@@ -25,7 +46,7 @@ CollectionCut::~CollectionCut() {
 
 bool CollectionCut::has_been_read(Bytes member, double score) const {
     if (description_.type != Type::zset) {
-        return DictBase::is_behind(format::xxh3(member, hash_seed_), cursor_);
+        return DictBase::is_behind(changed_.hash(member), cursor_);
     }
     return last_ && !(ScoredMember{last_->first, last_->second} < ScoredMember{score, member});
 }
@@ -37,23 +58,23 @@ void CollectionCut::before_change(const Change& change) {
     if (description_.type == Type::list || has_walked_all_) return;
     const bool was_read = has_been_read(change.member, change.old_score);
     // A new score can carry a member that has been read ahead of the reading again.
-    if ((was_read && description_.type != Type::zset) || changed_.contains(change.member)) return;
-    const bool is_owed = was_there && !was_read;
-    changed_.emplace(change.member, OldState{is_owed, std::string(is_owed ? change.old_value : ""),
-                                             change.old_score});
+    if ((was_read && description_.type != Type::zset) || has_changed(change.member)) return;
+    changed_.insert(OldState::make(changed_.heap(), change, was_there && !was_read),
+                    changed_.hash(change.member));
 }
 
 bool CollectionCut::read_some(PieceCutter& out, std::size_t budget) {
     if (!std::exchange(has_begun_, true)) out.begin(description_);
+    bool has_more = true;
     if (has_walked_all_) {
-        read_old_states(out, budget);
+        has_more = read_old_states(out, budget);
     } else if (description_.type == Type::list) {
         read_list(out, budget);
     } else {
         description_.type == Type::zset ? read_sorted_set(out, budget) : read_table(out, budget);
     }
     out.flush();
-    const bool has_more = !has_walked_all_ || !changed_.empty();
+    if (has_walked_all_ && changed_.size() == 0) has_more = false;
     if (!has_more && out.is_inside_key()) throw std::logic_error("a snapshot missed elements");
     return has_more;
 }
@@ -72,7 +93,7 @@ void CollectionCut::read_table(PieceCutter& out, std::size_t budget) {
     std::size_t done = 0;
     const auto add = [&](Bytes member, Bytes value) {
         ++done;
-        if (!changed_.contains(member)) out.add_element({member, value});
+        if (!has_changed(member)) out.add_element({member, value});
     };
     for (; done < budget && !has_walked_all_; ++done) {
         cursor_ = description_.type == Type::hash
@@ -90,7 +111,7 @@ void CollectionCut::read_sorted_set(PieceCutter& out, std::size_t budget) {
     const std::size_t count = std::min(budget, set.size() - first);
     ScoredMember last{};
     set.walk(first, count, Direction::forward, [&](ScoredMember scored) {
-        if (!changed_.contains(scored.member))
+        if (!has_changed(scored.member))
             out.add_element({.member = scored.member, .score = scored.score});
         last = scored;
     });
@@ -98,14 +119,15 @@ void CollectionCut::read_sorted_set(PieceCutter& out, std::size_t budget) {
     has_walked_all_ = first + count == set.size();
 }
 
-void CollectionCut::read_old_states(PieceCutter& out, std::size_t budget) {
-    auto end = changed_.begin();
-    for (; end != changed_.end() && budget > 0; ++end, --budget) {
-        if (end->second.is_owed)
-            out.add_element({end->first, end->second.value, end->second.score});
-    }
+bool CollectionCut::read_old_states(PieceCutter& out, std::size_t budget) {
+    std::vector<NodePtr<OldState>> lent;
+    lent.reserve(budget + changed_.longest_chain());  // Dismantling must not throw.
+    const bool has_more = changed_.dismantle(budget, [&](NodePtr<OldState> state) {
+        if (state->is_owed()) lent.push_back(std::move(state));
+    });
+    for (const NodePtr<OldState>& state : lent) out.add_element(state->element());
     out.flush();
-    changed_.erase(changed_.begin(), end);
+    return has_more;
 }
 
 }  // namespace larder::engine

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <map>
 #include <optional>
 #include <string>
 
 #include "engine/change.h"
+#include "engine/encodings/dict.h"
 #include "engine/encodings/quicklist.h"
 #include "engine/encodings/skiplist.h"
 #include "engine/keyspace_stream.h"
@@ -17,7 +17,8 @@ namespace larder::engine {
 // been read keeps its old state here. The reading passes over such elements, and gives them last.
 class CollectionCut {
 public:
-    CollectionCut(DbIndex db, Entry& entry, std::uint64_t hash_seed);
+    // What it keeps goes into `heap`.
+    CollectionCut(DbIndex db, Entry& entry, Heap& heap, std::uint64_t hash_seed);
     CollectionCut(const CollectionCut&) = delete;
     CollectionCut& operator=(const CollectionCut&) = delete;
     ~CollectionCut();
@@ -32,20 +33,34 @@ public:
     bool read_some(PieceCutter& out, std::size_t budget);
 
 private:
-    struct OldState {
-        bool is_owed;  // It was there, and had not been read.
-        std::string value;
-        double score;
+    // One allocation: this header, the member, then a hash's value.
+    class OldState {
+    public:
+        static NodePtr<OldState> make(Heap& heap, const Change& change, bool is_owed);
+        static void destroy(Heap& heap, OldState* state);
+
+        Bytes key() const { return {reinterpret_cast<const char*>(this + 1), member_size_}; }
+        // It was there, and had not been read.
+        bool is_owed() const { return is_owed_; }
+        format::Element element() const { return {key(), {key().end(), value_size_}, score_}; }
+
+    private:
+        double score_ = 0;
+        std::uint32_t member_size_ = 0;
+        std::uint32_t value_size_ : 31 = 0;
+        bool is_owed_ : 1 = false;
     };
 
+    bool has_changed(Bytes member) const {
+        return changed_.size() > 0 && changed_.find(member, changed_.hash(member)) != nullptr;
+    }
     bool has_been_read(Bytes member, double score) const;
     void read_list(PieceCutter& out, std::size_t budget);
     void read_table(PieceCutter& out, std::size_t budget);
     void read_sorted_set(PieceCutter& out, std::size_t budget);
-    void read_old_states(PieceCutter& out, std::size_t budget);
+    bool read_old_states(PieceCutter& out, std::size_t budget);
 
     Entry* entry_;
-    std::uint64_t hash_seed_;
     std::string key_;
     format::Piece description_;
     bool has_begun_ = false;
@@ -54,7 +69,7 @@ private:
     Quicklist::Frozen frozen_list_;
     std::uint64_t cursor_ = 0;                            // In a set or a hash.
     std::optional<std::pair<double, std::string>> last_;  // In a sorted set.
-    std::map<std::string, OldState, std::less<>> changed_;
+    Dict<OldState> changed_;
 };
 
 }  // namespace larder::engine

@@ -224,18 +224,32 @@ void Heap::retire_page(Page* page) noexcept {
     segments_.erase(segment);
 }
 
+Heap::SegmentPtr Heap::take_segment() {
+    try {
+        if (next_segment_.valid()) return next_segment_.get();
+    } catch (const std::bad_alloc&) {
+        // That may have been long ago.
+    }
+    return Segment::make(segments_.size() >= kSegmentsBeforeHugePages);
+}
+
+// The first touch of a huge page can take milliseconds in a virtual machine, so another core does
+// it ahead.
+void Heap::prepare_next_segment() {
+    try {
+        next_segment_ = std::async(std::launch::async, Segment::make, true);
+    } catch (const std::exception&) {
+        // With no thread to be had, it is made when it is wanted.
+    }
+}
+
 void Heap::add_segment() {
-    SegmentPtr made = next_segment_.valid()
-                          ? next_segment_.get()
-                          : Segment::make(segments_.size() >= kSegmentsBeforeHugePages);
+    SegmentPtr made = take_segment();
     Segment* segment = made.get();
     segments_.emplace(segment, std::move(made));
     for (Page& page : segment->pages) free_pages_.push(&page);
     free_page_count_ += kPagesPerSegment;
-    // The first touch of a huge page can take milliseconds in a virtual machine, so another core
-    // does it ahead. If no thread is to be had, it is put off until the segment is wanted.
-    if (segments_.size() >= kSegmentsBeforeLookingAhead)
-        next_segment_ = std::async(std::launch::async | std::launch::deferred, Segment::make, true);
+    if (segments_.size() >= kSegmentsBeforeLookingAhead) prepare_next_segment();
 }
 
 }  // namespace larder::engine

@@ -89,6 +89,8 @@ private:
     bool is_in_page(std::size_t size) const;
     Page* start_page(std::size_t size_class);
     void retire_page(Page* page) noexcept;
+    SegmentPtr take_segment();
+    void prepare_next_segment();
     void add_segment();
     void* allocate_alone(std::size_t size);
 

@@ -71,7 +71,8 @@ std::size_t KeyspaceCut::save(DbIndex db, Entry& entry) {
         small_keys_.add(db, entry);
         return work;
     }
-    collection_of_[&entry] = &collections_.emplace_back(db, entry, keyspace_.context().hash_seed);
+    collection_of_[&entry] =
+        &collections_.emplace_back(db, entry, heap_, keyspace_.context().hash_seed);
     return 1;
 }
 

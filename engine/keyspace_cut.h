@@ -57,6 +57,7 @@ private:
     std::vector<EntryPtr> kept_entries_;
     std::vector<Heap::Ptr<KeyTable>> kept_tables_;
 
+    Heap heap_{Heap::Kind::scratch};  // Not the keyspace's, since steps run beside readers.
     std::list<CollectionCut> collections_;
     std::unordered_map<const Entry*, CollectionCut*> collection_of_;
 };

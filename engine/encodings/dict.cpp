@@ -57,15 +57,32 @@ void DictBase::move_some_chains() {
         if (moved_ + 4 < old_.chain_count()) {
             old_.for_each_in(moved_ + 4, [](void* node) { __builtin_prefetch(node); });
         }
-        old_.for_each_in(moved_, [&](void* node) {
-            current_.insert(hash(key_of_(node)), node);
-            ++nodes;
-        });
+        nodes += copy_next_chain();
     }
     if (moved_ == old_.chain_count()) {
         old_ = {};
         moved_ = 0;
     }
+}
+
+// All of it or none: a node that was left in both tables would be freed twice.
+std::size_t DictBase::copy_next_chain() {
+    std::size_t copied = 0;
+    try {
+        old_.for_each_in(moved_, [&](void* node) {
+            current_.insert(hash(key_of_(node)), node);
+            ++copied;
+        });
+    } catch (const std::bad_alloc&) {
+        while (copied > 0) {
+            void* node = old_.node_at(moved_, --copied);
+            const std::uint64_t code = hash(key_of_(node));
+            current_.erase(code,
+                           current_.find(code, [node](void* other) { return other == node; }));
+        }
+        throw;
+    }
+    return copied;
 }
 
 void DictBase::link(std::uint64_t hash, void* node) {
@@ -122,11 +139,18 @@ std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*
         visit_chain(larger);
         cursor = advance(cursor, larger.chain_count() - 1);
     } while ((cursor & extra_bits) != 0);
-    // A scan jumps about the table, so fetch what a later call will want.
-    std::uint64_t later = cursor;
-    for (int i = 0; i < 3; ++i) later = advance(later, larger.chain_count() - 1);
-    prefetch(later);
+    prefetch_for_scan(cursor, larger.chain_count() - 1);
     return cursor;
+}
+
+// A scan jumps about the table, so fetch what later calls will want: the nodes of a chain that is
+// near, and the bucket of one that is further on.
+void DictBase::prefetch_for_scan(std::uint64_t cursor, std::uint64_t mask) const {
+    for (int i = 0; i < 3; ++i) cursor = advance(cursor, mask);
+    const BucketTable& table = table_for(cursor);
+    table.for_each_in(table.chain_of(cursor), [](void* node) { __builtin_prefetch(node); });
+    for (int i = 0; i < 6; ++i) cursor = advance(cursor, mask);
+    prefetch(cursor);
 }
 
 bool DictBase::drain(std::size_t& budget, FunctionRef<void(void*)> dispose) noexcept {

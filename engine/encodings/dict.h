@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <memory>
@@ -26,6 +27,9 @@ public:
 
     std::size_t size() const { return size_; }
     std::size_t chain_count() const { return current_.chain_count(); }
+    std::size_t longest_chain() const {
+        return std::max(old_.longest_chain(), current_.longest_chain());
+    }
     bool is_resizing() const { return old_.chain_count() != 0; }
     Heap& heap() const { return *heap_; }
 
@@ -98,6 +102,8 @@ private:
 
     void start_resize(std::size_t chain_count);
     void move_some_chains();
+    std::size_t copy_next_chain();
+    void prefetch_for_scan(std::uint64_t cursor, std::uint64_t mask) const;
 
     Heap* heap_;
     std::uint64_t seed_;

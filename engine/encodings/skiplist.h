@@ -35,6 +35,12 @@ public:
     const SkiplistNode* next() const { return links()[0].forward; }
     const SkiplistNode* previous() const { return backward_; }
 
+    // For a walk forward: has nodes further on fetched, so that the waits for memory overlap.
+    void prefetch_ahead() const {
+        for (std::size_t level = 0; level < height_; ++level)
+            __builtin_prefetch(links()[level].forward);
+    }
+
 private:
     friend class Skiplist;
 

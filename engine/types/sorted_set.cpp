@@ -81,6 +81,7 @@ void SortedSet::walk(std::size_t first, std::size_t count, Direction direction,
     const bool forward = direction == Direction::forward;
     if (compact() == nullptr) {
         for (const SkiplistNode* node = indexes().by_score.at(first); count > 0; --count) {
+            if (forward) node->prefetch_ahead();
             visit(node->scored());
             node = forward ? node->next() : node->previous();
         }
