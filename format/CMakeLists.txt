@@ -1,4 +1,5 @@
 larder_layer(larder_format
+    compact_image.cpp
     compression.cpp
     file_header.cpp
     frame.cpp

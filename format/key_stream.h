@@ -86,10 +86,6 @@ struct Piece {
 // them.
 void for_each_element(const Piece& piece, FunctionRef<void(const Element&)> visit);
 
-// Throws Malformed unless `image` is a valid compact value of this collection type: well formed,
-// not empty, in order and without repeats. Returns its number of elements.
-std::uint64_t validate_image(Type type, Bytes image);
-
 // The faults that only a consumer which sees the whole stream can find.
 Malformed repeated_key(const Piece& piece);
 Malformed repeated_member(const Piece& piece, Bytes member);

@@ -43,6 +43,7 @@ std::vector<ListedFile> read_files(ByteReader& reader, FileKind kind, const Mani
 std::string encode_manifest(const Manifest& manifest, std::uint64_t salt) {
     std::string body;
     append(body, manifest.next_number);
+    append(body, manifest.keep_generations);
     append_files(body, manifest.snapshots);
     append_files(body, manifest.logs);
     const FileHeader header = {
@@ -56,7 +57,10 @@ Manifest decode_manifest(const FileHeader& header, Bytes after_header) {
         throw Malformed("there are bytes after the file list");
     }
     ByteReader reader(body);
-    Manifest manifest = {.store_id = header.store_id, .next_number = reader.fixed<std::uint64_t>()};
+    Manifest manifest = {.store_id = header.store_id,
+                         .next_number = reader.fixed<std::uint64_t>(),
+                         .keep_generations = reader.fixed<std::uint64_t>()};
+    if (manifest.keep_generations == 0) throw Malformed("the manifest keeps no generation");
     manifest.snapshots = read_files(reader, FileKind::snapshot, manifest);
     manifest.logs = read_files(reader, FileKind::log, manifest);
     reader.expect_end();

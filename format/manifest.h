@@ -24,6 +24,7 @@ struct ListedFile {
 struct Manifest {
     StoreId store_id{};
     std::uint64_t next_number = 1;
+    std::uint64_t keep_generations = 2;
     // Each oldest first.
     std::vector<ListedFile> snapshots{};
     std::vector<ListedFile> logs{};

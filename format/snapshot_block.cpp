@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "format/compact_image.h"
 #include "format/scratch.h"
 #include "format/snapshot_layout.h"
 #include "format/text.h"

@@ -16,6 +16,7 @@ larder_layer(larder_persistence
     repair/rebuild.cpp
     repair/repair.cpp
     repair/snapshot_salvage.cpp
+    shared_sync.cpp
     simulation/simulated_disk.cpp
     simulation/simulated_file.cpp
     simulation/simulated_machine.cpp

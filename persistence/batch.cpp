@@ -50,7 +50,7 @@ void Batch::guard(FunctionRef<void()> work) {
         work();
     } catch (const std::bad_alloc&) {
         store_.lock_.retire(out_of_memory());
-        throw out_of_memory();
+        throw out_of_memory(ErrorCode::limit);
     } catch (const engine::ReplyTooLarge&) {
         throw engine::reply_too_large();
     }

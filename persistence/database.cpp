@@ -16,6 +16,8 @@ std::shared_ptr<persistence::Env> borrowed(persistence::Env& env) {
     return {std::shared_ptr<void>(), &env};
 }
 
+}  // namespace
+
 class OpenTransaction final : public Transaction {
 public:
     OpenTransaction(persistence::Batch& batch, engine::Execution& execution, DbIndex db)
@@ -38,8 +40,6 @@ private:
     engine::Execution& execution_;
     engine::Session session_;
 };
-
-}  // namespace
 
 struct Database::State {
     std::shared_ptr<persistence::Env> env;

@@ -2,14 +2,17 @@
 
 namespace larder::persistence {
 
-Journal::Journal(Env& env, const Path& path, std::unique_ptr<Lock> lock, const Verdict& verdict)
+Journal::Journal(Env& env, const Path& path, std::unique_ptr<Lock> lock, const Verdict& verdict,
+                 std::optional<std::size_t> keep_generations)
     : env_(env),
       lock_(std::move(lock)),
       directory_(env, path, verdict.manifest),
       log_(verdict.last_seq.value_or(0)) {
     directory_.clean_up(verdict.leftovers);
+    if (keep_generations) directory_.set_keep_generations(*keep_generations);
     if (verdict.log_end && verdict.was_closed_cleanly) {
         change_manifest([&] { log_.switch_to(directory_.reopen_log()); });
+        save_manifest_if_room();
         return;
     }
     unsettled_end_ = verdict.log_end;
@@ -73,8 +76,8 @@ std::unique_ptr<PendingSnapshot> Journal::begin_generation(OrderedPool::Cores co
     return directory_.begin_snapshot(header, env_.now_ms(), cores);
 }
 
-void Journal::publish(PendingSnapshot& snapshot, std::size_t keep_generations) {
-    change_manifest([&] { directory_.publish(snapshot, keep_generations); });
+void Journal::publish(PendingSnapshot& snapshot) {
+    change_manifest([&] { directory_.publish(snapshot); });
 }
 
 void Journal::close() {
@@ -82,10 +85,14 @@ void Journal::close() {
     if (!log_.has_log()) return;
     log_.seal();
     directory_.set_log_length(log_.length());
+    // With no room, every commit is still on disk. The next open merely takes it for a crash.
+    save_manifest_if_room();
+}
+
+void Journal::save_manifest_if_room() {
     try {
         directory_.save();
     } catch (const Error& error) {
-        // Every commit is on disk. The next open merely cannot tell that the stop was clean.
         if (error.code() != ErrorCode::disk_full) throw;
     }
 }

@@ -21,7 +21,8 @@ public:
     };
 
     // Takes over from recovery. A full disk does not stop it: see make_writable().
-    Journal(Env& env, const Path& path, std::unique_ptr<Lock> lock, const Verdict& verdict);
+    Journal(Env& env, const Path& path, std::unique_ptr<Lock> lock, const Verdict& verdict,
+            std::optional<std::size_t> keep_generations);
 
     LogWriter& log() { return log_; }
     // Safe from any thread.
@@ -37,13 +38,14 @@ public:
     // out. One snapshot may be pending at a time.
     std::unique_ptr<PendingSnapshot> begin_generation(OrderedPool::Cores cores);
     // Writers may go on meanwhile.
-    void publish(PendingSnapshot& snapshot, std::size_t keep_generations);
+    void publish(PendingSnapshot& snapshot);
 
     // Releases the lock, even if it throws.
     void close();
 
 private:
     void start_first_log();
+    void save_manifest_if_room();
     void change_manifest(FunctionRef<void()> change);
 
     Env& env_;

@@ -1,9 +1,6 @@
 #include "persistence/log_writer.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
-#include <thread>
 #include <utility>
 
 #include "format/log_record.h"
@@ -12,9 +9,9 @@
 namespace larder::persistence {
 
 void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands) {
-    format::append_record(held_,
-                          {written_seq_ + ++held_count_, time_ms, synced_length_, db, commands},
-                          {log_.header.salt, log_.length + held_.size()});
+    format::append_record(
+        held_, {written_seq() + ++held_count_, time_ms, sync_.synced_length(), db, commands},
+        {log_.header.salt, log_.length + held_.size()});
 }
 
 void LogWriter::drop_held() {
@@ -51,7 +48,7 @@ void LogWriter::make_room(std::uint64_t size) {
         allocated_ = log_.length + size;
     }
     // A log as long as the manifest says passes for cleanly closed. From here on it must not.
-    if (was_trimmed) sync_or_fail();
+    if (was_trimmed) sync_.sync_now();
 }
 
 // The first sync of an allocated block must also record that it is in use. While syncs are small
@@ -59,7 +56,7 @@ void LogWriter::make_room(std::uint64_t size) {
 std::size_t LogWriter::zeros_due() const {
     constexpr std::uint64_t kMostZeros = 64 << 10;
     const std::uint64_t end = log_.length + held_.size();
-    if (end <= filled_ || end - synced_length_ > kMostZeros / 4) return 0;
+    if (end <= filled_ || end - sync_.synced_length() > kMostZeros / 4) return 0;
     return std::min({kMostZeros, bytes_written(), allocated_ - end});
 }
 
@@ -74,9 +71,7 @@ void LogWriter::write_held(std::size_t zeros_after) {
     }
     filled_ = std::max(filled_, log_.length + held_.size());
     log_.length += size;
-    // In this order, and a sync reads them in the other, so its length covers its commits.
-    written_length_.store(log_.length, std::memory_order_release);
-    written_seq_.store(written_seq_ + held_count_, std::memory_order_release);
+    sync_.note_written(written_seq() + held_count_, log_.length);
     bytes_written_.store(bytes_written_ + size, std::memory_order_relaxed);
     drop_held();
 }
@@ -87,17 +82,17 @@ void LogWriter::take_back_failed_write() {
         log_.file->truncate(log_.length);
     } catch (const Error& error) {
         fail(error);
-        throw_outcome_unknown();
+        sync_.throw_outcome_unknown();
     }
     allocated_ = filled_ = log_.length;
-    sync_or_fail();
+    sync_.sync_now();
 }
 
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
-    sync_through(written_seq_);
+    sync_through(written_seq());
     if (log_.length > sealed_length_) {
-        format::append_record(held_, {.seq = written_seq_, .synced_length = synced_length_},
+        format::append_record(held_, {.seq = written_seq(), .synced_length = sync_.synced_length()},
                               {log_.header.salt, log_.length});
         try {
             write_held(0);
@@ -111,103 +106,13 @@ void LogWriter::seal() {
     }
     log_.file->truncate(log_.length);
     allocated_ = filled_ = sealed_length_ = log_.length;
-    sync_or_fail();
+    sync_.sync_now();
 }
 
 void LogWriter::switch_to(OpenLog log) {
-    std::unique_lock lock(mutex_);
-    while (running_sync_.valid()) {
-        await_running_sync(lock);
-        lock.lock();
-    }
+    sync_.switch_to(*log.file, log.length);
     log_ = std::move(log);
-    written_length_ = synced_length_ = allocated_ = filled_ = sealed_length_ = log_.length;
-}
-
-void LogWriter::sync_or_fail() { wait_for_sync(~std::uint64_t{0}); }
-
-// Leaves the lock released. A condition variable would have all who wake queue up for it.
-void LogWriter::await_running_sync(std::unique_lock<std::mutex>& lock) {
-    const std::shared_future<void> sync = running_sync_;
-    lock.unlock();
-    sync.wait();
-}
-
-// The writers whom the last sync set free are about to be back. Without them they would split into
-// two groups that take turns, and each would wait for two syncs. It waits only while they
-// keep coming.
-void LogWriter::gather_waiters(std::unique_lock<std::mutex>& lock) {
-    using Clock = std::chrono::steady_clock;
-    constexpr std::chrono::microseconds kLongestLull(40);
-    constexpr std::chrono::microseconds kLongestWait(1000);
-    const std::size_t wanted = usual_waiters_;
-    if (new_waiters_ >= wanted) return;
-    lock.unlock();
-    const Clock::time_point start = Clock::now();
-    Clock::time_point last_arrival = start;
-    for (std::size_t seen = new_waiters_; seen < wanted;) {
-        std::this_thread::yield();
-        const Clock::time_point now = Clock::now();
-        if (const std::size_t count = new_waiters_; std::exchange(seen, count) != count)
-            last_arrival = now;
-        if (now - last_arrival > kLongestLull || now - start > kLongestWait) break;
-    }
-    lock.lock();
-}
-
-// One waiter syncs for all who have written so far, while the next batch gathers behind it. A
-// `seq` that has not been written asks for a sync of the caller's own.
-void LogWriter::wait_for_sync(std::uint64_t seq) {
-    std::unique_lock lock(mutex_);
-    ++new_waiters_;
-    while (running_sync_.valid() && seq > synced_seq_) {
-        await_running_sync(lock);
-        if (seq <= synced_seq_) return;
-        lock.lock();
-    }
-    if (seq <= synced_seq_) return;
-    // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
-    if (has_failed_) throw_outcome_unknown();
-
-    std::promise<void> end_of_sync;
-    running_sync_ = end_of_sync.get_future();
-    // A sync for its own sake has the other writers shut out.
-    if (seq <= written_seq_) gather_waiters(lock);
-    const std::size_t covered_waiters = new_waiters_.exchange(0);
-    const std::uint64_t covered_seq = written_seq_;
-    const std::uint64_t covered_length = written_length_;
-    lock.unlock();
-    bool is_synced = true;
-    try {
-        log_.file->sync();
-    } catch (const std::exception& error) {
-        is_synced = false;
-        fail(error);
-    }
-    lock.lock();
-    running_sync_ = {};
-    usual_waiters_ = covered_waiters + new_waiters_;
-    if (is_synced) {
-        synced_length_ = covered_length;
-        synced_seq_ = covered_seq;
-    }
-    lock.unlock();
-    end_of_sync.set_value();
-    if (!is_synced) throw_outcome_unknown();
-}
-
-void LogWriter::fail(const std::exception& cause) {
-    const std::lock_guard lock(mutex_);
-    if (has_failed_) return;
-    failure_.emplace(
-        ErrorCode::io,
-        fmt::format("writes are refused until the store is reopened: {}", cause.what()));
-    has_failed_ = true;
-}
-
-void LogWriter::throw_outcome_unknown() const {
-    throw OutcomeUnknown(
-        fmt::format("the outcome of the latest commits is unknown, and {}", failure()->what()));
+    allocated_ = filled_ = sealed_length_ = log_.length;
 }
 
 }  // namespace larder::persistence

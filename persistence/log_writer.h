@@ -2,16 +2,14 @@
 
 #include <atomic>
 #include <cstdint>
-#include <future>
 #include <memory>
-#include <mutex>
-#include <optional>
 #include <string>
 
 #include "format/file_header.h"
 #include "format/limits.h"
 #include "larder/error.h"
 #include "persistence/env.h"
+#include "persistence/shared_sync.h"
 
 namespace larder::persistence {
 
@@ -22,19 +20,13 @@ struct OpenLog {
     std::uint64_t length = 0;
 };
 
-// The latest commits may or may not be there on reopening.
-class OutcomeUnknown : public Error {
-public:
-    explicit OutcomeUnknown(const std::string& message) : Error(ErrorCode::io, message) {}
-};
-
-// Appends records to the newest log, and shares syncs among the threads that wait for them.
+// Appends records to the newest log.
 //
 // One thread at a time may call the first group of methods. The second is for any thread.
 class LogWriter {
 public:
     // It has no log until switch_to().
-    explicit LogWriter(std::uint64_t last_seq) : written_seq_(last_seq), synced_seq_(last_seq) {}
+    explicit LogWriter(std::uint64_t last_seq) : sync_(last_seq) {}
 
     bool has_log() const { return log_.file != nullptr; }
     const format::FileHeader& header() const { return log_.header; }
@@ -57,30 +49,23 @@ public:
     void switch_to(OpenLog log);
 
     // The last commit that has been flushed.
-    std::uint64_t written_seq() const { return written_seq_; }
+    std::uint64_t written_seq() const { return sync_.written_seq(); }
 
     // The bytes of all records flushed, in every log.
     std::uint64_t bytes_written() const { return bytes_written_; }
 
     // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
-    void sync_through(std::uint64_t seq) {
-        if (seq > synced_seq_) wait_for_sync(seq);
-    }
+    void sync_through(std::uint64_t seq) { sync_.sync_through(seq); }
 
-    // Once the log has failed, what is on disk is unknown, and only reopening can find out.
-    const Error* failure() const { return has_failed_ ? &*failure_ : nullptr; }
-    void fail(const std::exception& cause);
+    // Once the log has failed, it takes no more.
+    const Error* failure() const { return sync_.failure(); }
+    void fail(const std::exception& cause) { sync_.fail(cause); }
 
 private:
     void make_room(std::uint64_t size);
     std::size_t zeros_due() const;
     void write_held(std::size_t zeros_after);
     void take_back_failed_write();
-    void sync_or_fail();
-    void wait_for_sync(std::uint64_t seq);
-    void await_running_sync(std::unique_lock<std::mutex>& lock);
-    void gather_waiters(std::unique_lock<std::mutex>& lock);
-    [[noreturn]] void throw_outcome_unknown() const;
 
     OpenLog log_;
     std::uint64_t allocated_ = 0;
@@ -88,20 +73,8 @@ private:
     std::uint64_t sealed_length_ = 0;
     std::string held_;
     std::uint64_t held_count_ = 0;
-
-    std::atomic<std::uint64_t> written_seq_;
-    std::atomic<std::uint64_t> written_length_ = 0;
     std::atomic<std::uint64_t> bytes_written_ = 0;
-
-    std::mutex mutex_;  // Guards changes to the rest, and to `log_.file`.
-    std::shared_future<void> running_sync_;
-    // Those who have come to wait since a sync last began, and all who waited when one last ended.
-    std::atomic<std::size_t> new_waiters_ = 0;
-    std::size_t usual_waiters_ = 0;
-    std::atomic<std::uint64_t> synced_seq_;
-    std::atomic<std::uint64_t> synced_length_ = 0;
-    std::optional<Error> failure_;
-    std::atomic<bool> has_failed_ = false;
+    SharedSync sync_;
 };
 
 }  // namespace larder::persistence

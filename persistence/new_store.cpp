@@ -47,7 +47,7 @@ std::shared_ptr<SnapshotWriter> NewStore::begin(std::uint64_t seq, std::int64_t 
 }
 
 void NewStore::finish() {
-    directory_.value().publish(*snapshot_, 1);
+    directory_.value().publish(*snapshot_);
     is_finished_ = true;
 }
 

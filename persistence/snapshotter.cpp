@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <shared_mutex>
+#include <thread>
 
 #include "persistence/new_store.h"
 
@@ -12,6 +13,8 @@ constexpr std::int64_t kFirstBackOffMs = 1000;
 constexpr std::int64_t kLongestBackOffMs = 5 * 60 * 1000;
 // Every crash adds a log, however short.
 constexpr std::size_t kMostLogs = 16;
+constexpr int kStepsInLongTurn = 8;
+constexpr std::chrono::microseconds kWritersTurn(500);
 
 }  // namespace
 
@@ -21,7 +24,6 @@ Snapshotter::Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, Jour
       engine_(engine),
       lock_(lock),
       journal_(journal),
-      keep_generations_(options.keep_generations),
       after_log_bytes_(options.snapshot_after_log_bytes),
       pacing_(pacing) {}
 
@@ -109,6 +111,19 @@ void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer
     writer_ = writer;
 }
 
+// Handing the lock over costs more than a step or a commit does. So while writers keep coming, both
+// sides take longer turns.
+bool Snapshotter::walk_one_turn() {
+    bool has_more = cut_->step(pacing_.step_size);
+    for (int steps = 1;
+         has_more && has_busy_writers_ && steps < kStepsInLongTurn && writer_->queued_bytes() == 0;
+         ++steps) {
+        has_more = cut_->step(pacing_.step_size);
+    }
+    has_busy_writers_ = lock_.has_writer();
+    return has_more;
+}
+
 // A walk goes on to its end even after the file has failed, to leave every entry's mark right.
 bool Snapshotter::walk_some() {
     bool has_more = false;
@@ -116,10 +131,12 @@ bool Snapshotter::walk_some() {
     try {
         const std::shared_lock no_writers(lock_);
         lock_.check_usable();
-        has_more = cut_->step(pacing_.step_size);
+        has_more = walk_one_turn();
     } catch (const std::exception&) {
         failure = std::current_exception();
     }
+    if (has_busy_writers_ && writer_->queued_bytes() == 0)
+        std::this_thread::sleep_for(kWritersTurn);
     writer_->write_queued();
     if (has_more) return true;
 
@@ -131,12 +148,24 @@ bool Snapshotter::walk_some() {
     return false;
 }
 
+// Writers will wait for the sync of what is left. More comes in during each sync, but less each
+// time.
+void Snapshotter::sync_most_of_log() {
+    constexpr int kMostSyncs = 6;
+    constexpr std::uint64_t kLittle = 256 << 10;
+    LogWriter& log = journal_->log();
+    for (int syncs = 0; syncs < kMostSyncs; ++syncs) {
+        const std::uint64_t written_before = log.bytes_written();
+        log.sync_through(log.written_seq());
+        if (log.bytes_written() - written_before <= kLittle) return;
+    }
+}
+
 void Snapshotter::begin_snapshot(OrderedPool::Cores cores) {
     is_running_ = true;
     is_scheduled_ = false;
     note_outcome([&] {
-        // Most of the old log reaches the disk here, before any writer has to wait.
-        journal_->log().sync_through(journal_->log().written_seq());
+        sync_most_of_log();
         cut([&] {
             pending_ = journal_->begin_generation(cores);
             return std::shared_ptr<SnapshotWriter>(pending_, &pending_->writer());
@@ -147,7 +176,7 @@ void Snapshotter::begin_snapshot(OrderedPool::Cores cores) {
 bool Snapshotter::advance_snapshot() {
     note_outcome([&] {
         if (walk_some()) return;
-        journal_->publish(*pending_, keep_generations_);
+        journal_->publish(*pending_);
         pending_.reset();
     });
     return pending_ != nullptr;

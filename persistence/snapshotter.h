@@ -59,6 +59,8 @@ private:
     bool is_due();
     void cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer);
     bool walk_some();
+    bool walk_one_turn();
+    void sync_most_of_log();
     void begin_snapshot(OrderedPool::Cores cores);
     bool advance_snapshot();
     void finish_quietly();
@@ -68,13 +70,13 @@ private:
     engine::Engine& engine_;
     StoreLock& lock_;
     Journal* journal_;
-    std::size_t keep_generations_;
     std::uint64_t after_log_bytes_;
     Pacing pacing_;
 
     std::mutex turn_;  // Held by whoever is driving the work. Guards this group.
     std::shared_ptr<PendingSnapshot> pending_;
     bool is_shut_down_ = false;
+    bool has_busy_writers_ = false;
     std::int64_t back_off_ms_ = 0;
     std::int64_t not_before_ms_ = 0;
 

@@ -41,7 +41,7 @@ void refuse_redis_data(Env& env, const Path& directory) {
 }
 
 Options checked(const Options& options) {
-    if (options.keep_generations > 0) return options;
+    if (options.keep_generations != 0U) return options;
     throw Error(ErrorCode::bad_argument, "keep_generations must be at least 1");
 }
 
@@ -81,8 +81,10 @@ std::unique_ptr<Journal> Store::open_files(const Path& directory) {
     engine_.keyspace_for_upkeep().disposal().finish();
     opening_seq_ = verdict.last_seq.value_or(0);
     // The path must stay right if the process changes its working directory.
-    if (lock)
-        return std::make_unique<Journal>(env_, env_.absolute(directory), std::move(lock), verdict);
+    if (lock) {
+        return std::make_unique<Journal>(env_, env_.absolute(directory), std::move(lock), verdict,
+                                         options_.keep_generations);
+    }
     if (!verdict.manifest)
         throw Error(ErrorCode::io, fmt::format("{} holds no store", directory.string()));
     return nullptr;

@@ -15,8 +15,9 @@ using format::FileKind;
 using format::ListedFile;
 using format::Manifest;
 
-// Takes the generations beyond `keep` out of the manifest, and returns their files.
-std::vector<ListedFile> retire_generations(Manifest& manifest, std::size_t keep) {
+// Takes the generations that are not to be kept out of the manifest, and returns their files.
+std::vector<ListedFile> retire_generations(Manifest& manifest) {
+    const std::uint64_t keep = manifest.keep_generations;
     std::vector<ListedFile> retired;
     const auto retire_first = [&](std::vector<ListedFile>& files) {
         retired.push_back(files.front());
@@ -123,6 +124,10 @@ void StoreDirectory::set_log_length(std::uint64_t length) {
     has_unsaved_change_ |= std::exchange(manifest_.logs.back().length, length) != length;
 }
 
+void StoreDirectory::set_keep_generations(std::uint64_t count) {
+    has_unsaved_change_ |= std::exchange(manifest_.keep_generations, count) != count;
+}
+
 void StoreDirectory::save() {
     if (has_unsaved_change_) replace_manifest(manifest_);
 }
@@ -174,11 +179,11 @@ std::unique_ptr<PendingSnapshot> StoreDirectory::begin_snapshot(const FileHeader
     return std::make_unique<PendingSnapshot>(env_, path_, header, created_ms, cores);
 }
 
-void StoreDirectory::publish(PendingSnapshot& snapshot, std::size_t keep_generations) {
+void StoreDirectory::publish(PendingSnapshot& snapshot) {
     snapshot.listed_.length = snapshot.writer_.finish();
     Manifest manifest = manifest_;
     manifest.snapshots.push_back(snapshot.listed_);
-    const std::vector<ListedFile> retired = retire_generations(manifest, keep_generations);
+    const std::vector<ListedFile> retired = retire_generations(manifest);
     snapshot.file_.file().sync();
     list_or_discard(snapshot.listed_.header, [&] {
         snapshot.file_.publish();

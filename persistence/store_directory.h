@@ -20,7 +20,7 @@ void create_directories(Env& env, const Path& directory);
 // Replacing the manifest failed at a point where either the old or the new one may be in force.
 class ManifestInDoubt : public Error {
 public:
-    explicit ManifestInDoubt(const Error& cause) : Error(cause) {}
+    explicit ManifestInDoubt(const Error& cause) : Error(ErrorCode::io, cause.what()) {}
 };
 
 // A snapshot that is being written. Unless it is published, it leaves nothing behind.
@@ -62,8 +62,9 @@ public:
     // Opens it after an unclean stop and puts its valid part on disk. It then takes no more.
     void settle_log(const LogEnd& end);
 
-    // Notes that the newest log is on disk up to `length`. The next manifest written will say so.
+    // These two go into the next manifest written. The newest log must be on disk up to `length`.
     void set_log_length(std::uint64_t length);
+    void set_keep_generations(std::uint64_t count);
     // Writes the manifest, if it has changed.
     void save();
 
@@ -75,8 +76,8 @@ public:
     std::unique_ptr<PendingSnapshot> begin_snapshot(const format::FileHeader& header,
                                                     std::int64_t created_ms,
                                                     OrderedPool::Cores cores);
-    // Completes and lists the snapshot, then deletes the generations beyond `keep_generations`.
-    void publish(PendingSnapshot& snapshot, std::size_t keep_generations);
+    // Completes and lists the snapshot, then deletes the generations that are not to be kept.
+    void publish(PendingSnapshot& snapshot);
 
 private:
     format::FileHeader next_header(format::FileKind kind, std::uint64_t base_seq);

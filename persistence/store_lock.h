@@ -53,10 +53,13 @@ public:
         return writers;
     }
     void shut_out_readers(std::unique_lock<std::mutex> writers) {
+        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
         ::pthread_rwlock_wrlock(&data_);
         writers.release();
-        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
     }
+
+    // Whether one holds the lock, or is waiting for the readers to leave.
+    bool has_writer() const { return writer_.load(std::memory_order_relaxed) != std::thread::id(); }
 
     // Throws where the caller would otherwise wait for itself.
     void check_not_held() const {
@@ -81,8 +84,7 @@ private:
         using Clock = std::chrono::steady_clock;
         constexpr std::chrono::microseconds kLongestSpin(10);
         for (const Clock::time_point end = Clock::now() + kLongestSpin; Clock::now() < end;) {
-            if (writer_.load(std::memory_order_relaxed) == std::thread::id() && writers.try_lock())
-                return;
+            if (!has_writer() && writers.try_lock()) return;
         }
         writers.lock();
     }
@@ -94,12 +96,12 @@ private:
     std::atomic<bool> is_retired_ = false;
 };
 
-inline Error database_closed() { return {ErrorCode::bad_argument, "the database is closed"}; }
+inline Error database_closed() { return {ErrorCode::closed, "the database is closed"}; }
 
-// Why a store is retired when a change to its memory has been cut off halfway.
-inline Error out_of_memory() {
-    return {ErrorCode::limit,
-            "memory ran out, and a write was not stored; reopen the store to go on"};
+// A change to memory has been cut off halfway. That write fails with ErrorCode::limit, and the
+// store is retired with ErrorCode::closed.
+inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
+    return {code, "memory ran out, and a write was not stored; reopen the store to go on"};
 }
 
 }  // namespace larder::persistence

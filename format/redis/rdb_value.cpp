@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "format/compact_image.h"
 #include "format/text.h"
 
 namespace larder::format {

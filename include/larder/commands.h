@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <initializer_list>
 #include <optional>
@@ -30,6 +31,7 @@ public:
     Strings(std::span<const std::string> all) : strings_(all.data()), size_(all.size()) {}
     Strings(const std::vector<std::string>& all) : Strings(std::span(all)) {}
     // NOLINTEND(google-explicit-constructor)
+    Strings(std::nullptr_t) = delete;
 
     std::size_t size() const { return size_; }
     std::string_view operator[](std::size_t index) const {
@@ -52,8 +54,8 @@ using MemberScore = std::pair<std::string, double>;
 // and this holds for all of them:
 //
 // - Keys and values are arbitrary bytes. Arguments are borrowed for the call; results are owned.
-// - Each call is atomic. One that throws Error has changed nothing, unless the error says that its
-//   outcome is unknown.
+// - Each call is atomic. One that throws Error has changed nothing, unless its
+//   outcome_unknown() is true.
 // - On a Database, any thread may call. Reads run in parallel. On return, all that the call
 //   changed or saw is as safe as Options::sync promises.
 // - On a Transaction, only its function's thread may call, and nothing is durable, or visible to
@@ -150,12 +152,14 @@ public:
     std::optional<MemberScore> zpopmax(std::string_view key);
     Scan<MemberScore> zscan(std::string_view key, std::string_view pattern = "*");
 
-protected:
+private:
+    friend class Database;
+    friend class Transaction;
+
     Commands() = default;
     Commands(Commands&&) = default;
     Commands& operator=(Commands&&) = default;
 
-private:
     virtual Reply run(std::span<const std::string_view> words) = 0;
 
     // As run(), for a typed method: it throws rather than queue the command after MULTI.

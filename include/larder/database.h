@@ -15,14 +15,14 @@
 
 namespace larder {
 
-// The unfinished end of a log, left by a crash, that opening passed over.
+// The unfinished end of a log, left by a crash, that opening passed over. It may gain members.
 struct TornTail {
     std::string file;  // A name inside the store's directory.
     std::uint64_t offset = 0;
     std::uint64_t bytes = 0;
 };
 
-// One of Redis's keyspace events. Its views last until the listener returns.
+// One of Redis's keyspace events. Its views last until the listener returns. It may gain members.
 struct Event {
     std::string_view name;  // Such as "sadd", "del" or "expired".
     int db;
@@ -33,7 +33,7 @@ using Listener = std::function<void(const Event&)>;
 
 // What Database::transaction() hands to its function. It lasts until that returns.
 class Transaction : public Commands {
-protected:
+    friend class OpenTransaction;
     Transaction() = default;
 };
 

@@ -13,9 +13,10 @@ enum class ErrorCode {
     read_only,     // A write to a store that was opened read-only.
     limit,         // Past a documented limit, or out of memory. Nothing was stored.
     disk_full,     // The commit was undone. Writes work again once there is room.
-    io,            // A system call failed. The message says when a commit's outcome is unknown.
+    io,            // A system call failed. See Error::outcome_unknown().
     damaged,       // A file failed its checks. The message names it and the offset.
     unsupported,   // A sound file that this release cannot read, or a Redis feature it lacks.
+    closed,        // The Database is closed, or an earlier write ran out of memory. Open it again.
 };
 
 // What every failing call throws. For a command that Redis would refuse too, what() is Redis's
@@ -24,10 +25,21 @@ class Error : public std::runtime_error {
 public:
     Error(ErrorCode code, const std::string& message) : std::runtime_error(message), code_(code) {}
 
+    static Error with_unknown_outcome(const std::string& message) {
+        Error error(ErrorCode::io, message);
+        error.outcome_unknown_ = true;
+        return error;
+    }
+
     ErrorCode code() const noexcept { return code_; }
+
+    // Whether the disk failed in the middle of a commit, which may then be there, whole, when the
+    // store is next opened. Look before you repeat it.
+    bool outcome_unknown() const noexcept { return outcome_unknown_; }
 
 private:
     ErrorCode code_;
+    bool outcome_unknown_ = false;
 };
 
 }  // namespace larder

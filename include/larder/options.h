@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
 namespace larder {
 
@@ -35,8 +36,9 @@ struct Options {
     bool read_only = false;
 
     // How many snapshots to keep, each with the logs after it, counting the current one. With 1,
-    // a snapshot discards all history, and damage to it cannot be made good.
-    std::size_t keep_generations = 2;
+    // a snapshot discards all history, and damage to it cannot be made good. The store remembers
+    // it, so that a program that does not set it deletes no history. A new store keeps 2.
+    std::optional<std::size_t> keep_generations{};
 
     // A snapshot starts in the background once the logs since the last one are larger than both
     // this and that snapshot. 0 turns that off.

@@ -7,6 +7,7 @@
 namespace larder {
 
 // A command's answer. It owns its bytes. `type` says which of the other members holds the value.
+// Later releases may add types and members.
 struct Reply {
     enum class Type {
         null,     // No such key or element.

@@ -14,7 +14,7 @@ namespace persistence {
 class SimulatedMachine;
 }
 
-// What can befall a simulated disk.
+// What can befall a simulated disk. Later releases may add faults.
 enum class DiskFault {
     // The call fails with ENOSPC or EIO. A write may have written a part first. A sync drops the
     // dirty pages as Linux does: they can still be read for a while, but will never reach the disk.
@@ -39,6 +39,10 @@ enum class DiskFault {
 class SimulatedDisk {
 public:
     explicit SimulatedDisk(std::uint64_t seed);
+    ~SimulatedDisk() = default;
+    // A moved-from disk may only be destroyed or assigned to.
+    SimulatedDisk(SimulatedDisk&&) noexcept = default;
+    SimulatedDisk& operator=(SimulatedDisk&&) noexcept = default;
 
     // As Database::open(). No real file is touched.
     Database open(const std::filesystem::path& directory, const Options& options = {});

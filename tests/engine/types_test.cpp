@@ -7,6 +7,7 @@
 #include "engine/types/list.h"
 #include "engine/types/set_algebra.h"
 #include "engine/types/sorted_set.h"
+#include "format/compact_image.h"
 #include "tests/support/testing.h"
 
 namespace larder::test {

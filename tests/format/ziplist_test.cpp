@@ -1,5 +1,6 @@
 #include "engine/encodings/ziplist.h"
 
+#include "format/compact_image.h"
 #include "format/key_stream.h"
 #include "tests/support/testing.h"
 

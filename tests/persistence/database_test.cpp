@@ -3,6 +3,7 @@
 
 #include <thread>
 
+#include "larder/testing.h"
 #include "tests/support/stores.h"
 
 namespace larder::test {
@@ -35,6 +36,7 @@ TEST_F(DatabaseTest, RepliesAreTyped) {
     EXPECT_EQ(ask(db, "GET ''"), "\"\"");
     db.close();
     EXPECT_STREQ(thrown_by([&] { db.snapshot(); }).what(), "the database is closed");
+    EXPECT_EQ(thrown_by([&] { db.get("k"); }).code(), ErrorCode::closed);
 }
 
 TEST_F(DatabaseTest, ASnapshotKeepsEncodingsWhateverTheLimitsNow) {
@@ -165,6 +167,17 @@ TEST_F(DatabaseTest, KeepsTheGenerationsAskedFor) {
     EXPECT_THAT(names_in(path), ElementsAre("000008.snap", "000009.aol", "MANIFEST"));
     EXPECT_EQ(data_of(path).at("0/n"), "string expiry=-1 \"3\"");
     EXPECT_EQ(code_of_open({.keep_generations = 0}), ErrorCode::bad_argument);
+}
+
+TEST_F(DatabaseTest, OpeningWithDefaultsDeletesNoHistory) {
+    SimulatedDisk disk(1);
+    disk.open("store").close();
+    const Database killed = disk.open("store", {.keep_generations = 4});
+    disk.power_loss();
+    Database db = disk.open("store");
+    for (int i = 0; i < 6; ++i) run_all(db, {"INCR n", "SAVE"});
+    disk.copy_out("store", path);
+    EXPECT_THAT(names_in(path), testing::Contains(testing::EndsWith(".snap")).Times(4));
 }
 
 TEST_F(DatabaseTest, CleanReopeningGoesOnInTheSameLog) {

@@ -146,6 +146,7 @@ TEST_F(Faults, RunningOutOfMemoryRetiresTheStoreOnlyInAWrite) {
     EXPECT_EQ(ask(store, "INCR n"), "1");
     EXPECT_EQ(run_out_in({"INCR", "n"}), ErrorCode::limit);
     EXPECT_THAT(thrown_by([&] { ask(store, "GET n"); }).what(), HasSubstr("reopen"));
+    EXPECT_EQ(thrown_by([&] { ask(store, "GET n"); }).code(), ErrorCode::closed);
     store.close();
     EXPECT_EQ(data_of(path).at("0/n"), "string expiry=-1 \"1\"");
 }
@@ -154,7 +155,8 @@ TEST_F(Faults, AFailedSyncIsNeverRetried) {
     Store store(env, path, {});
     ask(store, "SET a 1");
     fail("sync", ErrorCode::io, 0, 1);
-    EXPECT_THAT(thrown_by([&] { ask(store, "SET b 2"); }).what(), HasSubstr("unknown"));
+    EXPECT_TRUE(thrown_by([&] { ask(store, "SET b 2"); }).outcome_unknown());
+    EXPECT_FALSE(thrown_by([&] { ask(store, "SET c 3"); }).outcome_unknown());
     EXPECT_THAT(calls_during([&] {
                     EXPECT_THAT(thrown_by([&] { ask(store, "SET c 3"); }).what(),
                                 HasSubstr("until the store is reopened"));

@@ -20,8 +20,8 @@ Examples:
   kvcheck export data --to dump.rdb
   kvcheck repair data --into repaired
 
-Exit status: 0 sound; 1 damaged, or for diff, different; 2 bad usage, an unreadable path or an
-unknown kind of file; 3 sound, but unsupported.)";
+Exit status: 0 sound; 1 damaged, or for diff, different; 2 bad usage, an unreadable path, an
+unknown kind of file, or no room; 3 sound, but unsupported.)";
 
 struct Arguments {
     std::string path;
@@ -47,13 +47,19 @@ void add_name_filters(CLI::App& app, KeyFilter& filter) {
         ->type_name("A-B");
 }
 
+std::vector<std::string> type_names() {
+    std::vector<std::string> names;
+    names.reserve(format::kTypeCount);
+    for (std::size_t type = 0; type < format::kTypeCount; ++type)
+        names.emplace_back(name_of(static_cast<format::Type>(type)));
+    return names;
+}
+
 void add_filters(CLI::App& app, Selection& selection) {
     KeyFilter& filter = selection.filter;
     add_name_filters(app, filter);
     app.add_option("--type", filter.type, "Only the keys of this type")
-        ->transform(
-            CLI::IsMember({"string", "list", "set", "hash", "zset", "stream", "array", "module"},
-                          CLI::ignore_case))
+        ->transform(CLI::IsMember(type_names(), CLI::ignore_case))
         ->type_name("TYPE");
     app.add_flag_callback(
         "--live", [&] { filter.live_at_ms = persistence::system_env().now_ms(); },

@@ -81,8 +81,7 @@ private:
                 throw BrokenPromise(
                     fmt::format("an error that no fault explains: {}", error.what()));
             }
-            is_outcome_unknown_ =
-                has_crashed() || Bytes(error.what()).find("unknown") != Bytes::npos;
+            is_outcome_unknown_ = has_crashed() || error.outcome_unknown();
             return false;
         }
     }

@@ -88,13 +88,14 @@ bool Client::run_together() {
             batch.run(session_, *command, words, reply_);
         }
         seq_ = std::max(seq_, batch.write());
-    } catch (const persistence::OutcomeUnknown& error) {
+    } catch (const Error& error) {
         output_.resize(output_size);
-        for (std::size_t i = 0; i < count; ++i) reply_.error(error);
-    } catch (const Error&) {
-        requests_.go_back_to(start);
-        output_.resize(output_size);
-        commands_to_run_alone_ = std::exchange(count, 0);
+        if (error.outcome_unknown()) {
+            for (std::size_t i = 0; i < count; ++i) reply_.error(error);
+        } else {
+            requests_.go_back_to(start);
+            commands_to_run_alone_ = std::exchange(count, 0);
+        }
     }
     held_reply_count_ += count;
     server_.command_count += count;
