@@ -5,6 +5,7 @@ project(larder
     LANGUAGES CXX)
 
 option(LARDER_BUILD_TOOLS "Build the programs" ${PROJECT_IS_TOP_LEVEL})
+option(LARDER_INSTALL "Install the library, and the programs if they are built" ${PROJECT_IS_TOP_LEVEL})
 option(LARDER_WARNINGS_AS_ERRORS "Stop at any compiler warning" OFF)
 option(LARDER_FUZZ "Build the fuzz targets, which needs Clang and the sanitizers" OFF)
 if(PROJECT_IS_TOP_LEVEL)
@@ -21,7 +22,9 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
 find_package(Threads REQUIRED)
 find_package(Boost 1.74 REQUIRED CONFIG)
-find_package(fmt 9 REQUIRED)
+if(NOT TARGET fmt::fmt)
+    find_package(fmt 9 REQUIRED)
+endif()
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(larder_zstd REQUIRED IMPORTED_TARGET libzstd>=1.4)
 pkg_check_modules(larder_xxhash REQUIRED libxxhash>=0.8)
@@ -39,6 +42,9 @@ if(LARDER_FUZZ)
 endif()
 
 function(larder_enable_warnings target)
+    if(NOT larder_IS_TOP_LEVEL)
+        return()
+    endif()
     target_compile_options(${target} PRIVATE
         -Wall -Wextra -Wpedantic -Wconversion -Wsign-conversion -Wshadow -Wnon-virtual-dtor
         # GCC 12 sees overlaps in std::string that are not there (GCC bug 105329).
@@ -77,12 +83,15 @@ set_target_properties(larder PROPERTIES
 target_compile_features(larder PUBLIC cxx_std_20)
 target_include_directories(larder PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_link_libraries(larder PRIVATE fmt::fmt ${codec_libraries} Threads::Threads)
+if(BUILD_SHARED_LIBS)
+    set(exports ${PROJECT_SOURCE_DIR}/packaging/exports.map)
+    target_link_options(larder PRIVATE LINKER:--version-script=${exports})
+    set_target_properties(larder PROPERTIES LINK_DEPENDS ${exports})
+endif()
 
 # The same code with its inner headers, for the programs and the tests.
 add_library(larder_internal STATIC EXCLUDE_FROM_ALL ${layer_objects})
 target_link_libraries(larder_internal PUBLIC larder_settings ${codec_libraries})
-
-include(cmake/install.cmake)
 
 if(LARDER_BUILD_TOOLS)
     add_subdirectory(tools)
@@ -92,5 +101,12 @@ if(LARDER_BUILD_TOOLS)
         add_subdirectory(tools/bench)
         add_subdirectory(examples)
         add_subdirectory(tests)
+    endif()
+endif()
+
+if(LARDER_INSTALL)
+    include(packaging/install.cmake)
+    if(PROJECT_IS_TOP_LEVEL)
+        include(packaging/debian.cmake)
     endif()
 endif()

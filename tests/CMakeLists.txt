@@ -50,12 +50,15 @@ add_executable(larder_tests
     tools/shell_test.cpp
     end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
-    end_to_end/recipes_test.cpp
+    end_to_end/examples_test.cpp
+    end_to_end/manual_test.cpp
     end_to_end/redis_files_test.cpp
+    end_to_end/released_stores_test.cpp
     end_to_end/server_test.cpp
     end_to_end/workload_test.cpp)
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
-add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash)
+add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
+    crash_test job_queue leaderboard)
 
 target_precompile_headers(larder_tests PRIVATE
     <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)
@@ -71,5 +74,10 @@ add_test(NAME Demo COMMAND ${CMAKE_COMMAND} -E env --modify
 if(NOT is_sanitized)
     add_test(NAME StatsPage COMMAND /usr/bin/python3 ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/stats_page.py
         ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
-    add_test(NAME Install COMMAND ${PROJECT_SOURCE_DIR}/scripts/check-install.sh ${PROJECT_BINARY_DIR})
+    foreach(way tree deb)
+        add_test(NAME Install.${way}
+            COMMAND ${PROJECT_SOURCE_DIR}/scripts/install/${way}.sh ${PROJECT_BINARY_DIR})
+        # Both write the build's list of installed files.
+        set_tests_properties(Install.${way} PROPERTIES RESOURCE_LOCK install)
+    endforeach()
 endif()

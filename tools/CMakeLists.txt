@@ -23,7 +23,6 @@ function(larder_program target name)
     set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name})
     target_link_libraries(${target} PRIVATE larder_tools_common)
     larder_enable_warnings(${target})
-    install(TARGETS ${target})
 endfunction()
 
 larder_program(larder_shell larder

@@ -17,6 +17,8 @@ namespace larder::tools {
 // Returns false if it has answered --help or --version, and there is no more to do.
 inline bool parse_command_line(CLI::App& app, std::vector<std::string> arguments) {
     app.set_version_flag("--version", app.get_name() + " " LARDER_VERSION, "Print the version");
+    app.get_formatter()->label("TEXT", "");
+    app.get_formatter()->label("REQUIRED", "(required)");
     std::ranges::reverse(arguments);  // As CLI11 wants them.
     try {
         app.parse(arguments);

@@ -83,7 +83,8 @@ int run(std::vector<std::string> words) {
     damaging.add_option("PATH", damage.input, "What to copy; it is not changed")->required();
     damaging.add_option("--into", damage.output, "A new path")->required()->type_name("COPY");
     damaging.add_option("--how", damage.how, "A flipped bit, 512 zeroed bytes, or a cut tail")
-        ->check(CLI::IsMember({"flip", "zero", "cut"}));
+        ->check(CLI::IsMember({"flip", "zero", "cut"}))
+        ->type_name("HOW");
     damaging.add_option("--file", damage.file, "Which file of a store")->type_name("NAME");
     tools::add_count_option(damaging, "--offset", damage.offset, "Where in the file");
     for (CLI::App* subcommand : {&simulating, &killing, &damaging}) {

@@ -1,8 +1,40 @@
-// Runs the commands in docs/recipes.md as they are written.
+// Runs the commands in the manual as they are written. scripts/install/tree.sh runs its C++.
 #include "tests/support/kvcheck.h"
 
 namespace larder::test {
 namespace {
+
+// Each block of shell under that heading.
+std::string script_in(const std::string& file, const std::string& heading) {
+    const std::string page = read_file(LARDER_SOURCE_DIR "/docs/" + file);
+    const size_t start = page.find("# " + heading + "\n");
+    const std::string section = page.substr(start, page.find("\n## ", start) - start);
+    std::string script;
+    for (size_t at = 0; (at = section.find("```sh\n", at)) != std::string::npos; at += 6) {
+        script += section.substr(at + 6, section.find("```", at + 6) - at - 6);
+    }
+    return script;
+}
+
+TEST(Manual, TheShell) {
+    const TempDir dir;
+    EXPECT_EQ(shell(dir.path(), script_in("larder.md", "The larder shell")).output,
+              "2\n[\"grace\",9,\"ada\",12.5]\n");
+}
+
+TEST(Manual, MovingInAndOut) {
+    const TempDir dir;
+    harness::RedisServer redis(dir.path());
+    for (const Argv& words : {Argv{"SET", "greeting", "hello"}, {"SAVE"}, {"DEL", "greeting"}})
+        redis.command(words);
+    const Outcome outcome =
+        shell(dir.path(), "redis-cli() { command redis-cli -s " + redis.socket().string() +
+                              " \"$@\"; }\n" + script_in("redis.md", "Moving in") +
+                              "mv dump.rdb original.rdb\n" + script_in("redis.md", "Moving out"));
+    EXPECT_EQ(outcome.status, 0) << outcome.errors;
+    EXPECT_EQ(kvcheck({"diff", dir / "original.rdb", dir / "dump.rdb"}).status, 0);
+    EXPECT_EQ(redis.command({"GET", "greeting"}).string, "hello");
+}
 
 class Recipes : public testing::Test {
 protected:
@@ -17,16 +49,8 @@ protected:
         redis.shut_down();
     }
 
-    // Each block of shell under that heading.
     Outcome follow(const std::string& heading) {
-        const std::string page = read_file(LARDER_SOURCE_DIR "/docs/recipes.md");
-        const size_t start = page.find("## " + heading + "\n");
-        const std::string section = page.substr(start, page.find("\n## ", start) - start);
-        std::string script;
-        for (size_t at = 0; (at = section.find("```sh\n", at)) != std::string::npos; at += 6) {
-            script += section.substr(at + 6, section.find("```", at + 6) - at - 6);
-        }
-        return shell(dir.path(), script);
+        return shell(dir.path(), script_in("recipes.md", heading));
     }
 
     TempDir dir;
