@@ -28,8 +28,11 @@ public:
                 (kind == PathKind::file && env.open(name, OpenMode::read)->size() == 0)) {
                 continue;
             }
-            throw Error(ErrorCode::bad_argument,
-                        name.string() + " already holds data; name a new file");
+            throw Error(
+                ErrorCode::bad_argument,
+                name.string() +
+                    (kind == PathKind::directory ? " is a directory" : " already holds data") +
+                    "; name a new file");
         }
     }
 

@@ -140,9 +140,10 @@ Error system_error(Bytes action, const Path& path, int error_number) {
 }
 
 Error locked_error(const Path& lock_file) {
-    return {ErrorCode::locked, fmt::format("the store in {} is locked by another writer; close "
-                                           "that one, or open the store read-only",
-                                           lock_file.parent_path().string())};
+    return {ErrorCode::locked,
+            fmt::format("the store in {} is locked by another writer; until that one closes, it "
+                        "can only be read, as with 'larder --read-only'",
+                        lock_file.parent_path().string())};
 }
 
 Descriptor::Descriptor(const Path& path, int flags)

@@ -43,6 +43,9 @@ completes '--port --password-file' larder-server data --p
 completes 'everysec' larder --sync e
 completes '' larder --sync no da
 completes 'ZREVRANK' larder --sync no data ZREVRANK
+completes 'ZREVRANK' larder --sync = no data ZREVRANK
+completes '--json' kvcheck data --j
+completes '' larder data GET --
 completes 'sismember' larder data sis
 
 # The C++ in the manual compiles and runs. A page's fragments make one main().

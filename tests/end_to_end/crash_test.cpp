@@ -17,5 +17,10 @@ TEST(Kvcrash, SimulatedCrashesAndASweepBreakNoPromise) {
 }
 TEST(Kvcrash, RealKillsBreakNoPromise) { expect_every_promise_holds("kill", "60"); }
 
+TEST(Kvcrash, EvenOneKillHasCommitsToCheck) {
+    const auto outcome = harness::run({harness::program("kvcrash"), "kill", "--runs", "1"});
+    EXPECT_THAT(outcome.output, testing::ContainsRegex("\n[1-9][0-9]* commits"));
+}
+
 }  // namespace
 }  // namespace larder::test

@@ -76,6 +76,13 @@ TEST_F(Kvcheck, WhatItCannotReadIsStatus2) {
              {{"dump", path, "--db", "-1"}, "--db"},
              {{"replay", path}, "--into"},
              {{"replay", path, "--into", path}, "already holds data"},
+             {{"replay", path, "--into", path / "new/"}, "is inside"},
+             {{"export", path, "--to", path / "000099.aol"}, "is inside"},
+             {{"stats", path, "--html", dir / "absent/.." / path.filename() / "page"}, "is inside"},
+             {{"export", snapshot, "--to", path}, "is a directory"},
+             {{"replay", path, "--to", copy}, "unknown option --to"},
+             {{"dump", path, "--json", "--format", "csv"}, "excludes"},
+             {{""}, "the path is empty"},
              {{"replay", path, "--into", copy, "--until-time", "2026-01-01T00:00"}, "ambiguous"},
              {{"replay", snapshot, "--into", copy, "--until-seq", "3"}, "only sequence number 10"},
              {{}, "subcommand"}}) {

@@ -129,7 +129,7 @@ TEST_F(Shell, InputThatIsCutOffRunsNoHalfCommandOrTransaction) {
     EXPECT_THAT(data_of(path), ElementsAre(testing::Key("0/a")));
 }
 
-TEST_F(Shell, AClosedPipeOrASignalEndsItQuietlyAndCleanly) {
+TEST_F(Shell, AClosedPipeOrASignalEndsItCleanly) {
     for (const int signal_number : {SIGPIPE, SIGINT, SIGTERM}) {
         Process shell({program("larder"), path}, {.errors = dir / "errors"});
         shell.write("SET a 1\n");
@@ -141,9 +141,21 @@ TEST_F(Shell, AClosedPipeOrASignalEndsItQuietlyAndCleanly) {
             shell.signal(signal_number);
         }
         EXPECT_EQ(shell.wait(), 128 + signal_number);
-        EXPECT_EQ(read_file(dir / "errors"), "");
+        EXPECT_EQ(
+            read_file(dir / "errors"),
+            signal_number == SIGINT ? "larder: stopped, with all before line 2 stored\n" : "");
         EXPECT_TRUE(verdict_on(path).was_closed_cleanly);
     }
+}
+
+TEST_F(Shell, CtrlCSaysWhereToGoOn) {
+    Process shell({program("larder"), path}, {.errors = dir / "errors"});
+    shell.write("INCR n\nINCR n\nMULTI\nINCR n\n");
+    for (const char* reply : {"1", "2", "OK", "QUEUED"}) ASSERT_EQ(shell.read_line(), reply);
+    shell.signal(SIGINT);
+    EXPECT_EQ(shell.wait(), 128 + SIGINT);
+    EXPECT_THAT(read_file(dir / "errors"), HasSubstr("all before line 3 stored"));
+    EXPECT_EQ(data_of(path).at("0/n"), "string expiry=-1 \"2\"");
 }
 
 TEST_F(Shell, StopsAtAWriteThatDoesNotFitAndSaysWhere) {

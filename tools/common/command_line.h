@@ -14,6 +14,16 @@
 
 namespace larder::tools {
 
+inline UsageError wrong_usage(const std::string& program, const std::string& problem) {
+    return UsageError(fmt::format("{}\nTry '{} --help'.", problem, program));
+}
+
+inline std::string unexpected(const std::string& word) {
+    return fmt::format(
+        fmt::runtime(word.starts_with('-') ? "unknown option {}" : "unexpected argument '{}'"),
+        word);
+}
+
 // Returns false if it has answered --help or --version, and there is no more to do.
 inline bool parse_command_line(CLI::App& app, std::vector<std::string> arguments) {
     app.set_version_flag("--version", app.get_name() + " " LARDER_VERSION, "Print the version");
@@ -27,8 +37,17 @@ inline bool parse_command_line(CLI::App& app, std::vector<std::string> arguments
         app.exit(request);
         return false;
     } catch (const CLI::ParseError& error) {
-        throw UsageError(fmt::format("{}\nTry '{} --help'.", error.what(), app.get_name()));
+        // A word that was not understood is the likely reason why another is missing.
+        const std::vector<std::string> unused = app.remaining(true);
+        const bool blames_unused = !unused.empty() && (error.get_name() == "RequiredError" ||
+                                                       error.get_name() == "ExtrasError");
+        throw wrong_usage(app.get_name(), blames_unused ? unexpected(unused[0]) : error.what());
     }
+}
+
+// An unset shell variable gives an empty path.
+inline CLI::Validator names_a_path() {
+    return {[](const std::string& path) { return path.empty() ? "the path is empty" : ""; }, ""};
 }
 
 // Decimal only: CLI11 would read 010 as octal, and -1 as a huge number.

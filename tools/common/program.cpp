@@ -9,6 +9,7 @@
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
+#include <filesystem>
 
 #include "format/text.h"
 #include "tools/common/progress.h"
@@ -60,6 +61,10 @@ int run_program(int failure_status, FunctionRef<int()> work) {
         return kExitUsage;
     } catch (const std::bad_alloc&) {
         print_message("out of memory");
+    } catch (const std::filesystem::filesystem_error& error) {
+        print_message(fmt::format("cannot use {}{}{}: {}", error.path1().string(),
+                                  error.path2().empty() ? "" : " or ", error.path2().string(),
+                                  error.code().message()));
     } catch (const std::exception& error) {
         print_message(error.what());
     }

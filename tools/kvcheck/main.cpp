@@ -1,4 +1,5 @@
 #include "tools/common/command_line.h"
+#include "tools/common/output_path.h"
 #include "tools/common/times.h"
 #include "tools/kvcheck/subcommands.h"
 
@@ -81,7 +82,9 @@ void add_selection(CLI::App& app, Selection& selection) {
 void add_subcommands(CLI::App& app, Arguments& arguments) {
     const auto add = [&](const std::string& name, const std::string& description) -> CLI::App& {
         CLI::App& subcommand = *app.add_subcommand(name, description);
-        subcommand.add_option("PATH", arguments.path, "What to read")->required();
+        subcommand.add_option("PATH", arguments.path, "What to read")
+            ->required()
+            ->check(names_a_path());
         return subcommand;
     };
     add("verify", "Check every checksum and structure")
@@ -93,6 +96,7 @@ void add_subcommands(CLI::App& app, Arguments& arguments) {
                     "A JSON object a key (the default), a row of sizes a key, or Redis commands")
         ->transform(CLI::IsMember({"jsonl", "csv", "resp"}, CLI::ignore_case))
         ->type_name("FORMAT");
+    dumping.add_flag("--json", arguments.json, "The same as --format jsonl")->excludes("--format");
     add_selection(dumping, arguments.selection);
 
     CLI::App& counting = add("stats", "Show totals, the biggest keys, prefixes and expiries");
@@ -104,7 +108,9 @@ void add_subcommands(CLI::App& app, Arguments& arguments) {
 
     CLI::App& comparing =
         add("diff", "Show what was added, removed and changed from PATH to OTHER");
-    comparing.add_option("OTHER", arguments.other_path, "What to compare it with")->required();
+    comparing.add_option("OTHER", arguments.other_path, "What to compare it with")
+        ->required()
+        ->check(names_a_path());
     comparing.add_flag("--json", arguments.json, "Print one JSON object a key");
     add_filters(comparing, arguments.selection);
 
@@ -142,7 +148,7 @@ void supply_default_subcommand(CLI::App& app, std::vector<std::string>& words) {
     } else if (std::ranges::count_if(words, is_operand) == 1) {
         words.insert(words.begin(), "verify");
     } else {
-        throw UsageError(fmt::format("'{}' is not a subcommand\nTry 'kvcheck --help'.", *first));
+        throw wrong_usage("kvcheck", fmt::format("'{}' is not a subcommand", *first));
     }
 }
 
@@ -152,6 +158,7 @@ int run_subcommand(const std::string& name, const Arguments& arguments) {
     }
     if (arguments.output == "-" || arguments.html == "-")
         throw UsageError("the output needs a name; - is only for input");
+    check_output_is_outside(arguments.path, arguments.html.value_or(arguments.output));
     const std::unique_ptr<Source> source = Source::open(arguments.path);
     const Selection& selection = arguments.selection;
     if (name == "verify") return verify(*source, arguments.json);

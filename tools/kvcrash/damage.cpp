@@ -5,6 +5,7 @@
 #include "engine/random.h"
 #include "persistence/frame_reader.h"
 #include "persistence/new_store.h"
+#include "tools/common/output_path.h"
 #include "tools/common/program.h"
 #include "tools/kvcrash/subcommands.h"
 
@@ -75,6 +76,7 @@ std::string make_damaged_copy(const DamageRequest& request) {
     constexpr std::array kWays = {"flip", "zero", "cut"};
     engine::Random random(request.seed);
     const std::vector<Path> files = files_of(request.input);
+    tools::check_output_is_outside(request.input, request.output);
     const Path victim = choose_victim(files, request, random);
     const std::uint64_t offset = request.offset.value_or(random.below(used_size(victim)));
     if (offset >= fs::file_size(victim))

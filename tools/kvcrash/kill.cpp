@@ -72,7 +72,23 @@ std::size_t read_notes(Bytes notes, History& history, std::int64_t time_ms) {
     return acknowledged;
 }
 
-std::size_t kill_once(const Path& directory, engine::Random& random, History& history) {
+// Returns early if the writer ends.
+void await_acknowledgement(persistence::File& notes, pid_t writer) {
+    for (;;) {
+        History first_commits;
+        if (read_notes(notes.read_start(notes.size()), first_commits, 0) > 0) return;
+        siginfo_t ended{};
+        if (::waitid(P_PID, static_cast<id_t>(writer), &ended, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+            ended.si_pid != 0)
+            return;
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+}
+
+enum class Moment : std::uint8_t { while_opening, while_writing };
+
+std::size_t kill_once(const Path& directory, Moment moment, engine::Random& random,
+                      History& history) {
     system_env().remove(directory / "notes");
     const std::unique_ptr<persistence::File> notes =
         system_env().open(directory / "notes", OpenMode::create);
@@ -80,9 +96,9 @@ std::size_t kill_once(const Path& directory, engine::Random& random, History& hi
     const pid_t writer = ::fork();
     if (writer < 0) throw persistence::system_error("start", "a writer");
     if (writer == 0) write_until_killed(directory / "store", *notes, seed);
-    // Now and then it is still recovering.
+    if (moment == Moment::while_writing) await_acknowledgement(*notes, writer);
     std::this_thread::sleep_for(
-        std::chrono::microseconds(random.below(random.below(4) == 0 ? 4'000 : 40'000)));
+        std::chrono::microseconds(random.below(moment == Moment::while_writing ? 30'000 : 6'000)));
     ::kill(writer, SIGKILL);
     int status = 0;
     persistence::retry_on_signal([&] { return ::waitpid(writer, &status, 0); });
@@ -113,7 +129,10 @@ std::uint64_t kill_writers(std::uint64_t seed, std::uint64_t count, const std::s
     History history;
     std::uint64_t commits = 0;
     try {
-        for (std::uint64_t i = 0; i < count; ++i) commits += kill_once(directory, random, history);
+        for (std::uint64_t i = 0; i < count; ++i) {
+            const Moment moment = i % 4 == 3 ? Moment::while_opening : Moment::while_writing;
+            commits += kill_once(directory, moment, random, history);
+        }
     } catch (const BrokenPromise& broken) {
         throw BrokenPromise(fmt::format("{}; the files are in {}", broken.what(), directory));
     } catch (...) {

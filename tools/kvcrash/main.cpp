@@ -17,7 +17,8 @@ constexpr auto kFooter = R"(Examples:
   kvcrash kill --runs 50 --dir /mnt/the-disk-to-test
   kvcrash damage data --into broken --how flip && kvcheck broken
 
-Exit status: 0 if every promise held; 1 if not, with the command that repeats it; 2 for bad usage.)";
+Exit status: 0 if every promise held; 1 if not, with the command that repeats it;
+2 for bad usage, or a path that cannot be used.)";
 
 int report_broken(const std::exception& broken, const std::string& command) {
     print(format::printable(
@@ -78,10 +79,16 @@ int run(std::vector<std::string> words) {
         *app.add_subcommand("kill", "Do the same with real processes, real files and SIGKILL");
     tools::add_count_option(killing, "--runs", runs, "How many kills (100)");
     killing.add_option("--dir", directory, "Where to keep the files meanwhile (TMPDIR)")
+        ->check(tools::names_a_path())
         ->type_name("DIR");
     CLI::App& damaging = *app.add_subcommand("damage", "Make a broken copy of a store or a file");
-    damaging.add_option("PATH", damage.input, "What to copy; it is not changed")->required();
-    damaging.add_option("--into", damage.output, "A new path")->required()->type_name("COPY");
+    damaging.add_option("PATH", damage.input, "What to copy; it is not changed")
+        ->required()
+        ->check(tools::names_a_path());
+    damaging.add_option("--into", damage.output, "A new path")
+        ->required()
+        ->check(tools::names_a_path())
+        ->type_name("COPY");
     damaging.add_option("--how", damage.how, "A flipped bit, 512 zeroed bytes, or a cut tail")
         ->check(CLI::IsMember({"flip", "zero", "cut"}))
         ->type_name("HOW");

@@ -51,8 +51,7 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
         arguments.command.erase(arguments.command.begin());
     }
     if (!arguments.command.empty() && arguments.command[0].starts_with('-')) {
-        throw UsageError(
-            fmt::format("unknown option {}\nTry 'larder --help'.", arguments.command[0]));
+        throw wrong_usage("larder", unexpected(arguments.command[0]));
     }
     if (output_is_terminal()) arguments.style = ReplyStyle::decorated;
     if (json) arguments.style = ReplyStyle::json;
@@ -73,7 +72,13 @@ int run(const Arguments& arguments) {
     const std::vector<Bytes> command(arguments.command.begin(), arguments.command.end());
     if (!command.empty() && !is_command(command, arguments.style)) return kExitFailed;
 
+    const bool is_new =
+        ::access((persistence::Path(arguments.directory) / persistence::kManifestName).c_str(),
+                 F_OK) != 0;
     persistence::Store store(persistence::system_env(), arguments.directory, arguments.options);
+    // The path may be a slip of the fingers.
+    if (is_new && ::isatty(STDERR_FILENO) == 1)
+        print_message("made a new store in " + arguments.directory);
     report_recovery(store, arguments.options.read_only);
     const DeferredSignals deferred;
     Shell shell(store, arguments.style);

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <csignal>
+
 #include "format/text.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
@@ -56,7 +58,17 @@ void Shell::run_piped(int descriptor) {
         printer_.error({error.code(), fmt::format("{}; stopped, with all before this line stored",
                                                   error.what())});
         printer_.release();
+    } catch (const Signalled& signalled) {
+        if (signalled.number == SIGINT)
+            print_message(
+                fmt::format("stopped, with all before line {} stored", first_unstored_line()));
+        throw;
     }
+}
+
+std::uint64_t Shell::first_unstored_line() const {
+    if (batch_) return pending_line_;
+    return session_.queue ? transaction_line_ : last_line_ + 1;
 }
 
 void Shell::run_stream(CommandReader& reader) {
@@ -79,6 +91,7 @@ void Shell::run_stream(CommandReader& reader) {
 }
 
 void Shell::add_to_batch(Words words, std::uint64_t line) {
+    last_line_ = line;
     const engine::Command* command = engine::resolve_for(session_, words, printer_);
     if (command == nullptr) return;
     if (!session_.queue) transaction_line_ = line;

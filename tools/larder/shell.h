@@ -26,6 +26,7 @@ private:
     void run_stream(CommandReader& reader);
     void add_to_batch(Words words, std::uint64_t line);
     void commit_batch();
+    std::uint64_t first_unstored_line() const;
     void refuse(const std::string& problem);
     std::string prompt_text() const;
 
@@ -36,6 +37,7 @@ private:
     // The first line whose effects are not yet safe.
     std::uint64_t pending_line_ = 1;
     std::uint64_t transaction_line_ = 0;
+    std::uint64_t last_line_ = 0;
 };
 
 }  // namespace larder::tools

@@ -44,6 +44,9 @@ public:
             Failure failure;
             asio::local::stream_protocol::socket(io).connect(endpoint, failure);
             if (failure == asio::error::connection_refused) std::filesystem::remove(path);
+        } else if (std::filesystem::exists(path)) {
+            throw std::runtime_error(
+                fmt::format("cannot listen on {}: it exists, and is not a socket", path));
         }
         const mode_t old_mask = ::umask(S_IRWXG | S_IRWXO);
         listen(endpoint);

@@ -24,7 +24,8 @@ std::string read_password(const std::string& path) {
     std::ifstream file(path, std::ios::binary);
     std::string raw(4096, '\0');
     raw.resize(static_cast<std::size_t>(file.read(raw.data(), std::ssize(raw)).gcount()));
-    if (!file.is_open() || file.bad()) throw refuse("cannot be read");
+    if (!file.is_open() || file.bad())
+        throw refuse("cannot be read: " + std::generic_category().message(errno));
     if (!file.eof()) throw refuse("is larger than 4 KiB");
     std::string text;
     TextDecoder decoder;
@@ -54,6 +55,7 @@ int run(std::vector<std::string> words) {
            "--password-file",
            [&](const std::string& path) { settings.password = read_password(path); },
            "Clients must AUTH with the line in this file")
+        ->check(names_a_path())
         ->type_name("FILE");
     if (!parse_command_line(app, std::move(words))) return 0;
     if (!std::in_range<std::uint16_t>(*port)) throw UsageError("--port takes a number up to 65535");
