@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <span>
+#include <unordered_set>
 
 namespace larder::engine {
 namespace {

@@ -32,6 +32,9 @@ public:
     Strings(const std::vector<std::string>& all) : Strings(std::span(all)) {}
     // NOLINTEND(google-explicit-constructor)
     Strings(std::nullptr_t) = delete;
+    // In {{"a", "b"}}, std::string_view would take the two for the ends of one string.
+    template <typename T>
+    Strings(std::initializer_list<std::initializer_list<T>>) = delete;
 
     std::size_t size() const { return size_; }
     std::string_view operator[](std::size_t index) const {

@@ -104,6 +104,12 @@ void use_sets(Commands& db) {
     EXPECT_EQ(db.zpopmin("z"), std::nullopt);
 }
 
+template <typename Db>
+constexpr bool kTakesDoubleBraces = requires(Db db) {
+    db.del({{"a", "bc"}});
+};
+static_assert(!kTakesDoubleBraces<Database>);
+
 TEST(TypedApi, WorksOnADatabaseAndInATransaction) {
     for (const auto use : {use_keys_and_strings, use_hashes_and_lists, use_sets}) {
         Database db = Database::open_in_memory();
