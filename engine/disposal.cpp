@@ -12,7 +12,7 @@ namespace larder::engine {
 namespace {
 
 constexpr std::size_t kFewElements = 64;
-// Whatever is no larger than this is gone by the end of its own commit.
+// Whatever is well under this is gone by the end of its own commit.
 constexpr std::size_t kFreedAtOnce = 256 << 10;
 
 // Frees some of a collection, and takes that from the budget. Returns whether there is more.
@@ -65,10 +65,15 @@ void Disposal::free_a_little() {
 // NOLINTNEXTLINE(bugprone-exception-escape): a value that is not compact has its table.
 void Disposal::step(std::size_t bytes) noexcept {
     constexpr std::size_t kLeastWorth = 64;  // Passing over empty chains is work too.
+    // Blocks go in no order, so the last few of a huge value empty all of its pages at once.
+    constexpr std::size_t kWorthOfEmptiedPage = 1024;
     while (bytes > 0 && !empty()) {
         const std::size_t before = heap_.used();
+        const std::size_t pages_before = heap_.pages_in_use();
         free_a_little();
-        bytes -= std::min(bytes, std::max(kLeastWorth, before - heap_.used()));
+        const std::size_t worth =
+            before - heap_.used() + (pages_before - heap_.pages_in_use()) * kWorthOfEmptiedPage;
+        bytes -= std::min(bytes, std::max(kLeastWorth, worth));
     }
     has_new_work_ = false;
 }

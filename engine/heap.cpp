@@ -136,6 +136,10 @@ std::size_t Heap::usable_size(std::size_t size) {
     return size < kSmallestMapped ? size : round_up(size, kPageSize);
 }
 
+std::size_t Heap::pages_in_use() const {
+    return segments_.size() * kPagesPerSegment - free_page_count_;
+}
+
 bool Heap::is_in_page(std::size_t size) const {
     return size <= kLargestSmall && kind_ == Kind::pooled;
 }

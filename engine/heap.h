@@ -47,6 +47,7 @@ public:
     std::size_t used() const { return used_; }
     // Less the blocks that are mapped on their own.
     std::size_t used_by_small_blocks() const { return used_ - mapped_; }
+    std::size_t pages_in_use() const;
 
     template <typename T>
     struct Deleter {

@@ -117,7 +117,7 @@ void run_larder(Bench& bench) {
          {Argv{"DEL", "leaderboard", "visitors", "index", "queue"}, {"FLUSHALL"}}) {
         wait.time([&] { db.command(words); });
     }
-    for (std::uint64_t left = memory, writes = 0; left > memory / 10 + (1 << 20); ++writes) {
+    for (std::uint64_t left = memory, writes = 0; left > 1 << 20; ++writes) {
         require(writes < memory, "freeing");
         wait.time([&] {
             db.incr("n");
