@@ -1,5 +1,6 @@
 #include "engine/heap.h"
 
+#include "tests/support/test_engine.h"
 #include "tests/support/testing.h"
 
 namespace larder::test {
@@ -35,6 +36,22 @@ TEST(Heap, BlocksOfEverySizeKeepTheirBytesAndAreAllGivenBack) {
     EXPECT_GT(heap.used(), 10U << 20);
     while (!blocks.empty()) free_one();
     EXPECT_EQ(heap.used(), 0U);
+}
+
+TEST(Heap, AHugeValuesPagesAreEmptiedAFewAtATime) {
+    if (LARDER_IS_SANITIZED) GTEST_SKIP() << "a sanitized heap has no pages";
+    TestEngine larder;
+    Argv words = {"SADD", "huge"};
+    for (int i = 0; i < 100'000; ++i) words.push_back(std::to_string(i) + std::string(100, 'x'));
+    larder.run(words);
+    larder("DEL huge");
+    engine::Keyspace& keyspace = larder.engine().keyspace_for_upkeep();
+    ASSERT_GT(keyspace.heap().pages_in_use(), 150U);
+    while (!keyspace.disposal().empty()) {
+        const size_t before = keyspace.heap().pages_in_use();
+        keyspace.disposal().step(32 << 10);
+        ASSERT_LT(before - keyspace.heap().pages_in_use(), 60U);
+    }
 }
 
 TEST(Heap, RoundsASizeUpByLittle) {
