@@ -89,8 +89,10 @@ Reply Commands::call(std::initializer_list<Bytes> first, Strings rest,
     return joined(first, rest, last, [this](std::span<const Bytes> all) { return run(all); });
 }
 
+// Hidden, or a shared library would export it with the public methods.
 template <typename T>
-Scan<T> Commands::scan_with(std::vector<std::string> words, std::string_view pattern) {
+[[gnu::visibility("hidden")]] Scan<T> Commands::scan_with(std::vector<std::string> words,
+                                                          std::string_view pattern) {
     return Scan<T>([this, words = std::move(words), pattern = std::string(pattern),
                     cursor = std::string("0")](std::vector<T>& page) mutable {
         Reply reply = call({}, words, {cursor, "MATCH", pattern, "COUNT", text(Item(kPageSize))});
