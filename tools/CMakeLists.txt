@@ -23,10 +23,6 @@ function(larder_program target name)
     set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name})
     target_link_libraries(${target} PRIVATE larder_tools_common)
     larder_enable_warnings(${target})
-    # A main.cpp is mostly CLI11, which is slow to optimise, and only a release needs that.
-    list(FILTER ARGN INCLUDE REGEX "main\\.cpp$")
-    set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Debug>:-O0>
-        SKIP_PRECOMPILE_HEADERS ON)
 endfunction()
 
 larder_program(larder_shell larder
