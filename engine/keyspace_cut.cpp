@@ -1,8 +1,22 @@
 #include "engine/keyspace_cut.h"
 
 #include <algorithm>
+#include <tuple>
 
 namespace larder::engine {
+namespace {
+
+// The commit that displaced it is in the log by now, so this must not fail.
+template <typename Pointer>
+void keep(std::vector<Pointer>& kept, Pointer& pointer) noexcept {
+    try {
+        kept.push_back(std::move(pointer));
+    } catch (const std::bad_alloc&) {
+        std::ignore = pointer.release();  // It goes with the heap.
+    }
+}
+
+}  // namespace
 
 KeyspaceCut::KeyspaceCut(Engine& engine, format::KeySink& small_keys, format::KeySink& large_keys,
                          std::size_t largest_small)
@@ -105,13 +119,13 @@ void KeyspaceCut::follow_move(Entry& a, Entry& b) {
 }
 
 void KeyspaceCut::offer(EntryPtr& entry) {
-    if (collection_of_.contains(entry.get())) kept_entries_.push_back(std::move(entry));
+    if (collection_of_.contains(entry.get())) keep(kept_entries_, entry);
 }
 
 void KeyspaceCut::offer(Heap::Ptr<KeyTable>& table) {
     // A collection that is still being read may have been moved into any table.
     if (!collections_.empty() || std::ranges::count(tables_, table.get()) > 0) {
-        kept_tables_.push_back(std::move(table));
+        keep(kept_tables_, table);
     }
 }
 

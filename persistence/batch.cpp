@@ -19,10 +19,11 @@ Batch::~Batch() {
     if (!lock_) return;
     if (log_ != nullptr) log_->drop_held();
     store_.waiters_.roll_back();
+    if (new_waiter_) store_.waiters_.remove(*new_waiter_);
     try {
         if (!store_.lock_.is_retired()) store_.engine_.barrier().roll_back_to(start_);
     } catch (const std::exception&) {
-        store_.lock_.retire(out_of_memory());
+        store_.lock_.retire(StoreLock::Retirement::out_of_memory);
     }
 }
 
@@ -49,7 +50,7 @@ void Batch::guard(FunctionRef<void()> work) {
     try {
         work();
     } catch (const std::bad_alloc&) {
-        store_.lock_.retire(out_of_memory());
+        store_.lock_.retire(StoreLock::Retirement::out_of_memory);
         throw out_of_memory(ErrorCode::limit);
     } catch (const engine::ReplyTooLarge&) {
         throw engine::reply_too_large();
@@ -99,6 +100,10 @@ bool Batch::full() const {
 }
 
 std::uint64_t Batch::write() {
+    // What needs memory comes first, since nothing can be taken back once it is in the log.
+    engine::WriteBarrier& barrier = store_.engine_.barrier();
+    EventQueue::Pending events = EventQueue::prepare(barrier.take_events());
+    if (new_waiter_) store_.waiters_.add(new_waiter_);
     std::uint64_t seq = 0;
     if (log_ != nullptr) {
         const bool has_only_read = log_->bytes_held() == 0;
@@ -106,11 +111,9 @@ std::uint64_t Batch::write() {
         // Reads go on when the log has failed.
         if (!has_only_read || log_->failure() == nullptr) seq = log_->written_seq();
     }
-    engine::WriteBarrier& barrier = store_.engine_.barrier();
     barrier.commit();
-    store_.events_.add(seq, barrier.take_events());
+    store_.events_.add(seq, std::move(events));
     const Waiters::List served = store_.waiters_.take_served(seq);
-    if (new_waiter_) store_.waiters_.add(new_waiter_);
     const std::shared_ptr<SnapshotWriter> overloaded = store_.snapshotter_.overloaded_writer();
     lock_.unlock();
     Waiters::notify(served);

@@ -76,6 +76,7 @@ Reply Database::run(std::span<const std::string_view> words) {
     ThreadSessions::Loan loan(state().sessions);
     ReplyBuilder reply;
     state().store.execute(loan.session(), words, reply);
+    loan.keep();
     return reply.take();
 }
 

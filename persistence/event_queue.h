@@ -2,7 +2,7 @@
 
 #include <atomic>
 #include <condition_variable>
-#include <deque>
+#include <list>
 #include <memory>
 #include <mutex>
 #include <thread>
@@ -17,16 +17,30 @@ namespace larder::persistence {
 // time, with no lock held.
 class EventQueue {
 public:
+    struct Commit {
+        std::uint64_t seq;
+        std::vector<engine::Event> events;
+    };
+    // One commit's events or none, with the memory that they will need in the queue.
+    using Pending = std::list<Commit>;
+
+    static Pending prepare(std::vector<engine::Event> events) {
+        Pending pending;
+        if (!events.empty()) pending.push_back({0, std::move(events)});
+        return pending;
+    }
+
     void set_listener(Listener listener) {
         const std::lock_guard lock(mutex_);
         listener_ = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
     }
 
     // Call with the store's lock held, so that commits keep their order.
-    void add(std::uint64_t seq, std::vector<engine::Event> events) {
-        if (events.empty()) return;
+    void add(std::uint64_t seq, Pending pending) noexcept {
+        if (pending.empty()) return;
+        pending.front().seq = seq;
         const std::lock_guard lock(mutex_);
-        commits_.push_back({seq, std::move(events)});
+        commits_.splice(commits_.end(), pending);
         has_events_ = true;
     }
 
@@ -37,16 +51,11 @@ public:
     }
 
 private:
-    struct Commit {
-        std::uint64_t seq;
-        std::vector<engine::Event> events;
-    };
-
     void deliver(std::uint64_t seq);
 
     std::mutex mutex_;
     std::shared_ptr<Listener> listener_;
-    std::deque<Commit> commits_;
+    std::list<Commit> commits_;
     std::uint64_t safe_seq_ = 0;
     std::thread::id deliverer_;
     std::condition_variable deliverer_left_;

@@ -37,9 +37,9 @@ void Journal::change_manifest(FunctionRef<void()> change) {
     if (const Error* failure = log_.failure()) throw Error(*failure);
     try {
         change();
-    } catch (const ManifestInDoubt& error) {
+    } catch (const std::exception& error) {
         // It is not known which log the next open would read on in.
-        log_.fail(error);
+        if (directory_.is_manifest_in_doubt()) log_.fail(error);
         throw;
     }
     const format::Manifest& manifest = directory_.manifest();

@@ -25,7 +25,7 @@ void LogWriter::flush() {
         if (const Error* error = failure()) throw Error(*error);
         make_room(held_.size());
         write_held(zeros_due());
-    } catch (const Error&) {
+    } catch (const std::exception&) {
         drop_held();
         throw;
     }
@@ -65,7 +65,7 @@ void LogWriter::write_held(std::size_t zeros_after) {
     held_.append(zeros_after, '\0');
     try {
         log_.file->write(log_.length, held_);
-    } catch (const Error&) {
+    } catch (const std::exception&) {
         take_back_failed_write();
         throw;
     }
@@ -80,7 +80,7 @@ void LogWriter::write_held(std::size_t zeros_after) {
 void LogWriter::take_back_failed_write() {
     try {
         log_.file->truncate(log_.length);
-    } catch (const Error& error) {
+    } catch (const std::exception& error) {
         fail(error);
         sync_.throw_outcome_unknown();
     }
@@ -88,19 +88,26 @@ void LogWriter::take_back_failed_write() {
     sync_.sync_now();
 }
 
+void LogWriter::write_closing_mark() {
+    try {
+        format::append_record(held_, {.seq = written_seq(), .synced_length = sync_.synced_length()},
+                              {log_.header.salt, log_.length});
+        write_held(0);
+    } catch (const std::bad_alloc&) {
+        drop_held();
+        throw;
+    } catch (const Error& error) {
+        drop_held();
+        // The mark only helps a log that is read without its manifest. It can be spared.
+        if (error.code() != ErrorCode::disk_full) throw;
+    }
+}
+
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
     sync_through(written_seq());
     if (log_.length > sealed_length_) {
-        format::append_record(held_, {.seq = written_seq(), .synced_length = sync_.synced_length()},
-                              {log_.header.salt, log_.length});
-        try {
-            write_held(0);
-        } catch (const Error& error) {
-            drop_held();
-            // The mark only helps a log that is read without its manifest. It can be spared.
-            if (error.code() != ErrorCode::disk_full) throw;
-        }
+        write_closing_mark();
     } else if (log_.file->size() == log_.length) {
         return;
     }

@@ -66,6 +66,7 @@ private:
     std::size_t zeros_due() const;
     void write_held(std::size_t zeros_after);
     void take_back_failed_write();
+    void write_closing_mark();
 
     OpenLog log_;
     std::uint64_t allocated_ = 0;

@@ -24,17 +24,15 @@ NewStore::NewStore(Env& env, Path path)
     create_directories(env, path_);
     lock_ = env.lock(path_ / kLockName);
     check_is_unused(env, path_);
+    // It is empty, and stays locked, so whatever takes these names is this store's.
+    own_files_ = {path_ / kManifestName, path_ / file_name({format::FileKind::snapshot, {}, 1}),
+                  path_ / kLockName};
 }
 
 NewStore::~NewStore() {
     if (is_finished_) return;
     snapshot_.reset();
-    // It was empty, and has been locked since, so whatever is there is this store's.
-    for (const std::string& name :
-         {std::string(kManifestName), file_name({format::FileKind::snapshot, {}, 1}),
-          std::string(kLockName)}) {
-        discard_file(env_, path_ / name);
-    }
+    for (const Path& file : own_files_) discard_file(env_, file);
     if (is_new_) discard_file(env_, path_);
 }
 

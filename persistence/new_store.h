@@ -26,6 +26,7 @@ public:
 private:
     Env& env_;
     Path path_;
+    std::vector<Path> own_files_;
     bool is_new_;
     bool is_finished_ = false;
     std::unique_ptr<Lock> lock_;

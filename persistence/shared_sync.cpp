@@ -6,6 +6,19 @@
 #include <thread>
 #include <utility>
 
+namespace larder {
+
+class ErrorFactory {
+public:
+    static Error with_unknown_outcome(const std::string& message) {
+        Error error(ErrorCode::io, message);
+        error.outcome_unknown_ = true;
+        return error;
+    }
+};
+
+}  // namespace larder
+
 namespace larder::persistence {
 
 void SharedSync::switch_to(File& file, std::uint64_t length) {
@@ -47,6 +60,17 @@ void SharedSync::gather_waiters(std::unique_lock<std::mutex>& lock) {
     lock.lock();
 }
 
+// Callers count on a sync that they have asked for, so one that cannot start has failed.
+std::promise<void> SharedSync::promise_or_fail(std::unique_lock<std::mutex>& lock) {
+    try {
+        return {};
+    } catch (const std::bad_alloc& error) {
+        lock.unlock();
+        fail(error);
+        throw_outcome_unknown();
+    }
+}
+
 // One waiter syncs for all who have written so far, while the next batch gathers behind it. A
 // `seq` that has not been written asks for a sync of the caller's own.
 void SharedSync::wait_for_sync(std::uint64_t seq) {
@@ -61,7 +85,7 @@ void SharedSync::wait_for_sync(std::uint64_t seq) {
     // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
     if (has_failed_) throw_outcome_unknown();
 
-    std::promise<void> end_of_sync;
+    std::promise<void> end_of_sync = promise_or_fail(lock);
     running_sync_ = end_of_sync.get_future();
     // A sync for its own sake has the other writers shut out.
     if (seq <= written_seq_) gather_waiters(lock);
@@ -100,7 +124,7 @@ void SharedSync::fail(const std::exception& cause) noexcept {
 }
 
 void SharedSync::throw_outcome_unknown() const {
-    throw Error::with_unknown_outcome(
+    throw ErrorFactory::with_unknown_outcome(
         fmt::format("the outcome of the latest commits is unknown, and {}", failure_.what()));
 }
 

@@ -141,7 +141,7 @@ bool Snapshotter::walk_some() {
     if (has_more) return true;
 
     const std::lock_guard everyone(lock_);
-    if (failure) lock_.retire(out_of_memory());
+    if (failure) lock_.retire(StoreLock::Retirement::out_of_memory);
     cut_.reset();
     writer_.reset();
     if (failure) std::rethrow_exception(failure);
@@ -197,8 +197,8 @@ void Snapshotter::note_outcome(FunctionRef<void()> work) {
         back_off_ms_ = back_off_ms;
         not_before_ms_ = env_.now_ms() + back_off_ms;
         const std::lock_guard lock(error_mutex_);
-        last_error_ = error;
         is_running_ = false;
+        last_error_ = error;
     };
     try {
         work();

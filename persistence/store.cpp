@@ -80,6 +80,7 @@ std::unique_ptr<Journal> Store::open_files(const Path& directory) {
     }
     engine_.keyspace_for_upkeep().disposal().finish();
     opening_seq_ = verdict.last_seq.value_or(0);
+    is_new_ = !verdict.manifest;
     // The path must stay right if the process changes its working directory.
     if (lock) {
         return std::make_unique<Journal>(env_, env_.absolute(directory), std::move(lock), verdict,
@@ -102,15 +103,15 @@ void Store::close() {
     lock_.check_not_held();
     const std::lock_guard one_at_a_time(closing_);
     if (is_closed_) return;
+    const Error closed = database_closed();
     if (housekeeper_) housekeeper_->stop();
     snapshotter_.shut_down();
     if (syncer_) syncer_->stop();
     is_closed_ = true;
 
-    const Error closed = database_closed();
     const std::lock_guard lock(lock_);
-    lock_.retire(closed);
-    Waiters::notify(waiters_.fail_all(closed));
+    lock_.retire(StoreLock::Retirement::closed);
+    waiters_.fail_all(closed);
     if (journal_) journal_->close();
 }
 

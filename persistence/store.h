@@ -52,6 +52,8 @@ public:
     // False once it is closed, or has run out of memory in the middle of a write.
     bool is_usable() const { return !lock_.is_retired(); }
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
+    // Whether opening created its files.
+    bool is_new() const { return is_new_; }
 
 private:
     friend class Batch;
@@ -85,6 +87,7 @@ private:
     std::atomic<SyncMode> sync_mode_;
     std::optional<TornTail> torn_tail_;
     std::uint64_t opening_seq_ = 0;
+    bool is_new_ = false;
 
     StoreLock lock_;
     engine::Engine engine_;

@@ -159,12 +159,11 @@ OpenLog StoreDirectory::start_log(std::uint64_t base_seq) {
 
 // If `list` fails, and the manifest is sure not to name the new file, that is deleted.
 void StoreDirectory::list_or_discard(const FileHeader& header, FunctionRef<void()> list) {
+    const Path path = path_ / file_name(header);
     try {
         list();
-    } catch (const ManifestInDoubt&) {
-        throw;
-    } catch (const Error&) {
-        discard_file(env_, path_ / file_name(header));
+    } catch (const std::exception&) {
+        if (!is_manifest_in_doubt_) discard_file(env_, path);
         throw;
     }
 }
@@ -196,12 +195,14 @@ void StoreDirectory::replace_manifest(Manifest manifest) {
     NewFile file(env_, path_ / kManifestName);
     file.file().write(0, format::encode_manifest(manifest, env_.random()));
     file.file().sync();
+    is_manifest_in_doubt_ = true;
     try {
         file.publish();
     } catch (const Error& error) {
-        if (!file.is_renamed() && error.code() == ErrorCode::disk_full) throw;
-        throw ManifestInDoubt(error);
+        is_manifest_in_doubt_ = file.is_renamed() || error.code() != ErrorCode::disk_full;
+        throw Error(is_manifest_in_doubt_ ? ErrorCode::io : error.code(), error.what());
     }
+    is_manifest_in_doubt_ = false;
     manifest_ = std::move(manifest);
     has_unsaved_change_ = false;
 }

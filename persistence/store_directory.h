@@ -17,12 +17,6 @@ namespace larder::persistence {
 // Creates a directory and any missing parents. Starting a store there makes them durable.
 void create_directories(Env& env, const Path& directory);
 
-// Replacing the manifest failed at a point where either the old or the new one may be in force.
-class ManifestInDoubt : public Error {
-public:
-    explicit ManifestInDoubt(const Error& cause) : Error(ErrorCode::io, cause.what()) {}
-};
-
 // A snapshot that is being written. Unless it is published, it leaves nothing behind.
 class PendingSnapshot {
 public:
@@ -53,6 +47,8 @@ public:
     static format::Manifest begin_store(Env& env, const Path& path);
 
     const format::Manifest& manifest() const { return manifest_; }
+    // Whether replacing it has failed at a point where the old or the new one may be in force.
+    bool is_manifest_in_doubt() const { return is_manifest_in_doubt_; }
 
     // Deletes what earlier crashes left: temporary files, and the named ones.
     void clean_up(const std::vector<std::string>& leftovers);
@@ -89,6 +85,7 @@ private:
     Path path_;
     format::Manifest manifest_;
     bool has_unsaved_change_ = false;
+    bool is_manifest_in_doubt_ = false;
 };
 
 }  // namespace larder::persistence

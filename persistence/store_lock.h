@@ -4,13 +4,21 @@
 
 #include <atomic>
 #include <chrono>
+#include <cstdint>
 #include <mutex>
-#include <optional>
 #include <thread>
 
 #include "larder/error.h"
 
 namespace larder::persistence {
+
+inline Error database_closed() { return {ErrorCode::closed, "the database is closed"}; }
+
+// A change to memory has been cut off halfway. That write fails with ErrorCode::limit, and later
+// calls with ErrorCode::closed.
+inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
+    return {code, "memory ran out, and a write was not stored; reopen the store to go on"};
+}
 
 // Many readers or one writer, taking turns, so that neither side starves. Writers queue on a mutex
 // of their own; so at most one waits on the readers, and goes ahead of any that come after it.
@@ -18,6 +26,8 @@ namespace larder::persistence {
 // It also holds the reason why the store can no longer be used, once there is one.
 class StoreLock {
 public:
+    enum class Retirement : std::uint8_t { none, closed, out_of_memory };
+
     StoreLock() = default;
     ~StoreLock() { ::pthread_rwlock_destroy(&data_); }
     StoreLock(const StoreLock&) = delete;
@@ -69,13 +79,11 @@ public:
     }
 
     // Retiring needs the lock held exclusively, and check_usable() needs it held in any way.
-    void retire(const Error& reason) {
-        retired_ = reason;
-        is_retired_ = true;
-    }
-    bool is_retired() const { return is_retired_; }
+    void retire(Retirement reason) noexcept { retirement_ = reason; }
+    bool is_retired() const { return retirement_ != Retirement::none; }
     void check_usable() const {
-        if (retired_) throw Error(*retired_);
+        if (!is_retired()) return;
+        throw retirement_ == Retirement::closed ? database_closed() : out_of_memory();
     }
 
 private:
@@ -92,16 +100,7 @@ private:
     std::mutex writers_;
     pthread_rwlock_t data_ = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     std::atomic<std::thread::id> writer_{};
-    std::optional<Error> retired_;
-    std::atomic<bool> is_retired_ = false;
+    std::atomic<Retirement> retirement_ = Retirement::none;
 };
-
-inline Error database_closed() { return {ErrorCode::closed, "the database is closed"}; }
-
-// A change to memory has been cut off halfway. That write fails with ErrorCode::limit, and the
-// store is retired with ErrorCode::closed.
-inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
-    return {code, "memory ran out, and a write was not stored; reopen the store to go on"};
-}
 
 }  // namespace larder::persistence

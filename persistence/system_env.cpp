@@ -1,3 +1,4 @@
+#include <dirent.h>
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/random.h>
@@ -120,16 +121,18 @@ public:
         return S_ISREG(status.st_mode) ? PathKind::file : PathKind::other;
     }
 
+    // GCC's directory_iterator ends the program if memory runs out.
     std::vector<std::string> list(const Path& directory) override {
-        std::vector<std::string> names;
-        try {
-            for (const auto& entry : std::filesystem::directory_iterator(directory)) {
-                names.push_back(entry.path().filename());
-            }
-        } catch (const std::filesystem::filesystem_error& error) {
-            throw system_error("list", directory, error.code().value());
+        const std::unique_ptr<DIR, int (*)(DIR*)> entries(::opendir(directory.c_str()), ::closedir);
+        if (!entries) throw system_error("list", directory);
+        for (std::vector<std::string> names;;) {
+            errno = 0;
+            const dirent* entry = ::readdir(entries.get());
+            if (entry == nullptr && errno != 0) throw system_error("list", directory);
+            if (entry == nullptr) return names;
+            if (const Bytes name = entry->d_name; name != "." && name != "..")
+                names.emplace_back(name);
         }
-        return names;
     }
 
     void create_directory(const Path& path) override {

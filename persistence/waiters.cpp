@@ -12,18 +12,23 @@ Waiter::Waiter(DbIndex db, Words words, const engine::BlockRequest& request,
       keys_(request.keys.begin(), request.keys.end()),
       type_(request.type),
       timeout_(request.timeout),
-      on_done_(std::move(on_done)) {}
+      on_done_(std::move(on_done)) {
+    places_.reserve(keys_.size());
+}
 
 void Waiter::answer(engine::ReplySink& reply) const {
     error_ ? reply.error(*error_) : send_reply(reply_, reply);
 }
 
 void Waiters::add(const std::shared_ptr<Waiter>& waiter) {
+    // Wherever memory runs out, remove() can take back what has been done.
     for (const std::string& key : waiter->keys_) {
+        Waiter::Queue place = {waiter};
         Waiter::Queue& queue = queues_[waiter->db_][key];
-        waiter->places_.push_back(queue.insert(queue.end(), waiter));
+        waiter->places_.push_back(place.begin());
+        queue.splice(queue.end(), place);
+        if (waiter->places_.size() == 1) ++size_;
     }
-    ++size_;
     engine_.barrier().collect_arrivals(true);
 }
 
@@ -100,16 +105,15 @@ Waiters::List Waiters::take_served(std::uint64_t seq) {
     return std::exchange(served_, {});
 }
 
-Waiters::List Waiters::fail_all(const Error& error) {
-    List failed;
+void Waiters::fail_all(const Error& error) {
     for (auto& queues : queues_) {
         while (!queues.empty()) {
-            failed.push_back(queues.begin()->second.front());
-            failed.back()->error_ = error;
-            remove(*failed.back());
+            const std::shared_ptr<Waiter> waiter = queues.begin()->second.front();
+            waiter->error_ = error;
+            remove(*waiter);
+            waiter->on_done_();
         }
     }
-    return failed;
 }
 
 void Waiters::notify(const List& waiters) {

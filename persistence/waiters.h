@@ -73,7 +73,7 @@ public:
     void roll_back();
     // Those commits, up to `seq`, were written. Pass the result to notify().
     List take_served(std::uint64_t seq);
-    List fail_all(const Error& error);
+    void fail_all(const Error& error);
 
     static void notify(const List& waiters);
 

@@ -23,6 +23,11 @@ target_compile_options(larder_test_support PUBLIC
 add_executable(larder_thread_tests persistence/threads_test.cpp)
 target_link_libraries(larder_thread_tests PRIVATE larder_test_support)
 
+# These stand alone because they replace operator new.
+add_executable(larder_memory_tests
+    memory/address_space_test.cpp memory/shortage.cpp memory/store_test.cpp)
+target_link_libraries(larder_memory_tests PRIVATE larder_test_support)
+
 add_executable(larder_tests
     format/intset_test.cpp
     format/snapshot_block_test.cpp
@@ -63,7 +68,7 @@ add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
 target_precompile_headers(larder_tests PRIVATE
     <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)
 
-foreach(target larder_tests larder_thread_tests)
+foreach(target larder_tests larder_memory_tests larder_thread_tests)
     gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
 endforeach()
 add_subdirectory(fuzz)

@@ -36,7 +36,8 @@ void BucketTable::insert(std::uint64_t hash, void* node) {
     last->push(Bucket::tag_of(hash), node);
 }
 
-void BucketTable::erase(std::uint64_t hash, void** slot) noexcept {
+void BucketTable::erase(std::uint64_t hash, const void* node) noexcept {
+    void** slot = slot_of(hash, node);
     Bucket* before_last = nullptr;
     Bucket* last = &buckets_[chain_of(hash)];
     while (last->is_linked()) before_last = std::exchange(last, last->next());

@@ -44,8 +44,11 @@ public:
     }
 
     void insert(std::uint64_t hash, void* node);
-    // `slot` came from find() with this hash.
-    void erase(std::uint64_t hash, void** slot) noexcept;
+    // These two take a node that is in the table.
+    void erase(std::uint64_t hash, const void* node) noexcept;
+    void replace(std::uint64_t hash, const void* node, void* replacement) noexcept {
+        *slot_of(hash, node) = replacement;
+    }
 
     // Null if the chain is shorter.
     void* node_at(std::size_t chain, std::size_t position) const;
@@ -95,6 +98,10 @@ private:
         std::array<void*, kSlots> slots;
     };
     static_assert(sizeof(Bucket) == 64);
+
+    void** slot_of(std::uint64_t hash, const void* node) const {
+        return find(hash, [node](void* candidate) { return candidate == node; });
+    }
 
     Heap* heap_ = nullptr;
     Bucket* buckets_ = nullptr;

@@ -76,9 +76,7 @@ std::size_t DictBase::copy_next_chain() {
     } catch (const std::bad_alloc&) {
         while (copied > 0) {
             void* node = old_.node_at(moved_, --copied);
-            const std::uint64_t code = hash(key_of_(node));
-            current_.erase(code,
-                           current_.find(code, [node](void* other) { return other == node; }));
+            current_.erase(hash(key_of_(node)), node);
         }
         throw;
     }
@@ -92,8 +90,7 @@ void DictBase::link(std::uint64_t hash, void* node) {
 }
 
 void DictBase::unlink(std::uint64_t hash, const void* node) {
-    table_for(hash).erase(hash,
-                          find_slot(hash, [node](void* candidate) { return candidate == node; }));
+    table_for(hash).erase(hash, node);
     --size_;
     // Only a removal starts a shrink, so that room made by reserve() stays.
     const bool is_sparse = size_ * kShrinkBelowOneIn < chain_count() * kFullLoad;
@@ -102,7 +99,7 @@ void DictBase::unlink(std::uint64_t hash, const void* node) {
 }
 
 void DictBase::relink(std::uint64_t hash, const void* node, void* replacement) {
-    *find_slot(hash, [node](void* candidate) { return candidate == node; }) = replacement;
+    table_for(hash).replace(hash, node, replacement);
     step();
 }
 

@@ -19,17 +19,11 @@ enum class ErrorCode {
     closed,        // The Database is closed, or an earlier write ran out of memory. Open it again.
 };
 
-// What every failing call throws. For a command that Redis would refuse too, what() is Redis's
-// error text.
+// What a failing call throws. For a command that Redis would refuse too, what() is Redis's error
+// text. With no memory left, it may throw std::bad_alloc instead, before or after its commit.
 class Error : public std::runtime_error {
 public:
     Error(ErrorCode code, const std::string& message) : std::runtime_error(message), code_(code) {}
-
-    static Error with_unknown_outcome(const std::string& message) {
-        Error error(ErrorCode::io, message);
-        error.outcome_unknown_ = true;
-        return error;
-    }
 
     ErrorCode code() const noexcept { return code_; }
 
@@ -38,6 +32,8 @@ public:
     bool outcome_unknown() const noexcept { return outcome_unknown_; }
 
 private:
+    friend class ErrorFactory;
+
     ErrorCode code_;
     bool outcome_unknown_ = false;
 };

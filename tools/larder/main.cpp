@@ -72,12 +72,9 @@ int run(const Arguments& arguments) {
     const std::vector<Bytes> command(arguments.command.begin(), arguments.command.end());
     if (!command.empty() && !is_command(command, arguments.style)) return kExitFailed;
 
-    const bool is_new =
-        ::access((persistence::Path(arguments.directory) / persistence::kManifestName).c_str(),
-                 F_OK) != 0;
     persistence::Store store(persistence::system_env(), arguments.directory, arguments.options);
     // The path may be a slip of the fingers.
-    if (is_new && ::isatty(STDERR_FILENO) == 1)
+    if (store.is_new() && ::isatty(STDERR_FILENO) == 1)
         print_message("made a new store in " + arguments.directory);
     report_recovery(store, arguments.options.read_only);
     const DeferredSignals deferred;
