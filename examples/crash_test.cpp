@@ -24,13 +24,17 @@ int main() {
         int acknowledged = 0;
         try {
             larder::Database db = disk.open("bank");
-            for (; acknowledged < 20; ++acknowledged) {
+            while (acknowledged < 20) {
                 transfer(db, 5);
+                ++acknowledged;
                 if (acknowledged == 10) db.start_snapshot();
                 disk.step();
             }
-        } catch (const larder::Error&) {
-            // The power has gone.
+        } catch (const larder::Error& error) {
+            if (!disk.has_failed()) {
+                std::cout << "It failed with the power on: " << error.what() << '\n';
+                return 1;
+            }
         }
         if (!disk.has_failed()) {
             std::cout << "The books balanced after each of " << call - 1 << " power cuts.\n";

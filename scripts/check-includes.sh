@@ -7,6 +7,7 @@ status=0
 
 # forbid FOLDER PATTERN: no file in the folder may include a path that matches.
 forbid() {
+    [[ -d $1 ]] || { echo "error: there is no $1/" >&2 && exit 2; }
     if grep -rnE "^\s*#\s*include\s*[\"<]($2)" "$1"; then
         echo "error: $1/ may not include the above" >&2
         status=1

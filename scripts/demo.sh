@@ -54,5 +54,6 @@ show larder data GET visits
 show larder data SMEMBERS raffle
 [[ $(larder data GET visits) == 42 && $(larder data SISMEMBER raffle "$winner") == 0 ]]
 for key in visits greeting motto jobs primes raffle user:1 squares podium board; do
+    [[ $(larder data EXISTS $key) == 1 ]]
     printf '%-10s %-7s %s\n' "$key" "$(larder data TYPE $key)" "$(larder --json data OBJECT ENCODING $key)"
 done

@@ -11,6 +11,7 @@ namespace larder {
 // A walk over keys or elements, for one range-for loop on one thread. It fetches a page at a time
 // and holds no lock in between, so the loop may use the store. Whatever is there throughout comes
 // up exactly once, in no particular order; what is added or removed meanwhile may or may not.
+// Commands::lscan() is the exception: it goes by index.
 //
 // It must not outlive the Database or Transaction that made it, and that must not move.
 template <typename T>

@@ -26,8 +26,8 @@ with_cmake() {
     cmake -S "$work/consumer" -B "$work/build" -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
         --no-warn-unused-cli --log-level=WARNING "$@" >/dev/null
     cmake --build "$work/build" --parallel "$(nproc)" >/dev/null
-    if grep '"command".*consumer/main.cpp' "$work/build/compile_commands.json" | grep -E ' -[WDf]' |
-        grep -v -e -DFMT_SHARED; then
+    if grep '"command".*consumer/main.cpp' "$work/build/compile_commands.json" |
+        grep -oE ' -[WDf][^ ]*' | grep -v -e -DFMT_SHARED; then
         fail "Larder's own flags reached the consumer"
     fi
     run_consumer "$work/build/consumer"

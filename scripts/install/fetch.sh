@@ -5,8 +5,9 @@ source "$(dirname "$0")/common.sh"
 
 with_cmake -G Ninja -DLARDER_URL="file://$root" -DLARDER_TAG="$(git -C "$root" rev-parse HEAD)" "$@"
 
-shared_library=$(find "$work/build" -name liblarder.so)
-[[ -z $shared_library ]] || check_exports "$shared_library"
+if [[ " $* " == *" -DBUILD_SHARED_LIBS=ON "* ]]; then
+    check_exports "$(find "$work/build" -name liblarder.so)"
+fi
 if grep -E '"file".*larder-src/(tools|tests|examples)/|-Wall' "$work/build/compile_commands.json" ||
     grep -iE '^[a-z0-9_]*(cli11|libedit|zlib|gtest|hiredis)' "$work/build/CMakeCache.txt"; then
     fail "the consumer got more than the library"
