@@ -89,7 +89,6 @@ void run_larder(Bench& bench) {
                             [&](const Argv& words) { wait.time([&] { db.command(words); }); });
     Row& growth = bench.row({"Longest write while the tables grow", "ms", Better::lower});
     growth.add(kLarder, wait.take_ms());
-    growth.add_floor("touching a huge page", longest_first_touch_ms(db.statistics().memory_bytes));
 
     ::malloc_trim(0);
     require((std::ofstream("/proc/self/clear_refs") << "5" << std::flush).good(),
@@ -126,6 +125,8 @@ void run_larder(Bench& bench) {
     }
     bench.row({"Longest write through a huge DEL and FLUSHALL", "ms", Better::lower})
         .add(kLarder, wait.take_ms());
+    // Last, since giving back this much memory could disturb what came after.
+    growth.add_floor("touching a huge page", longest_first_touch_ms(memory));
 }
 
 void run_redis(Bench& bench, const Path& commands) {

@@ -15,6 +15,7 @@ using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
 struct Use {
+    std::uint64_t data = 0;
     std::uint64_t memory = 0;
     std::uint64_t disk = 0;
 };
@@ -63,8 +64,8 @@ bool soak(const Bench& bench, std::chrono::seconds duration) {
     std::uint64_t writes = 0;
     const Clock::time_point start = Clock::now();
     fmt::print(
-        "| Minutes | Writes (millions) | Keys | Peak memory (MB) | Peak disk (MB) "
-        "|\n|---|---|---|---|---|\n");
+        "| Minutes | Writes (millions) | Keys | Peak data (MB) | Peak memory (MB) | Peak disk (MB) "
+        "|\n|---|---|---|---|---|---|\n");
     for (std::size_t period = 0; period < kPeriods; ++period) {
         const Clock::time_point end = start + Clock::duration(duration) * (period + 1) / kPeriods;
         Use& peak = peaks[period];
@@ -72,12 +73,13 @@ bool soak(const Bench& bench, std::chrono::seconds duration) {
             const std::size_t usual_size = std::size_t{16} << (writes / bench.scaled(2e6) % 5);
             for (int i = 0; i < 10'000; ++i, ++writes)
                 write_one(db, random, bench.scaled(5e5), usual_size);
-            peak = {std::max(peak.memory, harness::memory_of("self", "VmRSS")),
+            peak = {std::max(peak.data, db.statistics().memory_bytes),
+                    std::max(peak.memory, harness::memory_of("self", "VmRSS")),
                     std::max(peak.disk, bytes_in(directory))};
         }
-        fmt::print("| {:.1f} | {} | {} | {:.0f} | {:.0f} |\n",
+        fmt::print("| {:.1f} | {} | {} | {:.0f} | {:.0f} | {:.0f} |\n",
                    std::chrono::duration<double>(end - start).count() / 60, writes / 1'000'000,
-                   db.dbsize(), megabytes(peak.memory), megabytes(peak.disk));
+                   db.dbsize(), megabytes(peak.data), megabytes(peak.memory), megabytes(peak.disk));
         std::fflush(stdout);
     }
     // The last third may be a tenth above the middle one, and no more.
