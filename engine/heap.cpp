@@ -168,7 +168,12 @@ void* Heap::allocate_zeroed(std::size_t size) {
 void* Heap::allocate_alone(std::size_t size) {
     void* block = size >= kSmallestMapped ? map_aligned(size, size >= kSegmentSize)
                                           : ::operator new(size, alignment_for(size));
-    if (kind_ == Kind::pooled) blocks_alone_.emplace(block, size);
+    try {
+        if (kind_ == Kind::pooled) blocks_alone_.emplace(block, size);
+    } catch (const std::bad_alloc&) {
+        free_alone(block, size);
+        throw;
+    }
     used_ += size;
     if (size >= kSmallestMapped) mapped_ += size;
     return block;

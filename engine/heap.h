@@ -64,7 +64,13 @@ public:
 
     template <typename T, typename... Arguments>
     Ptr<T> make(Arguments&&... arguments) {
-        return Ptr<T>(new (allocate(sizeof(T))) T(std::forward<Arguments>(arguments)...), {this});
+        void* block = allocate(sizeof(T));
+        try {
+            return Ptr<T>(new (block) T(std::forward<Arguments>(arguments)...), {this});
+        } catch (...) {
+            free(block, sizeof(T));
+            throw;
+        }
     }
 
 private:

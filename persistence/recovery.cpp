@@ -39,7 +39,8 @@ private:
             verdict_.problems.push_back(
                 {fault.status(), file, fault.offset(), fault.what(), role == Role::history});
         } catch (const Error& error) {
-            if (role == Role::current) throw;
+            // A lack of memory says nothing about the file.
+            if (role == Role::current || error.code() == ErrorCode::limit) throw;
             verdict_.problems.push_back({Status::damaged, file, 0, error.what(), true});
         }
     }

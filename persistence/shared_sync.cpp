@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <chrono>
+#include <optional>
 #include <thread>
 #include <utility>
 
@@ -60,17 +61,6 @@ void SharedSync::gather_waiters(std::unique_lock<std::mutex>& lock) {
     lock.lock();
 }
 
-// Callers count on a sync that they have asked for, so one that cannot start has failed.
-std::promise<void> SharedSync::promise_or_fail(std::unique_lock<std::mutex>& lock) {
-    try {
-        return {};
-    } catch (const std::bad_alloc& error) {
-        lock.unlock();
-        fail(error);
-        throw_outcome_unknown();
-    }
-}
-
 // One waiter syncs for all who have written so far, while the next batch gathers behind it. A
 // `seq` that has not been written asks for a sync of the caller's own.
 void SharedSync::wait_for_sync(std::uint64_t seq) {
@@ -85,22 +75,27 @@ void SharedSync::wait_for_sync(std::uint64_t seq) {
     // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
     if (has_failed_) throw_outcome_unknown();
 
-    std::promise<void> end_of_sync = promise_or_fail(lock);
-    running_sync_ = end_of_sync.get_future();
+    std::optional<std::promise<void>> end_of_sync;
+    try {
+        running_sync_ = end_of_sync.emplace().get_future();
+    } catch (const std::bad_alloc&) {
+        // Then the lock is held throughout, and the others wait for that.
+    }
     // A sync for its own sake has the other writers shut out.
-    if (seq <= written_seq_) gather_waiters(lock);
+    if (end_of_sync && seq <= written_seq_) gather_waiters(lock);
     const std::size_t covered_waiters = new_waiters_.exchange(0);
     const std::uint64_t covered_seq = written_seq_;
     const std::uint64_t covered_length = written_length_;
-    lock.unlock();
+    if (end_of_sync) lock.unlock();
     bool is_synced = true;
     try {
         file_->sync();
     } catch (const std::exception& error) {
         is_synced = false;
-        fail(error);
+        if (!lock) lock.lock();
+        note_failure(error);
     }
-    lock.lock();
+    if (!lock) lock.lock();
     running_sync_ = {};
     usual_waiters_ = covered_waiters + new_waiters_;
     if (is_synced) {
@@ -108,12 +103,16 @@ void SharedSync::wait_for_sync(std::uint64_t seq) {
         synced_seq_ = covered_seq;
     }
     lock.unlock();
-    end_of_sync.set_value();
+    if (end_of_sync) end_of_sync->set_value();
     if (!is_synced) throw_outcome_unknown();
 }
 
 void SharedSync::fail(const std::exception& cause) noexcept {
     const std::lock_guard lock(mutex_);
+    note_failure(cause);
+}
+
+void SharedSync::note_failure(const std::exception& cause) noexcept {
     if (has_failed_) return;
     try {
         failure_ = {ErrorCode::io, fmt::format("{}: {}", failure_.what(), cause.what())};

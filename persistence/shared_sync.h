@@ -44,7 +44,7 @@ private:
     void wait_for_sync(std::uint64_t seq);
     void await_running_sync(std::unique_lock<std::mutex>& lock);
     void gather_waiters(std::unique_lock<std::mutex>& lock);
-    std::promise<void> promise_or_fail(std::unique_lock<std::mutex>& lock);
+    void note_failure(const std::exception& cause) noexcept;
 
     std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> written_length_ = 0;

@@ -128,20 +128,22 @@ bool Snapshotter::walk_one_turn() {
 bool Snapshotter::walk_some() {
     bool has_more = false;
     std::exception_ptr failure;
+    std::shared_lock no_writers(lock_);
     try {
-        const std::shared_lock no_writers(lock_);
         lock_.check_usable();
         has_more = walk_one_turn();
     } catch (const std::exception&) {
+        // The walk is left halfway through an entry, so no writer may go on from it.
+        lock_.retire(StoreLock::Retirement::out_of_memory);
         failure = std::current_exception();
     }
+    no_writers.unlock();
     if (has_busy_writers_ && writer_->queued_bytes() == 0)
         std::this_thread::sleep_for(kWritersTurn);
     writer_->write_queued();
     if (has_more) return true;
 
     const std::lock_guard everyone(lock_);
-    if (failure) lock_.retire(StoreLock::Retirement::out_of_memory);
     cut_.reset();
     writer_.reset();
     if (failure) std::rethrow_exception(failure);

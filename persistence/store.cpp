@@ -123,14 +123,29 @@ const Error* Store::write_refusal() {
 
 void Store::execute(engine::Session& session, Words words, engine::ReplySink& reply,
                     Blocking blocking) {
-    const engine::Command* command = engine::resolve_for(session, words, reply);
-    if (command == nullptr) return;
-    if (command->has(engine::kUnlocked)) {
-        Execution(engine_, *this, Execution::Mode::shared).submit(session, *command, words, reply);
-    } else if (command->has(engine::kExclusive)) {
-        write(session, *command, words, reply, blocking);
-    } else {
-        read(session, *command, words, reply);
+    try {
+        const engine::Command* command = engine::resolve_for(session, words, reply);
+        if (command == nullptr) return;
+        if (command->has(engine::kUnlocked)) {
+            run_unlocked(session, *command, words, reply);
+        } else if (command->has(engine::kExclusive)) {
+            write(session, *command, words, reply, blocking);
+        } else {
+            read(session, *command, words, reply);
+        }
+    } catch (const std::bad_alloc&) {
+        session.spoil_transaction();  // It may lack this command, or hold half of it.
+        throw;
+    }
+}
+
+void Store::run_unlocked(engine::Session& session, const engine::Command& command, Words words,
+                         engine::ReplySink& reply) {
+    try {
+        Execution(engine_, *this, Execution::Mode::shared).submit(session, command, words, reply);
+    } catch (const engine::ReplyTooLarge&) {
+        // These have one-word replies, so memory ran out in their work.
+        throw Error(ErrorCode::limit, "OOM there is not enough memory for a snapshot");
     }
 }
 

@@ -68,6 +68,8 @@ private:
 
     std::unique_ptr<Journal> open_files(const Path& directory);
     void check_takes_snapshots();
+    void run_unlocked(engine::Session& session, const engine::Command& command, Words words,
+                      engine::ReplySink& reply);
     void read(engine::Session& session, const engine::Command& command, Words words,
               engine::ReplySink& reply);
     void write(engine::Session& session, const engine::Command& command, Words words,

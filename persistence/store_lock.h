@@ -78,7 +78,7 @@ public:
                     "inside a transaction, use the Transaction and not the Database");
     }
 
-    // Retiring needs the lock held exclusively, and check_usable() needs it held in any way.
+    // Retiring and check_usable() need the lock held, in either way.
     void retire(Retirement reason) noexcept { retirement_ = reason; }
     bool is_retired() const { return retirement_ != Retirement::none; }
     void check_usable() const {

@@ -16,17 +16,26 @@ namespace ipc = boost::interprocess;
 
 off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
 
+ErrorCode code_for(int error_number) {
+    switch (error_number) {
+        case ENOSPC:
+        case EDQUOT:
+        case EFBIG: return ErrorCode::disk_full;
+        case ENOMEM: return ErrorCode::limit;
+        default: return ErrorCode::io;
+    }
+}
+
 class SystemMapping final : public Mapping {
 public:
     SystemMapping(int descriptor, Path path)
         : path_(std::move(path)), region_(OpenFile{descriptor}, ipc::read_only) {}
 
     Bytes fetch(std::uint64_t offset, std::size_t size) const override {
+        if (offset + size > region_.get_size()) throw system_error("read", path_, EIO);
         // Kernels before 5.14 answer EINVAL, and then fault the pages in as they are read.
-        if (offset + size > region_.get_size() ||
-            (advise(offset, size, MADV_POPULATE_READ) != 0 && errno != EINVAL)) {
-            throw system_error("read", path_, EIO);
-        }
+        if (advise(offset, size, MADV_POPULATE_READ) != 0 && errno != EINVAL)
+            throw system_error("read", path_, errno == ENOMEM ? ENOMEM : EIO);
         return {static_cast<const char*>(region_.get_address()) + offset, size};
     }
 
@@ -133,10 +142,8 @@ private:
 }  // namespace
 
 Error system_error(Bytes action, const Path& path, int error_number) {
-    const bool is_full = error_number == ENOSPC || error_number == EDQUOT || error_number == EFBIG;
-    return {is_full ? ErrorCode::disk_full : ErrorCode::io,
-            fmt::format("cannot {} {}: {}", action, path.string(),
-                        std::generic_category().message(error_number))};
+    return {code_for(error_number), fmt::format("cannot {} {}: {}", action, path.string(),
+                                                std::generic_category().message(error_number))};
 }
 
 Error locked_error(const Path& lock_file) {

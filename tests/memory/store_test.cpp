@@ -145,7 +145,7 @@ TEST_P(OutOfMemory, InATransactionOrItsRollback) {
 }
 
 TEST_P(OutOfMemory, InASnapshot) {
-    try_each_allocation([&] { open(); }, [&] { db->snapshot(); });
+    try_each_allocation([&] { open(); }, [&] { db->command({"SAVE"}); });
 }
 
 TEST_P(OutOfMemory, InTheBackground) {
@@ -198,6 +198,20 @@ TEST_P(OutOfMemory, ASelectIsRememberedOrRefused) {
     }
 }
 
+TEST_P(OutOfMemory, AQueueThatLacksACommandDoesNotRun) {
+    const std::string key(100, 'k');
+    for (size_t allowed = 0;; ++allowed) {
+        db = Database::open_in_memory();
+        db->command({"MULTI"});
+        const std::optional<Outcome> outcome = run_short(allowed, [&] {
+            db->command({"GET", key});
+        });
+        db->command({"INCR", "n"});
+        EXPECT_THAT(ask(*db, "EXEC"), StartsWith(outcome ? "-EXECABORT" : "[nil, 1]"));
+        if (!outcome) return;
+    }
+}
+
 TEST_P(OutOfMemory, APushedElementIsInItsListOrWithItsWaiter) {
     for (size_t allowed = 0;; ++allowed) {
         put_files(path, files);
@@ -208,15 +222,9 @@ TEST_P(OutOfMemory, APushedElementIsInItsListOrWithItsWaiter) {
         const std::optional<Outcome> outcome = run_short(allowed, [&] {
             db->rpush("jobs", {"a", "b"});
         });
-        try {
-            db->close();
-        } catch (const Error&) {
-            EXPECT_EQ(outcome, Outcome::unknown);
-        }
+        db->close();
         const bool is_stored = data_of(path).contains("0/jobs");
-        const std::string answer = popped.get();
-        EXPECT_EQ(answer == R"(["jobs", "a"])" || answer.starts_with("-the outcome"), is_stored)
-            << answer;
+        EXPECT_EQ(popped.get() == R"(["jobs", "a"])", is_stored) << allowed;
         EXPECT_TRUE(outcome == Outcome::unknown || is_stored == (outcome != Outcome::undone));
         if (!outcome) return;
     }

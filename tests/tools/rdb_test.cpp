@@ -204,6 +204,16 @@ TEST_F(Rdb, TakesGzipZstdAndPipesOfEveryKindOfFile) {
     EXPECT_EQ(outcome.status, 0) << outcome.errors << outcome.output;
 }
 
+TEST_F(Rdb, APackedFileIsNotDamagedForWantOfMemory) {
+    if (LARDER_IS_SANITIZED) GTEST_SKIP() << "a sanitizer needs more address space";
+    write_file(dir / "dump.rdb", rdb_file(string_key("a")));
+    const Outcome outcome = shell(dir.path(), R"(
+        cat dump.rdb | zstd -q --long=31 > dump.zst; kvcheck dump.zst > /dev/null
+        ulimit -v 1000000; kvcheck dump.zst)");
+    EXPECT_THAT(outcome.errors, HasSubstr("out of memory"));
+    EXPECT_THAT(outcome.output + outcome.errors, Not(HasSubstr("damaged")));
+}
+
 TEST_F(Rdb, KeysWhoseTimeHasPassedAreStillShown) {
     const std::string file = rdb_file("\xFC\x05\0\0\0\0\0\0\0"s + string_key("old"));
     EXPECT_EQ(Json::parse(on(file, {"dump"}).output)["expires_at_ms"], 5);

@@ -24,10 +24,17 @@ public:
 
     void release_all();
 
+    // For when a client that is owed an answer may never be woken. The last replies are still sent.
+    void stop_for_lack_of_memory() {
+        has_run_out_ = true;
+        io_.stop();
+    }
+
 private:
     asio::io_context& io_;
     persistence::Store& store_;
     std::vector<std::shared_ptr<Peer>> waiting_;
+    bool has_run_out_ = false;
 };
 
 // One connection: moves bytes between its socket and its Client.
@@ -37,12 +44,9 @@ public:
         : socket_(std::move(socket)), timer_(socket_.get_executor()), committer_(committer) {}
 
     void start(ServerState& server, std::string address) {
-        client_.emplace(server, std::move(address),
-                        [weak = weak_from_this(), executor = socket_.get_executor()] {
-                            asio::post(executor, [weak] {
-                                if (const auto self = weak.lock()) self->work();
-                            });
-                        });
+        client_.emplace(server, std::move(address), [weak = weak_from_this()] {
+            if (const auto self = weak.lock()) self->wake();
+        });
         read();
     }
 
@@ -70,6 +74,16 @@ public:
     }
 
 private:
+    void wake() {
+        try {
+            asio::post(socket_.get_executor(), [weak = weak_from_this()] {
+                if (const auto self = weak.lock()) self->work();
+            });
+        } catch (const std::bad_alloc&) {
+            committer_.stop_for_lack_of_memory();
+        }
+    }
+
     // It reads even while its client cannot run, since a client may send a whole pipeline before
     // it reads any reply, and since only a read shows that it has gone.
     void read() {
@@ -91,7 +105,8 @@ private:
             client_->receive(received);
             client_->work();
         } catch (const std::bad_alloc&) {
-            return close();
+            close();
+            return await_release();  // That notices if the store has been retired.
         }
         watch_timeout();
         await_release();
@@ -159,6 +174,7 @@ inline void Committer::release_all() {
     }
     // Ending lets whatever watches over the server start it again.
     if (!store_.is_usable()) throw persistence::out_of_memory();
+    if (has_run_out_) throw std::bad_alloc();
 }
 
 }  // namespace larder::tools

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #define ZLIB_CONST
 #include <zlib.h>
@@ -100,6 +101,7 @@ private:
         ZSTD_inBuffer in = {input.data(), input.size(), 0};
         ZSTD_outBuffer out = {into.data(), into.size(), 0};
         const std::size_t result = ZSTD_decompressStream(context_.get(), &out, &in);
+        if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation) throw std::bad_alloc();
         return {in.pos, out.pos, result == 0,
                 ZSTD_isError(result) != 0 ? ZSTD_getErrorName(result) : nullptr};
     }
