@@ -17,7 +17,8 @@ public:
 
     bool has_struck() const { return asked_ > allowed_; }
     bool allows_another() {
-        return ++asked_ <= allowed_ || (length_ == Length::one_allocation && asked_ > allowed_ + 1);
+        ++asked_;
+        return asked_ <= allowed_ || (length_ == Length::one_allocation && asked_ > allowed_ + 1);
     }
 
 private:
