@@ -4,6 +4,7 @@
 #include <shared_mutex>
 #include <thread>
 
+#include "persistence/deadline.h"
 #include "persistence/new_store.h"
 
 namespace larder::persistence {
@@ -13,8 +14,7 @@ constexpr std::int64_t kFirstBackOffMs = 1000;
 constexpr std::int64_t kLongestBackOffMs = 5 * 60 * 1000;
 // Every crash adds a log, however short.
 constexpr std::size_t kMostLogs = 16;
-constexpr int kStepsInLongTurn = 8;
-constexpr std::chrono::microseconds kWritersTurn(500);
+constexpr std::chrono::microseconds kWritersTurn(300);
 
 }  // namespace
 
@@ -114,14 +114,18 @@ void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer
 // Handing the lock over costs more than a step or a commit does. So while writers keep coming, both
 // sides take longer turns.
 bool Snapshotter::walk_one_turn() {
-    bool has_more = cut_->step(pacing_.step_size);
-    for (int steps = 1;
-         has_more && has_busy_writers_ && steps < kStepsInLongTurn && writer_->queued_bytes() == 0;
-         ++steps) {
-        has_more = cut_->step(pacing_.step_size);
-    }
+    const bool has_more = has_busy_writers_ ? walk_long_turn() : cut_->step(pacing_.step_size);
     has_busy_writers_ = lock_.has_writer();
     return has_more;
+}
+
+bool Snapshotter::walk_long_turn() {
+    constexpr int kMostSteps = 32;
+    const Deadline end(pacing_.longest_turn);
+    for (int steps = 1; cut_->step(1 + pacing_.step_size / 4); ++steps) {
+        if (steps == kMostSteps || writer_->queued_bytes() > 0 || end.has_passed()) return true;
+    }
+    return false;
 }
 
 // A walk goes on to its end even after the file has failed, to leave every entry's mark right.

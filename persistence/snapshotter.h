@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <memory>
 #include <mutex>
 #include <string>
@@ -19,6 +20,8 @@ struct Pacing {
     std::size_t step_size = 512;
     // The largest collection that a writer may have to save whole.
     std::size_t largest_small = 1024;
+    // The same work takes many times as long when memory is slow, so the clock can end a turn too.
+    std::chrono::microseconds longest_turn{1000};
 };
 
 // Takes snapshots and backups beside the writers, one at a time, and decides when one is due.
@@ -60,6 +63,7 @@ private:
     void cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer);
     bool walk_some();
     bool walk_one_turn();
+    bool walk_long_turn();
     void sync_most_of_log();
     void begin_snapshot(OrderedPool::Cores cores);
     bool advance_snapshot();

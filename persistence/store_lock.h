@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "larder/error.h"
+#include "persistence/deadline.h"
 
 namespace larder::persistence {
 
@@ -89,9 +90,8 @@ public:
 private:
     // Most writers are done in less time than it takes to fall asleep and be woken.
     void spin_then_wait(std::unique_lock<std::mutex>& writers) const {
-        using Clock = std::chrono::steady_clock;
         constexpr std::chrono::microseconds kLongestSpin(10);
-        for (const Clock::time_point end = Clock::now() + kLongestSpin; Clock::now() < end;) {
+        for (const Deadline end(kLongestSpin); !end.has_passed();) {
             if (!has_writer() && writers.try_lock()) return;
         }
         writers.lock();

@@ -1,7 +1,9 @@
 // What a Store does unasked: syncing, snapshots, expiry, resizes and freeing.
+#include <algorithm>
 #include <shared_mutex>
 
 #include "persistence/batch.h"
+#include "persistence/deadline.h"
 #include "persistence/store.h"
 
 namespace larder::persistence {
@@ -12,6 +14,17 @@ using namespace std::chrono_literals;
 
 constexpr std::chrono::milliseconds kSyncPeriod = 1s;
 constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
+
+// A simulation's turn is less than one slice, so the clock has no say in it.
+void dispose_for_a_turn(engine::Disposal& disposal, const Pacing& pacing) {
+    constexpr std::size_t kSliceBytes = 8 << 10;
+    const Deadline end(pacing.longest_turn);
+    for (std::size_t left = 256 * pacing.step_size; left > 0;) {
+        const std::size_t slice = std::min(left, kSliceBytes);
+        disposal.step(slice);
+        left = end.has_passed() ? 0 : left - slice;
+    }
+}
 
 }  // namespace
 
@@ -48,7 +61,7 @@ bool Store::dispose_of_some() {
         if (const std::shared_lock lock(lock_); lock_.is_retired() || disposal.empty())
             return false;
         const std::lock_guard lock(lock_);
-        if (!lock_.is_retired()) disposal.step(256 * pacing_.step_size);
+        if (!lock_.is_retired()) dispose_for_a_turn(disposal, pacing_);
         return true;
     } catch (const Error&) {
         return false;  // A simulation has stepped this thread from inside a transaction.
