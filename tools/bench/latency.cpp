@@ -1,6 +1,7 @@
 // What writers pay while something large goes on: a snapshot, a resize, or a huge deletion.
 #include <malloc.h>
 
+#include <cstring>
 #include <fstream>
 #include <future>
 
@@ -15,6 +16,7 @@ namespace larder::bench {
 namespace {
 
 using harness::Argv;
+using Clock = std::chrono::steady_clock;
 
 const Measure extra_memory = {
     "Extra memory, snapshot under overwrites", "%", Better::lower, {}, 10};
@@ -78,6 +80,25 @@ double longest_first_touch_ms(std::size_t bytes) {
     return wait.take_ms();
 }
 
+// A virtual machine's memory stalls now and then, and for longer the more of it is in use. These
+// are as many reads as the least that background work does before it lets a writer in.
+double longest_random_reads_ms(std::size_t bytes, std::chrono::duration<double> duration) {
+    constexpr int kReads = 128;
+    engine::Heap heap;
+    const volatile auto* memory =
+        static_cast<std::uint8_t*>(std::memset(heap.allocate(bytes), 1, bytes));
+    engine::Random random(1);
+    std::size_t place = 0;
+    LongestWait wait;
+    for (const auto start = Clock::now(); Clock::now() - start < duration;) {
+        wait.time([&] {
+            // Each depends on the last, as in following pointers.
+            for (int i = 0; i < kReads; ++i) place = random.below(bytes - 1) + memory[place];
+        });
+    }
+    return wait.take_ms();
+}
+
 void run_larder(Bench& bench) {
     // Snapshots come only when asked for, so that each figure has one cause.
     ::malloc_trim(0);
@@ -95,6 +116,7 @@ void run_larder(Bench& bench) {
             "resetting the peak");
     const std::uint64_t before = harness::memory_of("self", "VmRSS");
     Overwrites overwrites(bench);
+    const Clock::time_point snapshot_began = Clock::now();
     // From another thread, so that the writes meet its start too.
     std::future<bool> start = std::async(std::launch::async, [&] { return db.start_snapshot(); });
     const auto is_over = [&] {
@@ -105,6 +127,7 @@ void run_larder(Bench& bench) {
         const Argv words = overwrites.next();
         wait.time([&] { db.command(words); });
     }
+    const Clock::duration snapshot_took = Clock::now() - snapshot_began;
     require(start.get() && db.statistics().snapshot_bytes > 0, "the snapshot");
     bench.row(snapshot_wait).add(kLarder, wait.take_ms());
     bench.row(extra_memory)
@@ -127,6 +150,8 @@ void run_larder(Bench& bench) {
         .add(kLarder, wait.take_ms());
     // Last, since giving back this much memory could disturb what came after.
     growth.add_floor("touching a huge page", longest_first_touch_ms(memory));
+    bench.row(snapshot_wait)
+        .add_floor("random reads", longest_random_reads_ms(memory, snapshot_took));
 }
 
 void run_redis(Bench& bench, const Path& commands) {

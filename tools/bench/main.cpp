@@ -18,10 +18,28 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"memory", measure_memory},
                                                {"latency", measure_latency}});
 
+constexpr int kTimes = 10;
+
+std::vector<double> largest_of_each(const Row::Series& series, std::ptrdiff_t together) {
+    std::vector<double> largest;
+    for (auto first = series.values.begin(); first != series.values.end(); first += together)
+        largest.push_back(*std::max_element(first, first + together));
+    return largest;
+}
+
+void add_floors(Row& compared, const Row& large, const Row& usual) {
+    for (std::size_t i = 0; i < large.series().size(); ++i) {
+        const Row::Series& floor = large.series()[i];
+        if (!floor.is_floor) continue;
+        compared.add_floor(floor.name, floor.median());
+        for (const double value : largest_of_each(usual.series()[i], kTimes))
+            compared.add_floor("the same at the usual size", value);
+    }
+}
+
 // Larder against itself, each figure for one key. The longest waits should not grow at all. More
 // writes meet more of the machine's hiccups, so the usual size gets ten times the runs for those.
 void compare_with_ten_times(Bench& bench, const Group& group) {
-    constexpr int kTimes = 10;
     const auto measured = [&](double scale, int runs) {
         Bench sized;
         sized.scale = scale;
@@ -40,10 +58,9 @@ void compare_with_ten_times(Bench& bench, const Group& group) {
         Row& compared = bench.row(
             {of.name + (is_total ? ", a tenth" : ""), of.unit, of.better, is_wait ? 1 : 1 / 1.5});
         compared.add(kLarder, large[i].larder() / (is_total ? kTimes : 1));
-        const std::vector<double>& values = usual[i].larder_series().values;
-        const std::ptrdiff_t together = is_wait ? kTimes : 1;
-        for (auto first = values.begin(); first != values.end(); first += together)
-            compared.add("at the usual size", *std::max_element(first, first + together));
+        for (const double value : largest_of_each(usual[i].larder_series(), is_wait ? kTimes : 1))
+            compared.add("at the usual size", value);
+        if (is_wait) add_floors(compared, large[i], usual[i]);
     }
 }
 
