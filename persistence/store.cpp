@@ -103,7 +103,6 @@ void Store::close() {
     lock_.check_not_held();
     const std::lock_guard one_at_a_time(closing_);
     if (is_closed_) return;
-    const Error closed = database_closed();
     if (housekeeper_) housekeeper_->stop();
     snapshotter_.shut_down();
     if (syncer_) syncer_->stop();
@@ -111,7 +110,7 @@ void Store::close() {
 
     const std::lock_guard lock(lock_);
     lock_.retire(StoreLock::Retirement::closed);
-    waiters_.fail_all(closed);
+    waiters_.end_for_closing();
     if (journal_) journal_->close();
 }
 

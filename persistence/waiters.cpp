@@ -2,6 +2,7 @@
 
 #include "engine/commands/errors.h"
 #include "persistence/reply_builder.h"
+#include "persistence/store_lock.h"
 
 namespace larder::persistence {
 
@@ -16,8 +17,11 @@ Waiter::Waiter(DbIndex db, Words words, const engine::BlockRequest& request,
     places_.reserve(keys_.size());
 }
 
+// Copies of an Error share their text by a count that ThreadSanitizer cannot see. So the thread
+// that waited gets a text of its own.
 void Waiter::answer(engine::ReplySink& reply) const {
-    error_ ? reply.error(*error_) : send_reply(reply_, reply);
+    if (is_store_closed_) return reply.error(database_closed());
+    error_ ? reply.error(Error(error_->code(), error_->what())) : send_reply(reply_, reply);
 }
 
 void Waiters::add(const std::shared_ptr<Waiter>& waiter) {
@@ -105,11 +109,11 @@ Waiters::List Waiters::take_served(std::uint64_t seq) {
     return std::exchange(served_, {});
 }
 
-void Waiters::fail_all(const Error& error) {
+void Waiters::end_for_closing() {
     for (auto& queues : queues_) {
         while (!queues.empty()) {
             const std::shared_ptr<Waiter> waiter = queues.begin()->second.front();
-            waiter->error_ = error;
+            waiter->is_store_closed_ = true;
             remove(*waiter);
             waiter->on_done_();
         }

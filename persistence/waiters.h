@@ -46,6 +46,7 @@ private:
     std::vector<Queue::iterator> places_;  // One for each key, while it waits.
     bool is_served_ = false;
     bool is_abandoned_ = false;
+    bool is_store_closed_ = false;
     std::uint64_t seq_ = 0;
     Reply reply_;
     std::optional<Error> error_;
@@ -73,7 +74,7 @@ public:
     void roll_back();
     // Those commits, up to `seq`, were written. Pass the result to notify().
     List take_served(std::uint64_t seq);
-    void fail_all(const Error& error);
+    void end_for_closing();
 
     static void notify(const List& waiters);
 
