@@ -79,6 +79,7 @@ void SnapshotWriter::accept(std::span<const format::Piece> pieces) {
 void SnapshotWriter::write_oldest_block() {
     Slot& slot = slots_[pool_.take_oldest()];
     slot.block.lane->locations().push_back({length_, slot.frame.size(), slot.block.raw_size});
+    raw_bytes_ += slot.block.raw_size;
     format::seal_frame(slot.frame, {salt_, length_});
     write(slot.frame);
 }

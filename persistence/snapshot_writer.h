@@ -39,6 +39,8 @@ public:
 
     // Completes the file, without syncing it, and returns its length.
     std::uint64_t finish();
+    // After finish(): the size of its blocks before compression.
+    std::uint64_t raw_bytes() const { return raw_bytes_; }
 
 private:
     class Lane final : public format::KeySink {
@@ -86,6 +88,7 @@ private:
     File& file_;
     std::uint64_t salt_;
     std::uint64_t length_ = 0;
+    std::uint64_t raw_bytes_ = 0;
     std::uint64_t writeback_from_ = 0;
     std::exception_ptr failure_;
     std::vector<Slot> slots_;

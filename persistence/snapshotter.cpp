@@ -95,9 +95,11 @@ bool Snapshotter::is_due() {
     // A program that only reads should not pay for a snapshot.
     if (after_log_bytes_ == 0 || journal_->log().bytes_written() == 0) return false;
     const Journal::Backlog backlog = journal_->backlog();
+    const std::uint64_t file_length = backlog.snapshot ? backlog.snapshot->length : 0;
+    // The work of a snapshot follows its raw size. By the file's length alone, data that compresses
+    // well would be saved again and again.
     return backlog.log_count > kMostLogs ||
-           backlog.log_bytes >
-               std::max(after_log_bytes_, backlog.snapshot ? backlog.snapshot->length : 0);
+           backlog.log_bytes > std::max({after_log_bytes_, file_length, last_raw_bytes_});
 }
 
 void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer) {
@@ -183,6 +185,7 @@ bool Snapshotter::advance_snapshot() {
     note_outcome([&] {
         if (walk_some()) return;
         journal_->publish(*pending_);
+        last_raw_bytes_ = pending_->writer().raw_bytes();
         pending_.reset();
     });
     return pending_ != nullptr;

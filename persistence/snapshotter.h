@@ -81,6 +81,7 @@ private:
     std::shared_ptr<PendingSnapshot> pending_;
     bool is_shut_down_ = false;
     bool has_busy_writers_ = false;
+    std::uint64_t last_raw_bytes_ = 0;  // Of the last snapshot since opening.
     std::int64_t back_off_ms_ = 0;
     std::int64_t not_before_ms_ = 0;
 

@@ -41,7 +41,7 @@ struct Options {
     std::optional<std::size_t> keep_generations{};
 
     // A snapshot starts in the background once the logs since the last one are larger than both
-    // this and that snapshot. 0 turns that off.
+    // this and that snapshot, uncompressed if it was taken since opening. 0 turns that off.
     std::uint64_t snapshot_after_log_bytes = std::uint64_t{64} << 20;
 
     // If not 0, a write that would take the data past about this many bytes of memory throws

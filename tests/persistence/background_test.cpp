@@ -37,6 +37,20 @@ TEST(Background, SnapshotsStartByThemselvesAndKeepDiskUseBounded) {
     EXPECT_EQ(data_of(real / "copy").size(), 50U);
 }
 
+TEST(Background, DataThatCompressesWellIsNotSavedMoreOften) {
+    SimulatedDisk disk(1);
+    Database db = disk.open("data", {.sync = SyncMode::no, .snapshot_after_log_bytes = 1000});
+    const auto write = [&](int count) {
+        for (int i = 0; i < count; ++i) db.set(std::to_string(i), std::string(1000, 'v'));
+        disk.advance(1s);
+        settle(disk);
+        return db.statistics().log_bytes;
+    };
+    EXPECT_LT(write(100), 1000U);
+    EXPECT_GT(write(80), 80'000U);
+    EXPECT_LT(write(30), 1000U);
+}
+
 TEST(Background, AProgramThatNeverStaysOpenStillGetsSnapshots) {
     SimulatedDisk disk(1);
     for (int i = 0; i < 20; ++i)
