@@ -26,7 +26,7 @@ bool dismantle(Entry& entry, std::size_t& budget) {
 }
 
 template <typename Pointer>
-void keep(std::vector<Pointer>& kept, Pointer pointer) noexcept {
+void hold_for_later(std::vector<Pointer>& kept, Pointer pointer) noexcept {
     try {
         kept.push_back(std::move(pointer));
     } catch (const std::bad_alloc&) {
@@ -43,12 +43,12 @@ Disposal::~Disposal() {
 
 void Disposal::add(EntryPtr entry) noexcept {
     if (!entry->holds_object() || element_count(*entry) <= kFewElements) return;
-    keep(entries_, std::move(entry));
+    hold_for_later(entries_, std::move(entry));
     has_new_work_ = true;
 }
 
 void Disposal::add(Heap::Ptr<KeyTable> table) noexcept {
-    keep(tables_, std::move(table));
+    hold_for_later(tables_, std::move(table));
     has_new_work_ = true;
 }
 

@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::size_t kMagicSize = 8;
 constexpr std::size_t kChecksumOffset = kFileHeaderSize - 8;
-constexpr std::array kKinds = {FileKind::manifest, FileKind::snapshot, FileKind::log};
+constexpr std::array kFileKinds = {FileKind::manifest, FileKind::snapshot, FileKind::log};
 
 Bytes magic_of(FileKind kind) {
     static constexpr std::array<Bytes, 3> kMagics = {"LARDERMF", "LARDERSN", "LARDERLG"};
@@ -67,12 +67,12 @@ FileHeader guess_header(Bytes start, FileKind kind) {
 }
 
 std::optional<FileKind> detect_kind(Bytes start) {
-    for (const FileKind kind : kKinds) {
+    for (const FileKind kind : kFileKinds) {
         if (start.size() < kFileHeaderSize) break;
         std::string mended(start.substr(0, kFileHeaderSize));
         if (checksum_holds(mended.replace(0, kMagicSize, magic_of(kind)))) return kind;
     }
-    for (const FileKind kind : kKinds) {
+    for (const FileKind kind : kFileKinds) {
         if (start.starts_with(magic_of(kind))) return kind;
     }
     return std::nullopt;

@@ -9,7 +9,14 @@ sources '*.h' '*.cpp' | xargs -0 clang-format --dry-run --Werror
 echo "include direction"
 scripts/check-includes.sh
 echo "clang-tidy"
+# A batch lies in the build directory, and takes its settings from there.
+cp tests/.clang-tidy "$1/tests/"
+units() {
+    sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$1/compile_commands.json"
+    # This one belongs to a project of its own.
+    echo tests/consumer/main.cpp
+}
 # This version does not search the system's headers, which makes it more than twice as quick.
-sources '*.cpp' | xargs -0 -n 4 -P "$(nproc)" clang-tidy-22 -p "$1" --quiet \
-    --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations \
-    --extra-arg=-fno-caret-diagnostics
+units "$1" | xargs -d '\n' -n 1 -P "$(nproc)" clang-tidy-22 -p "$1" --quiet \
+    --checks=-bugprone-suspicious-include --extra-arg=-fno-caret-diagnostics \
+    --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations

@@ -5,6 +5,7 @@ include(GoogleTest)
 add_library(larder_test_support STATIC
     support/command_generator.cpp
     support/command_recipes.cpp
+    support/free_port.cpp
     support/hooked_env.cpp
     support/rdb_samples.cpp
     support/replies.cpp
@@ -65,6 +66,10 @@ target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_chec
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
     crash_test job_queue leaderboard)
 
+# Most of a test file's compile goes on templates that its neighbours use too.
+if(NOT CMAKE_UNITY_BUILD)
+    set_target_properties(larder_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
+endif()
 target_precompile_headers(larder_tests PRIVATE
     <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)
 

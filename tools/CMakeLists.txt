@@ -22,6 +22,8 @@ function(larder_program target name)
     add_executable(${target} ${ARGN})
     set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name})
     target_link_libraries(${target} PRIVATE larder_tools_common)
+    # No fuzz target runs a program's own code, and counting its branches is slow to compile.
+    target_compile_options(${target} PRIVATE $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
     larder_enable_warnings(${target})
 endfunction()
 

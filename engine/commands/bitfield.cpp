@@ -32,7 +32,7 @@ struct FieldType {
     Wide wrap(Wide value) const { return ((value - min()) & (modulus() - 1)) + min(); }
 };
 
-struct Operation {
+struct FieldOperation {
     Action action;
     Overflow overflow;
     FieldType type;
@@ -60,8 +60,8 @@ Overflow overflow_argument(Bytes word) {
     throw bad_argument("Invalid OVERFLOW type specified");
 }
 
-std::vector<Operation> read_operations(Words words) {
-    std::vector<Operation> operations;
+std::vector<FieldOperation> read_operations(Words words) {
+    std::vector<FieldOperation> operations;
     Overflow overflow = Overflow::wrap;
     for (OptionReader options(words); !options.done();) {
         Action action = Action::get;
@@ -86,9 +86,9 @@ std::vector<Operation> read_operations(Words words) {
 
 template <bool MayWrite>
 void bitfield(Call& call) {
-    const std::vector<Operation> operations = read_operations(call.from(2));
+    const std::vector<FieldOperation> operations = read_operations(call.from(2));
     std::size_t size_needed = 0;
-    for (const Operation& operation : operations) {
+    for (const FieldOperation& operation : operations) {
         if (operation.action == Action::get) continue;
         if (!MayWrite) throw bad_argument("BITFIELD_RO only supports the GET subcommand");
         size_needed = std::max(size_needed, (operation.offset + operation.type.bits() + 7) / 8);
@@ -99,7 +99,7 @@ void bitfield(Call& call) {
     if (has_changed) call.write_string(key, size_needed, {});
 
     call.reply().array(operations.size());
-    for (const Operation& operation : operations) {
+    for (const FieldOperation& operation : operations) {
         const Wide old = operation.read(bits_of(key));
         const std::optional<Wide> value =
             operation.action == Action::get ? old : operation.new_value(old);
@@ -117,7 +117,7 @@ void bitfield(Call& call) {
     if (has_changed) call.barrier().raise(key, "setbit");
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kBitfieldCommands = std::to_array<Command>({
     {"BITFIELD", -2, kGrowingWrite, kOneKey, bitfield<true>,
      "key [GET type offset|SET type offset value|INCRBY type offset increment|OVERFLOW "
      "WRAP|SAT|FAIL] ..."},
@@ -126,6 +126,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> bitfield_commands() { return kCommands; }
+std::span<const Command> bitfield_commands() { return kBitfieldCommands; }
 
 }  // namespace larder::engine

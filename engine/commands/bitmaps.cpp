@@ -106,7 +106,7 @@ void bitop(Call& call) {
     call.store_result(call[2], std::move(result), "set");
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kBitmapCommands = std::to_array<Command>({
     {"GETBIT", 3, kRead, kOneKey, getbit, "key offset"},
     {"SETBIT", 4, kGrowingWrite, kOneKey, setbit, "key offset value"},
     {"BITCOUNT", -2, kRead, kOneKey, bitcount, "key [start end [BYTE|BIT]]"},
@@ -116,6 +116,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> bitmap_commands() { return kCommands; }
+std::span<const Command> bitmap_commands() { return kBitmapCommands; }
 
 }  // namespace larder::engine

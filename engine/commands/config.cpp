@@ -183,7 +183,7 @@ void config_set(Call& call) {
     call.reply().ok();
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kConfigCommands = std::to_array<Command>({
     {"CONFIG", -2, kParent, kNoKeys, nullptr, ""},
     {"CONFIG|GET", -3, kRead, kNoKeys, config_get, "pattern [pattern ...]"},
     {"CONFIG|SET", -4, kExclusive | kStateful, kNoKeys, config_set,
@@ -193,6 +193,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> config_commands() { return kCommands; }
+std::span<const Command> config_commands() { return kConfigCommands; }
 
 }  // namespace larder::engine

@@ -35,7 +35,7 @@ void reset(Call& call) {
 
 constexpr CommandFlags kOpening = kStateful | kBeforeAuth;
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kConnectionCommands = std::to_array<Command>({
     {"SELECT", 2, kLogged | kStateful, kNoKeys, select, "index"},
     {"PING", -1, kRead, kNoKeys, ping, "[message]"},
     {"ECHO", 2, kRead, kNoKeys, echo_back, "message"},
@@ -56,6 +56,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> connection_commands() { return kCommands; }
+std::span<const Command> connection_commands() { return kConnectionCommands; }
 
 }  // namespace larder::engine

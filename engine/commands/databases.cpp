@@ -65,7 +65,7 @@ void time(Call& call) {
     call.reply().bulk(format::Item(call.now_ms() % 1000 * 1000).view());
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kDatabaseCommands = std::to_array<Command>({
     {"DBSIZE", 1, kRead, kNoKeys, dbsize, ""},
     {"FLUSHDB", -1, kLoggedWrite, kNoKeys, flushdb, "[ASYNC|SYNC]"},
     {"FLUSHALL", -1, kLoggedWrite, kNoKeys, flushall, "[ASYNC|SYNC]"},
@@ -78,6 +78,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> database_commands() { return kCommands; }
+std::span<const Command> database_commands() { return kDatabaseCommands; }
 
 }  // namespace larder::engine

@@ -124,7 +124,7 @@ void restore(Call& call) {
     call.reply().ok();
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kDumpRestoreCommands = std::to_array<Command>({
     {"DUMP", 2, kRead, kOneKey, dump, "key"},
     {"RESTORE", -4, kGrowingWrite, kOneKey, restore,
      "key milliseconds payload [REPLACE] [ABSTTL] [IDLETIME seconds|FREQ frequency]"},
@@ -132,6 +132,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> dump_restore_commands() { return kCommands; }
+std::span<const Command> dump_restore_commands() { return kDumpRestoreCommands; }
 
 }  // namespace larder::engine

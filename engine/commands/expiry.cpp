@@ -63,7 +63,7 @@ void persist(Call& call) {
     call.reply().flag(had_expiry);
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kExpiryCommands = std::to_array<Command>({
     {"EXPIRE", -3, kWrite, kOneKey, expire<kInSeconds>, "key seconds [NX|XX|GT|LT]"},
     {"PEXPIRE", -3, kWrite, kOneKey, expire<kInMilliseconds>, "key milliseconds [NX|XX|GT|LT]"},
     {"EXPIREAT", -3, kWrite, kOneKey, expire<kAtSeconds>, "key unix-seconds [NX|XX|GT|LT]"},
@@ -88,6 +88,6 @@ void expire_at(Call& call, KeyRef& key, std::int64_t time) {
     }
 }
 
-std::span<const Command> expiry_commands() { return kCommands; }
+std::span<const Command> expiry_commands() { return kExpiryCommands; }
 
 }  // namespace larder::engine

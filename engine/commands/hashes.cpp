@@ -123,7 +123,7 @@ void hscan(Call& call) {
     });
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kHashCommands = std::to_array<Command>({
     {"HSET", -4, kGrowingWrite, kOneKey, hset, "key field value [field value ...]"},
     {"HMSET", -4, kGrowingWrite, kOneKey, hmset, "key field value [field value ...]"},
     {"HGET", 3, kRead, kOneKey, hget, "key field"},
@@ -144,6 +144,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> hash_commands() { return kCommands; }
+std::span<const Command> hash_commands() { return kHashCommands; }
 
 }  // namespace larder::engine

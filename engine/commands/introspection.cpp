@@ -161,7 +161,7 @@ void info(Call& call) {
     call.reply().text(text);
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kIntrospectionCommands = std::to_array<Command>({
     {"INFO", -1, kRead, kNoKeys, info, "[section ...]"},
     {"COMMAND", -1, kParent, kNoKeys, command_info, ""},
     {"COMMAND|INFO", -2, kRead, kNoKeys, command_info, "[name ...]"},
@@ -180,6 +180,6 @@ void list_subcommands(Call& call) {
     for (const Command* child : children) call.reply().status(usage_of(*child));
 }
 
-std::span<const Command> introspection_commands() { return kCommands; }
+std::span<const Command> introspection_commands() { return kIntrospectionCommands; }
 
 }  // namespace larder::engine

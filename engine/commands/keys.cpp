@@ -142,7 +142,7 @@ void randomkey(Call& call) {
     call.reply().null();
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kKeyCommands = std::to_array<Command>({
     {"DEL", -2, kLoggedWrite, kAllKeys, del, "key [key ...]"},
     {"UNLINK", -2, kLoggedWrite, kAllKeys, del, "key [key ...]"},
     {"EXISTS", -2, kRead, kAllKeys, exists, "key [key ...]"},
@@ -165,6 +165,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> key_commands() { return kCommands; }
+std::span<const Command> key_commands() { return kKeyCommands; }
 
 }  // namespace larder::engine

@@ -96,12 +96,12 @@ void lcs(Call& call) {
     reply_with_runs(call.reply(), runs, with_sizes, common.size());
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kLcsCommands = std::to_array<Command>({
     {"LCS", -3, kRead, kTwoKeys, lcs, "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]"},
 });
 
 }  // namespace
 
-std::span<const Command> lcs_commands() { return kCommands; }
+std::span<const Command> lcs_commands() { return kLcsCommands; }
 
 }  // namespace larder::engine

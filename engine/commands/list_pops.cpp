@@ -88,7 +88,7 @@ void rpoplpush(Call& call) {
     move_item(call, End::right, End::left, Blocks);
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kListPopCommands = std::to_array<Command>({
     {"LPOP", -2, kLoggedWrite, kOneKey, pop<End::left>, "key [count]"},
     {"RPOP", -2, kLoggedWrite, kOneKey, pop<End::right>, "key [count]"},
     {"BLPOP", -3, kBlocks, {1, -2}, blocking_pop<End::left>, "key [key ...] timeout"},
@@ -114,6 +114,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> list_pop_commands() { return kCommands; }
+std::span<const Command> list_pop_commands() { return kListPopCommands; }
 
 }  // namespace larder::engine

@@ -153,7 +153,7 @@ void lrange(Call& call) {
     });
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kListCommands = std::to_array<Command>({
     {"LPUSH", -3, kGrowingWrite, kOneKey, push<End::left, true>, "key element [element ...]"},
     {"RPUSH", -3, kGrowingWrite, kOneKey, push<End::right, true>, "key element [element ...]"},
     {"LPUSHX", -3, kGrowingWrite, kOneKey, push<End::left, false>, "key element [element ...]"},
@@ -170,6 +170,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> list_commands() { return kCommands; }
+std::span<const Command> list_commands() { return kListCommands; }
 
 }  // namespace larder::engine

@@ -150,7 +150,7 @@ void sinterstore(Call& call) { store(call, intersection_of, "sinterstore"); }
 void sunionstore(Call& call) { store(call, union_of, "sunionstore"); }
 void sdiffstore(Call& call) { store(call, difference_of, "sdiffstore"); }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kSetCommands = std::to_array<Command>({
     {"SADD", -3, kGrowingWrite, kOneKey, sadd, "key member [member ...]"},
     {"SREM", -3, kLoggedWrite, kOneKey, srem, "key member [member ...]"},
     {"SCARD", 2, kRead, kOneKey, scard, "key"},
@@ -172,6 +172,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> set_commands() { return kCommands; }
+std::span<const Command> set_commands() { return kSetCommands; }
 
 }  // namespace larder::engine

@@ -166,7 +166,7 @@ void sort(Call& call) {
     }
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kSortCommands = std::to_array<Command>({
     {"SORT", -2, kWrite, kOneKey, sort<true>,
      "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA] [STORE "
      "destination]"},
@@ -176,6 +176,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> sort_commands() { return kCommands; }
+std::span<const Command> sort_commands() { return kSortCommands; }
 
 }  // namespace larder::engine

@@ -16,7 +16,7 @@ enum class Operation : std::uint8_t { unite, intersect, subtract };
 enum class Aggregate : std::uint8_t { sum, min, max };
 enum class Output : std::uint8_t { reply, store, count };
 
-using Visit = FunctionRef<bool(ScoredMember)>;
+using VisitScored = FunctionRef<bool(ScoredMember)>;
 
 double nan_to_zero(double score) { return std::isnan(score) ? 0 : score; }
 
@@ -36,7 +36,7 @@ struct Operand {
     }
 
     // With weighted scores, until `visit` returns false.
-    void walk(Visit visit) const {
+    void walk(VisitScored visit) const {
         if (entry == nullptr) return;
         if (entry->type() == Set::kType) {
             return entry->as<Set>().walk([&](const format::Item& member) {
@@ -136,7 +136,7 @@ private:
 
     std::span<const Operand> others() const { return std::span(operands_).subspan(1); }
 
-    void intersect(Visit visit) const {
+    void intersect(VisitScored visit) const {
         operands_[0].walk([&](ScoredMember scored) {
             for (const Operand& other : others()) {
                 const std::optional<double> score = other.score_of(scored.member);
@@ -148,7 +148,7 @@ private:
     }
 
     // Each other set is probed or walked, whichever takes fewer steps.
-    void subtract(SortedSet& result, Visit add) const {
+    void subtract(SortedSet& result, VisitScored add) const {
         std::vector<Operand> larger;
         std::vector<Operand> smaller;
         for (const Operand& other : others())
@@ -203,7 +203,7 @@ constexpr Bytes kWeighted =
 constexpr Bytes kWeightedStore =
     "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM|MIN|MAX]";
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kSortedSetAlgebraCommands = std::to_array<Command>({
     {"ZUNION", -3, kRead, kSources, combine<Operation::unite>, kWeighted},
     {"ZINTER", -3, kRead, kSources, combine<Operation::intersect>, kWeighted},
     {"ZDIFF", -3, kRead, kSources, combine<Operation::subtract>,
@@ -219,6 +219,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> sorted_set_algebra_commands() { return kCommands; }
+std::span<const Command> sorted_set_algebra_commands() { return kSortedSetAlgebraCommands; }
 
 }  // namespace larder::engine

@@ -233,7 +233,7 @@ void remove_range(Call& call) {
 constexpr Direction kUp = Direction::forward;
 constexpr Direction kDown = Direction::backward;
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kSortedSetRangeCommands = std::to_array<Command>({
     {"ZRANGE", -4, kRead, kOneKey, zrange,
      "key start stop [BYSCORE|BYLEX] [REV] [LIMIT offset count] [WITHSCORES]"},
     {"ZRANGESTORE", -5, kGrowingWrite, kTwoKeys, zrangestore,
@@ -257,6 +257,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> sorted_set_range_commands() { return kCommands; }
+std::span<const Command> sorted_set_range_commands() { return kSortedSetRangeCommands; }
 
 }  // namespace larder::engine

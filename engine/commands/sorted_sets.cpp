@@ -172,7 +172,7 @@ void zcard(Call& call) {
     call.reply().count(set == nullptr ? 0 : set->size());
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kSortedSetCommands = std::to_array<Command>({
     {"ZADD", -4, kGrowingWrite, kOneKey, zadd,
      "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]"},
     {"ZINCRBY", 4, kGrowingWrite, kOneKey, zincrby, "key increment member"},
@@ -204,6 +204,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> sorted_set_commands() { return kCommands; }
+std::span<const Command> sorted_set_commands() { return kSortedSetCommands; }
 
 }  // namespace larder::engine

@@ -237,7 +237,7 @@ void decrby(Call& call) {
     increment(call, -amount);
 }
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kStringCommands = std::to_array<Command>({
     {"SET", -3, kGrowingWrite, kOneKey, set,
      "key value [NX|XX] [GET] [EX seconds|PX milliseconds|EXAT unix-seconds|PXAT "
      "unix-milliseconds|KEEPTTL]"},
@@ -266,6 +266,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> string_commands() { return kCommands; }
+std::span<const Command> string_commands() { return kStringCommands; }
 
 }  // namespace larder::engine

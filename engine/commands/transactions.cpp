@@ -60,7 +60,7 @@ void unwatch(Call& call) {
 
 constexpr CommandFlags kControl = kNeverQueued | kStateful;
 
-constexpr auto kCommands = std::to_array<Command>({
+constexpr auto kTransactionCommands = std::to_array<Command>({
     {"MULTI", 1, kControl, kNoKeys, multi, ""},
     {"EXEC", 1, kExclusive | kControl, kNoKeys, exec, ""},
     {"DISCARD", 1, kControl, kNoKeys, discard, ""},
@@ -70,6 +70,6 @@ constexpr auto kCommands = std::to_array<Command>({
 
 }  // namespace
 
-std::span<const Command> transaction_commands() { return kCommands; }
+std::span<const Command> transaction_commands() { return kTransactionCommands; }
 
 }  // namespace larder::engine

@@ -7,7 +7,7 @@
 namespace larder::format {
 namespace {
 
-constexpr std::size_t kSliceSize = 1 << 20;
+constexpr std::size_t kCopySize = 1 << 20;
 
 // An EXEC has one word, so damaged bytes with several and no trace of it were something else.
 bool could_hold_exec(Bytes damaged) {
@@ -76,8 +76,8 @@ void AofSalvage::copy(std::uint64_t start, const AofReader& reader) {
         append_resp(select, {"SELECT", std::to_string(db_)});
         output_.write(select);
     }
-    for (std::uint64_t at = start; at < result_.end; at += kSliceSize) {
-        output_.write(file_.substr(at, std::min(kSliceSize, result_.end - at)));
+    for (std::uint64_t at = start; at < result_.end; at += kCopySize) {
+        output_.write(file_.substr(at, std::min(kCopySize, result_.end - at)));
         output_.on_progress(at);
     }
     copied_db_ = reader.whole_db();

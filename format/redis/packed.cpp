@@ -7,7 +7,7 @@
 namespace larder::format {
 namespace {
 
-constexpr char kEndMark = '\xFF';
+constexpr char kPackedEnd = '\xFF';
 constexpr std::size_t kListpackHeaderSize = 6;
 constexpr std::size_t kListpackCountUnknown = 0xFFFF;
 constexpr std::size_t kZipmapWide = 254;
@@ -63,7 +63,7 @@ ListpackCursor::ListpackCursor(Bytes image) {
         throw Malformed(
             fmt::format("the listpack has {} bytes, but says it has {}", image.size(), stated));
     }
-    if (image.back() != kEndMark) throw Malformed("the listpack has no end mark");
+    if (image.back() != kPackedEnd) throw Malformed("the listpack has no end mark");
     stated_count_ = load<std::uint16_t>(image.data() + 4);
     rest_ = image.substr(kListpackHeaderSize, image.size() - kListpackHeaderSize - 1);
 }
@@ -97,7 +97,7 @@ PackedItem ZiplistCursor::next() {
 }
 
 ZipmapCursor::ZipmapCursor(Bytes image) : rest_(image.substr(0, image.size() - 1)) {
-    if (image.size() < 3 || image.back() != kEndMark) {
+    if (image.size() < 3 || image.back() != kPackedEnd) {
         throw Malformed("the zipmap is empty, or has no end mark");
     }
     stated_pairs_ = rest_.fixed<std::uint8_t>();
@@ -111,7 +111,7 @@ bool ZipmapCursor::done() const {
 }
 
 PackedItem ZipmapCursor::next() {
-    if (rest_.empty() || rest_.rest().front() == kEndMark) throw missing_entry("zipmap");
+    if (rest_.empty() || rest_.rest().front() == kPackedEnd) throw missing_entry("zipmap");
     std::size_t size = rest_.fixed<std::uint8_t>();
     if (size == kZipmapWide) size = rest_.fixed<std::uint32_t>();
     const bool is_value = count_++ % 2 == 1;

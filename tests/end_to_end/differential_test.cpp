@@ -89,9 +89,9 @@ bool is_beyond_comparison(const Argv& words) {
                                      : is_word(words[1], "DOCS") && words.size() == 2;
 }
 
-class Pair {
+class SideBySide {
 public:
-    explicit Pair(uint64_t seed) : generator_(seed) { restart(); }
+    explicit SideBySide(uint64_t seed) : generator_(seed) { restart(); }
 
     void step() {
         const Argv words = generator_.next();
@@ -314,7 +314,7 @@ TEST(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
         size_from_env("LARDER_DIFFERENTIAL_COMMANDS", 60'000) / kCommandsPerSeed;
     std::set<std::string_view> covered;
     for (uint64_t seed = first_seed; seed < first_seed + seed_count; ++seed) {
-        Pair pair(seed);
+        SideBySide pair(seed);
         for (size_t round = 1; round <= 4; ++round) {
             while (pair.compared() < round * kCommandsPerSeed / 4) {
                 pair.step();

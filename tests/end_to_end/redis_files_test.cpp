@@ -1,13 +1,11 @@
 // The way in from a real Redis, and the way out again.
 #include <fmt/format.h>
-#include <netinet/in.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 #include "format/redis/dump_payload.h"
 #include "format/redis/input.h"
 #include "format/redis/typed_line.h"
 #include "tests/support/command_generator.h"
+#include "tests/support/free_port.h"
 #include "tests/support/kvcheck.h"
 #include "tests/support/rdb_samples.h"
 
@@ -137,7 +135,7 @@ Keys keys_of(const Path& source) {
 }
 
 // Empty if they are equal, and otherwise the first thing that is not.
-std::string difference(const Keys& got, const Keys& expected) {
+std::string key_difference(const Keys& got, const Keys& expected) {
     const auto [ours, theirs] = std::ranges::mismatch(got, expected);
     if (ours == got.end() || theirs == expected.end())
         return got == expected ? "" : "some keys are missing";
@@ -229,27 +227,26 @@ TEST_P(RedisFiles, ReadAsTheServerAnswersAndComeBackWhole) {
     const Path rdb = dir / "redis" / "dump.rdb";
     const Path aof = dir / "redis" / "appendonlydir";
     for (const Path& source : {rdb, aof}) EXPECT_EQ(kvcheck({source}).status, 0);
-    EXPECT_EQ(difference(keys_of(rdb), expected), "");
-    EXPECT_EQ(difference(keys_of(aof), held), "");
+    EXPECT_EQ(key_difference(keys_of(rdb), expected), "");
+    EXPECT_EQ(key_difference(keys_of(aof), held), "");
 
     ASSERT_EQ(shell(dir.path(), R"(kvcheck replay redis/dump.rdb --into store --skip-unsupported
                                    mkdir back; kvcheck export store --to back/dump.rdb
                                    kvcheck dump redis/dump.rdb --format resp > commands)")
                   .status,
               0);
-    EXPECT_EQ(
-        test::difference(data_of(dir / "store"),
+    EXPECT_EQ(difference(data_of(dir / "store"),
                          [&] {
                              RedisServer back(dir / "back", {"--sanitize-dump-payload", "yes"});
-                             EXPECT_EQ(difference(keys_of(back.client()), held), "");
+                             EXPECT_EQ(key_difference(keys_of(back.client()), held), "");
                              return data_of(back.client());
                          }()),
-        "");
+              "");
     RedisServer piped(dir / "piped");
     piped.pipe_in(dir / "commands");
     // A second time must replace each key, and not add to it.
     piped.pipe_in(dir / "commands");
-    EXPECT_EQ(difference(keys_of(piped.client()), expected), "");
+    EXPECT_EQ(key_difference(keys_of(piped.client()), expected), "");
 }
 
 INSTANTIATE_TEST_SUITE_P(
@@ -318,8 +315,8 @@ TEST(DumpAndRestore, WorkBothWaysAndOutliveAReopening) {
             show(redis.command({"RESTORE", key.string, expiry, payload, "ABSTTL", "REPLACE"})),
             "+OK");
     }
-    EXPECT_EQ(test::difference(data_of(redis.client()), expected), "");
-    EXPECT_EQ(test::difference(data_of(dir / "store"), expected), "");
+    EXPECT_EQ(difference(data_of(redis.client()), expected), "");
+    EXPECT_EQ(difference(data_of(dir / "store"), expected), "");
 
     const std::string payload = db.command({"DUMP", "scores"}).string;
     db.command({"RESTORE", "lives", "50000", payload});
@@ -336,17 +333,6 @@ TEST(DumpAndRestore, WorkBothWaysAndOutliveAReopening) {
     EXPECT_EQ(restore("\x02\x02\x01m\x01m"), "-ERR Bad data format");
     EXPECT_THAT(restore("\x0F" + stream_value(15)), HasSubstr("it is a stream"));
     EXPECT_EQ(ask(db, "ZCARD lives"), "4");
-}
-
-// The system will not hand it out again soon.
-std::string free_port() {
-    const int listener = ::socket(AF_INET, SOCK_STREAM, 0);
-    sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    socklen_t size = sizeof address;
-    EXPECT_EQ(::bind(listener, reinterpret_cast<sockaddr*>(&address), size), 0);
-    ::getsockname(listener, reinterpret_cast<sockaddr*>(&address), &size);
-    ::close(listener);
-    return std::to_string(ntohs(address.sin_port));
 }
 
 TEST(Slots, SplitAStoreAmongTheNodesOfARealCluster) {
@@ -386,7 +372,7 @@ TEST(Slots, SplitAStoreAmongTheNodesOfARealCluster) {
         EXPECT_GT(own.size(), 50U);
         found.merge(own);
     }
-    EXPECT_EQ(difference(found, keys_of(dir / "store")), "");
+    EXPECT_EQ(key_difference(found, keys_of(dir / "store")), "");
 }
 
 }  // namespace

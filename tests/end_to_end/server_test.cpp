@@ -1,5 +1,4 @@
 // larder-server, with real clients and with raw bytes.
-#include <arpa/inet.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -7,6 +6,7 @@
 #include <list>
 
 #include "format/redis/typed_line.h"
+#include "tests/support/free_port.h"
 #include "tests/support/stores.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
@@ -50,16 +50,6 @@ public:
 private:
     int descriptor_;
 };
-
-std::string free_port() {
-    const int probe = ::socket(AF_INET, SOCK_STREAM, 0);
-    sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    socklen_t size = sizeof address;
-    EXPECT_EQ(::bind(probe, reinterpret_cast<sockaddr*>(&address), size), 0);
-    ::getsockname(probe, reinterpret_cast<sockaddr*>(&address), &size);
-    ::close(probe);
-    return std::to_string(ntohs(address.sin_port));
-}
 
 class Server : public testing::Test {
 protected:

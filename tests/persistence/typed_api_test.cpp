@@ -235,7 +235,7 @@ TEST_F(Transactions, KeepNoCopyOfALargeCollection) {
 
 TEST_F(Transactions, TheListenerHearsOfCommitsOnlyAndMayUseTheStore) {
     Argv heard;
-    db.set_listener([&](const Event& event) {
+    db.set_listener([&](const larder::Event& event) {
         heard.push_back(fmt::format("{} {} {}", event.name, event.db, event.key));
         if (event.name == "sadd") db.incrby("size", db.scard(event.key));
         throw std::runtime_error("ignored");

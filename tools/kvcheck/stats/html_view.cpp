@@ -9,14 +9,14 @@ constexpr Bytes kPage =
 #include "stats_page.inc"
     ;
 constexpr Bytes kDataMark = "{{DATA}}";
-constexpr std::size_t kNameWidth = 200;
+constexpr std::size_t kPageNameWidth = 200;
 
 }  // namespace
 
 // The data stands in the page as JSON, and the script puts it on show only as text.
 std::string stats_as_html(const StatsView& view) {
-    const std::string data =
-        stats_as_json(view, [](Bytes name) { return json::bytes(shown_name(name, kNameWidth)); });
+    const std::string data = stats_as_json(
+        view, [](Bytes name) { return json::bytes(shown_name(name, kPageNameWidth)); });
     const std::size_t mark = kPage.find(kDataMark);
     std::string page(kPage.substr(0, mark));
     for (const char c : data) {
