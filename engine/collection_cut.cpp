@@ -8,7 +8,6 @@
 namespace larder::engine {
 
 using format::Type;
-using Kind = Change::Kind;
 
 NodePtr<CollectionCut::OldState> CollectionCut::OldState::make(Heap& heap, const Change& change,
                                                                bool is_owed) {
@@ -52,9 +51,9 @@ bool CollectionCut::has_been_read(Bytes member, double score) const {
 }
 
 void CollectionCut::before_change(const Change& change) {
-    const bool was_there =
-        change.kind == Kind::element_changed || change.kind == Kind::element_removed;
-    if (!was_there && change.kind != Kind::element_added) return;
+    const bool was_there = change.kind == Change::Kind::element_changed ||
+                           change.kind == Change::Kind::element_removed;
+    if (!was_there && change.kind != Change::Kind::element_added) return;
     if (description_.type == Type::list || has_walked_all_) return;
     const bool was_read = has_been_read(change.member, change.old_score);
     // A new score can carry a member that has been read ahead of the reading again.

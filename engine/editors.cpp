@@ -2,8 +2,6 @@
 
 namespace larder::engine {
 
-using Kind = Change::Kind;
-
 template <typename T>
 const T& Editor<T>::existing_or_new() {
     if (get() == nullptr) {
@@ -26,7 +24,7 @@ T& Editor<T>::change(Change change) {
 
 template <typename T>
 void Editor<T>::record_expansion(Bytes image) {
-    change({.kind = Kind::expanded, .old_value = image});
+    change({.kind = Change::Kind::expanded, .old_value = image});
 }
 
 template <typename T>
@@ -50,7 +48,7 @@ bool SetEditor::add(Bytes member) {
     const Set::Place place = set.find(member);
     if (place.found) return false;
     if (set.outgrown_by(place, context().limits)) record_expansion(set.compact()->image());
-    change({.kind = Kind::element_added, .member = member}).insert(place, context());
+    change({.kind = Change::Kind::element_added, .member = member}).insert(place, context());
     return true;
 }
 
@@ -58,7 +56,7 @@ bool SetEditor::remove(Bytes member) {
     if (get() == nullptr) return false;
     const Set::Place place = get()->find(member);
     if (!place.found) return false;
-    change({.kind = Kind::element_removed, .member = member}).erase(place);
+    change({.kind = Change::Kind::element_removed, .member = member}).erase(place);
     remove_if_empty();
     return true;
 }
@@ -67,7 +65,7 @@ bool HashEditor::put(Bytes field, Bytes value) {
     const Hash& hash = existing_or_new();
     const Hash::Place place = hash.find(field);
     if (hash.outgrown_by(place, value, context().limits)) record_expansion(hash.compact()->image());
-    change({.kind = place.found ? Kind::element_changed : Kind::element_added,
+    change({.kind = place.found ? Change::Kind::element_changed : Change::Kind::element_added,
             .member = field,
             .old_value = place.value.view()})
         .put(place, value, context());
@@ -78,7 +76,7 @@ bool HashEditor::remove(Bytes field) {
     if (get() == nullptr) return false;
     const Hash::Place place = get()->find(field);
     if (!place.found) return false;
-    change({.kind = Kind::element_removed,
+    change({.kind = Change::Kind::element_removed,
             .index = place.index,
             .member = field,
             .old_value = place.value.view()})
@@ -94,7 +92,7 @@ SortedSet::Place SortedSetEditor::find(Bytes member) const {
 void SortedSetEditor::put(const SortedSet::Place& place, double score) {
     const SortedSet& set = existing_or_new();
     if (set.outgrown_by(place, context().limits)) record_expansion(set.compact()->image());
-    change({.kind = place.found ? Kind::element_changed : Kind::element_added,
+    change({.kind = place.found ? Change::Kind::element_changed : Change::Kind::element_added,
             .member = place.member,
             .old_score = place.score})
         .put(place, score, context());
@@ -103,7 +101,7 @@ void SortedSetEditor::put(const SortedSet::Place& place, double score) {
 bool SortedSetEditor::remove(Bytes member) {
     const SortedSet::Place place = find(member);
     if (!place.found) return false;
-    change({.kind = Kind::element_removed, .member = member, .old_score = place.score})
+    change({.kind = Change::Kind::element_removed, .member = member, .old_score = place.score})
         .erase(place);
     remove_if_empty();
     return true;
@@ -126,7 +124,8 @@ void ListEditor::push(End end, Bytes item) { insert(end == End::left ? 0 : size(
 
 void ListEditor::insert(std::size_t index, Bytes item) {
     existing_or_new();
-    change({.kind = Kind::element_added, .index = index}).insert(index, item, context().limits);
+    change({.kind = Change::Kind::element_added, .index = index})
+        .insert(index, item, context().limits);
 }
 
 void ListEditor::erase(std::size_t first, std::size_t count) {
@@ -136,7 +135,7 @@ void ListEditor::erase(std::size_t first, std::size_t count) {
     List* list = nullptr;
     std::size_t left = count;
     get()->walk(first, Direction::forward, [&](Bytes item) {
-        list = &change({.kind = Kind::element_removed, .index = first, .member = item});
+        list = &change({.kind = Change::Kind::element_removed, .index = first, .member = item});
         return --left > 0;
     });
     list->erase(first, count, context().limits);

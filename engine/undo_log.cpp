@@ -12,8 +12,6 @@
 namespace larder::engine {
 namespace {
 
-using Kind = Change::Kind;
-
 // Putting an element back must not expand a collection that held it before.
 ValueContext without_limits(ValueContext context) {
     constexpr std::size_t kNone = std::numeric_limits<std::size_t>::max();
@@ -29,7 +27,7 @@ ValueContext without_limits(ValueContext context) {
 }
 
 void undo_in(List& list, const Change& change, const ValueContext& context) {
-    if (change.kind == Kind::element_added) {
+    if (change.kind == Change::Kind::element_added) {
         list.erase(change.index, 1, context.limits);
     } else {
         list.insert(change.index, change.member, context.limits);
@@ -38,17 +36,17 @@ void undo_in(List& list, const Change& change, const ValueContext& context) {
 
 void undo_in(Set& set, const Change& change, const ValueContext& context) {
     switch (change.kind) {
-        case Kind::expanded: set = Set(*context.heap, change.old_value); break;
-        case Kind::element_added: set.erase(set.find(change.member)); break;
+        case Change::Kind::expanded: set = Set(*context.heap, change.old_value); break;
+        case Change::Kind::element_added: set.erase(set.find(change.member)); break;
         default: set.add(change.member, context);
     }
 }
 
 void undo_in(Hash& hash, const Change& change, const ValueContext& context) {
     switch (change.kind) {
-        case Kind::expanded: hash = Hash(*context.heap, change.old_value); break;
-        case Kind::element_added: hash.erase(hash.find(change.member)); break;
-        case Kind::element_removed:
+        case Change::Kind::expanded: hash = Hash(*context.heap, change.old_value); break;
+        case Change::Kind::element_added: hash.erase(hash.find(change.member)); break;
+        case Change::Kind::element_removed:
             hash.restore(change.index, change.member, change.old_value);
             break;
         default: hash.put(hash.find(change.member), change.old_value, context);
@@ -57,8 +55,8 @@ void undo_in(Hash& hash, const Change& change, const ValueContext& context) {
 
 void undo_in(SortedSet& set, const Change& change, const ValueContext& context) {
     switch (change.kind) {
-        case Kind::expanded: set = SortedSet(*context.heap, change.old_value); break;
-        case Kind::element_added: set.erase(set.find(change.member)); break;
+        case Change::Kind::expanded: set = SortedSet(*context.heap, change.old_value); break;
+        case Change::Kind::element_added: set.erase(set.find(change.member)); break;
         default: set.put(set.find(change.member), change.old_score, context);
     }
 }
@@ -77,7 +75,7 @@ void UndoLog::undo_to(std::size_t size, ChangeObserver* observer) {
         const std::size_t start = bytes_.size() - change.member.size() - change.old_value.size();
         change.member = Bytes(bytes_).substr(start, change.member.size());
         change.old_value = Bytes(bytes_).substr(start + change.member.size());
-        if (change.kind == Kind::value_moved && observer != nullptr)
+        if (change.kind == Change::Kind::value_moved && observer != nullptr)
             observer->before_change(change);
         undo(change);
         bytes_.resize(start);
@@ -86,16 +84,16 @@ void UndoLog::undo_to(std::size_t size, ChangeObserver* observer) {
 
 void UndoLog::undo(const Change& change) {
     switch (change.kind) {
-        case Kind::key_replaced: return undo_replacement(change);
-        case Kind::expiry_changed:
+        case Change::Kind::key_replaced: return undo_replacement(change);
+        case Change::Kind::expiry_changed:
             return keyspace_.table(change.db).set_expiry(*change.entry, change.old_expiry);
-        case Kind::value_moved: return Entry::swap_values(*change.entry, *change.partner);
-        case Kind::tables_swapped:
+        case Change::Kind::value_moved: return Entry::swap_values(*change.entry, *change.partner);
+        case Change::Kind::tables_swapped:
             return keyspace_.swap_tables(change.db, static_cast<DbIndex>(change.index));
-        case Kind::string_written:
+        case Change::Kind::string_written:
             change.entry->as<LongString>().write(change.index, change.old_value);
             return change.entry->as<LongString>().resize(change.old_size);
-        case Kind::table_flushed:
+        case Change::Kind::table_flushed:
             keyspace_.exchange_table(change.db, {change.old_table, {&keyspace_.heap()}});
             return;
         default: break;

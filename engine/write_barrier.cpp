@@ -6,8 +6,6 @@
 
 namespace larder::engine {
 
-using Kind = Change::Kind;
-
 void WriteBarrier::record(const Change& change) {
     if (observer_ != nullptr) observer_->before_change(change);
     undo_.push(change);
@@ -21,9 +19,10 @@ void WriteBarrier::record(const KeyRef& key, const Change& change) {
 
 void WriteBarrier::replace(KeyRef& key, EntryPtr entry) {
     Entry* old_entry = key.entry_;
-    record(
-        key,
-        {.kind = Kind::key_replaced, .db = key.db(), .entry = entry.get(), .old_entry = old_entry});
+    record(key, {.kind = Change::Kind::key_replaced,
+                 .db = key.db(),
+                 .entry = entry.get(),
+                 .old_entry = old_entry});
     key.entry_ = entry.get();
     if (entry) entry->set_mark(keyspace_.mark());
     if (collects_arrivals_ && entry && entry->type() != format::Type::string) {
@@ -55,7 +54,7 @@ void WriteBarrier::expire(KeyRef& key) {
 void WriteBarrier::set_expiry(KeyRef& key, Expiry expiry, EventName event) {
     Entry& entry = *key.entry_;
     if (entry.has_room_for_expiry()) {
-        record(key, {.kind = Kind::expiry_changed,
+        record(key, {.kind = Change::Kind::expiry_changed,
                      .db = key.db(),
                      .entry = &entry,
                      .old_expiry = entry.expiry()});
@@ -69,7 +68,7 @@ void WriteBarrier::set_expiry(KeyRef& key, Expiry expiry, EventName event) {
 void WriteBarrier::move(KeyRef& from, EventName from_event, KeyRef& to, EventName to_event) {
     replace(to, from.entry_->make_twin(keyspace_.heap(), to.name()));
     if (from.entry_->holds_object()) {
-        record({.kind = Kind::value_moved,
+        record({.kind = Change::Kind::value_moved,
                 .db = from.db(),
                 .entry = from.entry_,
                 .partner = to.entry_});
@@ -83,7 +82,7 @@ void WriteBarrier::write_string(KeyRef& key, std::size_t offset, Bytes bytes) {
     Heap& heap = keyspace_.heap();
     const Bytes old = key.entry_ == nullptr ? Bytes() : key.entry_->string();
     if (key.entry_ != nullptr && key.entry_->holds_object()) {
-        record(key, {.kind = Kind::string_written,
+        record(key, {.kind = Change::Kind::string_written,
                      .db = key.db(),
                      .entry = key.entry_,
                      .index = offset,
@@ -101,7 +100,7 @@ void WriteBarrier::write_string(KeyRef& key, std::size_t offset, Bytes bytes) {
 
 void WriteBarrier::swap(DbIndex a, DbIndex b) {
     if (a == b || keyspace_.table(a).size() + keyspace_.table(b).size() == 0) return;
-    record({.kind = Kind::tables_swapped, .db = a, .index = b});
+    record({.kind = Change::Kind::tables_swapped, .db = a, .index = b});
     keyspace_.swap_tables(a, b);
     for (const DbIndex db : {a, b}) {
         watches_.keys_changed(db, keyspace_.table(a));
@@ -114,7 +113,7 @@ void WriteBarrier::flush(DbIndex db) {
     Keyspace::Table& table = keyspace_.table(db);
     if (table.size() == 0) return;
     auto empty = keyspace_.make_table();
-    record({.kind = Kind::table_flushed, .db = db, .old_table = &table});
+    record({.kind = Change::Kind::table_flushed, .db = db, .old_table = &table});
     watches_.keys_changed(db, table);
     std::ignore = keyspace_.exchange_table(db, std::move(empty)).release();
 }
