@@ -11,12 +11,12 @@ scripts/check-includes.sh
 echo "clang-tidy"
 # A batch lies in the build directory, and takes its settings from there.
 cp tests/.clang-tidy "$1/tests/"
-units() {
-    sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$1/compile_commands.json"
-    # This one belongs to a project of its own.
-    echo tests/consumer/main.cpp
-}
+mapfile -t units < <(sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$1/compile_commands.json")
+# A source that the build leaves out is checked on its own.
+while read -r -d '' source; do
+    grep -qF "$PWD/$source\"" "$1/compile_commands.json" "${units[@]}" || units+=("$source")
+done < <(sources '*.cpp')
 # This version does not search the system's headers, which makes it more than twice as quick.
-units "$1" | xargs -d '\n' -n 1 -P "$(nproc)" clang-tidy-22 -p "$1" --quiet \
+printf '%s\0' "${units[@]}" | xargs -0 -n 1 -P "$(nproc)" clang-tidy-22 -p "$1" --quiet \
     --checks=-bugprone-suspicious-include --extra-arg=-fno-caret-diagnostics \
     --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations
