@@ -1,4 +1,5 @@
 larder_layer(larder_engine
+    arena.cpp
     blob.cpp
     collection_cut.cpp
     command_table.cpp

@@ -106,8 +106,12 @@ public:
     // Logs this in place of the command as it was given. Call it after the last lookup.
     void log_as(Bytes name, Words arguments) {
         has_logged_ = true;
-        if (!execution_.is_replay())
-            execution_.engine().effects().add(session_.db, name, arguments);
+        if (execution_.is_replay()) return;
+        using enum Effects::Growth;
+        const Command& logged =
+            name.data() == command_.name.data() ? command_ : *find_command(name);
+        const auto growth = logged.has(kGrows) ? grows : logged.has(kFlushes) ? flushes : shrinks;
+        execution_.engine().effects().add(session_.db, name, arguments, growth);
     }
     void log_as(Bytes name, std::initializer_list<Bytes> arguments) {
         log_as(name, Words(arguments));

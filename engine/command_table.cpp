@@ -48,8 +48,9 @@ private:
 };
 
 const CommandIndex& index() {
-    static const CommandIndex the_index;
-    return the_index;
+    // Never destroyed, so that a Database with static lifetime works to the end.
+    static const auto* const the_index = new CommandIndex;
+    return *the_index;
 }
 
 Error unknown_command(Words words) {

@@ -31,9 +31,11 @@ inline constexpr CommandFlags kUnlocked = 1 << 4;
 // Refused inside a transaction.
 inline constexpr CommandFlags kAlone = 1 << 10;
 
-// May need more memory, so the memory ceiling applies.
+// May need more memory, so the memory ceiling applies. A full disk refuses it.
 inline constexpr CommandFlags kGrows = 1 << 5;
 inline constexpr CommandFlags kGrowingWrite = kLoggedWrite | kGrows;
+// Empties whole databases, so a full disk takes it even after refusing other deletions.
+inline constexpr CommandFlags kFlushes = 1 << 11;
 // May wait for a key to be filled. It logs the plain pop that it comes to.
 inline constexpr CommandFlags kBlocks = 1 << 6 | kWrite;
 // Changes something other than data, such as the session, which no rollback would restore.

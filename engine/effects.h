@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string>
 
@@ -12,6 +13,9 @@ namespace larder::engine {
 // The commands that repeat one commit's changes, as its log record will hold them.
 class Effects {
 public:
+    // What they do to the size of the data. A full disk still takes the first two.
+    enum class Growth : std::uint8_t { flushes, shrinks, grows };
+
     struct Savepoint {
         std::size_t size;
         DbIndex db;
@@ -20,8 +24,10 @@ public:
     bool empty() const { return commands_.empty(); }
     DbIndex first_db() const { return first_db_; }
     Bytes commands() const { return commands_; }
+    Growth growth() const { return growth_; }
 
-    void add(DbIndex db, Bytes name, Words arguments) {
+    void add(DbIndex db, Bytes name, Words arguments, Growth growth) {
+        growth_ = empty() ? growth : std::max(growth_, growth);
         if (empty()) {
             first_db_ = db;
         } else if (db != last_db_) {
@@ -44,6 +50,7 @@ private:
     std::string commands_;
     DbIndex first_db_ = 0;
     DbIndex last_db_ = 0;
+    Growth growth_ = Growth::grows;
 };
 
 }  // namespace larder::engine

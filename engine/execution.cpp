@@ -122,7 +122,7 @@ KeyRef Execution::look_up(DbIndex db, Bytes name) {
     if (key.entry() == nullptr || !has_expired(*key.entry())) return key;
     if (mode_ == Mode::exclusive && host_.write_refusal() == nullptr) {
         try {
-            engine_.effects().add(db, "DEL", std::array{name});
+            engine_.effects().add(db, "DEL", std::array{name}, Effects::Growth::shrinks);
             engine_.barrier().expire(key);
         } catch (const std::bad_alloc&) {
             throw ChangeCutOff();

@@ -18,8 +18,9 @@ class StoreControl {
 public:
     virtual ~StoreControl() = default;
 
-    // Call these two with no lock held.
+    // Call these three with no lock held.
     virtual void snapshot() = 0;
+    virtual void compact() = 0;
     // Returns false if one is already running.
     virtual bool start_snapshot() = 0;
     // Call the rest with the keyspace locked.

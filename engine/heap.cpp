@@ -2,9 +2,12 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <cstring>
+
+#include "format/signal_mask.h"
 
 #if defined(__SANITIZE_ADDRESS__)
 #define LARDER_ADDRESS_SANITIZER
@@ -18,7 +21,7 @@ namespace larder::engine {
 namespace {
 
 constexpr std::size_t kPageSize = std::size_t{64} << 10;
-constexpr std::size_t kSegmentSize = std::size_t{2} << 20;  // One huge page.
+constexpr std::size_t kSegmentSize = Arena::kHugePageSize;
 constexpr std::size_t kPagesPerSegment = kSegmentSize / kPageSize;
 // A small store should not cost whole huge pages.
 constexpr std::size_t kSegmentsBeforeHugePages = 2;
@@ -53,29 +56,8 @@ std::size_t offset_in_segment(const void* address) {
     return reinterpret_cast<std::uintptr_t>(address) % kSegmentSize;
 }
 
-// Zeroed memory that starts on a huge page's boundary.
-void* map_aligned(std::size_t size, bool use_huge_pages) {
-    void* mapping = ::mmap(nullptr, size + kSegmentSize, PROT_READ | PROT_WRITE,
-                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (mapping == MAP_FAILED) throw std::bad_alloc();
-    const std::size_t lead = (kSegmentSize - offset_in_segment(mapping)) % kSegmentSize;
-    char* start = static_cast<char*>(mapping) + lead;
-    if (lead > 0) ::munmap(mapping, lead);
-    ::munmap(start + size, kSegmentSize - lead);
-    if (use_huge_pages) ::madvise(start, size, MADV_HUGEPAGE);
-    return start;
-}
-
 std::align_val_t alignment_for(std::size_t size) {
     return std::align_val_t(size >= 64 && std::has_single_bit(size) ? 64 : 8);
-}
-
-void free_alone(void* block, std::size_t size) {
-    if (size >= kSmallestMapped) {
-        ::munmap(block, size);
-    } else {
-        ::operator delete(block, alignment_for(size));
-    }
 }
 
 }  // namespace
@@ -95,15 +77,6 @@ struct alignas(64) Heap::Page {
 struct Heap::Segment {
     std::array<Page, kPagesPerSegment> pages;
     std::size_t pages_in_use = 0;
-    bool is_mapped = false;
-
-    // A small store takes its memory from the system's allocator, which may have some at hand.
-    static SegmentPtr make(bool is_for_large_store) {
-        void* memory = is_for_large_store
-                           ? map_aligned(kSegmentSize, true)
-                           : ::operator new(kSegmentSize, std::align_val_t(kSegmentSize));
-        return SegmentPtr(new (memory) Segment{.pages = {}, .is_mapped = is_for_large_store});
-    }
 
     static Segment* around(void* address) {
         return reinterpret_cast<Segment*>(static_cast<char*>(address) - offset_in_segment(address));
@@ -111,8 +84,8 @@ struct Heap::Segment {
 };
 
 void Heap::SegmentReleaser::operator()(Segment* segment) const {
-    segment->is_mapped ? static_cast<void>(::munmap(segment, kSegmentSize))
-                       : ::operator delete(segment, std::align_val_t(kSegmentSize));
+    arena != nullptr ? arena->free(segment)
+                     : ::operator delete(segment, std::align_val_t(kSegmentSize));
 }
 
 void Heap::PageList::push(Page* page) {
@@ -128,7 +101,13 @@ void Heap::PageList::remove(Page* page) {
 }
 
 Heap::~Heap() {
-    for (const auto& [block, size] : blocks_alone_) free_alone(block, size);
+    for (const auto& [block, size] : blocks_alone_) {
+        if (size < kSmallestMapped) free_alone(block, size);
+    }
+    // The rest goes with the arenas, in a few calls.
+    for (auto& [address, segment] : segments_) {
+        if (segment.get_deleter().arena != nullptr) std::ignore = segment.release();
+    }
 }
 
 std::size_t Heap::usable_size(std::size_t size) {
@@ -165,8 +144,20 @@ void* Heap::allocate_zeroed(std::size_t size) {
     return size >= kSmallestMapped ? block : std::memset(block, 0, size);
 }
 
+// Blocks of like size share an arena, so that segments stay aligned, and so that freeing a medium
+// block splits no huge page.
+Arena& Heap::arena_for(std::size_t size) {
+    if (size % kSegmentSize == 0) return whole_huge_pages_;
+    return size > kSegmentSize ? large_blocks_ : medium_blocks_;
+}
+
+void Heap::free_alone(void* block, std::size_t size) noexcept {
+    size >= kSmallestMapped ? arena_for(size).free(block)
+                            : ::operator delete(block, alignment_for(size));
+}
+
 void* Heap::allocate_alone(std::size_t size) {
-    void* block = size >= kSmallestMapped ? map_aligned(size, size >= kSegmentSize)
+    void* block = size >= kSmallestMapped ? arena_for(size).allocate(size)
                                           : ::operator new(size, alignment_for(size));
     try {
         if (kind_ == Kind::pooled) blocks_alone_.emplace(block, size);
@@ -175,6 +166,7 @@ void* Heap::allocate_alone(std::size_t size) {
         throw;
     }
     used_ += size;
+    peak_ = std::max(peak_, used_);
     if (size >= kSmallestMapped) mapped_ += size;
     return block;
 }
@@ -206,6 +198,7 @@ Heap::Page* Heap::start_page(std::size_t size_class) {
     Page* page = free_pages_.front();
     free_pages_.remove(page);
     --free_page_count_;
+    peak_ = std::max(peak_, used_);
 
     Segment* segment = Segment::around(page);
     ++segment->pages_in_use;
@@ -233,28 +226,32 @@ void Heap::retire_page(Page* page) noexcept {
     segments_.erase(segment);
 }
 
-Heap::SegmentPtr Heap::take_segment() {
-    try {
-        if (next_segment_.valid()) return next_segment_.get();
-    } catch (const std::bad_alloc&) {
-        // That may have been long ago.
-    }
-    return Segment::make(segments_.size() >= kSegmentsBeforeHugePages);
+// Only the memory. A small store takes it from the system's allocator, which may have some at hand.
+Heap::SegmentPtr Heap::make_segment() {
+    Arena* arena = segments_.size() >= kSegmentsBeforeHugePages ? &whole_huge_pages_ : nullptr;
+    void* memory = arena != nullptr ? arena->allocate(kSegmentSize)
+                                    : ::operator new(kSegmentSize, std::align_val_t(kSegmentSize));
+    return {static_cast<Segment*>(memory), {arena}};
 }
 
 // The first touch of a huge page can take milliseconds in a virtual machine, so another core does
 // it ahead.
 void Heap::prepare_next_segment() {
     try {
-        next_segment_ = std::async(std::launch::async, Segment::make, true);
+        next_segment_ = make_segment();
+        const SignalMask mask = SignalMask::for_new_thread();
+        next_segment_touched_ = std::async(std::launch::async, [memory = next_segment_.get()] {
+            *reinterpret_cast<volatile char*>(memory) = 0;
+        });
     } catch (const std::exception&) {
-        // With no thread to be had, it is made when it is wanted.
+        // With no memory or thread to be had, that is left until it is wanted.
     }
 }
 
 void Heap::add_segment() {
-    SegmentPtr made = take_segment();
-    Segment* segment = made.get();
+    if (next_segment_touched_.valid()) next_segment_touched_.get();
+    SegmentPtr made = next_segment_ ? std::move(next_segment_) : make_segment();
+    auto* segment = new (made.get()) Segment();
     segments_.emplace(segment, std::move(made));
     for (Page& page : segment->pages) free_pages_.push(&page);
     free_page_count_ += kPagesPerSegment;

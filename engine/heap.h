@@ -9,6 +9,8 @@
 #include <unordered_map>
 #include <utility>
 
+#include "engine/arena.h"
+
 namespace larder::engine {
 
 // The memory of one keyspace. Small blocks are cut from pages of one size each, so a block has no
@@ -48,6 +50,9 @@ public:
     // Less the blocks that are mapped on their own.
     std::size_t used_by_small_blocks() const { return used_ - mapped_; }
     std::size_t pages_in_use() const;
+    // The most that used() has been since the last reset, to within a page.
+    std::size_t peak() const { return peak_; }
+    void reset_peak() { peak_ = used_; }
 
     template <typename T>
     struct Deleter {
@@ -77,6 +82,8 @@ private:
     struct Page;
     struct Segment;
     struct SegmentReleaser {
+        Arena* arena;  // Null for the system's allocator.
+
         void operator()(Segment* segment) const;
     };
     using SegmentPtr = std::unique_ptr<Segment, SegmentReleaser>;
@@ -96,20 +103,27 @@ private:
     bool is_in_page(std::size_t size) const;
     Page* start_page(std::size_t size_class);
     void retire_page(Page* page) noexcept;
-    SegmentPtr take_segment();
+    SegmentPtr make_segment();
     void prepare_next_segment();
     void add_segment();
     void* allocate_alone(std::size_t size);
+    void free_alone(void* block, std::size_t size) noexcept;
+    Arena& arena_for(std::size_t size);
 
     Kind kind_;
+    Arena whole_huge_pages_{true};
+    Arena large_blocks_{true};
+    Arena medium_blocks_{false};
     std::array<PageList, kSizeClassCount> pages_with_room_{};
     PageList free_pages_;
     std::size_t free_page_count_ = 0;
     std::unordered_map<Segment*, SegmentPtr> segments_;
-    std::future<SegmentPtr> next_segment_;
+    SegmentPtr next_segment_;
+    std::future<void> next_segment_touched_;
     std::unordered_map<void*, std::size_t> blocks_alone_;
     std::size_t used_ = 0;
     std::size_t mapped_ = 0;
+    std::size_t peak_ = 0;
 };
 
 }  // namespace larder::engine

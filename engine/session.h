@@ -44,6 +44,14 @@ struct Session {
         if (queue) queue->had_error = true;
     }
 
+    // Call when a command's reply has been lost to a failure of the store, with the database that
+    // was selected before it. The caller takes it as not run, so a SELECT, even in an EXEC, must
+    // not count.
+    void undo_failed_command(DbIndex selected) {
+        db = selected;
+        spoil_transaction();
+    }
+
     void end_transaction() {
         queue.reset();
         watch.reset();

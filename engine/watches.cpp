@@ -5,7 +5,10 @@ namespace larder::engine {
 void Watches::add(DbIndex db, Bytes key, const std::shared_ptr<Watch>& watch) {
     if (adds_until_sweep_-- == 0) forget_ended();
     Watchers& watchers = by_key_[db][std::string(key)];
-    if (watchers.empty() || watchers.back().lock() != watch) watchers.push_back(watch);
+    if (!watchers.empty() && watchers.back().lock() == watch) return;
+    constexpr std::size_t kBytesPerKey = 128;
+    watchers.push_back(watch);
+    watch->bytes += key.size() + kBytesPerKey;
 }
 
 void Watches::keys_changed(DbIndex db, const Keyspace::Table& table) {

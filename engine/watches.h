@@ -15,6 +15,12 @@ struct Watch {
     bool is_broken = false;
     // The earliest time at which a watched key was due to expire.
     Expiry first_expiry;
+    // About how much memory its keys take.
+    std::size_t bytes = 0;
+
+    bool has_seen_change(std::int64_t now_ms) const {
+        return is_broken || (first_expiry && *first_expiry < now_ms);
+    }
 };
 
 // Which watches a change to a key breaks. They are held weakly, so a session ends its watch just

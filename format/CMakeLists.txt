@@ -14,6 +14,7 @@ larder_layer(larder_format
     redis/aof_salvage.cpp
     redis/dump_payload.cpp
     redis/input.cpp
+    redis/lzf.cpp
     redis/packed.cpp
     redis/piece_batch.cpp
     redis/rdb.cpp

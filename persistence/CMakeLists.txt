@@ -1,12 +1,17 @@
 larder_layer(larder_persistence
     batch.cpp
     database.cpp
+    descriptor.cpp
+    directory_lock.cpp
     event_queue.cpp
     file_names.cpp
+    fork_guard.cpp
     frame_reader.cpp
     journal.cpp
     log_reader.cpp
     log_writer.cpp
+    new_directory.cpp
+    new_file.cpp
     new_store.cpp
     ordered_pool.cpp
     recovery.cpp
@@ -16,7 +21,9 @@ larder_layer(larder_persistence
     repair/rebuild.cpp
     repair/repair.cpp
     repair/snapshot_salvage.cpp
+    reserve.cpp
     shared_sync.cpp
+    shrink_trigger.cpp
     simulation/simulated_disk.cpp
     simulation/simulated_file.cpp
     simulation/simulated_machine.cpp
@@ -28,8 +35,12 @@ larder_layer(larder_persistence
     store_directory.cpp
     store_files.cpp
     store_upkeep.cpp
+    stray_files.cpp
+    system_directory.cpp
     system_env.cpp
+    system_error.cpp
     system_file.cpp
     typed_commands.cpp
+    unsynced_tail.cpp
     waiters.cpp)
 target_link_libraries(larder_persistence PUBLIC larder_engine PRIVATE Boost::headers)

@@ -6,6 +6,16 @@ namespace larder::persistence {
 
 using engine::Execution;
 
+namespace {
+
+Reserve::Share reserve_share_of(engine::Effects::Growth growth) {
+    using enum engine::Effects::Growth;
+    if (growth == grows) return Reserve::Share::none;
+    return growth == shrinks ? Reserve::Share::half : Reserve::Share::three_quarters;
+}
+
+}  // namespace
+
 Batch::Batch(Store& store, std::unique_lock<StoreLock> lock)
     : store_(store),
       log_(store.journal_ ? &store.journal_->log() : nullptr),
@@ -17,6 +27,10 @@ Batch::Batch(Store& store, std::unique_lock<StoreLock> lock)
 
 Batch::~Batch() {
     if (!lock_) return;
+    if (store_.fork_guard_.is_inherited()) {
+        lock_.release();  // The child of a fork inside a transaction must touch nothing.
+        return;
+    }
     if (log_ != nullptr) log_->drop_held();
     store_.waiters_.roll_back();
     if (new_waiter_) store_.waiters_.remove(*new_waiter_);
@@ -46,6 +60,7 @@ std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engin
 }
 
 void Batch::guard(FunctionRef<void()> work) {
+    store_.fork_guard_.check();
     store_.lock_.check_usable();
     try {
         work();
@@ -76,11 +91,13 @@ void Batch::make_commit(FunctionRef<void(Execution&)> work) {
     effects.clear();
     Execution execution(store_.engine_, store_, Execution::Mode::exclusive);
     work(execution);
+    store_.fork_guard_.check();
     store_.lock_.check_usable();
     if (effects.empty()) return;
     guard([&] {
         if (log_ == nullptr) return;
-        store_.journal_->make_writable();
+        reserve_share_ = std::min(reserve_share_, reserve_share_of(effects.growth()));
+        store_.journal_->make_writable(reserve_share_);
         log_->add(execution.now_ms(), effects.first_db(), effects.commands());
     });
     effects.clear();
@@ -107,7 +124,7 @@ std::uint64_t Batch::write() {
     std::uint64_t seq = 0;
     if (log_ != nullptr) {
         const bool has_only_read = log_->bytes_held() == 0;
-        log_->flush();
+        log_->flush(reserve_share_);
         // Reads go on when the log has failed.
         if (!has_only_read || log_->failure() == nullptr) seq = log_->written_seq();
     }

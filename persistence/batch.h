@@ -58,6 +58,7 @@ private:
     engine::WriteBarrier::Savepoint start_;
     std::size_t memory_at_start_;
     std::shared_ptr<Waiter> new_waiter_;
+    Reserve::Share reserve_share_ = Reserve::Share::all;  // The least that any of its commits has.
 };
 
 }  // namespace larder::persistence

@@ -45,6 +45,16 @@ struct Database::State {
     std::shared_ptr<persistence::Env> env;
     persistence::Store store;
     ThreadSessions sessions{};
+    State* next_inherited = nullptr;
+
+    // A child has neither the threads nor the files, and a lock may be held by a thread that is
+    // gone. So it keeps the state for good, where a leak checker can find it.
+    static void end(std::unique_ptr<State> state) noexcept {
+        static std::atomic<State*> inherited = nullptr;
+        if (!state || !state->store.fork_guard().is_inherited()) return;
+        State* kept = state.release();
+        kept->next_inherited = inherited.exchange(kept);
+    }
 };
 
 Database DatabaseFactory::open(const std::shared_ptr<persistence::Env>& env,
@@ -63,12 +73,17 @@ Database Database::open_in_memory(const Options& options) {
 }
 
 Database::Database(std::unique_ptr<State> state) : state_(std::move(state)) {}
-Database::~Database() = default;
+Database::~Database() { State::end(std::move(state_)); }
 Database::Database(Database&& other) noexcept = default;
-Database& Database::operator=(Database&& other) noexcept = default;
+
+Database& Database::operator=(Database&& other) noexcept {
+    State::end(std::exchange(state_, std::move(other.state_)));
+    return *this;
+}
 
 Database::State& Database::state() const {
     if (!state_) throw persistence::database_closed();
+    state_->store.fork_guard().check();
     return *state_;
 }
 
@@ -90,6 +105,11 @@ void Database::run_transaction(const std::function<void(Transaction&)>& work) {
     ThreadSessions::Loan loan(state().sessions);
     persistence::Batch batch(state().store);
     batch.apply_unguarded([&](engine::Execution& execution) {
+        // As EXEC does, it ends a WATCH whatever comes of it.
+        const std::shared_ptr<engine::Watch> watch = std::exchange(loan.session().watch, nullptr);
+        if (watch && watch->has_seen_change(execution.now_ms()))
+            throw Error(ErrorCode::conflict,
+                        "a watched key has changed, so the transaction did not run");
         OpenTransaction transaction(batch, execution, loan.session().db);
         work(transaction);
     });
@@ -97,6 +117,7 @@ void Database::run_transaction(const std::function<void(Transaction&)>& work) {
 }
 
 void Database::snapshot() { state().store.snapshot(); }
+void Database::compact() { state().store.compact(); }
 bool Database::start_snapshot() { return state().store.start_snapshot(); }
 void Database::backup(const std::filesystem::path& directory) { state().store.backup(directory); }
 void Database::set_listener(Listener listener) { state().store.set_listener(std::move(listener)); }
@@ -104,7 +125,7 @@ Statistics Database::statistics() const { return state().store.statistics(); }
 std::optional<TornTail> Database::torn_tail() const { return state().store.torn_tail(); }
 
 void Database::close() {
-    if (state_) state_->store.close();
+    if (state_ && !state_->store.fork_guard().is_inherited()) state_->store.close();
 }
 
 }  // namespace larder

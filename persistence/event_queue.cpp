@@ -21,19 +21,34 @@ void EventQueue::deliver(std::uint64_t seq) {
         const std::vector<engine::Event> events = std::move(commits_.front().events);
         commits_.pop_front();
         const std::shared_ptr<Listener> listener = listener_;
+        const sigset_t mask = listeners_mask_;
         lock.unlock();
-        for (const engine::Event& event : events) {
-            try {
-                if (listener) (*listener)({event.name, event.db, event.key});
-            } catch (...) {
-                // The commit stands, so its caller must not be told that it failed.
-            }
-        }
+        if (listener) call(*listener, mask, events);
         lock.lock();
     }
     has_events_ = !commits_.empty();
     deliverer_ = {};
     deliverer_left_.notify_one();
+}
+
+void EventQueue::call(const Listener& listener, const sigset_t& mask,
+                      const std::vector<engine::Event>& events) const {
+    std::optional<SignalMask> hosts_mask;
+    if (is_own_thread) {
+        // A signal that is pending has been blocked by the host since, and is not ours to take.
+        sigset_t blocked;
+        ::sigpending(&blocked);
+        ::sigorset(&blocked, &blocked, &mask);
+        hosts_mask.emplace(blocked);
+    }
+    for (const engine::Event& event : events) {
+        try {
+            listener({event.name, event.db, event.key});
+        } catch (...) {
+            // The commit stands, so its caller must not be told that it failed.
+        }
+        fork_guard_.check();
+    }
 }
 
 }  // namespace larder::persistence

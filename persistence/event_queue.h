@@ -6,10 +6,13 @@
 #include <memory>
 #include <mutex>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "engine/write_barrier.h"
+#include "format/signal_mask.h"
 #include "larder/database.h"
+#include "persistence/fork_guard.h"
 
 namespace larder::persistence {
 
@@ -33,6 +36,7 @@ public:
     void set_listener(Listener listener) {
         const std::lock_guard lock(mutex_);
         listener_ = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
+        listeners_mask_ = SignalMask::current();
     }
 
     // Call with the store's lock held, so that commits keep their order.
@@ -50,11 +54,31 @@ public:
         if (has_events_) deliver(seq);
     }
 
+    // While one lives, the calling thread is known as one of the store's own, which block the
+    // host's signals. A listener there gets the mask of the thread that set it, since a program
+    // that it starts would otherwise be deaf to signals too.
+    class OwnThread {
+    public:
+        OwnThread() : was_own_(std::exchange(is_own_thread, true)) {}
+        ~OwnThread() { is_own_thread = was_own_; }
+        OwnThread(const OwnThread&) = delete;
+        OwnThread& operator=(const OwnThread&) = delete;
+
+    private:
+        bool was_own_;
+    };
+
 private:
     void deliver(std::uint64_t seq);
+    void call(const Listener& listener, const sigset_t& mask,
+              const std::vector<engine::Event>& events) const;
 
+    static inline thread_local bool is_own_thread = false;
+
+    ForkGuard fork_guard_;
     std::mutex mutex_;
     std::shared_ptr<Listener> listener_;
+    sigset_t listeners_mask_{};
     std::list<Commit> commits_;
     std::uint64_t safe_seq_ = 0;
     std::thread::id deliverer_;

@@ -7,6 +7,11 @@
 #include "format/scratch.h"
 
 namespace larder::persistence {
+namespace {
+
+constexpr std::uint64_t kRoomForMark = 64;
+
+}  // namespace
 
 void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands) {
     format::append_record(
@@ -19,12 +24,15 @@ void LogWriter::drop_held() {
     held_count_ = 0;
 }
 
-void LogWriter::flush() {
+void LogWriter::flush(Reserve::Share share) {
     if (held_.empty()) return;
     try {
         if (const Error* error = failure()) throw Error(*error);
-        make_room(held_.size());
-        write_held(zeros_due());
+        reserve_.spend(share, [&] {
+            if (log_.length + held_.size() + kRoomForMark > allocated_)
+                make_room(held_.size() + kRoomForMark, share);
+            write_held(zeros_due());
+        });
     } catch (const std::exception&) {
         drop_held();
         throw;
@@ -33,22 +41,25 @@ void LogWriter::flush() {
 
 // A sync into space that is already allocated is quicker, and a full disk shows up here, before
 // any part of a record is written.
-void LogWriter::make_room(std::uint64_t size) {
-    if (log_.length + size <= allocated_) return;
+void LogWriter::make_room(std::uint64_t size, Reserve::Share share) {
     constexpr std::uint64_t kLeastAhead = 64 << 10;
     constexpr std::uint64_t kMostAhead = 16 << 20;
-    const bool was_trimmed = allocated_ == sealed_length_;
-    try {
-        const std::uint64_t wanted = size + std::clamp(log_.length, kLeastAhead, kMostAhead);
-        log_.file->allocate(log_.length, wanted);
-        allocated_ = log_.length + wanted;
-    } catch (const Error& error) {
-        if (error.code() != ErrorCode::disk_full) throw;
-        log_.file->allocate(log_.length, size);
-        allocated_ = log_.length + size;
+    reserve_.fit(log_.length);
+    const bool is_lent = reserve_.is_lent();
+    if (is_lent && share == Reserve::Share::none) {
+        throw Error(ErrorCode::disk_full,
+                    "the disk is full, and the store is being compacted to make room");
     }
-    // A log as long as the manifest says passes for cleanly closed. From here on it must not.
-    if (was_trimmed) sync_.sync_now();
+    std::uint64_t ahead = is_lent ? 0 : std::clamp(log_.length, kLeastAhead, kMostAhead);
+    try {
+        log_.file->allocate(log_.length, size + ahead);
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::disk_full || std::exchange(ahead, 0) == 0) throw;
+        log_.file->allocate(log_.length, size);
+    }
+    allocated_ = log_.length + size + ahead;
+    if (std::exchange(is_trimmed_, false)) sync_.sync_now();
+    reserve_.fit(log_.length + size);
 }
 
 // The first sync of an allocated block must also record that it is in use. While syncs are small
@@ -66,6 +77,7 @@ void LogWriter::write_held(std::size_t zeros_after) {
     try {
         log_.file->write(log_.length, held_);
     } catch (const std::exception&) {
+        held_.resize(size);
         take_back_failed_write();
         throw;
     }
@@ -85,41 +97,46 @@ void LogWriter::take_back_failed_write() {
         sync_.throw_outcome_unknown();
     }
     allocated_ = filled_ = log_.length;
+    try {
+        log_.file->truncate(log_.length + 1);
+    } catch (const std::exception&) {
+        is_trimmed_ = true;
+    }
     sync_.sync_now();
 }
 
-void LogWriter::write_closing_mark() {
+// Returns false if there is no room for it.
+bool LogWriter::write_closing_mark() {
     try {
         format::append_record(held_, {.seq = written_seq(), .synced_length = sync_.synced_length()},
                               {log_.header.salt, log_.length});
         write_held(0);
+        return true;
     } catch (const std::bad_alloc&) {
         drop_held();
         throw;
     } catch (const Error& error) {
         drop_held();
-        // The mark only helps a log that is read without its manifest. It can be spared.
         if (error.code() != ErrorCode::disk_full) throw;
+        return false;
     }
 }
 
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
     sync_through(written_seq());
-    if (log_.length > sealed_length_) {
-        write_closing_mark();
-    } else if (log_.file->size() == log_.length) {
-        return;
-    }
+    if (is_trimmed_ || !write_closing_mark()) return;
     log_.file->truncate(log_.length);
-    allocated_ = filled_ = sealed_length_ = log_.length;
+    allocated_ = filled_ = log_.length;
+    is_trimmed_ = true;
     sync_.sync_now();
 }
 
 void LogWriter::switch_to(OpenLog log) {
     sync_.switch_to(*log.file, log.length);
     log_ = std::move(log);
-    allocated_ = filled_ = sealed_length_ = log_.length;
+    allocated_ = filled_ = log_.length;
+    is_trimmed_ = true;
 }
 
 }  // namespace larder::persistence

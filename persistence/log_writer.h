@@ -9,6 +9,7 @@
 #include "format/limits.h"
 #include "larder/error.h"
 #include "persistence/env.h"
+#include "persistence/reserve.h"
 #include "persistence/shared_sync.h"
 
 namespace larder::persistence {
@@ -22,13 +23,18 @@ struct OpenLog {
 
 // Appends records to the newest log.
 //
+// A log that is exactly as long as the manifest says passes for cleanly closed, and the next writer
+// appends to it. That must not happen to a file whose sync has failed, or that may hold dropped
+// records. So the file is longer than its records from before the first write until seal().
+//
 // One thread at a time may call the first group of methods. The second is for any thread.
 class LogWriter {
 public:
     // It has no log until switch_to().
-    explicit LogWriter(std::uint64_t last_seq) : sync_(last_seq) {}
+    LogWriter(std::uint64_t last_seq, Reserve& reserve) : reserve_(reserve), sync_(last_seq) {}
 
     bool has_log() const { return log_.file != nullptr; }
+    const File* file() const { return log_.file.get(); }
     const format::FileHeader& header() const { return log_.header; }
     std::uint64_t length() const { return log_.length; }
 
@@ -38,8 +44,8 @@ public:
     void drop_held();
 
     // Hands the held records to the system. If it throws, they are dropped and none can reappear,
-    // unless the log has failed.
-    void flush();
+    // unless the log has failed. On a full disk, they may use that share of the reserve.
+    void flush(Reserve::Share share);
 
     // Puts everything on disk, then says so in a mark, and trims the unused space. More records
     // may still follow.
@@ -50,6 +56,10 @@ public:
 
     // The last commit that has been flushed.
     std::uint64_t written_seq() const { return sync_.written_seq(); }
+
+    // Of the newest log.
+    std::uint64_t written_length() const { return sync_.written_length(); }
+    std::uint64_t synced_length() const { return sync_.synced_length(); }
 
     // The bytes of all records flushed, in every log.
     std::uint64_t bytes_written() const { return bytes_written_; }
@@ -62,16 +72,17 @@ public:
     void fail(const std::exception& cause) { sync_.fail(cause); }
 
 private:
-    void make_room(std::uint64_t size);
+    void make_room(std::uint64_t size, Reserve::Share share);
     std::size_t zeros_due() const;
     void write_held(std::size_t zeros_after);
     void take_back_failed_write();
-    void write_closing_mark();
+    bool write_closing_mark();
 
+    Reserve& reserve_;
     OpenLog log_;
     std::uint64_t allocated_ = 0;
     std::uint64_t filled_ = 0;  // How far it has been written, if only with zeros.
-    std::uint64_t sealed_length_ = 0;
+    bool is_trimmed_ = true;
     std::string held_;
     std::uint64_t held_count_ = 0;
     std::atomic<std::uint64_t> bytes_written_ = 0;

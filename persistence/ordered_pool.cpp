@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <system_error>
 
+#include "format/signal_mask.h"
+
 namespace larder::persistence {
 namespace {
 
@@ -45,6 +47,7 @@ void OrderedPool::submit(std::size_t bytes) {
     // A little work is not worth a thread.
     if (submitted_ == 1 || bytes_held_ < 256 << 10 || workers_.size() == worker_count_) return;
     try {
+        const SignalMask mask = SignalMask::for_new_thread();
         workers_.emplace_back([this] { serve(); });
     } catch (const std::system_error&) {
         // No thread to be had: take_oldest() does the work.

@@ -25,7 +25,7 @@ class Recovery {
 public:
     Recovery(Env& env, const RecoveryPlan& plan) : env_(env), plan_(plan) {}
 
-    Verdict read_store(const Path& directory);
+    Verdict read_store(Directory& directory);
     Verdict read_lone_log(const Path& path);
 
 private:
@@ -61,9 +61,9 @@ private:
     Verdict verdict_;
 };
 
-Verdict Recovery::read_store(const Path& directory) {
+Verdict Recovery::read_store(Directory& directory) {
     std::optional<StoreFiles> opened;
-    attempt(std::string(kManifestName), Role::current, [&] { opened.emplace(env_, directory); });
+    attempt(std::string(kManifestName), Role::current, [&] { opened.emplace(directory); });
     if (!opened) return verdict_;
     const StoreFiles& files = *opened;
     verdict_.manifest = files.manifest();
@@ -205,7 +205,7 @@ void Recovery::sort_out_unlisted(const StoreFiles& files, const Manifest& manife
 LogFacts Recovery::facts_from_manifest(const Path& directory, const format::FileHeader& header) {
     try {
         const std::vector<ListedFile> logs =
-            read_manifest(env_, directory).value_or(Manifest{}).logs;
+            read_manifest(*env_.open_directory(directory)).value_or(Manifest{}).logs;
         const auto listed = std::ranges::find(logs, header, &ListedFile::header);
         if (listed != logs.end()) return {listed->length, listed + 1 != logs.end()};
     } catch (const std::runtime_error&) {
@@ -247,7 +247,7 @@ const Problem* Verdict::obstacle() const {
     return found == problems.end() ? nullptr : &*found;
 }
 
-Verdict recover(Env& env, const Path& directory, const RecoveryPlan& plan) {
+Verdict recover(Env& env, Directory& directory, const RecoveryPlan& plan) {
     return Recovery(env, plan).read_store(directory);
 }
 

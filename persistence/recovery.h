@@ -47,6 +47,11 @@ struct Verdict {
     const Problem* obstacle() const;
 };
 
+// For a message about a damaged store.
+inline constexpr Bytes kLiveCopyAdvice =
+    "If these files were copied while the store was being written, that is the likely cause. Back "
+    "up a live store with 'kvcheck replay DIR --into BACKUP' or Database::backup()";
+
 // Replay ends with the last commit that is within both limits.
 struct StopPoint {
     std::optional<std::uint64_t> seq{};
@@ -90,7 +95,10 @@ struct RecoveryPlan {
 };
 
 // Damage goes into the verdict. It throws only OutOfReach, and Error if a file cannot be read.
-Verdict recover(Env& env, const Path& directory, const RecoveryPlan& plan);
+Verdict recover(Env& env, Directory& directory, const RecoveryPlan& plan);
+inline Verdict recover(Env& env, const Path& directory, const RecoveryPlan& plan) {
+    return recover(env, *env.open_directory(directory), plan);
+}
 
 // The same for one log outside its store. Replay starts from nothing, even if the log does not.
 Verdict recover_lone_log(Env& env, const Path& path, const RecoveryPlan& plan);

@@ -22,7 +22,7 @@ std::string start_of(Env& env, const Path& path) {
 
 // Redis gives the prefix to files that it has not finished.
 std::vector<std::string> finished_names_in(Env& env, const Path& directory) {
-    std::vector<std::string> names = env.list(directory);
+    std::vector<std::string> names = env.open_directory(directory)->list();
     std::erase_if(names, [](const std::string& name) { return name.starts_with("temp-"); });
     std::ranges::sort(names);
     return names;
@@ -31,7 +31,7 @@ std::vector<std::string> finished_names_in(Env& env, const Path& directory) {
 bool is_aof_directory(Env& env, const Path& path) {
     try {
         if (env.kind_of(path) != PathKind::directory) return false;
-        return std::ranges::any_of(env.list(path), [](const std::string& name) {
+        return std::ranges::any_of(env.open_directory(path)->list(), [](const std::string& name) {
             return name.ends_with(".aof.manifest") || name.ends_with(".incr.aof");
         });
     } catch (const Error&) {

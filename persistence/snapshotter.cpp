@@ -14,6 +14,7 @@ constexpr std::int64_t kFirstBackOffMs = 1000;
 constexpr std::int64_t kLongestBackOffMs = 5 * 60 * 1000;
 // Every crash adds a log, however short.
 constexpr std::size_t kMostLogs = 16;
+constexpr std::uint64_t kLeastWorthShrinking = 4 << 20;
 constexpr std::chrono::microseconds kWritersTurn(300);
 
 }  // namespace
@@ -25,7 +26,8 @@ Snapshotter::Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, Jour
       lock_(lock),
       journal_(journal),
       after_log_bytes_(options.snapshot_after_log_bytes),
-      pacing_(pacing) {}
+      pacing_(pacing),
+      shrink_trigger_(std::min(after_log_bytes_, kLeastWorthShrinking)) {}
 
 std::unique_lock<std::mutex> Snapshotter::take_turn() {
     lock_.check_not_held();
@@ -37,15 +39,34 @@ std::unique_lock<std::mutex> Snapshotter::take_turn() {
 void Snapshotter::take_snapshot() {
     const auto turn = take_turn();
     finish_quietly();
-    begin_snapshot(OrderedPool::Cores::all);
+    take_snapshot_now(History::keep);
+}
+
+void Snapshotter::take_snapshot_now(History history) {
+    begin_snapshot(OrderedPool::Cores::all, history);
     while (advance_snapshot()) {
     }
 }
 
-void Snapshotter::back_up(const Path& directory, FunctionRef<std::uint64_t()> last_seq) {
+void Snapshotter::compact() {
     const auto turn = take_turn();
     finish_quietly();
-    NewStore store(env_, directory);
+    try {
+        return take_snapshot_now(History::drop);
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::disk_full) throw;
+    }
+    Reserve::Loan loan(journal_->reserve());
+    loan.release(Reserve::Share::all);
+    journal_->drop_history();
+    take_snapshot_now(History::drop);
+}
+
+void Snapshotter::back_up(const Path& directory, const std::optional<Owner>& owner,
+                          FunctionRef<std::uint64_t()> last_seq) {
+    const auto turn = take_turn();
+    finish_quietly();
+    NewStore store(env_, directory, owner);
     cut([&] { return store.begin(last_seq(), env_.now_ms()); });
     while (walk_some()) {
     }
@@ -66,7 +87,7 @@ bool Snapshotter::step() noexcept {
     try {
         if (pending_) return advance_snapshot();
         if (!is_due()) return false;
-        begin_snapshot(OrderedPool::Cores::one);
+        begin_due_snapshot(OrderedPool::Cores::one);
         return true;
     } catch (const std::exception&) {
         return false;  // It has been noted, and will be tried again.
@@ -79,7 +100,7 @@ void Snapshotter::shut_down() {
     if (std::exchange(is_shut_down_, true)) return;
     try {
         // Otherwise a program that never stays open for long would never get a snapshot.
-        if (!pending_ && is_due()) begin_snapshot(OrderedPool::Cores::all);
+        if (!pending_ && is_due()) begin_due_snapshot(OrderedPool::Cores::all);
     } catch (const std::exception&) {
         // The log has everything.
     }
@@ -87,19 +108,43 @@ void Snapshotter::shut_down() {
 }
 
 bool Snapshotter::is_due() {
-    if (journal_ == nullptr || journal_->log().failure() != nullptr) return false;
+    if (journal_ == nullptr || journal_->write_refusal() != nullptr) return false;
     // The second test covers a clock that has been set back.
     const std::int64_t wait_ms = not_before_ms_ - env_.now_ms();
     if (wait_ms > 0 && wait_ms <= back_off_ms_) return false;
-    if (is_scheduled_ || back_off_ms_ > 0) return true;
     // A program that only reads should not pay for a snapshot.
-    if (after_log_bytes_ == 0 || journal_->log().bytes_written() == 0) return false;
+    const bool may_start_one = after_log_bytes_ > 0 && journal_->log().bytes_written() > 0;
     const Journal::Backlog backlog = journal_->backlog();
+    is_shrinking_ = is_shrinking_ || (may_start_one && has_shrunk(backlog));
+    if (is_scheduled_ || is_shrinking_ || back_off_ms_ > 0) return true;
     const std::uint64_t file_length = backlog.snapshot ? backlog.snapshot->length : 0;
     // The work of a snapshot follows its raw size. By the file's length alone, data that compresses
     // well would be saved again and again.
-    return backlog.log_count > kMostLogs ||
-           backlog.log_bytes > std::max({after_log_bytes_, file_length, last_raw_bytes_});
+    return may_start_one &&
+           (backlog.log_count > kMostLogs ||
+            backlog.log_bytes > std::max({after_log_bytes_, file_length, last_raw_bytes_}));
+}
+
+bool Snapshotter::has_shrunk(const Journal::Backlog& backlog) {
+    if (!shrink_trigger_.is_worth_asking(backlog)) return false;
+    engine::Keyspace& keyspace = engine_.keyspace_for_upkeep();
+    if (is_shut_down_) {
+        // Deleted values count until they have been freed.
+        const std::lock_guard everyone(lock_);
+        lock_.check_usable();
+        keyspace.disposal().finish();
+    }
+    const std::shared_lock no_writers(lock_);
+    return shrink_trigger_.is_due(backlog, journal_->log().written_seq(),
+                                  {keyspace.memory_used(), keyspace.heap().peak()}, env_.now_ms(),
+                                  is_shut_down_);
+}
+
+void Snapshotter::begin_due_snapshot(OrderedPool::Cores cores) {
+    // With more generations to keep, it would use up the reserve and might free nothing.
+    if (is_shrinking_ && has_met_full_disk_ && journal_->backlog().keep_generations == 1)
+        reserve_loan_.emplace(journal_->reserve());
+    begin_snapshot(cores);
 }
 
 void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer) {
@@ -169,13 +214,16 @@ void Snapshotter::sync_most_of_log() {
     }
 }
 
-void Snapshotter::begin_snapshot(OrderedPool::Cores cores) {
+void Snapshotter::begin_snapshot(OrderedPool::Cores cores, History history) {
+    history_ = history;
     is_running_ = true;
     is_scheduled_ = false;
     note_outcome([&] {
+        if (reserve_loan_) reserve_loan_->release(Reserve::Share::all);
         sync_most_of_log();
         cut([&] {
             pending_ = journal_->begin_generation(cores);
+            engine_.keyspace_for_upkeep().heap().reset_peak();
             return std::shared_ptr<SnapshotWriter>(pending_, &pending_->writer());
         });
     });
@@ -184,7 +232,8 @@ void Snapshotter::begin_snapshot(OrderedPool::Cores cores) {
 bool Snapshotter::advance_snapshot() {
     note_outcome([&] {
         if (walk_some()) return;
-        journal_->publish(*pending_);
+        journal_->publish(*pending_, history_);
+        is_shrinking_ = false;
         last_raw_bytes_ = pending_->writer().raw_bytes();
         pending_.reset();
     });
@@ -203,6 +252,7 @@ void Snapshotter::finish_quietly() {
 // Runs part of a snapshot, and records how the snapshot ended if it did.
 void Snapshotter::note_outcome(FunctionRef<void()> work) {
     const auto end = [this](const char* error, std::int64_t back_off_ms) {
+        reserve_loan_.reset();
         back_off_ms_ = back_off_ms;
         not_before_ms_ = env_.now_ms() + back_off_ms;
         const std::lock_guard lock(error_mutex_);
@@ -213,10 +263,14 @@ void Snapshotter::note_outcome(FunctionRef<void()> work) {
         work();
     } catch (const std::exception& error) {
         pending_.reset();
+        const auto* known = dynamic_cast<const Error*>(&error);
+        has_met_full_disk_ = known != nullptr && known->code() == ErrorCode::disk_full;
         end(error.what(), std::clamp(back_off_ms_ * 2, kFirstBackOffMs, kLongestBackOffMs));
         throw;
     }
-    if (!pending_) end("", 0);
+    if (pending_) return;
+    has_met_full_disk_ = false;
+    end("", 0);
 }
 
 void Snapshotter::describe(Statistics& statistics) const {

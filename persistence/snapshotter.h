@@ -10,6 +10,7 @@
 #include "larder/options.h"
 #include "larder/statistics.h"
 #include "persistence/journal.h"
+#include "persistence/shrink_trigger.h"
 #include "persistence/store_lock.h"
 
 namespace larder::persistence {
@@ -34,8 +35,11 @@ public:
 
     // On the calling thread, after finishing any that is under way.
     void take_snapshot();
+    // The same, and drops the earlier generations. On a full disk it uses the reserve.
+    void compact();
     // `last_seq` is asked with writers shut out.
-    void back_up(const Path& directory, FunctionRef<std::uint64_t()> last_seq);
+    void back_up(const Path& directory, const std::optional<Owner>& owner,
+                 FunctionRef<std::uint64_t()> last_seq);
 
     // Makes the cut, and leaves the rest to step(). Returns false if one is under way.
     bool start();
@@ -60,12 +64,15 @@ public:
 private:
     std::unique_lock<std::mutex> take_turn();
     bool is_due();
+    bool has_shrunk(const Journal::Backlog& backlog);
+    void begin_due_snapshot(OrderedPool::Cores cores);
+    void take_snapshot_now(History history);
     void cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer);
     bool walk_some();
     bool walk_one_turn();
     bool walk_long_turn();
     void sync_most_of_log();
-    void begin_snapshot(OrderedPool::Cores cores);
+    void begin_snapshot(OrderedPool::Cores cores, History history = History::keep);
     bool advance_snapshot();
     void finish_quietly();
     void note_outcome(FunctionRef<void()> work);
@@ -79,6 +86,11 @@ private:
 
     std::mutex turn_;  // Held by whoever is driving the work. Guards this group.
     std::shared_ptr<PendingSnapshot> pending_;
+    History history_ = History::keep;
+    std::optional<Reserve::Loan> reserve_loan_;  // Ends with the pending snapshot.
+    ShrinkTrigger shrink_trigger_;
+    bool is_shrinking_ = false;  // A snapshot is due, or has failed, that would free space.
+    bool has_met_full_disk_ = false;
     bool is_shut_down_ = false;
     bool has_busy_writers_ = false;
     std::uint64_t last_raw_bytes_ = 0;  // Of the last snapshot since opening.

@@ -8,7 +8,10 @@
 #include "engine/commands/errors.h"
 #include "persistence/batch.h"
 #include "persistence/file_names.h"
+#include "persistence/new_directory.h"
 #include "persistence/redis_directory.h"
+#include "persistence/store_files.h"
+#include "persistence/stray_files.h"
 
 namespace larder::persistence {
 namespace {
@@ -24,10 +27,11 @@ Error refusal_to_open(const Path& directory, const Problem& problem) {
                 "{} is unsupported at offset {}: {}. Open the store with a later release of Larder",
                 where, problem.offset, problem.message)};
     }
-    return {ErrorCode::damaged,
-            fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
-                        "'kvcheck repair {3} --into NEW' makes a sound copy",
-                        where, problem.offset, problem.message, directory.string())};
+    return {
+        ErrorCode::damaged,
+        fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
+                    "'kvcheck repair {3} --into NEW' makes a sound copy. {4}",
+                    where, problem.offset, problem.message, directory.string(), kLiveCopyAdvice)};
 }
 
 // An empty store beside Redis's files would look like lost data.
@@ -38,6 +42,16 @@ void refuse_redis_data(Env& env, const Path& directory) {
                 fmt::format("{} holds Redis's files, not a Larder store. To import them: kvcheck "
                             "replay {} --into NEW",
                             directory.string(), found.front().string()));
+}
+
+std::unique_ptr<Directory> open_store_directory(Env& env, const Path& path, bool may_create) {
+    if (path.empty()) throw Error(ErrorCode::bad_argument, "the store's path is empty");
+    const PathKind kind = env.kind_of(path);
+    if (kind == PathKind::directory) return env.open_directory(path);
+    if (kind == PathKind::missing && may_create) return create_directories(env, path);
+    throw Error(ErrorCode::io,
+                fmt::format("{} {}", path.string(),
+                            kind == PathKind::missing ? "does not exist" : "is not a directory"));
 }
 
 Options checked(const Options& options) {
@@ -60,20 +74,22 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
     start_upkeep();
 }
 
-std::unique_ptr<Journal> Store::open_files(const Path& directory) {
-    if (directory.empty()) throw Error(ErrorCode::bad_argument, "the store's path is empty");
-    if (!options_.read_only) create_directories(env_, directory);
-    if (const PathKind kind = env_.kind_of(directory); kind != PathKind::directory) {
-        throw Error(ErrorCode::io, fmt::format("{} {}", directory.string(),
-                                               kind == PathKind::missing ? "does not exist"
-                                                                         : "is not a directory"));
+std::unique_ptr<Journal> Store::open_files(const Path& path) {
+    std::unique_ptr<Directory> directory = open_store_directory(env_, path, !options_.read_only);
+    if (directory->kind_of(kManifestName) == PathKind::missing) {
+        refuse_redis_data(env_, path);
+        if (const auto stray = describe_stray_file(*directory))
+            throw Error(ErrorCode::damaged, *stray);
+    } else {
+        owner_ = owner_of_store(*directory);
+        // Root can use anyone's files.
+        if (!owner_->is_root())
+            directory->give_new_files_to(*owner_, Directory::Handover::required);
     }
-    if (env_.kind_of(directory / kManifestName) == PathKind::missing)
-        refuse_redis_data(env_, directory);
-    std::unique_ptr<Lock> lock = options_.read_only ? nullptr : env_.lock(directory / kLockName);
+    std::unique_ptr<Lock> lock = options_.read_only ? nullptr : directory->lock();
 
-    const Verdict verdict = recover(env_, directory, {.engine = &engine_});
-    if (const Problem* problem = verdict.obstacle()) throw refusal_to_open(directory, *problem);
+    const Verdict verdict = recover(env_, *directory, {.engine = &engine_});
+    if (const Problem* problem = verdict.obstacle()) throw refusal_to_open(path, *problem);
     if (verdict.status() == Status::torn_tail) {
         const Problem& tear = verdict.problems.back();
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};
@@ -81,13 +97,12 @@ std::unique_ptr<Journal> Store::open_files(const Path& directory) {
     engine_.keyspace_for_upkeep().disposal().finish();
     opening_seq_ = verdict.last_seq.value_or(0);
     is_new_ = !verdict.manifest;
-    // The path must stay right if the process changes its working directory.
     if (lock) {
-        return std::make_unique<Journal>(env_, env_.absolute(directory), std::move(lock), verdict,
+        return std::make_unique<Journal>(env_, std::move(directory), std::move(lock), verdict,
                                          options_.keep_generations);
     }
     if (!verdict.manifest)
-        throw Error(ErrorCode::io, fmt::format("{} holds no store", directory.string()));
+        throw Error(ErrorCode::io, fmt::format("{} holds no store", path.string()));
     return nullptr;
 }
 
@@ -115,13 +130,18 @@ void Store::close() {
 }
 
 const Error* Store::write_refusal() {
-    static const Error read_only(ErrorCode::read_only, "READONLY the store was opened read-only");
-    if (options_.read_only) return &read_only;
-    return journal_ ? journal_->log().failure() : nullptr;
+    if (options_.read_only) {
+        // Never destroyed, so that a Database with static lifetime works to the end.
+        static const auto* const read_only =
+            new Error(ErrorCode::read_only, "READONLY the store was opened read-only");
+        return read_only;
+    }
+    return journal_ ? journal_->write_refusal() : nullptr;
 }
 
 void Store::execute(engine::Session& session, Words words, engine::ReplySink& reply,
                     Blocking blocking) {
+    const DbIndex selected = session.db;
     try {
         const engine::Command* command = engine::resolve_for(session, words, reply);
         if (command == nullptr) return;
@@ -132,8 +152,8 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
         } else {
             read(session, *command, words, reply);
         }
-    } catch (const std::bad_alloc&) {
-        session.spoil_transaction();  // It may lack this command, or hold half of it.
+    } catch (...) {
+        session.undo_failed_command(selected);
         throw;
     }
 }
@@ -158,7 +178,7 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
     } catch (const engine::ReplyTooLarge&) {
         throw engine::reply_too_large();
     }
-    if (write_refusal() != nullptr) return;
+    if (options_.read_only || (journal_ && journal_->log().failure() != nullptr)) return;
     const std::uint64_t seen_seq = journal_ ? journal_->log().written_seq() : 0;
     lock.unlock();
     try {
@@ -224,6 +244,12 @@ void Store::snapshot() {
     snapshotter_.take_snapshot();
 }
 
+void Store::compact() {
+    // This is the one way to go on after a file has been taken away.
+    if (!journal_ || journal_->log().failure() != nullptr) check_takes_snapshots();
+    snapshotter_.compact();
+}
+
 bool Store::start_snapshot() {
     check_takes_snapshots();
     if (!snapshotter_.start()) return false;
@@ -238,8 +264,9 @@ void Store::schedule_snapshot() {
 }
 
 void Store::backup(const Path& directory) {
-    snapshotter_.back_up(
-        directory, [this] { return journal_ ? journal_->log().written_seq() : opening_seq_; });
+    snapshotter_.back_up(directory, owner_, [this] {
+        return journal_ ? journal_->log().written_seq() : opening_seq_;
+    });
 }
 
 void Store::set_listener(Listener listener) {
@@ -274,7 +301,7 @@ Statistics Store::locked_statistics() {
         figures.snapshot_bytes = backlog.snapshot->length;
         figures.snapshot_time.emplace(std::chrono::milliseconds(backlog.snapshot->created_ms));
     }
-    if (const Error* failure = journal_->log().failure()) figures.write_error = failure->what();
+    if (const Error* failure = journal_->write_refusal()) figures.write_error = failure->what();
     return figures;
 }
 

@@ -9,6 +9,7 @@
 #include "engine/execution.h"
 #include "larder/database.h"
 #include "persistence/event_queue.h"
+#include "persistence/fork_guard.h"
 #include "persistence/journal.h"
 #include "persistence/snapshotter.h"
 #include "persistence/store_lock.h"
@@ -43,12 +44,15 @@ public:
     bool cancel(Waiter& waiter);
 
     void snapshot() override;
+    void compact() override;
     bool start_snapshot() override;
     void backup(const Path& directory);
     Statistics statistics();
     void set_listener(Listener listener);
     void close();
 
+    // In the child of a fork(), nothing else may be called, not even the destructor.
+    const ForkGuard& fork_guard() const { return fork_guard_; }
     // False once it is closed, or has run out of memory in the middle of a write.
     bool is_usable() const { return !lock_.is_retired(); }
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
@@ -66,7 +70,7 @@ private:
     SyncMode sync_mode() const override { return sync_mode_; }
     void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
 
-    std::unique_ptr<Journal> open_files(const Path& directory);
+    std::unique_ptr<Journal> open_files(const Path& path);
     void check_takes_snapshots();
     void run_unlocked(engine::Session& session, const engine::Command& command, Words words,
                       engine::ReplySink& reply);
@@ -83,6 +87,7 @@ private:
     std::chrono::milliseconds tidy_a_table();
     bool dispose_of_some();
 
+    ForkGuard fork_guard_;
     Env& env_;
     Options options_;
     Pacing pacing_;
@@ -90,6 +95,7 @@ private:
     std::optional<TornTail> torn_tail_;
     std::uint64_t opening_seq_ = 0;
     bool is_new_ = false;
+    std::optional<Owner> owner_;
 
     StoreLock lock_;
     engine::Engine engine_;

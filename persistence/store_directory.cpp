@@ -5,7 +5,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "persistence/frame_reader.h"
+#include "persistence/store_files.h"
+#include "persistence/unsynced_tail.h"
 
 namespace larder::persistence {
 namespace {
@@ -16,8 +17,8 @@ using format::ListedFile;
 using format::Manifest;
 
 // Takes the generations that are not to be kept out of the manifest, and returns their files.
-std::vector<ListedFile> retire_generations(Manifest& manifest) {
-    const std::uint64_t keep = manifest.keep_generations;
+std::vector<ListedFile> retire_generations(Manifest& manifest, History history) {
+    const std::uint64_t keep = history == History::drop ? 1 : manifest.keep_generations;
     std::vector<ListedFile> retired;
     const auto retire_first = [&](std::vector<ListedFile>& files) {
         retired.push_back(files.front());
@@ -40,96 +41,127 @@ std::vector<ListedFile> retire_generations(Manifest& manifest) {
     return retired;
 }
 
-}  // namespace
-
-void create_directories(Env& env, const Path& directory) {
-    if (env.kind_of(directory) != PathKind::missing) return;
-    const Path parent = directory.has_parent_path() ? directory.parent_path() : ".";
-    create_directories(env, parent);
-    env.create_directory(directory);
-}
-
-StoreDirectory::StoreDirectory(Env& env, Path path, std::optional<Manifest> manifest)
-    : env_(env), path_(std::move(path)) {
-    if (manifest) {
-        manifest_ = std::move(*manifest);
-        // The last writer may have died between renaming this manifest and making that durable.
-        env_.sync_directory(path_);
-    } else {
-        // The manifest comes first, since data files without one mean damage.
-        replace_manifest(begin_store(env_, path_));
-    }
-}
-
-Manifest StoreDirectory::begin_store(Env& env, const Path& path) {
-    // Whoever made the directory and its parents may not have made their names durable.
+// Whoever made the directory and its parents may not have made their names durable. What is on
+// another file system, or out of this user's reach, was there before.
+void sync_parents(Directory& directory) {
+    FileStatus below = directory.status_of(".");
     try {
-        for (Path below = env.absolute(path); below.has_relative_path();
-             below = below.parent_path()) {
-            env.sync_directory(below.parent_path());
+        for (auto parent = directory.open_directory("..");; parent = parent->open_directory("..")) {
+            const FileStatus status = parent->status_of(".");
+            if (status.device != below.device || status.is_same_file(below)) return;
+            parent->sync();
+            below = status;
         }
     } catch (const AccessDenied&) {
-        // What is this far up was not made by this user.
+    } catch (const ReadOnlyFileSystem&) {
+        // If the store's own file system has turned read-only, the store's next sync will say so.
     }
-    return {.store_id = {env.random(), env.random()}};
+}
+
+}  // namespace
+
+StoreDirectory::StoreDirectory(Env& env, Directory& directory, std::optional<Manifest> manifest)
+    : env_(env), directory_(directory), saved_(std::move(manifest)) {
+    // The last writer may have died between renaming its manifest and making that durable.
+    saved_ ? directory_.sync() : sync_parents(directory_);
+    manifest_ = saved_ ? *saved_ : Manifest{.store_id = {env.random(), env.random()}};
 }
 
 void StoreDirectory::clean_up(const std::vector<std::string>& leftovers) {
-    for (const std::string& name : leftovers) discard_file(env_, path_ / name);
-    for (const std::string& name : env_.list(path_)) {
-        if (is_temporary_name(name)) discard_file(env_, path_ / name);
+    for (const std::string& name : leftovers) discard_file(directory_, name);
+    for (const std::string& name : directory_.list()) {
+        if (is_temporary_name(name)) discard_file(directory_, name);
     }
+}
+
+StoreDirectory::Found StoreDirectory::examine_manifest() {
+    try {
+        const std::optional<Manifest> found = read_manifest(directory_);
+        return !found ? Found::missing : found == saved_ ? Found::ours : Found::anothers;
+    } catch (const Fault& fault) {
+        return fault.status() == Status::unsupported ? Found::anothers : Found::damaged;
+    }
+}
+
+std::optional<std::string> StoreDirectory::find_loss(const File* log, std::uint64_t length) {
+    const auto loss = [this](Bytes name, Bytes fate) {
+        return fmt::format("{} has been {}", (directory_.path() / name).string(), fate);
+    };
+    constexpr Bytes kGone = "deleted or renamed";
+    if (directory_.status_of(".").link_count == 0)
+        return fmt::format("the directory {} has been deleted", directory_.path().string());
+    if (const Found found = examine_manifest(); found != Found::ours)
+        return loss(kManifestName, found == Found::missing ? kGone : "overwritten");
+
+    const ListedFile* snapshot =
+        manifest_.snapshots.empty() ? nullptr : &manifest_.snapshots.back();
+    for (const auto* files : {&manifest_.snapshots, &manifest_.logs}) {
+        for (const ListedFile& file : *files) {
+            if (snapshot != nullptr && file.header.base_seq < snapshot->header.base_seq) continue;
+            const std::string name = file_name(file.header);
+            const FileStatus status = directory_.status_of(name);
+            if (status.kind == PathKind::missing) return loss(name, kGone);
+            if (status.size < file.length) return loss(name, "cut short");
+            if (log == nullptr || &file != &manifest_.logs.back()) continue;
+            if (!status.is_same_file(log->status())) return loss(name, "replaced");
+            if (status.size < length ||
+                log->read_start(format::kFileHeaderSize) != format::encode_header(file.header)) {
+                return loss(name, "overwritten");
+            }
+        }
+    }
+    return std::nullopt;
 }
 
 std::unique_ptr<File> StoreDirectory::open_to_update(const FileHeader& header) {
-    const Path path = path_ / file_name(header);
-    std::unique_ptr<File> file = env_.open(path, OpenMode::update);
-    if (!file) throw Error(ErrorCode::io, fmt::format("{} has just been deleted", path.string()));
-    return file;
+    const std::string name = file_name(header);
+    if (std::unique_ptr<File> file = directory_.open(name, OpenMode::update)) return file;
+    throw Error(ErrorCode::io,
+                fmt::format("{} has just been deleted", (directory_.path() / name).string()));
 }
 
-OpenLog StoreDirectory::reopen_log() {
+std::optional<OpenLog> StoreDirectory::reopen_log() {
     const ListedFile& log = manifest_.logs.back();
-    return {open_to_update(log.header), log.header, log.length};
+    std::unique_ptr<File> file = open_to_update(log.header);
+    if (file->status().link_count > 1) return std::nullopt;
+    return OpenLog{std::move(file), log.header, log.length};
 }
 
-// What was replayed may be only in the page cache, and after a failed sync those pages count as
-// clean. Writing them again is what makes the sync real.
-void StoreDirectory::settle_log(const LogEnd& end) {
-    const std::uint64_t length = end.length;
-    const FileHeader& header = manifest_.logs.back().header;
-    const std::unique_ptr<File> file = open_to_update(header);
-    FrameReader frames(*file, header.salt, length);
-    std::string checked;
-    for (std::uint64_t offset = end.synced_length; offset < length;) {
-        const std::optional<Bytes> frame = frames.frame_at(offset);
-        if (!frame) {
-            throw Error(ErrorCode::io,
-                        fmt::format("{} changed at offset {} during recovery; open the store again",
-                                    (path_ / file_name(header)).string(), offset));
-        }
-        checked.append(*frame);
-        offset += frame->size();
-        if (checked.size() < 1 << 20 && offset < length) continue;
-        file->write(offset - checked.size(), checked);
-        checked.clear();
+OpenLog StoreDirectory::replace_log(const LogEnd& end) {
+    const ListedFile old = manifest_.logs.back();
+    const std::unique_ptr<File> file = open_to_update(old.header);
+    // The space allocated ahead goes back. A torn tail stays, past the end that the manifest gives
+    // the log, to be looked at. So does one more byte, if the log would pass for cleanly closed.
+    const std::uint64_t size = std::max(end.length + end.torn_bytes, old.length + 1);
+    if (const FileStatus status = file->status(); status.size > size && status.link_count == 1)
+        file->truncate(size);
+
+    UnsyncedTail tail(*file, old.header, end, directory_.path() / file_name(old.header));
+    const auto go_on_from = [&](std::uint64_t sealed_length) {
+        return add_log(next_header(FileKind::log, end.last_seq), sealed_length,
+                       [](File& /*log*/) { return format::kFileHeaderSize; });
+    };
+    if (!tail.has_commits()) return go_on_from(end.synced_length);
+    try {
+        const FileHeader header = next_header(FileKind::log, tail.base_seq());
+        // A log with commits, under a number that the manifest has not given out, means damage.
+        save();
+        return add_log(header, end.synced_length,
+                       [&](File& log) { return tail.copy_to(log, header); });
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::disk_full || !tail.proves_durable()) throw;
     }
-    // A torn tail stays in the file, past the end that the manifest gives it, to be looked at.
-    file->truncate(length + end.torn_bytes);
-    file->sync();
-    set_log_length(length);
+    return go_on_from(end.length);
 }
 
-void StoreDirectory::set_log_length(std::uint64_t length) {
-    has_unsaved_change_ |= std::exchange(manifest_.logs.back().length, length) != length;
-}
+void StoreDirectory::set_log_length(std::uint64_t length) { manifest_.logs.back().length = length; }
 
 void StoreDirectory::set_keep_generations(std::uint64_t count) {
-    has_unsaved_change_ |= std::exchange(manifest_.keep_generations, count) != count;
+    manifest_.keep_generations = count;
 }
 
 void StoreDirectory::save() {
-    if (has_unsaved_change_) replace_manifest(manifest_);
+    if (manifest_ != saved_) replace_manifest(manifest_);
 }
 
 FileHeader StoreDirectory::next_header(FileKind kind, std::uint64_t base_seq) {
@@ -137,18 +169,25 @@ FileHeader StoreDirectory::next_header(FileKind kind, std::uint64_t base_seq) {
     // Pass over a name that someone else's file has taken.
     do {
         header.number = manifest_.next_number++;
-    } while (env_.kind_of(path_ / file_name(header)) != PathKind::missing);
+    } while (directory_.kind_of(file_name(header)) != PathKind::missing);
     return header;
 }
 
 OpenLog StoreDirectory::start_log(std::uint64_t base_seq) {
-    const FileHeader header = next_header(FileKind::log, base_seq);
-    NewFile log(env_, path_ / file_name(header));
+    return add_log(next_header(FileKind::log, base_seq), std::nullopt,
+                   [](File& /*log*/) { return format::kFileHeaderSize; });
+}
+
+// `sealed_length` is where the log before it ends, if the manifest does not say so yet.
+OpenLog StoreDirectory::add_log(const FileHeader& header,
+                                std::optional<std::uint64_t> sealed_length, LogFiller fill) {
+    NewFile log(directory_, file_name(header));
     log.file().write(0, format::encode_header(header));
+    OpenLog opened = {nullptr, header, fill(log.file())};
     log.file().sync();
     Manifest manifest = manifest_;
-    manifest.logs.push_back({header, format::kFileHeaderSize, env_.now_ms()});
-    OpenLog opened = {nullptr, header, format::kFileHeaderSize};
+    if (sealed_length) manifest.logs.back().length = *sealed_length;
+    manifest.logs.push_back({header, opened.length, env_.now_ms()});
     list_or_discard(header, [&] {
         log.publish();
         opened.file = open_to_update(header);
@@ -159,11 +198,11 @@ OpenLog StoreDirectory::start_log(std::uint64_t base_seq) {
 
 // If `list` fails, and the manifest is sure not to name the new file, that is deleted.
 void StoreDirectory::list_or_discard(const FileHeader& header, FunctionRef<void()> list) {
-    const Path path = path_ / file_name(header);
+    const Path name = file_name(header);
     try {
         list();
     } catch (const std::exception&) {
-        if (!is_manifest_in_doubt_) discard_file(env_, path);
+        if (!is_manifest_in_doubt_) discard_file(directory_, name);
         throw;
     }
 }
@@ -175,24 +214,40 @@ FileHeader StoreDirectory::plan_snapshot(std::uint64_t seq) {
 std::unique_ptr<PendingSnapshot> StoreDirectory::begin_snapshot(const FileHeader& header,
                                                                 std::int64_t created_ms,
                                                                 OrderedPool::Cores cores) {
-    return std::make_unique<PendingSnapshot>(env_, path_, header, created_ms, cores);
+    return std::make_unique<PendingSnapshot>(directory_, header, created_ms, cores);
 }
 
-void StoreDirectory::publish(PendingSnapshot& snapshot) {
-    snapshot.listed_.length = snapshot.writer_.finish();
+std::vector<ListedFile> StoreDirectory::publish(PendingSnapshot& snapshot, History history) {
     Manifest manifest = manifest_;
     manifest.snapshots.push_back(snapshot.listed_);
-    const std::vector<ListedFile> retired = retire_generations(manifest);
-    snapshot.file_.file().sync();
+    std::vector<ListedFile> retired = retire_generations(manifest, history);
     list_or_discard(snapshot.listed_.header, [&] {
         snapshot.file_.publish();
         replace_manifest(std::move(manifest));
     });
-    for (const ListedFile& file : retired) discard_file(env_, path_ / file_name(file.header));
+    return retired;
+}
+
+std::vector<ListedFile> StoreDirectory::drop_history() {
+    Manifest manifest = manifest_;
+    std::vector<ListedFile> retired = retire_generations(manifest, History::drop);
+    if (!retired.empty()) replace_manifest(std::move(manifest));
+    return retired;
+}
+
+void StoreDirectory::discard(const std::vector<ListedFile>& files) {
+    for (const ListedFile& file : files) discard_file(directory_, file_name(file.header));
 }
 
 void StoreDirectory::replace_manifest(Manifest manifest) {
-    NewFile file(env_, path_ / kManifestName);
+    // Someone may have put another store's files here, as if this writer had stopped.
+    if (examine_manifest() == Found::anothers) {
+        throw Error(ErrorCode::io,
+                    fmt::format("{} has been overwritten with another, so it is left alone",
+                                (directory_.path() / kManifestName).string()));
+    }
+    Manifest saved = manifest;
+    NewFile file(directory_, kManifestName);
     file.file().write(0, format::encode_manifest(manifest, env_.random()));
     file.file().sync();
     is_manifest_in_doubt_ = true;
@@ -204,7 +259,7 @@ void StoreDirectory::replace_manifest(Manifest manifest) {
     }
     is_manifest_in_doubt_ = false;
     manifest_ = std::move(manifest);
-    has_unsaved_change_ = false;
+    saved_ = std::move(saved);
 }
 
 }  // namespace larder::persistence

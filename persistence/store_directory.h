@@ -7,6 +7,7 @@
 #include "format/manifest.h"
 #include "larder/error.h"
 #include "persistence/env.h"
+#include "persistence/file_names.h"
 #include "persistence/log_reader.h"
 #include "persistence/log_writer.h"
 #include "persistence/new_file.h"
@@ -14,19 +15,25 @@
 
 namespace larder::persistence {
 
-// Creates a directory and any missing parents. Starting a store there makes them durable.
-void create_directories(Env& env, const Path& directory);
+// What a new snapshot does to the earlier generations.
+enum class History : std::uint8_t { keep, drop };
 
 // A snapshot that is being written. Unless it is published, it leaves nothing behind.
 class PendingSnapshot {
 public:
-    PendingSnapshot(Env& env, const Path& directory, const format::FileHeader& header,
-                    std::int64_t created_ms, OrderedPool::Cores cores)
+    PendingSnapshot(Directory& directory, const format::FileHeader& header, std::int64_t created_ms,
+                    OrderedPool::Cores cores)
         : listed_{header, 0, created_ms},
-          file_(env, directory / file_name(header)),
+          file_(directory, file_name(header)),
           writer_(file_.file(), header, created_ms, cores) {}
 
     SnapshotWriter& writer() { return writer_; }
+
+    // Completes the file, and puts it on disk.
+    void finish() {
+        listed_.length = writer_.finish();
+        file_.file().sync();
+    }
 
 private:
     friend class StoreDirectory;
@@ -40,11 +47,8 @@ private:
 // leaves a sound store wherever a crash cuts it off. The caller holds the lock.
 class StoreDirectory {
 public:
-    // With no manifest, starts a new, empty store by writing one.
-    StoreDirectory(Env& env, Path path, std::optional<format::Manifest> manifest);
-
-    // A manifest for a new store, which is not yet written.
-    static format::Manifest begin_store(Env& env, const Path& path);
+    // With no manifest, begins a new, empty store, whose manifest is not yet written.
+    StoreDirectory(Env& env, Directory& directory, std::optional<format::Manifest> manifest);
 
     const format::Manifest& manifest() const { return manifest_; }
     // Whether replacing it has failed at a point where the old or the new one may be in force.
@@ -53,10 +57,18 @@ public:
     // Deletes what earlier crashes left: temporary files, and the named ones.
     void clean_up(const std::vector<std::string>& leftovers);
 
-    // Opens the newest log, which was closed cleanly, to write more.
-    OpenLog reopen_log();
-    // Opens it after an unclean stop and puts its valid part on disk. It then takes no more.
-    void settle_log(const LogEnd& end);
+    // What has become of a file that the next open would need, if one has been taken away. `log`
+    // is the newest log, if it is open, and `length` is how much has been written to it.
+    std::optional<std::string> find_loss(const File* log, std::uint64_t length);
+
+    // Opens the newest log, which was closed cleanly, to write more. Nothing if it has another
+    // name too, as in a copy made of hard links, since it is then another store's as well.
+    std::optional<OpenLog> reopen_log();
+    // After an unclean stop: seals the newest log at its last known sync, and carries the commits
+    // after that into a new one.
+    OpenLog replace_log(const LogEnd& end);
+
+    std::uint64_t saved_log_length() const { return saved_.value().logs.back().length; }
 
     // These two go into the next manifest written. The newest log must be on disk up to `length`.
     void set_log_length(std::uint64_t length);
@@ -72,19 +84,31 @@ public:
     std::unique_ptr<PendingSnapshot> begin_snapshot(const format::FileHeader& header,
                                                     std::int64_t created_ms,
                                                     OrderedPool::Cores cores);
-    // Completes and lists the snapshot, then deletes the generations that are not to be kept.
-    void publish(PendingSnapshot& snapshot);
+    // These two return the files that they have taken off the list, for discard(). The snapshot
+    // must be finished.
+    std::vector<format::ListedFile> publish(PendingSnapshot& snapshot, History history);
+    std::vector<format::ListedFile> drop_history();
+    // Safe from any thread.
+    void discard(const std::vector<format::ListedFile>& files);
 
 private:
+    // Writes the records that a new log starts with, and returns its length.
+    using LogFiller = FunctionRef<std::uint64_t(File&)>;
+
     format::FileHeader next_header(format::FileKind kind, std::uint64_t base_seq);
     std::unique_ptr<File> open_to_update(const format::FileHeader& header);
+    OpenLog add_log(const format::FileHeader& header, std::optional<std::uint64_t> sealed_length,
+                    LogFiller fill);
     void list_or_discard(const format::FileHeader& header, FunctionRef<void()> list);
     void replace_manifest(format::Manifest manifest);
 
+    enum class Found : std::uint8_t { ours, missing, damaged, anothers };
+    Found examine_manifest();
+
     Env& env_;
-    Path path_;
+    Directory& directory_;
     format::Manifest manifest_;
-    bool has_unsaved_change_ = false;
+    std::optional<format::Manifest> saved_;  // As it is on disk.
     bool is_manifest_in_doubt_ = false;
 };
 

@@ -14,9 +14,9 @@ using format::FileKind;
 using format::kFileHeaderSize;
 
 // A file that will not open matters only if it turns out to be needed.
-std::unique_ptr<File> try_to_open(Env& env, const Path& path) {
+std::unique_ptr<File> try_to_open(Directory& directory, const std::string& name) {
     try {
-        return env.open(path, OpenMode::read);
+        return directory.open(name, OpenMode::read);
     } catch (const Error&) {
         return nullptr;
     }
@@ -29,8 +29,8 @@ format::FileHeader read_header(const File& file, FileKind kind) {
                      [&] { return format::decode_header(file.read_start(kFileHeaderSize), kind); });
 }
 
-std::optional<format::Manifest> read_manifest(Env& env, const Path& directory) {
-    const std::unique_ptr<File> file = env.open(directory / kManifestName, OpenMode::read);
+std::optional<format::Manifest> read_manifest(Directory& directory) {
+    const std::unique_ptr<File> file = directory.open(kManifestName, OpenMode::read);
     if (!file) return std::nullopt;
     const format::FileHeader header = read_header(*file, FileKind::manifest);
     constexpr std::uint64_t kLargestManifest = 64 << 20;  // Over a million files.
@@ -40,13 +40,21 @@ std::optional<format::Manifest> read_manifest(Env& env, const Path& directory) {
     });
 }
 
-StoreFiles::StoreFiles(Env& env, const Path& directory)
-    : env_(env), directory_(directory), manifest_(read_manifest(env, directory)) {
+Owner owner_of_store(Directory& directory) {
+    const FileStatus manifest = directory.status_of(kManifestName);
+    const Owner own = directory.status_of(".").owner;
+    return manifest.kind == PathKind::missing || (manifest.owner.is_root() && !own.is_root())
+               ? own
+               : manifest.owner;
+}
+
+StoreFiles::StoreFiles(Directory& directory)
+    : directory_(directory), manifest_(read_manifest(directory)) {
     // A writer lists a file before it uses it, and unlists it before it deletes it. So the files
     // agree with a manifest that was the same before and after they were opened.
     do {
         open_all();
-    } while (std::exchange(manifest_, read_manifest(env, directory)) != manifest_);
+    } while (std::exchange(manifest_, read_manifest(directory)) != manifest_);
     if (!manifest_ && any_data_file_) {
         throw Fault(0, fmt::format("the file is missing, though {} is here", *any_data_file_));
     }
@@ -62,14 +70,14 @@ void StoreFiles::open_all() {
         for (std::size_t i = 0; i < listed_files.size(); ++i) {
             const std::string name = file_name(listed_files[i].header);
             std::shared_ptr<const File>& file = files_[name];
-            if (i + kMostHeld >= listed_files.size()) file = try_to_open(env_, directory_ / name);
+            if (i + kMostHeld >= listed_files.size()) file = try_to_open(directory_, name);
         }
     };
     if (manifest_) {
         hold_newest(manifest_->snapshots);
         hold_newest(manifest_->logs);
     }
-    for (const std::string& name : env_.list(directory_)) {
+    for (const std::string& name : directory_.list()) {
         // A new store's first file is its manifest, so without one even half a snapshot counts.
         if (is_temporary_name(name) && !name.starts_with(kManifestName)) any_data_file_ = name;
         const std::optional<DataFileName> parsed = parse_data_file_name(name);
@@ -80,7 +88,11 @@ void StoreFiles::open_all() {
 }
 
 void StoreFiles::examine_unlisted(const std::string& name, const DataFileName& parsed) {
-    const std::unique_ptr<File> file = try_to_open(env_, directory_ / name);
+    // One that is newer than the manifest may hold commits, so it cannot be passed over unread.
+    const bool is_newer =
+        parsed.number >= manifest_->next_number && directory_.kind_of(name) == PathKind::file;
+    const std::unique_ptr<File> file =
+        is_newer ? directory_.open(name, OpenMode::read) : try_to_open(directory_, name);
     if (!file) return;
     try {
         const format::FileHeader header = read_header(*file, parsed.kind);
@@ -95,8 +107,8 @@ void StoreFiles::examine_unlisted(const std::string& name, const DataFileName& p
 std::shared_ptr<const File> StoreFiles::open(const format::ListedFile& listed) const {
     const std::string name = file_name(listed.header);
     std::shared_ptr<const File> file = files_.at(name);
-    if (!file) file = env_.open(directory_ / name, OpenMode::read);
-    if (!file && read_manifest(env_, directory_) != manifest_) {
+    if (!file) file = directory_.open(name, OpenMode::read);
+    if (!file && read_manifest(directory_) != manifest_) {
         throw Error(ErrorCode::io,
                     fmt::format("the store's writer has just retired {}; try again", name));
     }

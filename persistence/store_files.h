@@ -17,7 +17,10 @@ namespace larder::persistence {
 format::FileHeader read_header(const File& file, format::FileKind kind);
 
 // Nothing if the directory has no manifest. Throws a Fault if it has a bad one.
-std::optional<format::Manifest> read_manifest(Env& env, const Path& directory);
+std::optional<format::Manifest> read_manifest(Directory& directory);
+
+// Whose store it is: its manifest's owner, unless that is root, and otherwise its directory's.
+Owner owner_of_store(Directory& directory);
 
 // A store's manifest and files, opened as of one moment. A live writer may go on to delete the
 // files, but the newest few dozen, which is as a rule all of them, stay readable here.
@@ -30,7 +33,7 @@ public:
     };
 
     // Throws a Fault, about the manifest, if there are data files but no usable manifest.
-    StoreFiles(Env& env, const Path& directory);
+    explicit StoreFiles(Directory& directory);
 
     // Nothing if the directory holds no store.
     const std::optional<format::Manifest>& manifest() const { return manifest_; }
@@ -43,8 +46,7 @@ private:
     void open_all();
     void examine_unlisted(const std::string& name, const DataFileName& parsed);
 
-    Env& env_;
-    Path directory_;
+    Directory& directory_;
     std::optional<format::Manifest> manifest_;
     std::map<std::string, std::shared_ptr<const File>> files_;  // Null if not held open.
     std::vector<Unlisted> unlisted_;

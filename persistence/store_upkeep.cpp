@@ -40,10 +40,16 @@ std::chrono::milliseconds Store::sync_in_background() noexcept {
     } catch (const std::exception&) {
         // The log remembers it, and the next write or close() reports it.
     }
+    try {
+        journal_->inspect();
+    } catch (const std::exception&) {
+        // Not being able to look is no proof of a loss. The next step looks again.
+    }
     return kSyncPeriod;
 }
 
 std::chrono::milliseconds Store::keep_house() noexcept {
+    const EventQueue::OwnThread own_thread;
     // A pause between steps lets the others in.
     std::chrono::milliseconds delay = dispose_of_some() ? 1ms : kIdlePeriod;
     try {
@@ -51,6 +57,7 @@ std::chrono::milliseconds Store::keep_house() noexcept {
     } catch (const std::exception&) {
         // The disk may be full. The keys count as missing all the same, and will be tried again.
     }
+    if (fork_guard_.is_inherited()) return delay;  // A listener has forked.
     return snapshotter_.step() ? 0ms : delay;
 }
 

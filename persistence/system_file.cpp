@@ -3,11 +3,13 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <boost/interprocess/mapped_region.hpp>
-#include <system_error>
+#include <memory>
+
+#include "persistence/system_error.h"
 
 namespace larder::persistence {
 namespace {
@@ -15,16 +17,6 @@ namespace {
 namespace ipc = boost::interprocess;
 
 off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
-
-ErrorCode code_for(int error_number) {
-    switch (error_number) {
-        case ENOSPC:
-        case EDQUOT:
-        case EFBIG: return ErrorCode::disk_full;
-        case ENOMEM: return ErrorCode::limit;
-        default: return ErrorCode::io;
-    }
-}
 
 class SystemMapping final : public Mapping {
 public:
@@ -67,12 +59,16 @@ class SystemFile final : public File {
 public:
     SystemFile(Descriptor descriptor, Path path)
         : descriptor_(std::move(descriptor)), path_(std::move(path)) {
-        if (!S_ISREG(status().st_mode)) {
+        if (status().kind != PathKind::file) {
             throw Error(ErrorCode::io, fmt::format("{} is not a regular file", path_.string()));
         }
     }
 
-    std::uint64_t size() const override { return static_cast<std::uint64_t>(status().st_size); }
+    FileStatus status() const override {
+        struct stat result {};
+        checked("examine", [&](int file) { return ::fstat(file, &result); });
+        return status_from(result);
+    }
 
     std::size_t read(std::uint64_t offset, std::span<char> into) const override {
         std::size_t done = 0;
@@ -95,6 +91,9 @@ public:
     }
 
     std::size_t write_some(std::uint64_t offset, Bytes bytes) override {
+        // The limit can change, but asking at each small write would slow it.
+        if (const std::uint64_t end = offset + bytes.size(); end > writable_until_)
+            writable_until_ = std::min(check_size_limit("write", end), end + 4096);
         const ssize_t count = checked("write", [&](int file) {
             return ::pwrite(file, bytes.data(), bytes.size(), as_offset(offset));
         });
@@ -102,26 +101,59 @@ public:
         return static_cast<std::size_t>(count);
     }
 
-    void allocate(std::uint64_t offset, std::uint64_t size) override {
-        checked("extend", [&](int file) {
-            const int result = ::fallocate(file, 0, as_offset(offset), as_offset(size));
-            if (result == 0 || errno != EOPNOTSUPP) return result;
-            return ::ftruncate(file, as_offset(std::max(offset + size, this->size())));
-        });
+    bool allocate(std::uint64_t offset, std::uint64_t size) override {
+        check_size_limit("extend", offset + size);
+        const std::uint64_t old_size = this->size();
+        if (retry_on_signal([&] {
+                return ::fallocate(descriptor_.get(), 0, as_offset(offset), as_offset(size));
+            }) == 0) {
+            return true;
+        }
+        const int error_number = errno;
+        // ZFS and some FUSE file systems say EINVAL, and a sandbox may say ENOSYS.
+        if (error_number == EOPNOTSUPP || error_number == EINVAL || error_number == ENOSYS) {
+            if (offset + size > old_size) resize(offset + size);
+            return false;
+        }
+        // ext4 and XFS keep the blocks that they got before they ran out.
+        resize(old_size);
+        throw system_error("extend", path_, error_number);
     }
 
     void truncate(std::uint64_t size) override {
-        checked("truncate", [&](int file) { return ::ftruncate(file, as_offset(size)); });
+        if (size > this->size()) check_size_limit("extend", size);
+        resize(size);
     }
 
     void start_writeback(std::uint64_t offset, std::uint64_t size) override {
-        ::sync_file_range(descriptor_.get(), as_offset(offset), as_offset(size),
-                          SYNC_FILE_RANGE_WRITE);
+        const int result = ::sync_file_range(descriptor_.get(), as_offset(offset), as_offset(size),
+                                             SYNC_FILE_RANGE_WRITE);
+        // Any other error only means that the hint was not taken.
+        if (result != 0 && (errno == EIO || errno == ENOSPC)) throw system_error("write", path_);
     }
 
     void sync() override { checked("sync", ::fdatasync); }
 
+    bool is_on_disk(std::uint64_t offset, std::uint64_t size) override {
+        constexpr std::size_t kChunkSize = 1 << 20;
+        std::string cached(kChunkSize, '\0');
+        std::string space(kChunkSize + kDirectAlignment, '\0');
+        const std::size_t lead = -reinterpret_cast<std::uintptr_t>(space.data()) % kDirectAlignment;
+        const std::span<char> direct(&space[lead], kChunkSize);
+        const std::uint64_t end = offset + size;
+        for (std::uint64_t at = offset - offset % kDirectAlignment; at < end; at += kChunkSize) {
+            const std::size_t wanted = std::min(kChunkSize, end - at);
+            if (read(at, cached) < wanted || read_past_cache(at, direct) < wanted ||
+                Bytes(cached.data(), wanted) != Bytes(direct.data(), wanted)) {
+                return false;
+            }
+        }
+        return true;
+    }
+
 private:
+    static constexpr std::size_t kDirectAlignment = 64 << 10;
+
     template <typename Call>
     std::invoke_result_t<Call, int> checked(Bytes action, Call call) const {
         const auto result = retry_on_signal([&] { return call(descriptor_.get()); });
@@ -129,51 +161,57 @@ private:
         return result;
     }
 
-    struct stat status() const {
-        struct stat result {};
-        checked("examine", [&](int file) { return ::fstat(file, &result); });
-        return result;
+    // Returns RLIMIT_FSIZE. The kernel would answer a call that passes it with SIGXFSZ, which ends
+    // the host unless the host has thought of it.
+    std::uint64_t check_size_limit(Bytes action, std::uint64_t end) const {
+        rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
+        ::getrlimit(RLIMIT_FSIZE, &limit);
+        if (end > limit.rlim_cur) throw system_error(action, path_, EFBIG);
+        return limit.rlim_cur;
+    }
+
+    void resize(std::uint64_t size) {
+        checked("truncate", [&](int file) { return ::ftruncate(file, as_offset(size)); });
+    }
+
+    // Direct I/O leaves the cache alone, which may hold the only copy. Where there is none, the
+    // cache has to be dropped instead.
+    std::size_t read_past_cache(std::uint64_t offset, std::span<char> into) {
+        const int file = descriptor_.get();
+        if (::fcntl(file, F_SETFL, O_DIRECT) == 0) {
+            const ssize_t count = retry_on_signal(
+                [&] { return ::pread(file, into.data(), into.size(), as_offset(offset)); });
+            const int error_number = errno;
+            checked("read", [](int same) { return ::fcntl(same, F_SETFL, 0); });
+            if (count >= 0) return static_cast<std::size_t>(count);
+            if (error_number != EINVAL) throw system_error("read", path_, error_number);
+        }
+        if (const int error_number = ::posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED))
+            throw system_error("read", path_, error_number);
+        return read(offset, into);
     }
 
     Descriptor descriptor_;
     Path path_;
+    std::uint64_t writable_until_ = 0;
 };
 
 }  // namespace
 
-Error system_error(Bytes action, const Path& path, int error_number) {
-    return {code_for(error_number), fmt::format("cannot {} {}: {}", action, path.string(),
-                                                std::generic_category().message(error_number))};
+FileStatus status_from(const struct stat& status) {
+    const PathKind kind = S_ISREG(status.st_mode)   ? PathKind::file
+                          : S_ISDIR(status.st_mode) ? PathKind::directory
+                                                    : PathKind::other;
+    return {.kind = kind,
+            .size = static_cast<std::uint64_t>(status.st_size),
+            .device = status.st_dev,
+            .inode = status.st_ino,
+            .link_count = status.st_nlink,
+            .owner = {status.st_uid, status.st_gid, status.st_mode & ALLPERMS}};
 }
 
-Error locked_error(const Path& lock_file) {
-    return {ErrorCode::locked,
-            fmt::format("the store in {} is locked by another writer; until that one closes, it "
-                        "can only be read, as with 'larder --read-only'",
-                        lock_file.parent_path().string())};
-}
-
-Descriptor::Descriptor(const Path& path, int flags)
-    : number_(retry_on_signal(
-          [&] { return ::open(path.c_str(), flags | O_CLOEXEC, S_IRUSR | S_IWUSR); })) {
-    // In a process that has closed a standard stream, a stray print would land in the file.
-    if (is_open() && number_ <= STDERR_FILENO) {
-        ::close(std::exchange(number_, ::fcntl(number_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1)));
-    }
-}
-
-Descriptor::~Descriptor() {
-    if (is_open()) ::close(number_);
-}
-
-std::unique_ptr<File> open_system_file(const Path& path, OpenMode mode) {
-    const int access = mode == OpenMode::read ? O_RDONLY : O_RDWR;
-    // O_NONBLOCK means nothing to a regular file, but keeps a FIFO from hanging the open.
-    Descriptor descriptor(path,
-                          access | O_NONBLOCK | (mode == OpenMode::create ? O_CREAT | O_EXCL : 0));
-    if (descriptor.is_open()) return std::make_unique<SystemFile>(std::move(descriptor), path);
-    if (errno == ENOENT && mode != OpenMode::create) return nullptr;
-    throw system_error(mode == OpenMode::create ? "create" : "open", path);
+std::unique_ptr<File> make_system_file(Descriptor descriptor, Path path) {
+    return std::make_unique<SystemFile>(std::move(descriptor), std::move(path));
 }
 
 }  // namespace larder::persistence

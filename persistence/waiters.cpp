@@ -15,6 +15,8 @@ Waiter::Waiter(DbIndex db, Words words, const engine::BlockRequest& request,
       timeout_(request.timeout),
       on_done_(std::move(on_done)) {
     places_.reserve(keys_.size());
+    // A key is kept three times, with a place in a queue.
+    for (const Bytes word : words) bytes_ += 3 * word.size() + 256;
 }
 
 // Copies of an Error share their text by a count that ThreadSanitizer cannot see. So the thread

@@ -22,6 +22,9 @@ public:
 
     const std::optional<std::chrono::milliseconds>& timeout() const { return timeout_; }
 
+    // About how much memory it takes.
+    std::size_t bytes() const { return bytes_; }
+
     // Whether `on_done` has been called, or is about to be. Not for use from another thread.
     bool is_done() const { return is_served_ && places_.empty(); }
 
@@ -42,6 +45,7 @@ private:
     format::Type type_;
     std::optional<std::chrono::milliseconds> timeout_;
     std::function<void()> on_done_;
+    std::size_t bytes_ = 0;
 
     std::vector<Queue::iterator> places_;  // One for each key, while it waits.
     bool is_served_ = false;

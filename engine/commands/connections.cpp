@@ -9,8 +9,9 @@ namespace larder::engine {
 namespace {
 
 void select(Call& call) {
-    call.session().db = db_argument(call[1]);
-    call.reply().ok();
+    const DbIndex db = db_argument(call[1]);
+    call.reply().ok();  // First, so that a command which cannot reply changes nothing.
+    call.session().db = db;
 }
 
 void ping(Call& call) {
@@ -27,10 +28,10 @@ void pass_on(Call& call) {
 }
 
 void reset(Call& call) {
+    call.reply().status("RESET");
     call.session().end_transaction();
     call.session().db = 0;
     if (call.session().connection != nullptr) call.session().connection->run(call);
-    call.reply().status("RESET");
 }
 
 constexpr CommandFlags kOpening = kStateful | kBeforeAuth;

@@ -43,6 +43,11 @@ void save(Call& call) {
     call.reply().ok();
 }
 
+void compact(Call& call) {
+    call.store().compact();
+    call.reply().ok();
+}
+
 void bgsave(Call& call) {
     if (call.size() > 2 || (call.size() == 2 && !is_word(call[1], "SCHEDULE")))
         throw syntax_error();
@@ -67,11 +72,12 @@ void time(Call& call) {
 
 constexpr auto kDatabaseCommands = std::to_array<Command>({
     {"DBSIZE", 1, kRead, kNoKeys, dbsize, ""},
-    {"FLUSHDB", -1, kLoggedWrite, kNoKeys, flushdb, "[ASYNC|SYNC]"},
-    {"FLUSHALL", -1, kLoggedWrite, kNoKeys, flushall, "[ASYNC|SYNC]"},
+    {"FLUSHDB", -1, kLoggedWrite | kFlushes, kNoKeys, flushdb, "[ASYNC|SYNC]"},
+    {"FLUSHALL", -1, kLoggedWrite | kFlushes, kNoKeys, flushall, "[ASYNC|SYNC]"},
     {"SWAPDB", 3, kLoggedWrite, kNoKeys, swapdb, "index1 index2"},
     {"SAVE", 1, kUnlocked | kAlone | kStateful, kNoKeys, save, ""},
     {"BGSAVE", -1, kUnlocked | kStateful, kNoKeys, bgsave, "[SCHEDULE]"},
+    {"COMPACT", 1, kUnlocked | kAlone | kStateful, kNoKeys, compact, ""},
     {"LASTSAVE", 1, kRead, kNoKeys, lastsave, ""},
     {"TIME", 1, kRead, kNoKeys, time, ""},
 });

@@ -15,14 +15,17 @@ namespace {
 
 using format::Piece;
 
-void dump(Call& call) {
-    const Entry* entry = call.look_up(call.key()).entry();
-    if (entry == nullptr) return call.reply().null();
+std::string payload_of(const Entry& entry) {
     format::DumpPayloadWriter payload;
     PieceCutter cutter(payload);
-    cutter.add(0, *entry);
+    cutter.add(0, entry);
     cutter.flush();
-    call.reply().bulk(payload.finish());
+    return payload.finish();
+}
+
+void dump(Call& call) {
+    const Entry* entry = call.look_up(call.key()).entry();
+    entry == nullptr ? call.reply().null() : call.reply().bulk(payload_of(*entry));
 }
 
 // Refuses a value as soon as it shows that it cannot be kept whole.
@@ -46,7 +49,12 @@ private:
     format::KeySink& next_;
 };
 
-EntryPtr read_payload(const Call& call, Bytes payload, Expiry expiry) {
+struct RestoredValue {
+    EntryPtr entry;
+    bool is_payload_regular;
+};
+
+RestoredValue read_payload(const Call& call, Bytes payload, Expiry expiry) {
     const ValueContext& context = call.barrier().context();
     EntryBuilder builder(call.key(), expiry, context);
     format::Recoder recoder(builder, context.limits);
@@ -54,14 +62,14 @@ EntryPtr read_payload(const Call& call, Bytes payload, Expiry expiry) {
     checker.expect({1});
     Admission admission(call.execution(), checker);
     try {
-        format::read_dump_payload(payload, call.key(), admission);
+        const bool is_regular = format::read_dump_payload(payload, call.key(), admission);
+        return {builder.take(), is_regular};
     } catch (const format::Malformed&) {
         throw bad_argument("Bad data format");
     } catch (const format::Unsupported& reason) {
         throw Error(ErrorCode::unsupported,
                     fmt::format("ERR Larder cannot hold this value: {}", reason.what()));
     }
-    return builder.take();
 }
 
 struct RestoreOptions {
@@ -112,11 +120,13 @@ void restore(Call& call) {
     if (ttl > 0) {
         expiry = absolute_time(call, ttl, options.is_absolute ? kAtMilliseconds : kInMilliseconds);
     }
-    EntryPtr entry = read_payload(call, call[3], expiry);
+    auto [entry, is_payload_regular] = read_payload(call, call[3], expiry);
     if (!expiry || call.execution().is_replay() || *expiry > call.now_ms()) {
+        // The log gets a regular one, which every release replays.
+        const std::string rewritten = is_payload_regular ? "" : payload_of(*entry);
         call.barrier().put(key, std::move(entry), "restore");
-        call.log_as("RESTORE", {key.name(), format::Item(expiry.value_or(0)).view(), call[3],
-                                "REPLACE", "ABSTTL"});
+        call.log_as("RESTORE", {key.name(), format::Item(expiry.value_or(0)).view(),
+                                is_payload_regular ? call[3] : rewritten, "REPLACE", "ABSTTL"});
     } else if (key.entry() != nullptr) {
         call.barrier().remove(key, "del");
         call.log_as("DEL", {key.name()});

@@ -8,9 +8,11 @@
 namespace larder::engine {
 
 std::optional<std::chrono::milliseconds> timeout_argument(const Call& call, Bytes word) {
-    const long double ms =
-        std::ceil(long_double_argument(word, "timeout is not a float or out of range") * 1000);
-    if (ms < 0) throw bad_argument("timeout is negative");
+    const long double seconds =
+        long_double_argument(word, "timeout is not a float or out of range");
+    // Before rounding, which would turn a millisecond too late into no limit at all.
+    if (seconds < 0) throw bad_argument("timeout is negative");
+    const long double ms = std::ceil(seconds * 1000);
     if (ms > static_cast<long double>(std::numeric_limits<std::int64_t>::max() - call.now_ms())) {
         throw bad_argument("timeout is out of range");
     }

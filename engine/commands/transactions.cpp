@@ -7,14 +7,14 @@ namespace {
 
 void multi(Call& call) {
     if (call.session().queue) throw bad_argument("MULTI calls can not be nested");
+    call.reply().ok();  // First, so that a command which cannot reply changes nothing.
     call.session().queue.emplace();
-    call.reply().ok();
 }
 
 void discard(Call& call) {
     if (!call.session().queue) throw bad_argument("DISCARD without MULTI");
-    call.session().end_transaction();
     call.reply().ok();
+    call.session().end_transaction();
 }
 
 void exec(Call& call) {
@@ -27,10 +27,7 @@ void exec(Call& call) {
         throw Error(ErrorCode::bad_argument,
                     "EXECABORT Transaction discarded because of previous errors.");
     }
-    if (watch &&
-        (watch->is_broken || (watch->first_expiry && *watch->first_expiry < call.now_ms()))) {
-        return call.reply().null_array();
-    }
+    if (watch && watch->has_seen_change(call.now_ms())) return call.reply().null_array();
     call.reply().array(queue.count);
     std::vector<Bytes> words;
     for (format::ByteReader commands(queue.encoded); !commands.empty();) {
@@ -54,8 +51,8 @@ void watch(Call& call) {
 }
 
 void unwatch(Call& call) {
-    call.session().watch.reset();
     call.reply().ok();
+    call.session().watch.reset();
 }
 
 constexpr CommandFlags kControl = kNeverQueued | kStateful;

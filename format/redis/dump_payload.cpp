@@ -29,18 +29,26 @@ std::string DumpPayloadWriter::finish() {
 }
 
 bool has_sound_footer(Bytes payload) {
-    if (payload.size() < kFooterSize || !version_of(payload).is_known()) return false;
+    if (payload.size() < kFooterSize) return false;
+    const RdbVersion version = version_of(payload);
+    if (version.number != 0 && !version.is_known()) return false;
     const Bytes summed = payload.substr(0, payload.size() - kRdbChecksumSize);
-    return crc64(summed) == load<std::uint64_t>(&payload[summed.size()]);
+    // Redis 8 takes a checksum of zero to mean that there is none.
+    const auto checksum = load<std::uint64_t>(&payload[summed.size()]);
+    return checksum == 0 || checksum == crc64(summed);
 }
 
-void read_dump_payload(Bytes payload, Bytes key, KeySink& sink) {
-    const RdbVersion version = version_of(payload);
+// As in Redis, a type counts whichever version the footer gives, and bytes may be left over.
+bool read_dump_payload(Bytes payload, Bytes key, KeySink& sink) {
+    const RdbVersion version = version_of(payload).is_valkey()
+                                   ? version_of(payload)
+                                   : RdbVersion{RdbVersion::kLatestOfRedis};
     Input raw(payload.substr(0, payload.size() - kFooterSize));
     RdbInput input(raw);
-    const auto type = input.fixed<std::uint8_t>();
-    if (RdbOpcode{type} == RdbOpcode::key_metadata && version.has(RdbOpcode::key_metadata)) {
-        throw Unsupported("a module's data about the key");
+    auto type = input.fixed<std::uint8_t>();
+    if (RdbOpcode{type} == RdbOpcode::key_metadata && !version.is_valkey()) {
+        if (input.length() > 0) throw Unsupported("a module's data about the key");
+        type = input.fixed<std::uint8_t>();
     }
     if (!version.has_type(type)) throw Malformed("the payload's type is unknown");
     PieceBatch batch(input, sink);
@@ -49,9 +57,11 @@ void read_dump_payload(Bytes payload, Bytes key, KeySink& sink) {
     batch.begin_key(key);
     values.read(RdbType{type});
     if (const std::optional<Malformed> flaw = input.take_flaw()) throw Malformed(*flaw);
-    if (!raw.peek(1).empty()) throw Malformed("there are bytes left over after the value");
     if (!batch.end_key()) throw Malformed("the collection is empty");
     batch.flush();
+    return version_of(payload).has_type(static_cast<std::uint8_t>(payload[0])) &&
+           raw.peek(1).empty() &&
+           load<std::uint64_t>(&payload[payload.size() - kRdbChecksumSize]) != 0;
 }
 
 }  // namespace larder::format

@@ -21,11 +21,12 @@ private:
     std::string payload_;
 };
 
-// Whether its version is known and its checksum right.
+// Whether its version is known and its checksum right or left out.
 bool has_sound_footer(Bytes payload);
 
 // Hands the value in a payload with a sound footer to `sink`, as that of `key`. Throws Malformed or
-// Unsupported. Repeated members are for the sink to find.
-void read_dump_payload(Bytes payload, Bytes key, KeySink& sink);
+// Unsupported. Repeated members are for the sink to find. Returns false if the payload is one
+// that a server takes but would not write.
+bool read_dump_payload(Bytes payload, Bytes key, KeySink& sink);
 
 }  // namespace larder::format

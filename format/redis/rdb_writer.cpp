@@ -1,10 +1,9 @@
 #include "format/redis/rdb_writer.h"
 
-#include <lzf.h>
-
 #include <limits>
 
 #include "format/number.h"
+#include "format/redis/lzf.h"
 
 namespace larder::format {
 namespace {
@@ -35,8 +34,7 @@ bool append_compressed(std::string& out, Bytes string) {
     if (string.size() < kShortestWorthTrying) return false;
     const std::size_t start = out.size();
     out.resize(start + string.size() - kLeastSaving);
-    const unsigned size = lzf_compress(string.data(), static_cast<unsigned>(string.size()),
-                                       &out[start], static_cast<unsigned>(out.size() - start));
+    const std::size_t size = compress_lzf(string, std::span(out).subspan(start));
     out.resize(start + size);
     if (size == 0) return false;
     std::string head;

@@ -7,6 +7,7 @@
 #include "format/bytes.h"
 #include "format/limits.h"
 #include "format/log_record.h"
+#include "format/scratch.h"
 
 namespace larder::format {
 
@@ -27,6 +28,14 @@ public:
 
     // The command just parsed, pointing into its input. RESP allows it to be empty.
     Words words() const { return words_; }
+
+    std::size_t bytes_held() const { return bytes_held_by(extents_) + bytes_held_by(words_); }
+    // It invalidates the words.
+    void trim() {
+        if (!word_count_) extents_.clear();
+        trim_scratch(extents_);
+        words_ = std::vector<Bytes>();
+    }
 
 private:
     struct Extent {

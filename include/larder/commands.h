@@ -1,13 +1,16 @@
 #pragma once
 
 #include <chrono>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <initializer_list>
+#include <iterator>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -20,12 +23,30 @@ namespace larder {
 // A parameter that takes one string, a {"braced", "list"}, or a vector or span of strings. It only
 // borrows them, so do not keep one in a variable.
 class Strings {
-public:
     // NOLINTBEGIN(google-explicit-constructor)
-    Strings(const char* one) : one_(one), size_(1) {}
+
+    // One string of a braced list. Unlike std::string_view, it does not take a bare 0 for a
+    // pointer.
+    struct Word {
+        Word() = default;
+        template <typename T>
+        requires(std::convertible_to<T, std::string_view> &&
+                 !std::same_as<std::remove_cvref_t<T>, std::nullptr_t>) Word(T&& string)
+            : view(view_of(std::forward<T>(string))) {}
+        Word(const char* start, std::size_t size) : view(start, size) {}
+        template <std::contiguous_iterator Iterator>
+        Word(Iterator start, Iterator end) : view(start, end) {}
+
+        std::string_view view;
+    };
+
+public:
+    Strings(const char* one) : one_(view_of(one)), size_(1) {}
     Strings(const std::string& one) : one_(one), size_(1) {}
     Strings(std::string_view one) : one_(one), size_(1) {}
-    Strings(std::initializer_list<std::string_view> all) : Strings(std::span(all)) {}
+    Strings(std::initializer_list<Word> all) : words_(std::data(all)), size_(all.size()) {}
+    template <std::same_as<std::string_view> View>
+    Strings(std::initializer_list<View> all) : Strings(std::span(all)) {}
     Strings(std::span<const std::string_view> all) : views_(all.data()), size_(all.size()) {}
     Strings(const std::vector<std::string_view>& all) : Strings(std::span(all)) {}
     Strings(std::span<const std::string> all) : strings_(all.data()), size_(all.size()) {}
@@ -38,12 +59,23 @@ public:
 
     std::size_t size() const { return size_; }
     std::string_view operator[](std::size_t index) const {
+        if (words_ != nullptr) return words_[index].view;
         if (views_ != nullptr) return views_[index];
         return strings_ != nullptr ? strings_[index] : one_;
     }
 
 private:
+    template <typename T>
+    static std::string_view view_of(T&& string) {
+        if constexpr (std::is_pointer_v<std::remove_reference_t<T>>) {
+            if (string == nullptr)
+                throw Error(ErrorCode::bad_argument, "a string is a null pointer");
+        }
+        return std::forward<T>(string);
+    }
+
     std::string_view one_;
+    const Word* words_ = nullptr;
     const std::string_view* views_ = nullptr;
     const std::string* strings_ = nullptr;
     std::size_t size_;
@@ -88,6 +120,8 @@ public:
     std::vector<std::optional<std::string>> mget(Strings keys);
     void set(std::string_view key, std::string_view value);
     void set(std::string_view key, std::string_view value, std::chrono::milliseconds time_to_live);
+    // A number is no string, and std::string_view would take a bare 0 for a null pointer.
+    void set(std::string_view key, std::integral auto value, auto... more) = delete;
     bool setnx(std::string_view key, std::string_view value);
     std::int64_t append(std::string_view key, std::string_view value);
     std::int64_t incr(std::string_view key);
@@ -100,6 +134,7 @@ public:
     // Hashes. hset() returns whether the field is new, or how many are.
     bool hset(std::string_view key, std::string_view field, std::string_view value);
     std::int64_t hset(std::string_view key, const std::vector<FieldValue>& fields);
+    bool hset(std::string_view key, std::string_view field, std::integral auto value) = delete;
     std::optional<std::string> hget(std::string_view key, std::string_view field);
     std::int64_t hdel(std::string_view key, Strings fields);
     bool hexists(std::string_view key, std::string_view field);
@@ -113,8 +148,9 @@ public:
     std::int64_t rpush(std::string_view key, Strings items);
     std::optional<std::string> lpop(std::string_view key);
     std::optional<std::string> rpop(std::string_view key);
-    // These wait for an item, first come first served; a timeout of 0 means for ever. They return
-    // the key and the item. In a Transaction they do not wait.
+    // These wait for an item, first come first served; they return the key and the item. In a
+    // Transaction they do not wait. A timeout of 0 means for ever, and a negative one throws, so
+    // work one out as std::max(std::chrono::ceil<std::chrono::milliseconds>(time_left), 1ms).
     std::optional<std::pair<std::string, std::string>> blpop(Strings keys,
                                                              std::chrono::milliseconds timeout);
     std::optional<std::pair<std::string, std::string>> brpop(Strings keys,

@@ -39,8 +39,10 @@ class Transaction : public Commands {
 
 // Redis's data types in memory, made durable in one directory. Commands lists what it can do.
 //
-// All data must fit in memory, and one Database at a time may write to a directory. It runs
-// threads of its own, so do not use it in a child made by fork().
+// All data must fit in memory, and one Database at a time may write to a directory.
+//
+// In the child of a fork(), an inherited Database is inert: close() and the destructor do nothing,
+// and any other call throws ErrorCode::closed. The child may open stores of its own.
 //
 // Threads may share a Database, and may call any method but its assignment and its destructor at
 // once. Each thread acts as its own Redis connection: SELECT, MULTI and WATCH affect only the
@@ -64,7 +66,8 @@ public:
     // Calls `work(Transaction&)` once, with every other thread shut out, and returns what it does.
     // Its changes become one commit, as safe on return as Options::sync promises. If it throws,
     // they are all undone, at a cost that follows their number, and the exception goes on.
-    // `work` must use the Transaction, not this Database.
+    // `work` must use the Transaction, not this Database. If this thread has sent WATCH, that ends
+    // here as it would with EXEC, and a change to a watched key throws ErrorCode::conflict instead.
     template <typename Work>
     auto transaction(Work&& work) {
         using Result = std::decay_t<std::invoke_result_t<Work&, Transaction&>>;
@@ -84,6 +87,9 @@ public:
     // The same in the background; statistics() says how it went. Returns false, and does nothing,
     // if one is under way.
     bool start_snapshot();
+    // Takes a snapshot, and deletes all the earlier generations, so that deleted data leaves the
+    // disk and can no longer be got back. On a full disk it uses the space held in reserve.
+    void compact();
 
     // Makes `directory`, which must be new or empty, a store with all data as of one moment. Other
     // threads go on. It is on disk on return, and a failure leaves nothing behind.
@@ -93,7 +99,8 @@ public:
     // order, one at a time, after their commit is as safe as Options::sync promises, and with no
     // lock held. The call may be on any thread that uses this Database, or on its own. The listener
     // may use the Database, but not close it. What it throws is ignored. If it falls thousands of
-    // commits behind, writers wait for it.
+    // commits behind, writers wait for it. On the Database's own thread, it runs with the signal
+    // mask that the caller of set_listener() had.
     void set_listener(Listener listener);
 
     Statistics statistics() const;

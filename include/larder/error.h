@@ -16,7 +16,8 @@ enum class ErrorCode {
     io,            // A system call failed. See Error::outcome_unknown().
     damaged,       // A file failed its checks. The message names it and the offset.
     unsupported,   // A sound file that this release cannot read, or a Redis feature it lacks.
-    closed,        // The Database is closed, or ran out of memory. Close it, and open it again.
+    closed,        // The Database is closed, out of memory, or inherited by fork(). Open it anew.
+    conflict,      // A key under WATCH has changed, so transaction() ran nothing. Try again.
 };
 
 // What a failing call throws. For a command that Redis would refuse too, what() is Redis's error

@@ -25,7 +25,7 @@ Listing listing_in(Env& env, const Path& directory) {
     Listing listing;
     try {
         const format::Manifest manifest =
-            read_manifest(env, directory).value_or(format::Manifest());
+            read_manifest(*env.open_directory(directory)).value_or(format::Manifest());
         for (const auto* files : {&manifest.snapshots, &manifest.logs}) {
             for (const ListedFile& file : *files) listing[file_name(file.header)] = file;
         }
@@ -69,7 +69,7 @@ std::vector<FoundFile> take_inventory(Env& env, const Path& directory,
         findings.emplace_back(
             "without the manifest, there is no telling if the newest log has been cut or deleted");
     std::map<std::uint64_t, std::pair<std::string, FileKind>> names;
-    std::vector<std::string> candidates = env.list(directory);
+    std::vector<std::string> candidates = env.open_directory(directory)->list();
     for (const auto& [name, listed] : listing) candidates.push_back(name);
     for (const std::string& name : candidates) {
         if (const auto parsed = parse_data_file_name(name))

@@ -71,7 +71,7 @@ auto refusing_unsupported(Work work) {
 }  // namespace
 
 RepairResult repair_store(Env& env, const RepairRequest& request) {
-    NewStore::check_is_unused(env, request.output);
+    NewDirectory::check_is_unused(env, request.output);
     RepairResult result;
     Data data(env);
     const Verdict verdict = recover(
@@ -100,7 +100,7 @@ RepairResult repair_store(Env& env, const RepairRequest& request) {
         data = refusing_unsupported([&] { return rebuild_store(env, request, result.losses); });
     }
     request.check_interrupt();
-    NewStore store(env, request.output);
+    NewStore store(env, request.output, request.owner);
     write_keys(data, *store.begin(data.seq, data.time_ms), request, result);
     store.finish();
     return result;
@@ -122,7 +122,7 @@ RepairResult repair_snapshot(Env& env, const RepairRequest& request) {
                         : "no key can be read");
     }
     request.check_interrupt();
-    NewFile output(env, env.absolute(request.output));
+    NewFile output(env, request.output, request.owner);
     SnapshotWriter writer(output.file(), new_header(env, FileKind::snapshot, data->seq),
                           data->time_ms, OrderedPool::Cores::all);
     write_keys(*data, writer, request, result);
@@ -140,7 +140,7 @@ RepairResult repair_log(Env& env, const RepairRequest& request) {
     if (log.is_header_a_guess)
         log.header.base_seq = base_seq_from_first_record(*input, log.header.salt);
     request.check_interrupt();
-    NewFile output(env, env.absolute(request.output));
+    NewFile output(env, request.output, request.owner);
     const format::FileHeader header = new_header(env, FileKind::log, log.header.base_seq);
     std::string bytes = format::encode_header(header);
     std::uint64_t written = 0;

@@ -21,6 +21,8 @@ struct RepairRequest {
     std::function<void()> check_interrupt = [] {};
     // For the first reading of a store.
     ProgressListener on_progress{};
+    // The input's, since the copy is to take its place.
+    std::optional<Owner> owner{};
 };
 
 struct RepairResult {

@@ -1,6 +1,7 @@
 #include "larder/testing.h"
 #include "persistence/database_factory.h"
-#include "persistence/new_store.h"
+#include "persistence/file_names.h"
+#include "persistence/new_directory.h"
 #include "persistence/simulation/simulated_machine.h"
 
 namespace larder {
@@ -27,16 +28,18 @@ void SimulatedDisk::copy_out(const std::filesystem::path& directory,
                              const std::filesystem::path& real_directory) const {
     using persistence::OpenMode;
     const std::shared_ptr<persistence::Env> simulated = machine_->start_process();
-    persistence::Env& real = persistence::system_env();
-    const std::vector<std::string> names = simulated->list(directory);
-    persistence::NewStore::check_is_unused(real, real_directory);
-    create_directories(real, real_directory);
-    for (const std::string& name : names) {
-        if (simulated->kind_of(directory / name) != persistence::PathKind::file) continue;
-        const auto file = simulated->open(directory / name, OpenMode::read);
-        real.open(real_directory / name, OpenMode::create)
-            ->write(0, file->read_start(file->size()));
+    const std::unique_ptr<persistence::Directory> source = simulated->open_directory(directory);
+    persistence::NewDirectory copy(persistence::system_env(), real_directory);
+    for (const std::string& name : source->list()) {
+        if (source->kind_of(name) != persistence::PathKind::file ||
+            name == persistence::kReserveName) {
+            continue;
+        }
+        const auto file = source->open(name, OpenMode::read);
+        copy.directory().remove(copy.add(name));  // It may have a lock file.
+        copy.directory().open(name, OpenMode::create)->write(0, file->read_start(file->size()));
     }
+    copy.keep();
 }
 
 }  // namespace larder

@@ -14,11 +14,11 @@ void SimulatedFile::Contents::resize(std::uint64_t new_size) {
     bytes.resize(std::min(bytes.size(), new_size));
 }
 
-std::size_t SimulatedFile::read(std::uint64_t offset, std::span<char> into) const {
-    if (offset >= cache_.size) return 0;
-    into = into.first(std::min(into.size(), cache_.size - offset));
+std::size_t SimulatedFile::Contents::read(std::uint64_t offset, std::span<char> into) const {
+    if (offset >= size) return 0;
+    into = into.first(std::min(into.size(), size - offset));
     const std::size_t copied =
-        offset < cache_.bytes.size() ? cache_.bytes.copy(into.data(), into.size(), offset) : 0;
+        offset < bytes.size() ? bytes.copy(into.data(), into.size(), offset) : 0;
     std::ranges::fill(into.subspan(copied), '\0');
     return into.size();
 }
@@ -43,11 +43,26 @@ void SimulatedFile::mark_dirty(std::uint64_t from, std::uint64_t to) {
     }
 }
 
-void SimulatedFile::sync() {
+void SimulatedFile::sync(engine::Random& random) {
+    if (has_failed_sync_) return abandon_unsynced(random);
     for (const auto& [start, versions] : dirty_sectors_) disk_.write(start, versions.back());
     disk_.resize(cache_.size);
     dirty_sectors_.clear();
     sizes_.clear();
+}
+
+void SimulatedFile::fail_sync(engine::Random& random) {
+    has_failed_sync_ = true;
+    abandon_unsynced(random);
+}
+
+bool SimulatedFile::is_on_disk(std::uint64_t offset, std::uint64_t size) const {
+    const auto part_of = [&](const Contents& contents) {
+        std::string part(size, '\0');
+        part.resize(contents.read(offset, part));
+        return part;
+    };
+    return part_of(cache_) == part_of(disk_);
 }
 
 void SimulatedFile::abandon_unsynced(engine::Random& random) {
@@ -76,6 +91,7 @@ void SimulatedFile::evict_clean_pages() {
 void SimulatedFile::lose_power(engine::Random& random) {
     abandon_unsynced(random);
     cache_ = disk_;
+    has_failed_sync_ = false;
 }
 
 }  // namespace larder::persistence

@@ -4,7 +4,8 @@
 
 #include <algorithm>
 
-#include "persistence/system_file.h"
+#include "persistence/file_names.h"
+#include "persistence/system_error.h"
 
 namespace larder::persistence {
 namespace {
@@ -33,8 +34,7 @@ Path normal(const Path& path) {
 
 class SimulatedMachine::Process final : public Env, public std::enable_shared_from_this<Process> {
 public:
-    explicit Process(std::shared_ptr<SimulatedMachine> machine)
-        : machine_(std::move(machine)), born_after_(machine_->crash_count_) {}
+    explicit Process(std::shared_ptr<SimulatedMachine> machine);
 
     SimulatedMachine& machine() const { return *machine_; }
     bool is_alive() const { return born_after_ == machine_->crash_count_; }
@@ -43,9 +43,7 @@ public:
     // part of it that gets done all the same. A short write is left to that too.
     Guard enter(Bytes action, const Path& path, FunctionRef<void(DiskFault)> before_failing) const {
         Guard guard(machine_->mutex_);
-        const bool is_counting = is_alive() && machine_->calls_until_fault_ > 0;
-        if (is_counting && --machine_->calls_until_fault_ == 0) {
-            machine_->has_failed_ = true;
+        if (is_alive() && machine_->meets_fault(action)) {
             const DiskFault fault = machine_->fault_;
             before_failing(fault);
             if (fault == DiskFault::disk_full) throw system_error(action, path, ENOSPC);
@@ -61,52 +59,7 @@ public:
         return enter(action, path, [](DiskFault /*fault*/) {});
     }
 
-    std::unique_ptr<File> open(const Path& path, OpenMode mode) override;
-    std::unique_ptr<Lock> lock(const Path& lock_file) override;
-    std::unique_ptr<Worker> start_worker(std::chrono::milliseconds delay,
-                                         std::function<std::chrono::milliseconds()> step) override;
-
-    Path absolute(const Path& path) override { return normal(path); }
-
-    PathKind kind_of(const Path& path) override {
-        const Guard guard = enter("examine", path);
-        const SimulatedNode::Ptr node = find(path);
-        if (!node) return PathKind::missing;
-        return node->file() != nullptr ? PathKind::file : PathKind::directory;
-    }
-
-    std::vector<std::string> list(const Path& path) override {
-        const Guard guard = enter("list", path);
-        std::vector<std::string> names;
-        for (const auto& [name, node] : directory(path).names()) names.push_back(name);
-        return names;
-    }
-
-    void create_directory(const Path& path) override {
-        const Guard guard = enter("create", path);
-        if (!find(path))
-            parent_of(path).change("", name_of(path), std::make_shared<SimulatedNode>());
-    }
-
-    // Larder renames only within a directory.
-    void rename(const Path& from, const Path& to) override {
-        const Guard guard = enter("replace", to);
-        if (!find(from)) throw system_error("replace", to, ENOENT);
-        parent_of(from).change(name_of(from), name_of(to), find(from));
-    }
-
-    void remove(const Path& path) override {
-        const Guard guard = enter("delete", path);
-        const SimulatedNode::Ptr node = find(path);
-        if (node && !node->names().empty()) throw system_error("delete", path, ENOTEMPTY);
-        if (node) parent_of(path).change(name_of(path), "", nullptr);
-    }
-
-    void sync_directory(const Path& path) override {
-        const Guard guard = enter("sync", path);
-        directory(path).sync_names();
-    }
-
+    Directory& working_directory() override { return *working_directory_; }
     std::int64_t now_ms() override { return machine_->now_ms(); }
 
     std::uint64_t random() override {
@@ -114,24 +67,13 @@ public:
         return machine_->random_();
     }
 
+    std::unique_ptr<Worker> start_worker(std::chrono::milliseconds delay,
+                                         std::function<std::chrono::milliseconds()> step) override;
+
 private:
-    static std::string name_of(const Path& path) { return normal(path).filename(); }
-    SimulatedNode::Ptr find(const Path& path) const {
-        return SimulatedNode::find(machine_->root_, path);
-    }
-    SimulatedNode& parent_of(const Path& path) const {
-        return directory(normal(path).parent_path());
-    }
-
-    SimulatedNode& directory(const Path& path) const {
-        const SimulatedNode::Ptr node = find(path);
-        if (!node || node->file() != nullptr)
-            throw system_error("open", path, node ? ENOTDIR : ENOENT);
-        return *node;
-    }
-
     std::shared_ptr<SimulatedMachine> machine_;
     std::uint64_t born_after_;
+    std::unique_ptr<Directory> working_directory_;
 };
 
 class SimulatedMachine::OpenFile final : public File {
@@ -142,9 +84,9 @@ public:
           node_(std::move(node)),
           file_(*node_->file()) {}
 
-    std::uint64_t size() const override {
+    FileStatus status() const override {
         const Guard guard = process_->enter("examine", path_);
-        return file_.size();
+        return node_->status();
     }
 
     std::size_t read(std::uint64_t offset, std::span<char> into) const override {
@@ -167,9 +109,10 @@ public:
         return bytes.size();
     }
 
-    void allocate(std::uint64_t offset, std::uint64_t size) override {
+    bool allocate(std::uint64_t offset, std::uint64_t size) override {
         const Guard guard = process_->enter("extend", path_);
         if (offset + size > file_.size()) file_.resize(offset + size);
+        return true;
     }
 
     void truncate(std::uint64_t size) override {
@@ -182,9 +125,14 @@ public:
     void sync() override {
         const Guard guard = process_->enter("sync", path_, [&](DiskFault fault) {
             if (fault == DiskFault::disk_full || fault == DiskFault::io_error)
-                file_.abandon_unsynced(random());
+                file_.fail_sync(random());
         });
-        file_.sync();
+        file_.sync(random());
+    }
+
+    bool is_on_disk(std::uint64_t offset, std::uint64_t size) override {
+        const Guard guard = process_->enter("read", path_);
+        return file_.is_on_disk(offset, size);
     }
 
 private:
@@ -262,28 +210,110 @@ private:
     std::mutex running_;
 };
 
-std::unique_ptr<File> SimulatedMachine::Process::open(const Path& path, OpenMode mode) {
-    const Guard guard = enter("open", path);
-    SimulatedNode::Ptr node = find(path);
-    if (mode == OpenMode::create) {
-        if (node) throw system_error("create", path, EEXIST);
-        node = std::make_shared<SimulatedNode>(machine_->sector_size_);
-        parent_of(path).change("", name_of(path), node);
-    }
-    if (!node) return nullptr;
-    if (node->file() == nullptr) throw system_error("open", path, EISDIR);
-    return std::make_unique<OpenFile>(shared_from_this(), path, std::move(node));
-}
+// Nothing renames a simulated directory, so its path can stand for it. It has one user, and must
+// not outlive its process.
+class SimulatedMachine::OpenDirectory final : public Directory {
+public:
+    OpenDirectory(Process& process, Path path)
+        : Directory(std::move(path)), process_(process), machine_(process.machine()) {}
 
-std::unique_ptr<Lock> SimulatedMachine::Process::lock(const Path& lock_file) {
-    const Guard guard = enter("lock", lock_file);
-    SimulatedNode& parent = parent_of(lock_file);
-    if (!machine_->locked_.insert(&parent).second) throw locked_error(lock_file);
-    if (!find(lock_file))
-        parent.change("", name_of(lock_file),
-                      std::make_shared<SimulatedNode>(machine_->sector_size_));
-    return std::make_unique<HeldLock>(shared_from_this(), &parent);
-}
+    FileStatus status_of(const Path& name) override {
+        const Guard guard = process_.enter("examine", path() / name);
+        const SimulatedNode::Ptr node = find(name);
+        return node ? node->status() : FileStatus();
+    }
+
+    std::vector<std::string> list() override {
+        const Guard guard = process_.enter("list", path());
+        std::vector<std::string> names;
+        for (const auto& [name, node] : directory(".").names()) names.push_back(name);
+        return names;
+    }
+
+    std::unique_ptr<File> open(const Path& name, OpenMode mode) override {
+        const Path whole = path() / name;
+        const bool may_create = mode == OpenMode::create || mode == OpenMode::reuse;
+        const Guard guard = process_.enter(may_create ? "create" : "open", whole);
+        SimulatedNode::Ptr node = find(name);
+        if (node && mode == OpenMode::create) throw system_error("create", whole, EEXIST);
+        if (!node && may_create) node = create_file(name);
+        if (!node) return nullptr;
+        if (node->file() == nullptr) throw system_error("open", whole, EISDIR);
+        return std::make_unique<OpenFile>(process_.shared_from_this(), whole, std::move(node));
+    }
+
+    std::unique_ptr<Directory> open_directory(const Path& name) override {
+        const Guard guard = process_.enter("open", path() / name);
+        directory(name);
+        return std::make_unique<OpenDirectory>(process_, normal(path() / name));
+    }
+
+    void create_directory(const Path& name) override {
+        const Guard guard = process_.enter("create", path() / name);
+        if (!find(name))
+            parent_of(name).change("", last_part(name), std::make_shared<SimulatedNode>());
+    }
+
+    // Larder renames only within a directory.
+    void rename(const Path& from, const Path& to) override {
+        const Guard guard = process_.enter("replace", path() / to);
+        if (!find(from)) throw system_error("replace", path() / to, ENOENT);
+        parent_of(from).change(last_part(from), last_part(to), find(from));
+    }
+
+    void remove(const Path& name) override {
+        const Guard guard = process_.enter("delete", path() / name);
+        const SimulatedNode::Ptr node = find(name);
+        if (node && !node->names().empty()) throw system_error("delete", path() / name, ENOTEMPTY);
+        if (node) parent_of(name).change(last_part(name), "", nullptr);
+    }
+
+    void sync() override {
+        const Guard guard = process_.enter("sync", path());
+        directory(".").sync_names();
+    }
+
+    std::unique_ptr<Lock> lock() override {
+        const Guard guard = process_.enter("lock", path());
+        const SimulatedNode* node = &directory(".");
+        if (!machine_.locked_.insert(node).second) throw locked_error(path());
+        if (!find(kLockName)) create_file(kLockName);
+        return std::make_unique<HeldLock>(process_.shared_from_this(), node);
+    }
+
+    void give_new_files_to(const Owner& /*owner*/, Handover /*handover*/) override {}
+    void set_owner(const Owner& /*owner*/) override {}
+
+private:
+    std::string last_part(const Path& name) const { return normal(path() / name).filename(); }
+    SimulatedNode::Ptr find(const Path& name) const {
+        return SimulatedNode::find(machine_.root_, path() / name);
+    }
+    SimulatedNode& parent_of(const Path& name) const {
+        return directory(normal(path() / name).parent_path());
+    }
+
+    SimulatedNode& directory(const Path& name) const {
+        const SimulatedNode::Ptr node = find(name);
+        if (!node || node->file() != nullptr)
+            throw system_error("open", path() / name, node ? ENOTDIR : ENOENT);
+        return *node;
+    }
+
+    SimulatedNode::Ptr create_file(const Path& name) {
+        const auto node = std::make_shared<SimulatedNode>(machine_.sector_size_);
+        parent_of(name).change("", last_part(name), node);
+        return node;
+    }
+
+    Process& process_;
+    SimulatedMachine& machine_;
+};
+
+SimulatedMachine::Process::Process(std::shared_ptr<SimulatedMachine> machine)
+    : machine_(std::move(machine)),
+      born_after_(machine_->crash_count_),
+      working_directory_(std::make_unique<OpenDirectory>(*this, Path())) {}
 
 std::unique_ptr<Worker> SimulatedMachine::Process::start_worker(
     std::chrono::milliseconds delay, std::function<std::chrono::milliseconds()> step) {
@@ -312,11 +342,21 @@ std::uint64_t SimulatedMachine::crash_count() const {
     return crash_count_;
 }
 
-void SimulatedMachine::fail_call(std::uint64_t n, DiskFault fault) {
+void SimulatedMachine::fail_call(std::uint64_t n, DiskFault fault, std::uint64_t spell) {
     const Guard guard(mutex_);
     calls_until_fault_ = n;
+    calls_left_in_spell_ = spell;
     fault_ = fault;
     has_failed_ = false;
+}
+
+bool SimulatedMachine::meets_fault(Bytes action) {
+    if (!has_failed_) return has_failed_ = calls_until_fault_ > 0 && --calls_until_fault_ == 0;
+    if (calls_left_in_spell_ == 0) return false;
+    --calls_left_in_spell_;
+    const bool takes_space =
+        action == "create" || action == "extend" || action == "write" || action == "sync";
+    return takes_space && random_.below(3) == 0;
 }
 
 bool SimulatedMachine::has_failed() const {

@@ -25,7 +25,9 @@ public:
     void crash(DiskFault how);
     std::uint64_t crash_count() const;
 
-    void fail_call(std::uint64_t n, DiskFault fault);
+    // A disk seldom fails just once. Among the next `spell` calls, those that store something may
+    // meet the fault too.
+    void fail_call(std::uint64_t n, DiskFault fault, std::uint64_t spell = 0);
     bool has_failed() const;
 
     std::int64_t now_ms() const;
@@ -35,10 +37,13 @@ public:
 private:
     class Process;
     class OpenFile;
+    class OpenDirectory;
     class HeldLock;
     class Job;
 
     using Guard = std::unique_lock<std::recursive_mutex>;
+
+    bool meets_fault(Bytes action);
 
     mutable std::recursive_mutex mutex_;
     engine::Random random_;
@@ -51,6 +56,7 @@ private:
 
     std::uint64_t crash_count_ = 0;
     std::uint64_t calls_until_fault_ = 0;
+    std::uint64_t calls_left_in_spell_ = 0;
     DiskFault fault_ = DiskFault::io_error;
     bool has_failed_ = false;
 };

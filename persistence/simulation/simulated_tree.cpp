@@ -12,6 +12,13 @@ SimulatedNode::Ptr SimulatedNode::find(Ptr directory, const Path& path) {
     return directory;
 }
 
+FileStatus SimulatedNode::status() const {
+    return {.kind = file_ ? PathKind::file : PathKind::directory,
+            .size = file_ ? file_->size() : 0,
+            .inode = reinterpret_cast<std::uintptr_t>(this),
+            .link_count = 1};
+}
+
 void SimulatedNode::NameChange::apply_to(Names& names) const {
     names.erase(dropped);
     if (!added.empty()) names[added] = node;

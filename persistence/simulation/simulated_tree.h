@@ -24,6 +24,7 @@ public:
     // Null for a directory.
     SimulatedFile* file() { return file_ ? &*file_ : nullptr; }
 
+    FileStatus status() const;
     const Names& names() const { return names_; }
     // Null if there is nothing at that path below this directory.
     static Ptr find(Ptr directory, const Path& path);

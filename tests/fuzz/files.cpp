@@ -5,6 +5,7 @@
 #include "format/snapshot_layout.h"
 #include "format/text.h"
 #include "format/uniqueness_checker.h"
+#include "persistence/new_directory.h"
 #include "persistence/repair/repair.h"
 #include "persistence/simulation/simulated_machine.h"
 #include "persistence/snapshot_reader.h"
@@ -140,7 +141,7 @@ void manifest(Bytes input) {
     const auto env = disk_with("MANIFEST", with_right_checksums(input));
     try {
         // Give it the logs that it asks for, so that recovery gets further.
-        const format::Manifest decoded = read_manifest(*env, "/in").value();
+        const format::Manifest decoded = read_manifest(*env->open_directory("/in")).value();
         for (const format::ListedFile& listed : decoded.logs) {
             env->open(Path("/in") / file_name(listed.header), OpenMode::create)
                 ->write(0, format::encode_header(listed.header));

@@ -109,7 +109,7 @@ TEST(Background, AFailedSnapshotIsReportedAndTriedAgainWithBackOff) {
     }
     EXPECT_EQ(db.statistics().snapshot_error, "injected");
     EXPECT_THAT(ask(db, "INFO persistence"), HasSubstr("rdb_last_bgsave_status:err"));
-    EXPECT_THAT(env->list("/data"), Not(testing::Contains(HasSubstr(".tmp"))));
+    EXPECT_THAT(env->open_directory("/data")->list(), Not(testing::Contains(HasSubstr(".tmp"))));
     for (int tick = 0; tick < 200; ++tick) {
         machine->advance(100);
         while (machine->step()) {

@@ -240,7 +240,8 @@ TEST_F(Recovery, AGapInTheSequenceIsDamage) {
     ASSERT_EQ(verdict_on(path).status(), Status::ok);
     expect_refused(with_record(kLastSeq + 2, "DEL", {"first"}), kLog, closed[kLog].size());
 
-    format::Manifest manifest = persistence::read_manifest(persistence::system_env(), path).value();
+    format::Manifest manifest =
+        persistence::read_manifest(*persistence::system_env().open_directory(path)).value();
     manifest.snapshots.pop_back();
     manifest.logs.erase(manifest.logs.begin());
     closed["MANIFEST"] = format::encode_manifest(manifest, 1);

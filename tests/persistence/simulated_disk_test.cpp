@@ -27,7 +27,7 @@ std::set<std::string> outcomes(DiskFault crash,
         const auto file = env->open("/f", OpenMode::create);
         file->write(0, "aaaa");
         file->sync();
-        env->sync_directory("/");
+        env->open_directory("/")->sync();
         act(*machine, *env);
         machine->crash(crash);
         EXPECT_THROW(file->size(), Error);
@@ -55,12 +55,12 @@ TEST(SimulatedDisk, APowerLossKeepsDropsReordersAndTearsUnsyncedWrites) {
 
 TEST(SimulatedDisk, APowerLossUndoesNamesWhoseDirectoryWasNotSynced) {
     const auto rename_and_create = [](SimulatedMachine&, Env& env) {
-        env.rename("/f", "/g");
+        env.working_directory().rename("/f", "/g");
         env.open("/h", OpenMode::create)->sync();
     };
     const auto names = [](Env& env) {
         std::string all;
-        for (const std::string& name : env.list("/")) all += name;
+        for (const std::string& name : env.open_directory("/")->list()) all += name;
         return all;
     };
     EXPECT_THAT(outcomes(DiskFault::power_loss, rename_and_create, names),

@@ -10,7 +10,8 @@ namespace fs = std::filesystem;
 Files files_in(const Path& directory) {
     Files files;
     for (const Path& path : fs::directory_iterator(directory)) {
-        if (path.filename() != "LOCK") files[path.filename()] = read_file(path);
+        if (path.filename() != "LOCK" && path.filename() != "RESERVE")
+            files[path.filename()] = read_file(path);
     }
     return files;
 }

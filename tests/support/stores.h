@@ -9,7 +9,7 @@
 
 namespace larder::test {
 
-// Each file's name and bytes, apart from the lock.
+// Each file's name and bytes, apart from the lock and the reserve.
 using Files = std::map<std::string, std::string>;
 
 Files files_in(const Path& directory);

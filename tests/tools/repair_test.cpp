@@ -69,7 +69,7 @@ TEST_F(Repair, AFlipInAnyByteCostsNothingOrOnlyTheRecordsFromThereOn) {
     for (const auto& [name, bytes] : sound) {
         for (size_t offset = 0; offset < bytes.size(); ++offset) {
             const auto env = std::make_shared<persistence::SimulatedMachine>(1)->start_process();
-            env->create_directory("/in");
+            env->working_directory().create_directory("/in");
             for (const auto& [file, contents] : flipped(name, offset))
                 env->open("/in/" + file, OpenMode::create)->write(0, contents);
             const persistence::RepairResult result = repair_store(*env, {"/in", "/out"});

@@ -79,6 +79,12 @@ void add_selection(CLI::App& app, Selection& selection) {
         ->type_name("TIME");
 }
 
+void add_copy_selection(CLI::App& app, Selection& selection) {
+    add_selection(app, selection);
+    app.add_flag("--drop-expiry", selection.drops_expiry,
+                 "Take the expiries off, so that keys whose time has passed come back");
+}
+
 void add_subcommands(CLI::App& app, Arguments& arguments) {
     const auto add = [&](const std::string& name, const std::string& description) -> CLI::App& {
         CLI::App& subcommand = *app.add_subcommand(name, description);
@@ -97,7 +103,7 @@ void add_subcommands(CLI::App& app, Arguments& arguments) {
         ->transform(CLI::IsMember({"jsonl", "csv", "resp"}, CLI::ignore_case))
         ->type_name("FORMAT");
     dumping.add_flag("--json", arguments.json, "The same as --format jsonl")->excludes("--format");
-    add_selection(dumping, arguments.selection);
+    add_copy_selection(dumping, arguments.selection);
 
     CLI::App& counting = add("stats", "Show totals, the biggest keys, prefixes and expiries");
     counting.add_flag("--json", arguments.json, "Print one JSON object");
@@ -123,11 +129,11 @@ void add_subcommands(CLI::App& app, Arguments& arguments) {
     replaying.add_option("--into", arguments.output, "A new or empty directory")
         ->required()
         ->type_name("DIR");
-    add_selection(replaying, arguments.selection);
+    add_copy_selection(replaying, arguments.selection);
 
     CLI::App& exporting = add("export", "Write an RDB that Redis 5 and later, and Valkey, load");
     exporting.add_option("--to", arguments.output, "A new file")->required()->type_name("FILE");
-    add_selection(exporting, arguments.selection);
+    add_copy_selection(exporting, arguments.selection);
 
     CLI::App& repairing = add("repair", "Write a sound copy of PATH, and say what it leaves out");
     repairing.add_option("--into", arguments.output, "A new directory or file")

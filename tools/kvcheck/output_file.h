@@ -10,8 +10,12 @@ namespace larder::tools {
 // A new file, written through a buffer. Unless it is committed, nothing is left of it.
 class OutputFile {
 public:
-    explicit OutputFile(const persistence::Path& path)
-        : file_(persistence::system_env(), checked(path)) {}
+    // A copy names its source's owner.
+    explicit OutputFile(const persistence::Path& path,
+                        const std::optional<persistence::Owner>& owner = {})
+        : file_(persistence::system_env(), path, owner) {}
+    OutputFile(persistence::Directory& directory, const persistence::Path& name)
+        : file_(directory, name) {}
 
     // Append to this, and call flush_if_large() now and then.
     std::string& text() { return text_; }
@@ -41,11 +45,6 @@ public:
     }
 
 private:
-    static persistence::Path checked(const persistence::Path& path) {
-        persistence::NewFile::check_is_unused(persistence::system_env(), path);
-        return persistence::system_env().absolute(path);
-    }
-
     persistence::NewFile file_;
     std::string text_;
     std::uint64_t flushed_ = 0;

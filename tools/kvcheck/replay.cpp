@@ -11,13 +11,16 @@ namespace larder::tools {
 
 int replay(Source& source, const Selection& selection, const Path& into) {
     persistence::Env& env = persistence::system_env();
-    persistence::NewStore::check_is_unused(env, into);  // Before the long work, too.
+    persistence::NewDirectory::check_is_unused(env, into);  // Before the long work, too.
     LeftOut left_out(selection.filter, selection.skips_unsupported);
     if (!prepare(source, selection, left_out)) return conclude(source.report());
     const std::optional<std::uint64_t> seq = source.report().verdict.last_seq;
 
     const DeferredSignals deferred;
-    persistence::NewStore store(env, into);
+    // An import is not for Redis's user, so only a copy of Larder's own files follows its source.
+    const bool is_import =
+        source.report().kind == SourceKind::rdb || source.report().kind == SourceKind::aof;
+    persistence::NewStore store(env, into, is_import ? std::nullopt : source.owner());
     format::Recoder recoder(*store.begin(seq.value_or(0), moment_of(source)), {});
     const std::optional<std::uint64_t> keys = transfer(source, selection, left_out, recoder);
     if (!keys) return conclude(source.report());

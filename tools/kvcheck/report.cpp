@@ -75,7 +75,9 @@ std::string advice(const Report& report) {
         verdict.last_seq
             ? fmt::format("The data is whole up to sequence number {}. ", *verdict.last_seq)
             : "";
-    return fmt::format("{}To make a sound copy:\n  kvcheck repair {} --into NEW", whole,
+    const std::string cause =
+        report.kind == SourceKind::store ? fmt::format("{}.\n", persistence::kLiveCopyAdvice) : "";
+    return fmt::format("{}{}To make a sound copy:\n  kvcheck repair {} --into NEW", cause, whole,
                        report.path.string());
 }
 

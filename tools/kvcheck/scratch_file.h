@@ -2,8 +2,8 @@
 
 #include <memory>
 
+#include "persistence/descriptor.h"
 #include "persistence/env.h"
-#include "persistence/system_file.h"
 
 namespace larder::tools {
 

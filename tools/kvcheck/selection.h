@@ -10,6 +10,7 @@ struct Selection {
     KeyFilter filter;
     StopPoint until;
     bool skips_unsupported = false;
+    bool drops_expiry = false;
 };
 
 // Source::prepare, with a point that is out of reach turned into a message that gives the range.

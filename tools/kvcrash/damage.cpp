@@ -3,8 +3,10 @@
 #include <algorithm>
 
 #include "engine/random.h"
+#include "persistence/file_names.h"
 #include "persistence/frame_reader.h"
-#include "persistence/new_store.h"
+#include "persistence/new_directory.h"
+#include "persistence/new_file.h"
 #include "tools/common/output_path.h"
 #include "tools/common/program.h"
 #include "tools/kvcrash/subcommands.h"
@@ -70,6 +72,17 @@ std::string damage(persistence::File& file, const std::string& how, std::uint64_
     return fmt::format("flipped bit {} at offset {}", bit, offset);
 }
 
+void copy_contents(const Path& from, persistence::File& to) {
+    const auto file = system_env().open(from, OpenMode::read);
+    if (!file) throw UsageError(fmt::format("{} has just been deleted", from.string()));
+    std::string buffer(1 << 20, '\0');
+    for (std::uint64_t offset = 0; const std::size_t size = file->read(offset, buffer);
+         offset += size) {
+        to.write(offset, Bytes(buffer).substr(0, size));
+        tools::DeferredSignals::check();
+    }
+}
+
 }  // namespace
 
 std::string make_damaged_copy(const DamageRequest& request) {
@@ -83,32 +96,25 @@ std::string make_damaged_copy(const DamageRequest& request) {
         throw UsageError(
             fmt::format("{} has only {} bytes", victim.string(), fs::file_size(victim)));
 
-    const bool is_store = fs::is_directory(request.input);
-    const bool existed = fs::exists(fs::symlink_status(request.output));
-    if (existed &&
-        !(is_store && fs::is_directory(request.output) && fs::is_empty(request.output))) {
-        throw UsageError(fmt::format("{} already holds data; name a new path", request.output));
-    }
-    const auto copy_of = [&](const Path& file) {
-        return is_store ? request.output / file.filename() : Path(request.output);
-    };
+    const std::string how = request.how.value_or(kWays[random.below(kWays.size())]);
+    const persistence::Owner owner = system_env().working_directory().status_of(victim).owner;
     const tools::DeferredSignals deferred;
-    try {
-        if (is_store) create_directories(system_env(), request.output);
-        for (const Path& file : files) {
-            fs::copy_file(file, copy_of(file));
-            fs::permissions(copy_of(file), fs::perms::owner_read | fs::perms::owner_write);
-            tools::DeferredSignals::check();
-        }
-        const std::string how = request.how.value_or(kWays[random.below(kWays.size())]);
-        return fmt::format(
-            "{}: {}", copy_of(victim).string(),
-            damage(*system_env().open(copy_of(victim), OpenMode::update), how, offset, random));
-    } catch (...) {
-        for (const Path& file : files) persistence::discard_file(system_env(), copy_of(file));
-        if (!existed) persistence::discard_file(system_env(), request.output);
-        throw;
+    if (!fs::is_directory(request.input)) {
+        persistence::NewFile copy(system_env(), request.output, owner);
+        copy_contents(victim, copy.file());
+        const std::string done = damage(copy.file(), how, offset, random);
+        copy.publish();
+        return fmt::format("{}: {}", request.output, done);
     }
+    persistence::NewDirectory copy(system_env(), request.output, owner);
+    std::string done;
+    for (const Path& file : files) {
+        const auto target = copy.directory().open(copy.add(file.filename()), OpenMode::reuse);
+        copy_contents(file, *target);
+        if (file == victim) done = damage(*target, how, offset, random);
+    }
+    copy.keep();
+    return fmt::format("{}: {}", (request.output / victim.filename()).string(), done);
 }
 
 }  // namespace larder::crash

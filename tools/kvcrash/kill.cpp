@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "format/log_record.h"
-#include "persistence/system_file.h"
+#include "persistence/system_error.h"
 #include "tools/common/program.h"
 #include "tools/kvcrash/history.h"
 #include "tools/kvcrash/subcommands.h"
@@ -22,18 +22,19 @@ using persistence::system_env;
 
 // The writer notes each commit in a file just before it makes it, and again once it is
 // acknowledged. A note is sized bytes: the commit's commands, or nothing.
-[[noreturn]] void write_until_killed(const Path& store, persistence::File& notes,
-                                     std::uint64_t seed) {
+[[noreturn]] void write_until_killed(const Path& directory, std::uint64_t seed) {
     ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+    std::unique_ptr<persistence::File> notes;
     std::uint64_t length = 0;
     const auto note = [&](Bytes commands) {
         std::string bytes;
         format::append_sized(bytes, commands);
-        notes.write(std::exchange(length, length + bytes.size()), bytes);
+        notes->write(std::exchange(length, length + bytes.size()), bytes);
     };
     try {
+        notes = system_env().open(directory / "notes", OpenMode::update);
         Workload workload(seed, false);
-        Database db = Database::open(store, workload.choose_options());
+        Database db = Database::open(directory / "store", workload.choose_options());
         for (std::uint64_t count = 1;; ++count) {
             workload.commit(db, [&](const std::vector<Argv>& commands) {
                 std::string encoded;
@@ -89,13 +90,13 @@ enum class Moment : std::uint8_t { while_opening, while_writing };
 
 std::size_t kill_once(const Path& directory, Moment moment, engine::Random& random,
                       History& history) {
-    system_env().remove(directory / "notes");
+    system_env().working_directory().remove(directory / "notes");
     const std::unique_ptr<persistence::File> notes =
         system_env().open(directory / "notes", OpenMode::create);
     const std::uint64_t seed = random();
     const pid_t writer = ::fork();
     if (writer < 0) throw persistence::system_error("start", "a writer");
-    if (writer == 0) write_until_killed(directory / "store", *notes, seed);
+    if (writer == 0) write_until_killed(directory, seed);
     if (moment == Moment::while_writing) await_acknowledgement(*notes, writer);
     std::this_thread::sleep_for(
         std::chrono::microseconds(random.below(moment == Moment::while_writing ? 30'000 : 6'000)));

@@ -36,12 +36,14 @@ public:
     engine::Random& random() { return random_; }
 
     // One run of the program: open, `steps` steps of work, then a clean close or a crash. Its call
-    // number `call` meets `fault`. Returns whether that call was reached.
-    bool run_program(std::uint64_t steps, std::uint64_t call, DiskFault fault) {
+    // number `call` meets `fault`, and so may some of the next `spell`. Returns whether that call
+    // was reached.
+    bool run_program(std::uint64_t steps, std::uint64_t call, DiskFault fault,
+                     std::uint64_t spell = 0) {
         const Inspection inspection = inspect();
         fault_ = fault;
         crashes_before_ = machine_->crash_count();
-        machine_->fail_call(call, fault);
+        machine_->fail_call(call, fault, spell);
         std::optional<Database> db;
         bool is_in_snapshot = false;
         if (attempt([&] { db.emplace(open()); })) {
@@ -111,7 +113,8 @@ private:
         if (choice < 90) return machine_->advance(static_cast<std::int64_t>(random_.below(700)));
         if (choice < 95) return static_cast<void>(attempt([&] { db.start_snapshot(); }));
         if (choice < 97) {
-            if (attempt([&] { db.snapshot(); })) promise(acknowledged_);
+            if (attempt([&] { choice == 95 ? db.snapshot() : db.compact(); }))
+                promise(acknowledged_);
             return;
         }
         while (machine_->step()) {
@@ -179,9 +182,9 @@ void simulate(std::uint64_t seed, Tally& tally, const EnvWrapper& wrap) {
     engine::Random& random = scenario.random();
     for (int i = 0; i < kPrograms; ++i) {
         const std::uint64_t steps = random.below(40);
-        const std::uint64_t call = 1 + random.below(random.below(4) == 0 ? 60 : 220);
-        scenario.run_program(steps, call,
-                             kFaults[random.below(kFaults.size() + 2) % kFaults.size()]);
+        const std::uint64_t call = 1 + random.below(random.below(4) == 0 ? 100 : 320);
+        const DiskFault fault = kFaults[random.below(kFaults.size() + 2) % kFaults.size()];
+        scenario.run_program(steps, call, fault, random.below(3) == 0 ? 0 : random.below(200));
     }
     scenario.finish();
 }

@@ -33,6 +33,7 @@ public:
 
     // These last until the next call to next() or fill().
     Words words() const { return words_; }
+    bool is_resp() const { return words_.data() != typed_views_.data(); }
     const std::string& problem() const { return problem_; }
     // Where the command starts.
     std::uint64_t line() const { return line_; }

@@ -4,6 +4,7 @@
 
 #include <csignal>
 
+#include "format/redis/aof_reader.h"
 #include "format/text.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
@@ -25,6 +26,11 @@ void print_help(Bytes prefix) {
         text += usage_of(command) + '\n';
     }
     text.empty() ? print_message("no command starts with that") : print(text);
+}
+
+// As in the commands from a Redis that has more than sixteen.
+bool selects_missing_database(Words words) {
+    return format::is_word(words[0], "SELECT") && format::selected_by(words) >= kDatabaseCount;
 }
 
 }  // namespace
@@ -76,7 +82,11 @@ void Shell::run_stream(CommandReader& reader) {
         const Next next = reader.next();
         printer_.set_line(reader.line());
         switch (next) {
-            case Next::command: add_to_batch(reader.words(), reader.line()); break;
+            case Next::command:
+                add_to_batch(reader.words(), reader.line());
+                if (!reader.is_resp() || !selects_missing_database(reader.words())) break;
+                refuse("stopped, since the commands that follow would change another database");
+                return commit_batch();
             case Next::bad_line: refuse(reader.problem()); break;
             case Next::bad_input: refuse(reader.problem()); return commit_batch();
             case Next::end: return commit_batch();

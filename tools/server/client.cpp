@@ -46,6 +46,17 @@ bool Client::has_room_for_output() const {
     return output_.size() < (is_authenticated_ ? kMostOutput : kMostOutputUntrusted);
 }
 
+std::size_t Client::bytes_held() const {
+    return requests_.bytes_held() + bytes_held_by(output_) + (waiter_ ? waiter_->bytes() : 0) +
+           (session_.queue ? bytes_held_by(session_.queue->encoded) : 0) +
+           (session_.watch ? session_.watch->bytes : 0);
+}
+
+void Client::trim_buffers() {
+    requests_.trim();
+    trim_scratch(output_);
+}
+
 bool Client::has_work() const {
     return !is_closing_ && !waiter_ && has_room_for_output() && requests_.has_command();
 }
@@ -107,6 +118,7 @@ void Client::run_alone() {
     ++server_.command_count;
     const Words words = requests_.take();
     const std::size_t output_size = output_.size();
+    const DbIndex selected = session_.db;
     try {
         const Command* command = engine::resolve_for(session_, words, reply_);
         if (command != nullptr && !is_authenticated_ && !command->has(engine::kBeforeAuth)) {
@@ -121,6 +133,7 @@ void Client::run_alone() {
             waiter_ = std::move(waiter);
         }
     } catch (const Error& error) {
+        session_.undo_failed_command(selected);
         output_.resize(output_size);
         reply_.error(error);
     }
@@ -150,9 +163,11 @@ void Client::time_out() {
 
 void Client::release(const Error* failure) {
     if (failure != nullptr) {
+        session_.undo_failed_command(released_db_);
         output_.resize(released_size_);
         for (std::size_t i = 0; i < held_reply_count_; ++i) reply_.error(*failure);
     }
+    released_db_ = session_.db;
     released_size_ = output_.size();
     held_reply_count_ = 0;
     seq_ = 0;

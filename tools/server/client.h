@@ -49,9 +49,14 @@ public:
     // Swaps the replies that may be sent into `buffer`, which must be empty.
     void take_output(std::string& buffer);
 
+    // The memory of its unfinished requests and its unsent replies.
+    std::size_t bytes_held() const;
+    void trim_buffers();
+
     bool has_work() const;
     // Whether to close the connection once the output has gone.
     bool is_done() const { return is_closing_ && output_.empty(); }
+    bool has_sent_all_replies() const { return output_.empty(); }
     bool is_authenticated() const { return is_authenticated_; }
     bool is_killed() const { return is_killed_; }
 
@@ -94,6 +99,7 @@ private:
     RespWriter reply_{output_};
     std::size_t released_size_ = 0;
     std::size_t held_reply_count_ = 0;
+    DbIndex released_db_ = 0;  // As far as the client knows.
     std::uint64_t seq_ = 0;
 
     bool has_input_ended_ = false;

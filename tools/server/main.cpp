@@ -57,9 +57,14 @@ int run(std::vector<std::string> words) {
            "Clients must AUTH with the line in this file")
         ->check(names_a_path())
         ->type_name("FILE");
+    std::optional<std::uint64_t> buffers = settings.max_client_buffers;
+    add_count_option(app, "--max-client-buffers", buffers,
+                     "The bytes of requests and replies that all clients may hold (1073741824)");
     if (!parse_command_line(app, std::move(words))) return 0;
     if (!std::in_range<std::uint16_t>(*port)) throw UsageError("--port takes a number up to 65535");
     settings.port = static_cast<std::uint16_t>(*port);
+    if (buffers == 0) throw UsageError("--max-client-buffers takes a number of bytes, from 1 up");
+    settings.max_client_buffers = *buffers;
     serve(settings);
     return 0;
 }

@@ -1,10 +1,14 @@
 #pragma once
 
+#include <fmt/core.h>
+
 #include <memory>
 #include <vector>
 
 #include "format/scratch.h"
+#include "tools/common/program.h"
 #include "tools/server/asio.h"
+#include "tools/server/buffer_budget.h"
 #include "tools/server/client.h"
 
 namespace larder::tools {
@@ -38,10 +42,18 @@ private:
 };
 
 // One connection: moves bytes between its socket and its Client.
-class Peer : public std::enable_shared_from_this<Peer> {
+class Peer final : public std::enable_shared_from_this<Peer>, public BufferBudget::Holder {
 public:
-    Peer(Protocol::socket socket, Committer& committer)
-        : socket_(std::move(socket)), timer_(socket_.get_executor()), committer_(committer) {}
+    Peer(Protocol::socket socket, Committer& committer, BufferBudget& budget)
+        : socket_(std::move(socket)),
+          timer_(socket_.get_executor()),
+          committer_(committer),
+          budget_(budget) {}
+    ~Peer() override {
+        if (client_) budget_.remove(*this);
+    }
+    Peer(const Peer&) = delete;
+    Peer& operator=(const Peer&) = delete;
 
     void start(ServerState& server, std::string address) {
         client_.emplace(server, std::move(address), [weak = weak_from_this()] {
@@ -70,10 +82,36 @@ public:
         Failure ignored;
         socket_.close(ignored);
         timer_.cancel(ignored);
+        if (client_) budget_.remove(*this);
         client_.reset();
     }
 
 private:
+    std::size_t bytes_held() const { return client_->bytes_held() + bytes_held_by(output_); }
+
+    // It may close this connection.
+    void report_buffers() {
+        if (client_) budget_.update(*this, bytes_held());
+    }
+
+    std::size_t trim_buffers() override {
+        client_->trim_buffers();
+        if (output_.empty()) trim_scratch(output_);
+        return bytes_held();
+    }
+
+    void evict(std::size_t limit) override {
+        const std::string reason = fmt::format(
+            "the clients' buffers have passed the limit of {} bytes (--max-client-buffers)", limit);
+        print_message("disconnected the client that held the most, since " + reason);
+        Failure ignored;
+        // It must not pass for the answer to an earlier command, or land inside one.
+        if (output_.empty() && client_->has_sent_all_replies())
+            socket_.write_some(asio::buffer("-ERR disconnected, since " + reason + "\r\n"),
+                               ignored);
+        close();
+    }
+
     void wake() {
         try {
             asio::post(socket_.get_executor(), [weak = weak_from_this()] {
@@ -110,6 +148,7 @@ private:
         }
         watch_timeout();
         await_release();
+        report_buffers();
     }
 
     void await_release() {
@@ -151,11 +190,13 @@ private:
         if (client_->is_done()) return close();
         if (client_->has_work())
             asio::post(socket_.get_executor(), [self = shared_from_this()] { self->work(); });
+        report_buffers();
     }
 
     Protocol::socket socket_;
     asio::steady_timer timer_;
     Committer& committer_;
+    BufferBudget& budget_;
     std::optional<Client> client_;
     std::shared_ptr<persistence::Waiter> timed_waiter_;
     std::array<char, 16 << 10> input_{};

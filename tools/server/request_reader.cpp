@@ -89,6 +89,19 @@ void RequestReader::abandon(std::string reason) {
     next_ = queue_.size();
 }
 
+std::size_t RequestReader::bytes_held() const {
+    return bytes_held_by(input_) + bytes_held_by(queue_) + bytes_held_by(words_) +
+           resp_.bytes_held();
+}
+
+void RequestReader::trim() {
+    drop_front(queue_, next_);
+    trim_scratch(input_);
+    trim_scratch(queue_);
+    words_ = std::vector<Bytes>();
+    resp_.trim();
+}
+
 Words RequestReader::take() {
     format::ByteReader reader(Bytes(queue_).substr(next_));
     clear_scratch(words_);

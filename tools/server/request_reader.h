@@ -26,6 +26,10 @@ public:
     Position position() const { return next_; }
     void go_back_to(Position position) { next_ = position; }
 
+    std::size_t bytes_held() const;
+    // Frees what it keeps only for reuse. It invalidates earlier words and positions.
+    void trim();
+
     // Why nothing after the queued commands can be read. Empty if the client should get no answer.
     const std::optional<std::string>& failure() const { return failure_; }
 

@@ -28,8 +28,8 @@ std::size_t make_room_for_clients() {
 
 class Server {
 public:
-    Server(asio::io_context& io, ServerState state)
-        : state_(std::move(state)), committer_(io, state_.store) {}
+    Server(asio::io_context& io, ServerState state, std::size_t max_client_buffers)
+        : state_(std::move(state)), committer_(io, state_.store), budget_(max_client_buffers) {}
 
     ~Server() {
         for (const std::weak_ptr<Peer>& weak : peers_) {
@@ -84,13 +84,14 @@ private:
         }
         if (peers_.size() > 2 * state_.clients.size())
             std::erase_if(peers_, [](const auto& weak) { return weak.expired(); });
-        const std::shared_ptr<Peer> peer(new Peer(std::move(socket), committer_));
+        const std::shared_ptr<Peer> peer(new Peer(std::move(socket), committer_, budget_));
         peers_.push_back(peer);
         peer->start(state_, std::move(address));
     }
 
     ServerState state_;
     Committer committer_;
+    BufferBudget budget_;
     std::vector<std::weak_ptr<Peer>> peers_;
 };
 
@@ -111,7 +112,8 @@ void serve(const ServerSettings& settings) {
     report_recovery(store, false);
     ::malloc_trim(0);  // The buffers that loading used.
     {
-        Server server(io, {store, settings.password, settings.port, max_clients});
+        Server server(io, {store, settings.password, settings.port, max_clients},
+                      settings.max_client_buffers);
         for (ListeningSocket& listener : listeners) {
             server.accept_on(listener);
             print_message(fmt::format("serving {} on {}", settings.directory, listener.name()));

@@ -15,6 +15,7 @@ struct ServerSettings {
     std::uint16_t port = 6379;  // 0 for no TCP.
     std::string unix_socket;
     std::optional<std::string> password;
+    std::size_t max_client_buffers = std::size_t{1} << 30;
 };
 
 // Serves the store on one thread until SIGTERM or SIGINT, then closes it.

@@ -3,6 +3,7 @@
 #include "format/redis/resp_writer.h"
 #include "tools/common/program.h"
 #include "tools/kvcheck/dump/writers.h"
+#include "tools/kvcheck/expiry_sink.h"
 #include "tools/kvcheck/subcommands.h"
 
 namespace larder::tools {
@@ -19,11 +20,13 @@ int dump(Source& source, const Selection& selection, DumpFormat format) {
     }
     if (!prepare(source, selection, left_out)) return conclude(report);
     BufferedOutput output;
+    const std::int64_t now_ms = persistence::system_env().now_ms();
     const std::unique_ptr<format::KeySink> writer =
         format == DumpFormat::jsonl ? make_json_writer(output)
         : format == DumpFormat::csv ? make_csv_writer(output)
-                                    : make_resp_writer(output, left_out);
-    FilteredSink filtered(selection.filter, *writer);
+                                    : make_resp_writer(output, left_out, now_ms);
+    ExpirySink expiries(*writer, selection.drops_expiry, now_ms);
+    FilteredSink filtered(selection.filter, expiries);
     source.stream(filtered);
     if (const auto& glob = selection.filter.pattern;
         glob && !filtered.has_kept_any() && glob->pattern().find_first_of("[\\") != Bytes::npos) {

@@ -48,8 +48,8 @@ private:
 // The commands that make each key, whatever the server had under its name.
 class RespWriter final : public format::KeySink {
 public:
-    RespWriter(BufferedOutput& output, LeftOut& left_out)
-        : output_(output), out_(output.text()), left_out_(left_out) {}
+    RespWriter(BufferedOutput& output, LeftOut& left_out, std::int64_t now_ms)
+        : output_(output), out_(output.text()), left_out_(left_out), now_ms_(now_ms) {}
 
     void accept(std::span<const Piece> pieces) override {
         for (const Piece& piece : pieces) {
@@ -59,7 +59,12 @@ public:
                                           piece.rdb->module->module));
                 continue;
             }
-            if (piece.is_first()) begin_key(piece);
+            if (piece.is_first()) has_begun_key_ = false;
+            if (has_expired(piece)) {
+                if (piece.is_last && !has_begun_key_) leave_out_expired(piece);
+                if (!has_begun_key_) continue;
+            }
+            if (!std::exchange(has_begun_key_, true)) begin_key(piece);
             if (piece.type == Type::stream) {
                 add_to_stream(piece);
             } else if (piece.type != Type::string) {
@@ -74,6 +79,24 @@ public:
     }
 
 private:
+    bool has_expired(const Element& field) const {
+        return field.expires_at_ms != Element::kNever && field.expires_at_ms <= now_ms_;
+    }
+
+    bool has_expired(const Piece& piece) const {
+        return (piece.expires_at_ms && *piece.expires_at_ms <= now_ms_) ||
+               (piece.has_field_expiries() &&
+                std::ranges::all_of(piece.elements,
+                                    [this](const Element& field) { return has_expired(field); }));
+    }
+
+    void leave_out_expired(const Piece& piece) {
+        constexpr std::uint64_t kMostNamed = 10;
+        if (++expired_count_ > kMostNamed + 1) return;
+        left_out_.mention(expired_count_ > kMostNamed ? "more keys" : key_name(piece.db, piece.key),
+                          "already expired; --drop-expiry brings such a key back");
+    }
+
     void begin_key(const Piece& piece) {
         if (std::exchange(db_, piece.db) != piece.db) append_resp(out_, {"SELECT", to_string(db_)});
         piece.type == Type::string ? append_resp(out_, {"SET", piece.key, piece.image})
@@ -175,6 +198,9 @@ private:
     BufferedOutput& output_;
     std::string& out_;
     LeftOut& left_out_;
+    std::int64_t now_ms_;
+    bool has_begun_key_ = false;
+    std::uint64_t expired_count_ = 0;
     DbNumber db_ = 0;
     RisingIds stream_ids_;
     std::string words_;
@@ -184,13 +210,14 @@ private:
 
 }  // namespace
 
-std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOut& left_out) {
+std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOut& left_out,
+                                                  std::int64_t now_ms) {
     if (output_is_terminal()) {
         throw UsageError(
             "RESP holds the data's raw bytes, which a terminal would act on; pipe it "
             "into 'redis-cli --pipe', or into a file");
     }
-    return std::make_unique<RespWriter>(output, left_out);
+    return std::make_unique<RespWriter>(output, left_out, now_ms);
 }
 
 }  // namespace larder::tools

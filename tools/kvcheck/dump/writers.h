@@ -12,7 +12,9 @@ namespace larder::tools {
 
 std::unique_ptr<format::KeySink> make_json_writer(BufferedOutput& output);
 std::unique_ptr<format::KeySink> make_csv_writer(BufferedOutput& output);
-std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOut& left_out);
+// It leaves out what has expired by `now_ms`, since its commands would only delete the live key.
+std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOut& left_out,
+                                                  std::int64_t now_ms);
 
 // Parts of the JSON form, which diff prints too.
 void append_json(std::string& out, format::Type type, const format::Element& element);

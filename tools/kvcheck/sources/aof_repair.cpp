@@ -2,7 +2,7 @@
 
 #include "format/redis/resp_writer.h"
 #include "format/text.h"
-#include "persistence/new_store.h"
+#include "persistence/new_directory.h"
 #include "tools/common/output.h"
 #include "tools/kvcheck/sources/aof_commands.h"
 #include "tools/kvcheck/sources/aof_files.h"
@@ -13,38 +13,10 @@ namespace {
 
 using persistence::system_env;
 
-// Unless it is kept, the directory goes back to how it was.
-class NewDirectory {
-public:
-    explicit NewDirectory(Path path)
-        : path_(std::move(path)),
-          is_new_(system_env().kind_of(path_) == persistence::PathKind::missing) {
-        persistence::NewStore::check_is_unused(system_env(), path_);
-        persistence::create_directories(system_env(), path_);
-    }
-
-    ~NewDirectory() {
-        if (is_kept_) return;
-        for (const Path& file : files_) persistence::discard_file(system_env(), file);
-        if (is_new_) persistence::discard_file(system_env(), path_);
-    }
-
-    NewDirectory(const NewDirectory&) = delete;
-    NewDirectory& operator=(const NewDirectory&) = delete;
-
-    Path add(const std::string& name) { return files_.emplace_back(path_ / name); }
-    void keep() { is_kept_ = true; }
-
-private:
-    Path path_;
-    bool is_new_;
-    bool is_kept_ = false;
-    std::vector<Path> files_;
-};
-
 class AofRepair {
 public:
-    explicit AofRepair(bool salvage) : salvage_(salvage) {}
+    AofRepair(bool salvage, const std::optional<persistence::Owner>& owner)
+        : salvage_(salvage), owner_(owner) {}
 
     void copy_lone(InputFile& file, const Path& into);
     void copy_directory(AofFiles& files, const Path& into);
@@ -55,6 +27,7 @@ private:
     void check_something_is_kept() const;
 
     bool salvage_;
+    std::optional<persistence::Owner> owner_;
     std::string findings_;
     std::uint64_t keys_ = 0;
     std::uint64_t records_ = 0;
@@ -94,7 +67,7 @@ void AofRepair::check_something_is_kept() const {
 }
 
 void AofRepair::copy_lone(InputFile& file, const Path& into) {
-    OutputFile copy(into);
+    OutputFile copy(into, owner_);
     copy_file(file, true, copy, "");
     check_something_is_kept();
     // Nothing would tell what an empty file is.
@@ -106,7 +79,7 @@ void AofRepair::copy_directory(AofFiles& files, const Path& into) {
     const format::AofManifest manifest = files.list();
     if (manifest.blemish)
         findings_ += fmt::format("{}: {}\n", files.manifest_name(), manifest.blemish->what());
-    NewDirectory directory(into);
+    persistence::NewDirectory directory(system_env(), into, owner_);
     std::vector<AofFiles::Listed> kept;
     for (std::size_t i = 0; i < manifest.files.size(); ++i) {
         const AofFiles::Listed& listed = manifest.files[i];
@@ -118,7 +91,7 @@ void AofRepair::copy_directory(AofFiles& files, const Path& into) {
             findings_ += fmt::format(
                 "Lost: {}, which comes after the damage. --salvage would keep it\n", listed.name);
         } else {
-            OutputFile copy(directory.add(listed.name));
+            OutputFile copy(directory.directory(), directory.add(listed.name));
             if (!copy_file(*file, i == 0, copy, listed.name + ": ") && listed.is_base &&
                 !salvage_) {
                 throw Error(ErrorCode::damaged,
@@ -131,7 +104,7 @@ void AofRepair::copy_directory(AofFiles& files, const Path& into) {
     }
     check_something_is_kept();
     if (kept.empty()) throw Error(ErrorCode::damaged, "all of its files are missing");
-    OutputFile copy(directory.add(files.manifest_name()));
+    OutputFile copy(directory.directory(), directory.add(files.manifest_name()));
     copy.write(format::encode_aof_manifest(kept));
     copy.commit();
     directory.keep();
@@ -147,8 +120,9 @@ std::string AofRepair::report(const Path& into) const {
 
 }  // namespace
 
-void repair_aof(AofFiles& files, const Path& into, bool salvage) {
-    AofRepair repair(salvage);
+void repair_aof(AofFiles& files, const Path& into, bool salvage,
+                const std::optional<persistence::Owner>& owner) {
+    AofRepair repair(salvage, owner);
     const DeferredSignals deferred;
     files.lone() != nullptr ? repair.copy_lone(*files.lone(), into)
                             : repair.copy_directory(files, into);

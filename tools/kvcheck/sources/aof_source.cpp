@@ -53,7 +53,9 @@ public:
         read(reading);
     }
 
-    void repair(const Path& into, bool salvage) override { repair_aof(files_, into, salvage); }
+    void repair(const Path& into, bool salvage) override {
+        repair_aof(files_, into, salvage, owner());
+    }
 
 private:
     bool read(Reading& reading);
@@ -133,6 +135,10 @@ bool AofSource::read(Reading& reading) {
                 read_file(*file, listed, i == 0, reading);
             } catch (const format::TornAof& tear) {
                 const bool is_last = i + 1 == manifest.files.size();
+                if (is_last && files_.is_growing(listed, file->position())) {
+                    return findings().note(
+                        "its server is writing to it, and the record under way was passed over");
+                }
                 throw Fault(
                     tear.offset().value_or(0),
                     tear.what() + std::string(is_last ? "" : ", though a later file follows"),

@@ -115,8 +115,10 @@ private:
 std::unique_ptr<format::ByteSource> decompress(format::Input& packed) {
     const Bytes start = packed.peek(4).substr(0, 4);
     if (start.starts_with("\x1F\x8B")) return std::make_unique<Gzip>(packed);
-    // pzstd starts with a frame that is only to be skipped.
-    if (start == "\x28\xB5\x2F\xFD" || start == "\x50\x2A\x4D\x18")
+    const std::uint32_t magic = start.size() == 4 ? format::load<std::uint32_t>(start.data()) : 0;
+    // pzstd, and tools that add metadata, start with a frame that is only to be skipped.
+    if (magic == ZSTD_MAGICNUMBER ||
+        (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START)
         return std::make_unique<Zstd>(packed);
     return nullptr;
 }

@@ -30,6 +30,7 @@ public:
     // Among the expanded bytes.
     std::uint64_t fault_offset() const { return fault_offset_; }
 
+    std::uint64_t position() const { return position_; }
     std::size_t read(std::span<char> into) override;
     std::optional<std::uint64_t> size() const override;
 

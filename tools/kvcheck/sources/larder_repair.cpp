@@ -43,8 +43,9 @@ std::string describe(const Losses& losses, bool salvage) {
 
 }  // namespace
 
-void repair_larder_files(SourceKind kind, const Path& input, const Path& into, bool salvage,
+void repair_larder_files(const Source& source, const Path& input, const Path& into, bool salvage,
                          const std::optional<std::string>& packing_fault) {
+    const SourceKind kind = source.report().kind;
     const auto repair_this_kind = kind == SourceKind::store ? persistence::repair_store
                                   : kind == SourceKind::log ? persistence::repair_log
                                                             : persistence::repair_snapshot;
@@ -54,8 +55,9 @@ void repair_larder_files(SourceKind kind, const Path& input, const Path& into, b
         if (!deferred) deferred.emplace();
         DeferredSignals::check();
     };
-    persistence::RepairResult result = repair_this_kind(
-        persistence::system_env(), {input, into, salvage, check_interrupt, show_progress});
+    persistence::RepairResult result =
+        repair_this_kind(persistence::system_env(),
+                         {input, into, salvage, check_interrupt, show_progress, source.owner()});
     std::string text = packing_fault ? *packing_fault + '\n' : "";
     if (packing_fault && kind == SourceKind::log && result.losses.commits.empty()) {
         result.losses.commits.push_back({result.seq + 1, std::nullopt});

@@ -4,6 +4,7 @@
 #include "format/uniqueness_checker.h"
 #include "persistence/snapshot_reader.h"
 #include "persistence/store_files.h"
+#include "persistence/stray_files.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
 #include "tools/kvcheck/sources/kinds.h"
@@ -15,9 +16,9 @@ namespace {
 using persistence::RecoveryPlan;
 using persistence::system_env;
 
-void repair_larder_file(SourceKind kind, InputFile& file, const Path& into, bool salvage) {
+void repair_larder_file(const Source& source, InputFile& file, const Path& into, bool salvage) {
     const Path& path = file.plain_path();  // This finds the fault, if there is one.
-    repair_larder_files(kind, path, into, salvage, file.fault());
+    repair_larder_files(source, path, into, salvage, file.fault());
 }
 
 // A source whose keys are the state after replay.
@@ -74,13 +75,15 @@ public:
         : ReplayedSource({SourceKind::store, directory, directory}) {}
 
     void repair(const Path& into, bool salvage) override {
-        repair_larder_files(report().kind, report().path, into, salvage);
+        repair_larder_files(*this, report().path, into, salvage);
     }
 
 private:
     void recover(const RecoveryPlan& plan) override {
         findings().verdict = persistence::recover(system_env(), report().path, plan);
         if (!report().verdict.manifest && report().verdict.problems.empty()) {
+            if (const auto stray = describe_stray_file(*system_env().open_directory(report().path)))
+                throw UsageError(*stray);
             throw UsageError(fmt::format("{} is not a store: it has no manifest, snapshot or log",
                                          report().path.string()));
         }
@@ -88,7 +91,8 @@ private:
 
     bool stream_earliest_keys(format::KeySink& sink) override {
         try {
-            const persistence::StoreFiles files(system_env(), report().path);
+            const auto directory = system_env().open_directory(report().path);
+            const persistence::StoreFiles files(*directory);
             if (!files.manifest() || files.manifest()->logs.empty()) return false;
             for (const format::ListedFile& snapshot : files.manifest()->snapshots) {
                 if (snapshot.header.base_seq != files.manifest()->logs[0].header.base_seq) continue;
@@ -108,7 +112,7 @@ public:
         : ReplayedSource(report_on(SourceKind::log, *file)), file_(std::move(file)) {}
 
     void repair(const Path& into, bool salvage) override {
-        repair_larder_file(report().kind, *file_, into, salvage);
+        repair_larder_file(*this, *file_, into, salvage);
     }
 
 private:
@@ -152,7 +156,7 @@ public:
     bool stream(format::KeySink& sink) override { return read_keys(&sink); }
 
     void repair(const Path& into, bool salvage) override {
-        repair_larder_file(report().kind, *file_, into, salvage);
+        repair_larder_file(*this, *file_, into, salvage);
     }
 
 private:

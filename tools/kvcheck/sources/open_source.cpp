@@ -81,7 +81,7 @@ std::optional<std::string> aof_that_has_part(const std::string& name) {
 }
 
 bool holds_larder_files(const Path& directory) {
-    const std::vector<std::string> names = system_env().list(directory);
+    const std::vector<std::string> names = system_env().open_directory(directory)->list();
     return std::ranges::any_of(names, [](const std::string& name) {
         return name == persistence::kManifestName || persistence::parse_data_file_name(name);
     });

@@ -65,7 +65,7 @@ void RdbSource::repair(const Path& into, bool salvage) {
     format::Salvaged result;
     {
         const DeferredSignals deferred;
-        OutputFile copy(into);
+        OutputFile copy(into, owner());
         result = format::salvage_rdb(input.bytes(), system_env().random(),
                                      salvage_output(input, copy, "", text));
         if (!format::starts_like_aof(input.bytes().substr(result.end))) {

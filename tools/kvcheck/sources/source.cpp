@@ -5,6 +5,7 @@
 #include "engine/keyspace_stream.h"
 #include "format/redis/aof_reader.h"
 #include "format/text.h"
+#include "persistence/store_files.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
 #include "tools/common/times.h"
@@ -20,6 +21,15 @@ void Record::for_each_command(FunctionRef<void(Words, DbNumber)> visit) const {
             current = format::selected_by(words).value_or(current);
         visit(words, current);
     }
+}
+
+std::optional<persistence::Owner> Source::owner() const {
+    persistence::Env& env = persistence::system_env();
+    if (report_.kind == SourceKind::store) return owner_of_store(*env.open_directory(report_.path));
+    const persistence::FileStatus status = env.working_directory().status_of(report_.path);
+    const bool is_stored = status.kind == persistence::PathKind::file ||
+                           status.kind == persistence::PathKind::directory;
+    return is_stored ? std::optional(status.owner) : std::nullopt;
 }
 
 void Source::list_records(RecordVisitor /*visit*/, format::KeySink* /*earlier_keys*/) {

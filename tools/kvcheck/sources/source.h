@@ -42,6 +42,9 @@ public:
 
     const Report& report() const { return report_; }
 
+    // Whose files they are, for a copy that is to take their place. Nothing for a pipe.
+    std::optional<persistence::Owner> owner() const;
+
     // Call this first in order to read more than once.
     virtual void allow_rereading() {}
 
