@@ -15,6 +15,7 @@
 
 #include <algorithm>
 #include <future>
+#include <limits>
 #include <thread>
 
 #include "format/signal_mask.h"
@@ -29,15 +30,18 @@ int set_record_lock(int file, short type) {
     return ::fcntl(file, F_OFD_SETLK, &whole_file);
 }
 
+constexpr int kLastDescriptor = std::numeric_limits<int>::max();
+
+bool close_descriptors(int first, int last, unsigned flags = 0) {
+    return ::syscall(SYS_close_range, first, last, flags) == 0;
+}
+
 // Gives the calling thread its own descriptor table, with only these two in it.
 bool keep_only(int one, int other) {
-    const auto close_range = [](int first, int last, unsigned flags) {
-        return ::syscall(SYS_close_range, first, last, flags) == 0;
-    };
     const auto [low, high] = std::minmax(one, other);
-    if (!close_range(high + 1, std::numeric_limits<int>::max(), CLOSE_RANGE_UNSHARE)) return false;
-    if (low + 1 < high) close_range(low + 1, high - 1, 0);
-    close_range(0, low - 1, 0);
+    if (!close_descriptors(high + 1, kLastDescriptor, CLOSE_RANGE_UNSHARE)) return false;
+    if (low + 1 < high) close_descriptors(low + 1, high - 1);
+    close_descriptors(0, low - 1);
     return true;
 }
 
@@ -62,11 +66,14 @@ public:
 private:
     static void hold(int directory, int file, std::promise<bool> has_own_table,
                      const std::future<void>& release) {
-        has_own_table.set_value(keep_only(directory, file));
+        const bool is_alone = keep_only(directory, file);
+        has_own_table.set_value(is_alone);
         release.wait();
-        // A thread's table is closed only after the thread can be joined.
+        // Closing would not be enough if some child has got a copy after all.
         set_record_lock(file, F_UNLCK);
         ::flock(directory, LOCK_UN);
+        // The kernel would do it only after the thread has been joined.
+        if (is_alone) close_descriptors(0, kLastDescriptor);
     }
 
     Descriptor directory_;

@@ -170,7 +170,18 @@ void Journal::drop_history() {
 
 void Journal::close() {
     const std::unique_ptr<Lock> lock = std::move(lock_);
-    if (!log_.has_log()) return;
+    const std::unique_ptr<Directory> handle = std::move(handle_);
+    try {
+        if (log_.has_log()) end_log();
+    } catch (const std::exception& error) {
+        log_.fail(error);
+        log_.switch_to({});
+        throw;
+    }
+    log_.switch_to({});
+}
+
+void Journal::end_log() {
     change_manifest([&] {
         log_.seal();
         if (const std::optional<std::string> loss = look_for_loss())

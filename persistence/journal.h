@@ -59,11 +59,12 @@ public:
     void publish(PendingSnapshot& snapshot, History history);
     void drop_history();
 
-    // Releases the lock, even if it throws.
+    // Releases the lock and every descriptor, even if it throws. Only log() may be used afterwards.
     void close();
 
 private:
     void start_first_log();
+    void end_log();
     void save_manifest_if_room(Reserve::Share share);
     void change_manifest(FunctionRef<void()> change);
     void note_manifest();

@@ -133,7 +133,7 @@ void LogWriter::seal() {
 }
 
 void LogWriter::switch_to(OpenLog log) {
-    sync_.switch_to(*log.file, log.length);
+    sync_.switch_to(log.file.get(), log.length);
     log_ = std::move(log);
     allocated_ = filled_ = log_.length;
     is_trimmed_ = true;

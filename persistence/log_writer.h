@@ -51,7 +51,7 @@ public:
     // may still follow.
     void seal();
 
-    // Goes on in another log. Seal this one first.
+    // Goes on in another log, or in none. Seal this one first, unless it has failed.
     void switch_to(OpenLog log);
 
     // The last commit that has been flushed.

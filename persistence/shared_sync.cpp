@@ -22,13 +22,13 @@ public:
 
 namespace larder::persistence {
 
-void SharedSync::switch_to(File& file, std::uint64_t length) {
+void SharedSync::switch_to(File* file, std::uint64_t length) {
     std::unique_lock lock(mutex_);
     while (running_sync_.valid()) {
         await_running_sync(lock);
         lock.lock();
     }
-    file_ = &file;
+    file_ = file;
     written_length_ = synced_length_ = length;
 }
 

@@ -18,7 +18,7 @@ public:
 
     // These two are for the thread that writes. `file` is on disk up to `length`, and the one
     // before it is not used after the call.
-    void switch_to(File& file, std::uint64_t length);
+    void switch_to(File* file, std::uint64_t length);
     void note_written(std::uint64_t seq, std::uint64_t length) {
         // In this order, and a sync reads them in the other, so its length covers its commits.
         written_length_.store(length, std::memory_order_release);

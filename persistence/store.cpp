@@ -234,6 +234,7 @@ void Store::make_safe(std::uint64_t seq) {
 }
 
 void Store::check_takes_snapshots() {
+    lock_.check_usable();
     if (const Error* refusal = write_refusal()) throw Error(*refusal);
     if (!journal_)
         throw Error(ErrorCode::unsupported, "ERR a store in memory has no snapshots, only backups");

@@ -79,7 +79,8 @@ public:
                     "inside a transaction, use the Transaction and not the Database");
     }
 
-    // Retiring and check_usable() need the lock held, in either way.
+    // Retiring needs the lock held, in either way, and so does a check whose answer is to stay
+    // true.
     void retire(Retirement reason) noexcept { retirement_ = reason; }
     bool is_retired() const { return retirement_ != Retirement::none; }
     void check_usable() const {

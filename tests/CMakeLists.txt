@@ -3,6 +3,7 @@ find_package(nlohmann_json 3 REQUIRED)
 include(GoogleTest)
 
 add_library(larder_test_support STATIC
+    support/child.cpp
     support/command_generator.cpp
     support/command_recipes.cpp
     support/free_port.cpp
@@ -10,7 +11,8 @@ add_library(larder_test_support STATIC
     support/rdb_samples.cpp
     support/replies.cpp
     support/stores.cpp
-    support/test_engine.cpp)
+    support/test_engine.cpp
+    support/volume.cpp)
 target_link_libraries(larder_test_support PUBLIC
     larder_harness GTest::gmock GTest::gtest_main nlohmann_json::nlohmann_json)
 string(REGEX MATCH sanitize is_sanitized "${CMAKE_CXX_FLAGS}")
@@ -31,6 +33,7 @@ target_link_libraries(larder_memory_tests PRIVATE larder_test_support)
 
 add_executable(larder_tests
     format/intset_test.cpp
+    format/lzf_test.cpp
     format/snapshot_block_test.cpp
     format/text_test.cpp
     format/ziplist_test.cpp
@@ -42,7 +45,10 @@ add_executable(larder_tests
     engine/write_barrier_test.cpp
     persistence/background_test.cpp
     persistence/database_test.cpp
+    persistence/directory_test.cpp
+    persistence/disk_space_test.cpp
     persistence/faults_test.cpp
+    persistence/host_test.cpp
     persistence/recovery_test.cpp
     persistence/simulated_disk_test.cpp
     persistence/snapshot_test.cpp
@@ -53,11 +59,13 @@ add_executable(larder_tests
     tools/kvcheck_test.cpp
     tools/rdb_test.cpp
     tools/repair_test.cpp
+    tools/restoring_test.cpp
     tools/shell_test.cpp
     end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
     end_to_end/examples_test.cpp
     end_to_end/manual_test.cpp
+    end_to_end/operations_test.cpp
     end_to_end/redis_files_test.cpp
     end_to_end/released_stores_test.cpp
     end_to_end/server_test.cpp

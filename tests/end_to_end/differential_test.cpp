@@ -330,6 +330,7 @@ TEST(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
         covered.insert(pair.covered().begin(), pair.covered().end());
     }
     for (const engine::Command& command : engine::all_commands()) {
+        if (command.name == "COMPACT") continue;  // Redis has none to compare it with.
         EXPECT_TRUE(command.handler == nullptr || covered.contains(command.name))
             << command.name << " has no recipe";
     }

@@ -1,20 +1,10 @@
 // Runs the commands in the manual as they are written. scripts/install/tree.sh runs its C++.
-#include "tests/support/kvcheck.h"
+#include "tests/support/manual.h"
+
+#include "tests/support/rdb_samples.h"
 
 namespace larder::test {
 namespace {
-
-// Each block of shell under that heading.
-std::string script_in(const std::string& file, const std::string& heading) {
-    const std::string page = read_file(LARDER_SOURCE_DIR "/docs/" + file);
-    const size_t start = page.find("# " + heading + "\n");
-    const std::string section = page.substr(start, page.find("\n## ", start) - start);
-    std::string script;
-    for (size_t at = 0; (at = section.find("```sh\n", at)) != std::string::npos; at += 6) {
-        script += section.substr(at + 6, section.find("```", at + 6) - at - 6);
-    }
-    return script;
-}
 
 TEST(Manual, TheShell) {
     const TempDir dir;
@@ -50,7 +40,7 @@ protected:
     }
 
     Outcome follow(const std::string& heading) {
-        return shell(dir.path(), script_in("recipes.md", heading));
+        return follow_recipe(dir.path(), "recipes.md", heading);
     }
 
     TempDir dir;
@@ -80,6 +70,56 @@ TEST_F(Recipes, GetOneValueBack) {
     const Outcome outcome = follow("Get one value back");
     EXPECT_THAT(outcome.output, HasSubstr(R"([["tea","2"]])"));
     EXPECT_EQ(kvcheck({"diff", dir / "dump.rdb", dir / "data"}).status, 0) << outcome.errors;
+}
+
+TEST_F(Recipes, GetOneValueBackThatHasSinceExpired) {
+    write_file(dir / "dump.rdb", rdb_file("\xFC" + std::string("\1\0\0\0\0\0\0\0", 8) +
+                                          rdb_key(0, "cart:7", rdb_string("old"))));
+    EXPECT_EQ(follow("Get one value back").status, 0);
+    EXPECT_EQ(data_of(dir / "data").at("0/cart:7"), R"(string expiry=-1 "old")");
+    EXPECT_THAT(kvcheck({"dump", dir / "cart-before.rdb"}).output, HasSubstr("tea"));
+}
+
+TEST_F(Recipes, GetOneValueBackChangesNothingIfAStepFails) {
+    Database::open(dir / "data").set("cart:7", "live");
+    const DataSet before = data_of(dir / "data");
+    write_file(dir / "cart-before.rdb", "from an earlier try");
+    EXPECT_NE(follow("Get one value back").status, 0);
+    ASSERT_EQ(shell(dir.path(), "rm cart-before.rdb; truncate -s -3 dump.rdb").status, 0);
+    EXPECT_NE(follow("Get one value back").status, 0);
+    EXPECT_EQ(data_of(dir / "data"), before);
+}
+
+TEST_F(Recipes, FindTheBigKeysFailsOnADamagedFile) {
+    ASSERT_EQ(shell(dir.path(), "truncate -s -3 dump.rdb").status, 0);
+    EXPECT_EQ(follow("Find the big keys").status, 1);
+    EXPECT_FALSE(std::filesystem::exists(dir / "report.html"));
+}
+
+TEST_F(Recipes, UndoAFlushallMakesNothingIfThereWasNone) {
+    const Outcome outcome = follow("Undo a FLUSHALL");
+    EXPECT_NE(outcome.status, 0);
+    EXPECT_THAT(outcome.errors, HasSubstr("no FLUSHALL"));
+    EXPECT_FALSE(std::filesystem::exists(dir / "restored"));
+}
+
+TEST_F(Recipes, RecoverAfterACrashMovesNothingUnlessThereIsASoundCopy) {
+    const auto expect_left_alone = [&](bool succeeds) {
+        const Files before = files_in(dir / "appendonlydir");
+        EXPECT_EQ(follow("Recover after a crash").status == 0, succeeds);
+        EXPECT_TRUE(files_in(dir / "appendonlydir") == before);
+    };
+    expect_left_alone(true);
+    ASSERT_EQ(
+        shell(dir.path(),
+              "truncate -s -3 appendonlydir/*.incr.aof; mkdir -p appendonlydir.damaged/earlier")
+            .status,
+        0);
+    expect_left_alone(false);
+    ASSERT_EQ(shell(dir.path(), "rm -r repaired *.damaged; truncate -s 20 appendonlydir/*.base.rdb")
+                  .status,
+              0);
+    expect_left_alone(false);
 }
 
 TEST_F(Recipes, UndoAFlushall) {

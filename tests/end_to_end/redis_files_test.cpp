@@ -335,6 +335,31 @@ TEST(DumpAndRestore, WorkBothWaysAndOutliveAReopening) {
     EXPECT_EQ(ask(db, "ZCARD lives"), "4");
 }
 
+// Redis 8.8 takes each of these.
+TEST(DumpAndRestore, RestoreTakesIrregularPayloadsAndLogsRegularOnes) {
+    const TempDir dir;
+    Database db = Database::open(dir.path(), {.sync = SyncMode::no});
+    const auto payload = [](std::string value, uint16_t version, bool has_checksum = true) {
+        format::append(value, version);
+        format::append(value, has_checksum ? format::crc64(value) : 0);
+        return value;
+    };
+    const std::string set = "\x02\x01" + rdb_string("m");
+    for (const std::string& irregular :
+         {payload(set, 14, false), payload(set, 0), payload(set + "more", 9),
+          payload("\x14" + rdb_string(listpack({"m"})), 9),
+          payload(std::string("\xF3\0", 2) + set, 14)}) {
+        EXPECT_EQ(show(ask(db, Argv{"RESTORE", "k", "0", irregular, "REPLACE"})), "+OK");
+        EXPECT_EQ(data_of(dir.path()).at("0/k"), R"(set expiry=-1 "m")");
+        EXPECT_THAT(read_file(dir / "000001.aol"), Not(HasSubstr(irregular)));
+    }
+    std::string damaged = payload(set, 9);
+    damaged[3] = 'n';
+    for (const std::string& refused : {damaged, payload(set, 16)})
+        EXPECT_THAT(show(ask(db, Argv{"RESTORE", "other", "0", refused})),
+                    HasSubstr("checksum are wrong"));
+}
+
 TEST(Slots, SplitAStoreAmongTheNodesOfARealCluster) {
     const TempDir dir;
     Database db = Database::open(dir / "store", {.sync = SyncMode::no});

@@ -294,5 +294,31 @@ TEST_F(Server, InAPipelineOnlyTheWriteThatDoesNotFitFails) {
     EXPECT_EQ(data_of(path), (DataSet{{"0/n", "string expiry=-1 \"2\""}}));
 }
 
+TEST(ServerBuffers, OfAllClientsTogetherAreLimited) {
+    const TempDir dir;
+    LarderServer server(dir / "store", {"--max-client-buffers", "8000000"});
+    RedisClient bystander = server.connect();
+    const std::string value(3 << 20, 'v');
+    // One client alone meets only its own limits, and what it then keeps for reuse does not count.
+    ASSERT_EQ(bystander.command({"SET", "big", std::string(20 << 20, 'v')}).string, "OK");
+    ASSERT_EQ(bystander.command({"SET", "big", value}).string, "OK");
+    const auto client_count = [&] {
+        return std::ranges::count(bystander.command({"CLIENT", "LIST"}).string, '\n');
+    };
+    for (const std::string& hoard :
+         {"*2\r\n$4\r\nECHO\r\n$9999999\r\n" + value, as_resp({"GET", "big"}),
+          as_resp({"MULTI"}) + as_resp({"ECHO", value}), as_resp({"BLPOP", value, "0"}),
+          as_resp({"WATCH", value})}) {
+        SCOPED_TRACE(hoard.substr(0, 20));
+        std::list<RawClient> hoarders;
+        for (int i = 0; i < 12; ++i) hoarders.emplace_back(server.socket()).send(hoard);
+        wait_until([&] { return client_count() <= 5; });
+        EXPECT_GT(client_count(), 1);
+        hoarders.clear();
+        wait_until([&] { return client_count() == 1; });
+    }
+    EXPECT_EQ(server.stop(), 0);
+}
+
 }  // namespace
 }  // namespace larder::test

@@ -54,6 +54,59 @@ TEST(Heap, AHugeValuesPagesAreEmptiedAFewAtATime) {
     }
 }
 
+size_t mapping_count() { return std::ranges::count(harness::read_file("/proc/self/maps"), '\n'); }
+
+// The blocks are not touched, so this takes addresses but no memory.
+TEST(Heap, AHundredGibibytesTakeFewMappingsHoweverTheyAreFreed) {
+    if (LARDER_IS_SANITIZED) GTEST_SKIP() << "a sanitizer has mappings of its own";
+    for (const size_t size : {300 << 10, 2 << 20, 3 << 20}) {
+        const size_t before = mapping_count();
+        Heap heap;
+        std::vector<void*> blocks;
+        try {
+            while (heap.used() < size_t{100} << 30) blocks.push_back(heap.allocate(size));
+        } catch (const std::bad_alloc&) {
+            GTEST_SKIP() << "this machine does not overcommit memory";
+        }
+        for (size_t i = 0; i < blocks.size(); i += 2) heap.free(blocks[i], size);
+        EXPECT_LT(mapping_count(), before + 200) << size;
+        for (size_t i = 1; i < blocks.size(); i += 2) heap.free(blocks[i], size);
+        EXPECT_LT(mapping_count(), before + 10) << size;
+    }
+}
+
+TEST(Heap, SmallBlocksShareMappingsToo) {
+    if (LARDER_IS_SANITIZED) GTEST_SKIP() << "a sanitized heap has no pages";
+    const size_t before = mapping_count();
+    Heap heap;
+    while (heap.used() < 400 << 20) heap.allocate(8000);
+    EXPECT_LT(mapping_count(), before + 60) << "for 200 segments";
+}
+
+TEST(Arena, BlocksNeverOverlapAndComeZeroed) {
+    constexpr size_t kUnit = 64 << 10;
+    Random random(1);
+    engine::Arena arena(false);
+    std::map<char*, size_t> blocks;
+    for (int step = 0; step < 20'000; ++step) {
+        if (random.below(100) < (step % 5000 < 2500 ? 30U : 75U) && !blocks.empty()) {
+            char* block = pick(random, blocks).first;
+            ASSERT_EQ(block[0] + block[blocks[block] - 1], 2);
+            arena.free(block);
+            blocks.erase(block);
+            continue;
+        }
+        const size_t size = kUnit * (1 + random.below(9));
+        auto* block = static_cast<char*>(arena.allocate(size));
+        const auto next = blocks.lower_bound(block);
+        ASSERT_TRUE(next == blocks.end() || block + size <= next->first);
+        ASSERT_TRUE(next == blocks.begin() ||
+                    std::prev(next)->first + std::prev(next)->second <= block);
+        ASSERT_EQ(std::exchange(block[0], 1) + std::exchange(block[size - 1], 1), 0);
+        blocks[block] = size;
+    }
+}
+
 TEST(Heap, RoundsASizeUpByLittle) {
     for (size_t size = 1; size < 20'000; ++size) {
         const size_t usable = Heap::usable_size(size);

@@ -198,6 +198,25 @@ TEST_P(OutOfMemory, ASelectIsRememberedOrRefused) {
     }
 }
 
+TEST_P(OutOfMemory, ASelectInsideMultiCountsOnlyIfExecSucceeds) {
+    for (size_t allowed = 0;; ++allowed) {
+        db = Database::open_in_memory();
+        db->set("in_first", std::string(100, 'v'));
+        run_all(*db,
+                {"MULTI", "SELECT 0", "GET in_first", "SELECT 1", "ECHO " + std::string(100, 'e')});
+        const std::optional<Outcome> outcome = run_short(allowed, [&] { db->command({"EXEC"}); });
+        ask(*db, "DISCARD");
+        const std::string found = ask(*db, "EXISTS in_first");
+        if (found[0] != '-')
+            EXPECT_EQ(found, outcome && outcome != Outcome::done ? "1" : "0") << allowed;
+        if (!outcome) return;
+    }
+}
+
+TEST_P(OutOfMemory, InCompacting) {
+    try_each_allocation([&] { open(); }, [&] { db->compact(); });
+}
+
 TEST_P(OutOfMemory, AQueueThatLacksACommandDoesNotRun) {
     const std::string key(100, 'k');
     for (size_t allowed = 0;; ++allowed) {

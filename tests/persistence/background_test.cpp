@@ -1,7 +1,5 @@
 // Snapshots beside writers, and a store that runs for a long time.
 #include <fmt/core.h>
-#include <sched.h>
-#include <sys/mount.h>
 
 #include <csignal>
 
@@ -196,68 +194,6 @@ TEST(Background, SnapshotsKilledHalfwayLeaveNoTemporaryFile) {
     EXPECT_EQ(killed_halfway, 10);
     EXPECT_EQ(Database::open(dir.path()).command({"STRLEN", "big"}).integer, 20 << 20);
     EXPECT_EQ(temporary_files(), 0);
-}
-
-class FullDisk : public testing::Test {
-protected:
-    void SetUp() override {
-        // In a namespace of its own, the mount ends with this process whatever happens.
-        is_mounted_ = ::unshare(CLONE_NEWNS) == 0 &&
-                      ::mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) == 0 &&
-                      ::mount("tmpfs", dir.path().c_str(), "tmpfs", 0, "size=512k") == 0;
-        if (!is_mounted_) GTEST_SKIP() << "mounting a tmpfs is not allowed here";
-    }
-
-    void TearDown() override {
-        if (is_mounted_) ::umount2(dir.path().c_str(), MNT_DETACH);
-    }
-
-    void fill() {
-        EXPECT_THROW(write_file(dir / "ballast", std::string(1 << 20, 'x')), std::runtime_error);
-    }
-    void make_room() { std::filesystem::remove(dir / "ballast"); }
-
-    TempDir dir;
-    Path path = dir / "store";
-
-private:
-    bool is_mounted_ = false;
-};
-
-TEST_F(FullDisk, FailsTheCommitLetsReadsGoOnAndResumesWhenThereIsRoom) {
-    Database db = Database::open(path);
-    db.rpush("l", "first");
-    fill();
-    int64_t size = 1;
-    const Error error = thrown_by([&] {
-        while (size < 10'000) size = db.rpush("l", std::string(1000, 'v'));
-    });
-    EXPECT_EQ(error.code(), ErrorCode::disk_full);
-    EXPECT_EQ(db.llen("l"), size);
-    EXPECT_EQ(thrown_by([&] { db.snapshot(); }).code(), ErrorCode::disk_full);
-    EXPECT_THAT(names_in(path), ElementsAre("000001.aol", "MANIFEST"));
-    EXPECT_EQ(verdict_on(path).status(), persistence::Status::ok);
-    make_room();
-    EXPECT_EQ(db.rpush("l", "last"), size + 1);
-    db.snapshot();
-    db.close();
-    EXPECT_EQ(Database::open(path).llen("l"), size + 1);
-}
-
-TEST_F(FullDisk, DoesNotKeepACrashedStoreFromOpening) {
-    Database db = Database::open(path);
-    db.set("a", "1");
-    Files crashed = files_in(path);
-    db.close();
-    crashed["000001.aol"].resize(1000);
-    put_files(path, crashed);
-    fill();
-    db = Database::open(path);
-    EXPECT_EQ(db.get("a"), "1");
-    EXPECT_EQ(thrown_by([&] { db.set("b", "2"); }).code(), ErrorCode::disk_full);
-    make_room();
-    db.set("c", "3");
-    EXPECT_THAT(data_of(path), ElementsAre(testing::Key("0/a"), testing::Key("0/c")));
 }
 
 void add_large_values(Database& db) {

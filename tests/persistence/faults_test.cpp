@@ -25,7 +25,8 @@ protected:
     Argv calls_during(const std::function<void()>& work) {
         Argv calls;
         env.set_hook([&](const std::string& call) {
-            if (!testing::Value(call, testing::ContainsRegex("^(open|after-read|remove .*tmp)")) &&
+            if (!testing::Value(
+                    call, testing::ContainsRegex("^(open|after-read|remove .*tmp)|RESERVE")) &&
                 (calls.empty() || calls.back() != call)) {
                 calls.push_back(call);
             }
@@ -70,7 +71,7 @@ TEST_F(Faults, ASnapshotIsOnDiskAndListedBeforeAnythingIsDeleted) {
                             "rename MANIFEST", "dirsync store", "remove 000001.aol"));
 }
 
-TEST_F(Faults, AfterAnUncleanStopTheUnsyncedPartIsRewrittenAndANewLogBegins) {
+TEST_F(Faults, AfterAnUncleanStopTheUnsyncedPartIsCarriedIntoANewLog) {
     Files crashed;
     {
         Store store(env, path, {.sync = SyncMode::no});
@@ -80,10 +81,30 @@ TEST_F(Faults, AfterAnUncleanStopTheUnsyncedPartIsRewrittenAndANewLogBegins) {
     put_files(path, crashed);
     EXPECT_THAT(
         calls_during([&] { Store(env, path, {}); }),
-        ElementsAre("dirsync store", "write 000001.aol", "truncate 000001.aol", "sync 000001.aol",
+        ElementsAre("dirsync store", "truncate 000001.aol", "create MANIFEST.tmp",
+                    "write MANIFEST.tmp", "sync MANIFEST.tmp", "rename MANIFEST", "dirsync store",
                     "create 000002.aol.tmp", "write 000002.aol.tmp", "sync 000002.aol.tmp",
                     "rename 000002.aol", "dirsync store", "create MANIFEST.tmp",
                     "write MANIFEST.tmp", "sync MANIFEST.tmp", "rename MANIFEST", "dirsync store"));
+    // What had not been synced in the old log is no longer needed.
+    std::filesystem::resize_file(path / "000001.aol", format::kFileHeaderSize);
+    EXPECT_EQ(verdict_on(path).status(), persistence::Status::ok);
+    EXPECT_EQ(data_of(path).size(), 1U);
+}
+
+TEST_F(Faults, ASelectInAnExecThatFailsIsUndoneWithIt) {
+    Store store(env, path, {});
+    engine::Session session;
+    const auto run = [&](const std::vector<Bytes>& words) {
+        engine::DiscardingSink reply;
+        store.execute(session, words, reply);
+    };
+    for (const std::vector<Bytes>& words :
+         {std::vector<Bytes>{"MULTI"}, {"SELECT", "1"}, {"SET", "a", "1"}})
+        run(words);
+    fail("write", ErrorCode::disk_full);
+    EXPECT_EQ(thrown_by([&] { run({"EXEC"}); }).code(), ErrorCode::disk_full);
+    EXPECT_TRUE(session.is_pristine());
 }
 
 TEST_F(Faults, ANewStoreMakesItsDirectoryDurableWhoeverMadeIt) {

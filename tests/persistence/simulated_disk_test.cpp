@@ -2,6 +2,7 @@
 #include <set>
 
 #include "larder/testing.h"
+#include "persistence/database_factory.h"
 #include "persistence/simulation/simulated_machine.h"
 #include "tests/support/hooked_env.h"
 #include "tests/support/stores.h"
@@ -77,6 +78,56 @@ TEST(SimulatedDisk, AfterAFailedSyncASecondOneSucceedsAndSavesNothing) {
         EXPECT_EQ(contents(env), "bbaa");
     };
     EXPECT_THAT(outcomes(DiskFault::power_loss, retry, contents), ElementsAre("aaaa", "bbaa"));
+}
+
+TEST(SimulatedDisk, AfterAFailedSyncWritingTheFileAgainDoesNotHelp) {
+    const auto rewrite = [](SimulatedMachine& machine, Env& env) {
+        const auto file = env.open("/f", OpenMode::update);
+        file->write(0, "bb");
+        machine.fail_call(1, DiskFault::io_error);
+        EXPECT_THROW(file->sync(), Error);
+        const auto reopened = env.open("/f", OpenMode::update);
+        reopened->write(0, "bb");
+        reopened->sync();
+    };
+    EXPECT_THAT(outcomes(DiskFault::power_loss, rewrite, contents), ElementsAre("aaaa", "bbaa"));
+}
+
+// Whether an acknowledged commit is there after a failed sync, a reopening and a power cut.
+bool outlasts_a_failed_sync(uint64_t seed, bool has_room_to_carry, bool trusts_cache) {
+    const auto machine = std::make_shared<SimulatedMachine>(seed);
+    const auto env = std::make_shared<HookedEnv>(machine->start_process());
+    env->set_hook([&](const std::string& call) {
+        if (call == "sync 000001.aol" && !machine->has_failed())
+            machine->fail_call(machine->now_ms() % 2, DiskFault::io_error);
+        if (call == "create 000002.aol.tmp" && !has_room_to_carry)
+            throw Error(ErrorCode::disk_full, "injected");
+        return true;
+    });
+    if (trusts_cache) env->trust_the_cache();
+    Database db = DatabaseFactory::open(env, "/data", {});
+    db.set("first", "1");
+    machine->advance(1);
+    EXPECT_THROW(db.set("doubtful", std::string(2000, 'v')), Error);
+    EXPECT_THROW(db.close(), Error);
+    db = DatabaseFactory::open(env, "/data", {});
+    db.set("later", "1");
+    machine->crash(DiskFault::power_loss);
+    try {
+        return DatabaseFactory::open(machine->start_process(), "/data", {}).exists("later");
+    } catch (const Error&) {
+        return false;
+    }
+}
+
+TEST(SimulatedDisk, CatchesAStoreThatTrustsALogWhoseSyncHasFailed) {
+    int lost_by_trusting = 0;
+    for (uint64_t seed = 0; seed < 30; ++seed) {
+        EXPECT_TRUE(outlasts_a_failed_sync(seed, true, true));
+        EXPECT_TRUE(outlasts_a_failed_sync(seed, false, false));
+        lost_by_trusting += outlasts_a_failed_sync(seed, false, true) ? 0 : 1;
+    }
+    EXPECT_GT(lost_by_trusting, 5);
 }
 
 TEST(SimulatedDisk, ThePublicFaceControlsFaultsTimeAndBackgroundWork) {

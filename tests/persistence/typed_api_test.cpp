@@ -194,6 +194,7 @@ TEST_F(Transactions, ThatAreRolledBackLeaveDataExpiriesAndTheLogAsTheyWere) {
     };
     for (int round = 0; round < 60; ++round) {
         run_some(db, 40);
+        db.command({"UNWATCH"});
         // Otherwise the background could log their deletion meanwhile.
         for (const char* index : {"1", "15", "16", "0"}) {
             ask(db, Argv{"SELECT", index});
@@ -208,6 +209,60 @@ TEST_F(Transactions, ThatAreRolledBackLeaveDataExpiriesAndTheLogAsTheyWere) {
                      Abort);
         ASSERT_EQ(difference(in_memory(), data), "") << round;
         ASSERT_TRUE(files_in(dir.path()) == files) << round;
+    }
+}
+
+TEST_F(Transactions, HonourAWatchAndEndIt) {
+    const auto increment = [&] {
+        return db.transaction([](Transaction& tx) { return tx.incr("n"); });
+    };
+    db.command({"WATCH", "n"});
+    EXPECT_EQ(increment(), 1);
+    EXPECT_EQ(increment(), 2);
+    db.command({"WATCH", "n"});
+    std::jthread([&] { db.set("n", "10"); }).join();
+    EXPECT_EQ(thrown_by(increment).code(), ErrorCode::conflict);
+    EXPECT_EQ(increment(), 11);
+}
+
+template <typename Db>
+constexpr bool kTakesABareZero = requires(Db db) {
+    db.command({"LRANGE", "l", 0, "-1"});
+}
+|| requires(Db db) { db.rpush("l", {0}); }
+|| requires(Db db) { db.del({"a", nullptr}); }
+|| requires(Db db) { db.set("k", 0); }
+|| requires(Db db) { db.set("k", 0, std::chrono::seconds(1)); }
+|| requires(Db db) { db.hset("h", "f", 0); };
+static_assert(!kTakesABareZero<Database&> && !kTakesABareZero<Transaction&>);
+
+TEST(Arguments, AListTakesEveryFormOfStringButNoNullPointer) {
+    Database db = Database::open_in_memory();
+    const std::string text = "text";
+    const std::initializer_list<std::string_view> views = {"a", "b"};
+    EXPECT_EQ(db.rpush("l", views), 2);
+    EXPECT_EQ(db.rpush("l", {text,
+                             text.c_str(),
+                             std::string_view(text),
+                             std::string("x"),
+                             {},
+                             {text.data(), 2},
+                             {text.begin(), text.end()}}),
+              9);
+    EXPECT_THAT(db.lrange("l", 5, -1), ElementsAre("x", "", "te", "text"));
+    const char* unset = nullptr;
+    EXPECT_EQ(thrown_by([&] { db.command({"GET", unset}); }).code(), ErrorCode::bad_argument);
+    EXPECT_EQ(thrown_by([&] { db.del(unset); }).code(), ErrorCode::bad_argument);
+}
+
+TEST(Arguments, ATimeoutJustBelowZeroIsRefusedAndOneJustAboveEnds) {
+    Database db = Database::open_in_memory();
+    EXPECT_THROW(db.blpop("q", std::chrono::milliseconds(-1)), Error);
+    EXPECT_THROW(db.brpop("q", std::chrono::milliseconds(-1)), Error);
+    for (const char* line : {"BLPOP q {}", "BRPOPLPUSH q r {}", "BLMOVE q r LEFT LEFT {}",
+                             "BLMPOP {} 1 q LEFT", "BZPOPMIN q {}", "BZMPOP {} 1 q MIN"}) {
+        EXPECT_EQ(ask(db, fmt::format(fmt::runtime(line), "-0.0001")), "-ERR timeout is negative");
+        EXPECT_EQ(ask(db, fmt::format(fmt::runtime(line), "0.0001")), "nil");
     }
 }
 

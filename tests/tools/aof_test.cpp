@@ -1,6 +1,8 @@
 // kvcheck on AOFs that are made up or damaged.
 #include <fmt/core.h>
 
+#include <fstream>
+
 #include "format/redis/typed_line.h"
 #include "tests/support/kvcheck.h"
 #include "tests/support/rdb_samples.h"
@@ -292,6 +294,29 @@ TEST_F(Aof, OpeningRedissDirectoryAsAStoreSaysHowToImportIt) {
                 HasSubstr("kvcheck replay " + parts.string()));
     write_file(dir / "dump.rdb", files["base"]);
     EXPECT_THAT(kvcheck({dir.path()}).errors, HasSubstr("name one"));
+}
+
+TEST_F(Aof, ATimeGivesTheLastRecordStampedByThenEvenIfTheClockWentBack) {
+    const std::string bytes = aof(
+        {"#TS:100", "SET a 1", "#TS:900", "SET b 1", "#TS:101", "SET c 1", "#TS:103", "SET d 1"});
+    const Outcome between = on(bytes, {"dump", "--until-time", "102999"});
+    EXPECT_THAT(names_of(keys_in(between.output)), ElementsAre("0/a", "0/b", "0/c"));
+    EXPECT_THAT(between.errors, AllOf(HasSubstr("out of order"), HasSubstr("--until-seq 1")));
+    const Outcome before = on(bytes, {"dump", "--until-time", "100999"});
+    EXPECT_THAT(names_of(keys_in(before.output)), ElementsAre("0/a"));
+    EXPECT_THAT(before.errors, HasSubstr("out of order"));
+}
+
+TEST_F(Aof, ARecordThatIsBeingWrittenIsNoTornTail) {
+    write_file(path, sets(0, 3) + "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$100000000\r\n");
+    const std::jthread server([&](const std::stop_token& stop) {
+        for (std::ofstream file(path, std::ios::app); !stop.stop_requested();) {
+            file << 'v' << std::flush;
+            std::this_thread::sleep_for(std::chrono::microseconds(200));
+        }
+    });
+    // A busy machine can hold that thread up for longer than kvcheck waits.
+    wait_until([&] { return kvcheck({path}).status == 0; });
 }
 
 }  // namespace

@@ -86,7 +86,8 @@ bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
 std::optional<std::uint64_t> transfer(Source& source, const Selection& selection, LeftOut& left_out,
                                       format::KeySink& sink) {
     Gate gate(sink, left_out);
-    ExpirySink expiries(gate, selection.drops_expiry, persistence::system_env().now_ms());
+    ExpirySink expiries(gate, selection.drops_expiry,
+                        selection.filter.live_at_ms.value_or(persistence::system_env().now_ms()));
     FilteredSink filtered(selection.filter, expiries);
     if (!source.stream(filtered)) return std::nullopt;
     if (expiries.expired_count() > 0) {

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <functional>
+#include <initializer_list>
+
+namespace larder::test {
+
+// Runs `work` in a forked child, and returns its exit status: 0, or 1 if an expectation failed or
+// it threw, or 128 and the signal that ended it. The child is given a minute.
+int in_child(const std::function<void()>& work);
+
+// From now on, the kernel answers those system calls of this process with that error.
+void refuse_system_calls(std::initializer_list<long> numbers, int error_number);
+
+}  // namespace larder::test
