@@ -18,6 +18,7 @@ class SimulatedMachine;
 enum class DiskFault {
     // The call fails with ENOSPC or EIO. A write may have written a part first. A sync drops the
     // dirty pages as Linux does: they can still be read for a while, but will never reach the disk.
+    // Until the next power loss, later syncs of that file report success and do no better.
     disk_full,
     io_error,
     // A write takes only some of its bytes. Any other call succeeds.
