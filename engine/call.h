@@ -108,9 +108,8 @@ public:
         has_logged_ = true;
         if (execution_.is_replay()) return;
         using enum Effects::Growth;
-        const Command& logged =
-            name.data() == command_.name.data() ? command_ : *find_command(name);
-        const auto growth = logged.has(kGrows) ? grows : logged.has(kFlushes) ? flushes : shrinks;
+        const Command& logged = name == command_.name ? command_ : *find_command(name);
+        const auto growth = logged.has(kDeletes) ? shrinks : logged.has(kFlushes) ? flushes : grows;
         execution_.engine().effects().add(session_.db, name, arguments, growth);
     }
     void log_as(Bytes name, std::initializer_list<Bytes> arguments) {

@@ -31,9 +31,12 @@ inline constexpr CommandFlags kUnlocked = 1 << 4;
 // Refused inside a transaction.
 inline constexpr CommandFlags kAlone = 1 << 10;
 
-// May need more memory, so the memory ceiling applies. A full disk refuses it.
+// May need more memory, so the memory ceiling applies.
 inline constexpr CommandFlags kGrows = 1 << 5;
 inline constexpr CommandFlags kGrowingWrite = kLoggedWrite | kGrows;
+// Only takes data away, so a full disk still takes it. What counts is the command that is logged.
+inline constexpr CommandFlags kDeletes = 1 << 12;
+inline constexpr CommandFlags kDeletingWrite = kLoggedWrite | kDeletes;
 // Empties whole databases, so a full disk takes it even after refusing other deletions.
 inline constexpr CommandFlags kFlushes = 1 << 11;
 // May wait for a key to be filled. It logs the plain pop that it comes to.

@@ -13,7 +13,7 @@ namespace larder::engine {
 // The commands that repeat one commit's changes, as its log record will hold them.
 class Effects {
 public:
-    // What they do to the size of the data. A full disk still takes the first two.
+    // What they may do to the size of the data. A full disk still takes the first two.
     enum class Growth : std::uint8_t { flushes, shrinks, grows };
 
     struct Savepoint {

@@ -22,7 +22,10 @@ struct OpenDescriptors {
 
     void unplug() {
         for (std::size_t stream = 0; stream < is_plugged.size(); ++stream) {
-            if (std::exchange(is_plugged[stream], false)) ::close(static_cast<int>(stream));
+            if (!std::exchange(is_plugged[stream], false)) continue;
+            // The host may have put a file of its own there meanwhile.
+            const int number = static_cast<int>(stream);
+            if (::fcntl(number, F_GETFL) == O_PATH) ::close(number);
         }
     }
 };
@@ -54,6 +57,10 @@ OpenDescriptors& open_descriptors() {
     }();
     return *all;
 }
+
+// Handlers that are registered first run closest to the fork. So the host's own may use a store,
+// or wait for a thread that does.
+[[gnu::constructor(101)]] void register_descriptor_handlers() { open_descriptors(); }
 
 // If a file took the number of a closed stream even for an instant, another thread's print could
 // land in it. A stand-in refuses reads and writes, just as the closed stream does.

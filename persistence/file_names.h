@@ -11,7 +11,7 @@ namespace larder::persistence {
 
 inline constexpr Bytes kManifestName = "MANIFEST";
 inline constexpr Bytes kLockName = "LOCK";
-inline constexpr Bytes kReserveName = "RESERVE";
+inline constexpr Bytes kReserveName = "LARDER-RESERVE";
 // A file has this after its name until it is whole and on disk.
 inline constexpr Bytes kTemporarySuffix = ".tmp";
 

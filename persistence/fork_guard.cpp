@@ -30,6 +30,9 @@ Generation& current_generation() {
     return *generation;
 }
 
+// A handler of the host's may open a store in the child, so this one has to run before it.
+[[gnu::constructor(101)]] void register_generation_handler() { current_generation(); }
+
 }  // namespace
 
 ForkGuard::ForkGuard() : current_(&current_generation()) {

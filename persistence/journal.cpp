@@ -71,6 +71,7 @@ void Journal::note_manifest() {
         backlog.snapshot = snapshot;
         listed_bytes += snapshot.length;
     }
+    std::uint64_t generation_log_bytes = 0;
     for (const ListedFile& log : manifest.logs) {
         const std::uint64_t length =
             &log == &manifest.logs.back() && log_.has_log() ? 0 : log.length;
@@ -78,9 +79,13 @@ void Journal::note_manifest() {
         if (!backlog.snapshot || log.header.base_seq >= backlog.snapshot->header.base_seq) {
             backlog.log_bytes += length;
             ++backlog.log_count;
-        } else if (log.header.base_seq < manifest.snapshots.front().header.base_seq) {
-            backlog.first_generation_bytes += length;
+            continue;
         }
+        const bool starts_generation = std::ranges::any_of(
+            manifest.snapshots,
+            [&](const ListedFile& file) { return file.header.base_seq == log.header.base_seq; });
+        generation_log_bytes = length + (starts_generation ? 0 : generation_log_bytes);
+        backlog.earlier_log_bytes = std::max(backlog.earlier_log_bytes, generation_log_bytes);
     }
     const std::lock_guard lock(backlog_mutex_);
     backlog_ = backlog;

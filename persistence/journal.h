@@ -21,10 +21,9 @@ public:
         std::optional<format::ListedFile> snapshot;
         std::uint64_t log_bytes = 0;
         std::size_t log_count = 0;
-        // The largest earlier snapshot, and the logs from the store's empty beginning, if those
-        // are an earlier generation.
+        // The most that any earlier generation has in its snapshot, and in its logs.
         std::uint64_t earlier_snapshot_bytes = 0;
-        std::uint64_t first_generation_bytes = 0;
+        std::uint64_t earlier_log_bytes = 0;
         std::uint64_t keep_generations = 0;
     };
 

@@ -1,5 +1,7 @@
 #include "persistence/new_file.h"
 
+#include <utility>
+
 #include "persistence/file_names.h"
 
 namespace larder::persistence {
@@ -37,8 +39,8 @@ void NewFile::create() {
     file_ = directory_.open(temporary_name_, OpenMode::create);
 }
 
-NewFile::~NewFile() {
-    if (file_) discard_file(directory_, temporary_name_);
+void NewFile::abandon() noexcept {
+    if (file_ && !std::exchange(is_abandoned_, true)) discard_file(directory_, temporary_name_);
 }
 
 void NewFile::publish() {

@@ -17,7 +17,7 @@ public:
     NewFile(Directory& directory, Path name);
     // At a path that a user names, which must be unused. A copy names its source's owner.
     NewFile(Env& env, const Path& path, const std::optional<Owner>& owner = {});
-    ~NewFile();
+    ~NewFile() { abandon(); }
     NewFile(const NewFile&) = delete;
     NewFile& operator=(const NewFile&) = delete;
 
@@ -27,6 +27,8 @@ public:
 
     // Gives the file its real name, durably. Sync the file first.
     void publish();
+    // Deletes it now, unless it has been renamed. After either, the directory may go.
+    void abandon() noexcept;
 
 private:
     void create();
@@ -36,6 +38,7 @@ private:
     Path name_;
     Path temporary_name_;
     std::unique_ptr<File> file_;
+    bool is_abandoned_ = false;
 };
 
 }  // namespace larder::persistence

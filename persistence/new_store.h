@@ -14,6 +14,11 @@ class NewStore {
 public:
     // `owner` is as for NewDirectory.
     NewStore(Env& env, const Path& path, const std::optional<Owner>& owner = {});
+    ~NewStore() {
+        if (snapshot_) snapshot_->abandon();
+    }
+    NewStore(const NewStore&) = delete;
+    NewStore& operator=(const NewStore&) = delete;
 
     // A seq of 0 becomes 1, since a log that starts from 0 means that its store started empty.
     std::shared_ptr<SnapshotWriter> begin(std::uint64_t seq, std::int64_t time_ms);

@@ -85,8 +85,10 @@ std::uint64_t Reserve::target() const {
 }
 
 void Reserve::fill() noexcept {
-    if (loan_count_ > 0 || size_ == target()) return;
+    if (loan_count_ > 0) return;
     try {
+        // Someone may have deleted it.
+        if (size_ == target() && directory_.status_of(kReserveName).size == size_) return;
         const std::unique_ptr<File> file = directory_.open(kReserveName, OpenMode::reuse);
         size_ = std::min(file->size(), target());
         if (file->size() > size_) file->truncate(size_);

@@ -19,19 +19,19 @@ bool is_much_more(std::uint64_t bytes, std::uint64_t than) { return bytes > than
 
 bool ShrinkTrigger::is_worth_asking(const Journal::Backlog& backlog) const {
     return std::max({snapshot_bytes(backlog) + backlog.log_bytes, backlog.earlier_snapshot_bytes,
-                     backlog.first_generation_bytes}) > least_bytes_;
+                     backlog.earlier_log_bytes}) > least_bytes_;
 }
 
 bool ShrinkTrigger::is_due(const Journal::Backlog& backlog, std::uint64_t seq, Memory memory,
                            std::int64_t now_ms, bool is_closing) {
     // A snapshot of the same commit would only replace the newest.
     if (backlog.snapshot && backlog.snapshot->header.base_seq == seq) return false;
-    // The first generation has no snapshot to compare, and its logs are not compressed.
+    // Logs are not compressed, so they are compared with memory.
     const bool has_deleted_history =
         (backlog.earlier_snapshot_bytes > least_bytes_ &&
          is_much_more(backlog.earlier_snapshot_bytes, snapshot_bytes(backlog))) ||
-        (backlog.first_generation_bytes > least_bytes_ &&
-         is_much_more(backlog.first_generation_bytes, memory.peak));
+        (backlog.earlier_log_bytes > least_bytes_ &&
+         is_much_more(backlog.earlier_log_bytes, memory.peak));
     if (has_deleted_history && backlog.keep_generations > 1)
         return now_ms - backlog.snapshot.value().created_ms >= kDayMs;
     const bool is_mostly_deleted =

@@ -87,7 +87,7 @@ bool Snapshotter::step() noexcept {
     try {
         if (pending_) return advance_snapshot();
         if (!is_due()) return false;
-        begin_due_snapshot(OrderedPool::Cores::one);
+        begin_snapshot(OrderedPool::Cores::one);
         return true;
     } catch (const std::exception&) {
         return false;  // It has been noted, and will be tried again.
@@ -100,7 +100,7 @@ void Snapshotter::shut_down() {
     if (std::exchange(is_shut_down_, true)) return;
     try {
         // Otherwise a program that never stays open for long would never get a snapshot.
-        if (!pending_ && is_due()) begin_due_snapshot(OrderedPool::Cores::all);
+        if (!pending_ && is_due()) begin_snapshot(OrderedPool::Cores::all);
     } catch (const std::exception&) {
         // The log has everything.
     }
@@ -109,6 +109,7 @@ void Snapshotter::shut_down() {
 
 bool Snapshotter::is_due() {
     if (journal_ == nullptr || journal_->write_refusal() != nullptr) return false;
+    if (needs_reserve_) return true;
     // The second test covers a clock that has been set back.
     const std::int64_t wait_ms = not_before_ms_ - env_.now_ms();
     if (wait_ms > 0 && wait_ms <= back_off_ms_) return false;
@@ -138,13 +139,6 @@ bool Snapshotter::has_shrunk(const Journal::Backlog& backlog) {
     return shrink_trigger_.is_due(backlog, journal_->log().written_seq(),
                                   {keyspace.memory_used(), keyspace.heap().peak()}, env_.now_ms(),
                                   is_shut_down_);
-}
-
-void Snapshotter::begin_due_snapshot(OrderedPool::Cores cores) {
-    // With more generations to keep, it would use up the reserve and might free nothing.
-    if (is_shrinking_ && has_met_full_disk_ && journal_->backlog().keep_generations == 1)
-        reserve_loan_.emplace(journal_->reserve());
-    begin_snapshot(cores);
 }
 
 void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer) {
@@ -219,7 +213,8 @@ void Snapshotter::begin_snapshot(OrderedPool::Cores cores, History history) {
     is_running_ = true;
     is_scheduled_ = false;
     note_outcome([&] {
-        if (reserve_loan_) reserve_loan_->release(Reserve::Share::all);
+        if (std::exchange(needs_reserve_, false) && history == History::keep)
+            reserve_loan_.emplace(journal_->reserve()).release(Reserve::Share::all);
         sync_most_of_log();
         cut([&] {
             pending_ = journal_->begin_generation(cores);
@@ -262,15 +257,17 @@ void Snapshotter::note_outcome(FunctionRef<void()> work) {
     try {
         work();
     } catch (const std::exception& error) {
+        if (pending_) pending_->abandon();
         pending_.reset();
         const auto* known = dynamic_cast<const Error*>(&error);
-        has_met_full_disk_ = known != nullptr && known->code() == ErrorCode::disk_full;
+        // With more generations to keep, it would use up the reserve and might free nothing.
+        needs_reserve_ = known != nullptr && known->code() == ErrorCode::disk_full &&
+                         is_shrinking_ && !reserve_loan_ &&
+                         journal_->backlog().keep_generations == 1;
         end(error.what(), std::clamp(back_off_ms_ * 2, kFirstBackOffMs, kLongestBackOffMs));
         throw;
     }
-    if (pending_) return;
-    has_met_full_disk_ = false;
-    end("", 0);
+    if (!pending_) end("", 0);
 }
 
 void Snapshotter::describe(Statistics& statistics) const {

@@ -65,7 +65,6 @@ private:
     std::unique_lock<std::mutex> take_turn();
     bool is_due();
     bool has_shrunk(const Journal::Backlog& backlog);
-    void begin_due_snapshot(OrderedPool::Cores cores);
     void take_snapshot_now(History history);
     void cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer);
     bool walk_some();
@@ -89,8 +88,8 @@ private:
     History history_ = History::keep;
     std::optional<Reserve::Loan> reserve_loan_;  // Ends with the pending snapshot.
     ShrinkTrigger shrink_trigger_;
-    bool is_shrinking_ = false;  // A snapshot is due, or has failed, that would free space.
-    bool has_met_full_disk_ = false;
+    bool is_shrinking_ = false;   // A snapshot is due, or has failed, that would free space.
+    bool needs_reserve_ = false;  // That one has just found the disk full, and is to try again.
     bool is_shut_down_ = false;
     bool has_busy_writers_ = false;
     std::uint64_t last_raw_bytes_ = 0;  // Of the last snapshot since opening.

@@ -76,15 +76,16 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
 
 std::unique_ptr<Journal> Store::open_files(const Path& path) {
     std::unique_ptr<Directory> directory = open_store_directory(env_, path, !options_.read_only);
-    if (directory->kind_of(kManifestName) == PathKind::missing) {
+    const FileStatus manifest = directory->status_of(kManifestName);
+    if (manifest.kind == PathKind::missing) {
         refuse_redis_data(env_, path);
         if (const auto stray = describe_stray_file(*directory))
             throw Error(ErrorCode::damaged, *stray);
     } else {
         owner_ = owner_of_store(*directory);
-        // Root can use anyone's files.
-        if (!owner_->is_root())
-            directory->give_new_files_to(*owner_, Directory::Handover::required);
+        // Root cannot be locked out.
+        if (!manifest.owner.is_root())
+            directory->give_new_files_to(manifest.owner, Directory::Handover::required);
     }
     std::unique_ptr<Lock> lock = options_.read_only ? nullptr : directory->lock();
 

@@ -35,6 +35,9 @@ public:
         file_.file().sync();
     }
 
+    // Call on giving up, since a committer that is helping to write it may hold it a while longer.
+    void abandon() noexcept { file_.abandon(); }
+
 private:
     friend class StoreDirectory;
 

@@ -60,7 +60,15 @@ std::optional<std::string> describe_stray_file(Directory& directory) {
             "Larder {}. {}",
             directory.path().string(), name, name_of(*kind), advice);
     }
-    return std::nullopt;
+    // The reserve is made only once the manifest is on disk.
+    if (!std::ranges::binary_search(names, std::string(kReserveName)) ||
+        std::ranges::binary_search(names, std::string(kManifestName))) {
+        return std::nullopt;
+    }
+    return fmt::format(
+        "{} held a store, whose files have been moved or deleted. Put them back, or to start an "
+        "empty store, delete {}",
+        directory.path().string(), (directory.path() / kReserveName).string());
 }
 
 }  // namespace larder::persistence

@@ -137,7 +137,7 @@ constexpr auto kHashCommands = std::to_array<Command>({
     {"HVALS", 2, kRead, kOneKey, list_one_side<false>, "key"},
     {"HRANDFIELD", -2, kRead, kOneKey, hrandfield, "key [count [WITHVALUES]]"},
     {"HSCAN", -3, kRead, kOneKey, hscan, "key cursor [MATCH pattern] [COUNT count]"},
-    {"HDEL", -3, kLoggedWrite, kOneKey, hdel, "key field [field ...]"},
+    {"HDEL", -3, kDeletingWrite, kOneKey, hdel, "key field [field ...]"},
     {"HLEN", 2, kRead, kOneKey, hlen, "key"},
     {"HGETALL", 2, kRead, kOneKey, hgetall, "key"},
 });

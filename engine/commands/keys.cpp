@@ -143,8 +143,8 @@ void randomkey(Call& call) {
 }
 
 constexpr auto kKeyCommands = std::to_array<Command>({
-    {"DEL", -2, kLoggedWrite, kAllKeys, del, "key [key ...]"},
-    {"UNLINK", -2, kLoggedWrite, kAllKeys, del, "key [key ...]"},
+    {"DEL", -2, kDeletingWrite, kAllKeys, del, "key [key ...]"},
+    {"UNLINK", -2, kDeletingWrite, kAllKeys, del, "key [key ...]"},
     {"EXISTS", -2, kRead, kAllKeys, exists, "key [key ...]"},
     {"TYPE", 2, kRead, kOneKey, type, "key"},
     {"TOUCH", -2, kRead, kAllKeys, exists, "key [key ...]"},

@@ -89,8 +89,8 @@ void rpoplpush(Call& call) {
 }
 
 constexpr auto kListPopCommands = std::to_array<Command>({
-    {"LPOP", -2, kLoggedWrite, kOneKey, pop<End::left>, "key [count]"},
-    {"RPOP", -2, kLoggedWrite, kOneKey, pop<End::right>, "key [count]"},
+    {"LPOP", -2, kDeletingWrite, kOneKey, pop<End::left>, "key [count]"},
+    {"RPOP", -2, kDeletingWrite, kOneKey, pop<End::right>, "key [count]"},
     {"BLPOP", -3, kBlocks, {1, -2}, blocking_pop<End::left>, "key [key ...] timeout"},
     {"BRPOP", -3, kBlocks, {1, -2}, blocking_pop<End::right>, "key [key ...] timeout"},
     {"LMPOP",

@@ -152,7 +152,7 @@ void sdiffstore(Call& call) { store(call, difference_of, "sdiffstore"); }
 
 constexpr auto kSetCommands = std::to_array<Command>({
     {"SADD", -3, kGrowingWrite, kOneKey, sadd, "key member [member ...]"},
-    {"SREM", -3, kLoggedWrite, kOneKey, srem, "key member [member ...]"},
+    {"SREM", -3, kDeletingWrite, kOneKey, srem, "key member [member ...]"},
     {"SCARD", 2, kRead, kOneKey, scard, "key"},
     {"SISMEMBER", 3, kRead, kOneKey, sismember, "key member"},
     {"SMISMEMBER", -3, kRead, kOneKey, smismember, "key member [member ...]"},

@@ -250,7 +250,8 @@ constexpr auto kSortedSetRangeCommands = std::to_array<Command>({
      "key max min [LIMIT offset count]"},
     {"ZCOUNT", 4, kRead, kOneKey, count<RangeKind::score>, "key min max"},
     {"ZLEXCOUNT", 4, kRead, kOneKey, count<RangeKind::member>, "key min max"},
-    {"ZREMRANGEBYRANK", 4, kLoggedWrite, kOneKey, remove_range<RangeKind::rank>, "key start stop"},
+    {"ZREMRANGEBYRANK", 4, kDeletingWrite, kOneKey, remove_range<RangeKind::rank>,
+     "key start stop"},
     {"ZREMRANGEBYSCORE", 4, kWrite, kOneKey, remove_range<RangeKind::score>, "key min max"},
     {"ZREMRANGEBYLEX", 4, kWrite, kOneKey, remove_range<RangeKind::member>, "key min max"},
 });

@@ -96,6 +96,10 @@ using MemberScore = std::pair<std::string, double>;
 // - On a Transaction, only its function's thread may call, and nothing is durable, or visible to
 //   others, until Database::transaction() returns.
 class Commands {
+    template <typename T>
+    static constexpr bool kIsNoString = std::is_integral_v<std::remove_cvref_t<T>> ||
+                                        std::is_null_pointer_v<std::remove_cvref_t<T>>;
+
 public:
     virtual ~Commands() = default;
 
@@ -121,7 +125,9 @@ public:
     void set(std::string_view key, std::string_view value);
     void set(std::string_view key, std::string_view value, std::chrono::milliseconds time_to_live);
     // A number is no string, and std::string_view would take a bare 0 for a null pointer.
-    void set(std::string_view key, std::integral auto value, auto... more) = delete;
+    template <typename Key, typename Value, typename... More>
+    requires(kIsNoString<Key> || kIsNoString<Value>) void set(Key&& key, Value&& value,
+                                                              More&&... more) = delete;
     bool setnx(std::string_view key, std::string_view value);
     std::int64_t append(std::string_view key, std::string_view value);
     std::int64_t incr(std::string_view key);
@@ -134,7 +140,9 @@ public:
     // Hashes. hset() returns whether the field is new, or how many are.
     bool hset(std::string_view key, std::string_view field, std::string_view value);
     std::int64_t hset(std::string_view key, const std::vector<FieldValue>& fields);
-    bool hset(std::string_view key, std::string_view field, std::integral auto value) = delete;
+    template <typename Key, typename Field, typename Value>
+    requires(kIsNoString<Key> || kIsNoString<Field> ||
+             kIsNoString<Value>) bool hset(Key&& key, Field&& field, Value&& value) = delete;
     std::optional<std::string> hget(std::string_view key, std::string_view field);
     std::int64_t hdel(std::string_view key, Strings fields);
     bool hexists(std::string_view key, std::string_view field);

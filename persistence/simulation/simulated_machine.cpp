@@ -351,8 +351,11 @@ void SimulatedMachine::fail_call(std::uint64_t n, DiskFault fault, std::uint64_t
 }
 
 bool SimulatedMachine::meets_fault(Bytes action) {
-    if (!has_failed_) return has_failed_ = calls_until_fault_ > 0 && --calls_until_fault_ == 0;
-    if (calls_left_in_spell_ == 0) return false;
+    if (calls_until_fault_ > 0) {
+        has_failed_ = --calls_until_fault_ == 0;
+        return has_failed_;
+    }
+    if (!has_failed_ || calls_left_in_spell_ == 0) return false;
     --calls_left_in_spell_;
     const bool takes_space =
         action == "create" || action == "extend" || action == "write" || action == "sync";

@@ -5,6 +5,7 @@
 
 #include "larder/testing.h"
 #include "persistence/database_factory.h"
+#include "persistence/new_store.h"
 #include "persistence/simulation/simulated_machine.h"
 #include "tests/support/hooked_env.h"
 #include "tests/support/stores.h"
@@ -167,6 +168,15 @@ TEST(Background, ABackupThatFailsAtAnyCallLeavesNothingThatOpensWrong) {
         disk.power_loss();
         ASSERT_EQ(disk.open("copy").dbsize(), every_encoding().size()) << call;
     }
+}
+
+TEST(Background, ABackupThatIsGivenUpMayStillBeHeldByAWriter) {
+    const TempDir dir;
+    std::shared_ptr<persistence::SnapshotWriter> held =
+        persistence::NewStore(persistence::system_env(), dir / "copy").begin(1, 0);
+    EXPECT_FALSE(std::filesystem::exists(dir / "copy"));
+    held->write_queued();
+    held.reset();
 }
 
 TEST(Background, SnapshotsKilledHalfwayLeaveNoTemporaryFile) {

@@ -1,5 +1,6 @@
 // What operators do to a store's directory: move it, delete from it, copy it and restore into it.
 #include <fmt/core.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "larder/testing.h"
@@ -116,7 +117,7 @@ TEST_F(StoreInUse, TakesWritesAgainOnceAFileIsPutBackAndDoesNotMissItsHistory) {
     env->pass_a_second();
     EXPECT_THAT(ask(db, "SET a 1"), HasSubstr("000003.aol has been deleted or renamed"));
     fs::rename(dir / "aside", path / "000003.aol");
-    for (const char* spare : {"000001.aol", "LOCK", "RESERVE"}) fs::remove(path / spare);
+    for (const char* spare : {"000001.aol", "LOCK", "LARDER-RESERVE"}) fs::remove(path / spare);
     env->pass_a_second();
     EXPECT_EQ(ask(db, "SET a 1"), "+OK");
 }
@@ -195,6 +196,9 @@ TEST(NewStores, AreNotMadeBesideAStoresFileUnderAnotherName) {
         EXPECT_THAT(kvcheck({dir / "new"}).errors, HasSubstr(name));
         EXPECT_THAT(names_in(dir / "new"), ElementsAre(name));
     }
+    shell(dir.path(), "mkdir data/aside; mv data/0* data/MANIFEST data/aside");
+    EXPECT_THAT(thrown_by([&] { Database::open(dir / "data"); }).what(),
+                HasSubstr("moved or deleted"));
     put_files(dir / "new", {{"view.test.js.snap", "someone else's"}});
     EXPECT_NO_THROW(Database::open(dir / "new"));
 }
@@ -258,13 +262,14 @@ protected:
 };
 
 TEST_F(Ownership, WhatRootMakesInAStoreOrBesideItIsTheOwners) {
-    EXPECT_EQ(not_the_owners_after("rm home/data/{LOCK,RESERVE}; larder home/data SET roots 2;"
-                                   "larder home/data SAVE; larder home/a/new SET k v;"
-                                   "kvcheck export home/data --to home/dump.rdb;"
-                                   "kvcheck replay home/dump.rdb --into home/imported;"
-                                   "kvcheck stats home/data --html home/report.html",
-                                   "home"),
-              "");
+    EXPECT_EQ(
+        not_the_owners_after("rm home/data/{LOCK,LARDER-RESERVE}; larder home/data SET roots 2;"
+                             "larder home/data SAVE; larder home/a/new SET k v;"
+                             "kvcheck export home/data --to home/dump.rdb;"
+                             "kvcheck replay home/dump.rdb --into home/imported;"
+                             "kvcheck stats home/data --html home/report.html",
+                             "home"),
+        "");
     as(kOwner, [&] { EXPECT_EQ(Database::open(home / "data").incr("roots"), 3); });
 }
 
@@ -272,6 +277,22 @@ TEST_F(Ownership, AStoreInADirectoryOfRootsStaysItsUsers) {
     EXPECT_EQ(not_the_owners_after(
                   "chown 0:0 home/data; chmod 777 home/data; larder home/data SAVE", "home/data/*"),
               "");
+}
+
+TEST_F(Ownership, RootThatMayNotGiveFilesAwayKeepsItsOwnAndLocksNobodyOut) {
+    const int status = in_child([&] {
+        refuse_system_calls({SYS_fchown}, EPERM);
+        for (int i = 0; i < 3; ++i) {
+            Database db = Database::open(home / "roots");
+            run_all(db, {"INCR n", "SAVE"});
+            db.close();
+            ASSERT_EQ(::chown((home / "roots").c_str(), kOwner, kOwner), 0);
+        }
+        EXPECT_THAT(thrown_by([&] { Database::open(home / "data").snapshot(); }).what(),
+                    HasSubstr("locked out"));
+    });
+    EXPECT_EQ(status, 0);
+    as(kOwner, [&] { EXPECT_EQ(Database::open(home / "data").incr("mine"), 2); });
 }
 
 TEST_F(Ownership, ACopyFollowsItsSource) {

@@ -125,19 +125,18 @@ TEST_P(FullDisk, HasAWayOutAfterACrashWithMoreUnsyncedThanWouldFitTwice) {
 
 TEST_P(FullDisk, TakesAFlushAfterDeletionsHaveUsedUpTheirShare) {
     Database db = Database::open(path, {.sync = SyncMode::no, .snapshot_after_log_bytes = 0});
-    db.set("k", "v");
+    db.rpush("queue", Argv(100'000, "job"));
     grow_until_full(db);
-    std::string name = "k";
-    for (const size_t size : {20'000, 1}) {
+    const auto repeat_until_refused = [&](const std::function<void(int)>& write) {
+        int count = 0;
         const Error error = thrown_by([&] {
-            for (int i = 0; i < 100'000; ++i) {
-                const std::string next(size, i % 2 == 0 ? 'a' : 'b');
-                db.rename(name, next);
-                name = next;
-            }
+            for (; count < 100'000; ++count) write(count);
         });
         EXPECT_EQ(error.code(), ErrorCode::disk_full);
-    }
+        return count;
+    };
+    EXPECT_LT(repeat_until_refused([&](int i) { db.expire("queue", 1h + i * 1s); }), 3000);
+    EXPECT_GT(repeat_until_refused([&](int /*i*/) { db.lpop("queue"); }), 5000);
     EXPECT_EQ(thrown_by([&] { db.compact(); }).code(), ErrorCode::disk_full);
     run_all(db, {"FLUSHALL", "COMPACT", "SET new 1"});
     db.close();
@@ -300,6 +299,20 @@ TEST_F(Shrinking, LeavesADayToUndoTheDeletion) {
                 HasSubstr("60 keys"));
     pass(5h);
     EXPECT_EQ(megabytes_on_disk(), 0U);
+}
+
+TEST_F(Shrinking, ASecondDeletionDoesNotCutThatDayShort) {
+    db = disk.open("data");
+    run_all(*db, {"INCR n", "SAVE", "INCR n", "SAVE"});
+    for (const size_t size : {20'000'000, 5'000'000}) {
+        db->set("k", random_bytes(random, size));
+        pass(5s);
+        db->del("k");
+        pass(5s);
+    }
+    EXPECT_EQ(megabytes_on_disk(), 25U);
+    pass(25h);
+    EXPECT_EQ(megabytes_on_disk(), 5U);
 }
 
 }  // namespace

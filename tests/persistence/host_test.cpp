@@ -125,6 +125,21 @@ TEST_F(Host, AChildThatReturnsFromATransactionOrListenerCommitsNothing) {
     EXPECT_EQ(verdict_on(path).last_seq, 2U);
 }
 
+TEST_F(Host, ItsOwnForkHandlersMayCloseAndOpenStores) {
+    static std::optional<Database> db;
+    static Path place;
+    const int status = in_child([&] {
+        place = dir.path();
+        ::pthread_atfork([] { db.reset(); }, [] { db = Database::open(place / "parents"); },
+                         [] { db = Database::open(place / "childs"); });
+        db = Database::open(place / "parents");
+        EXPECT_EQ(in_child([] { db->set("k", "v"); }), 0);
+        db->set("k", "v");
+    });
+    EXPECT_EQ(status, 0);
+    EXPECT_EQ(data_of(dir / "childs"), data_of(dir / "parents"));
+}
+
 TEST_F(Host, NoChildKeepsADeadWritersLock) {
     expect_lock_dies_with_writer(::fork);
     if (::syscall(SYS_close_range, INT_MAX, INT_MAX, 0) == 0) expect_lock_dies_with_writer(::_Fork);
@@ -312,7 +327,8 @@ TEST_F(Host, AFileSystemNeedNotHaveFallocate) {
         EXPECT_EQ(status, 0);
     }
     EXPECT_EQ(Database::open(path, {.read_only = true}).get("k"), std::string(300'000, 'v'));
-    EXPECT_LT(std::ranges::count(read_file(path / "RESERVE"), '\0'), 4096) << "it is no hole";
+    EXPECT_LT(std::ranges::count(read_file(path / "LARDER-RESERVE"), '\0'), 4096)
+        << "it is no hole";
 }
 
 TEST_F(Host, ADirectorySyncFailsOnAReadOnlyFileSystemButNeedNotExist) {

@@ -234,6 +234,12 @@ constexpr bool kTakesABareZero = requires(Db db) {
 || requires(Db db) { db.set("k", 0); }
 || requires(Db db) { db.set("k", 0, std::chrono::seconds(1)); }
 || requires(Db db) { db.hset("h", "f", 0); };
+template <typename Db>
+constexpr bool kTakesANullPointer = requires(Db db) {
+    db.set("k", nullptr);
+}
+|| requires(Db db) { db.hset("h", 0, "v"); };
+static_assert(!kTakesANullPointer<Database&>);
 static_assert(!kTakesABareZero<Database&> && !kTakesABareZero<Transaction&>);
 
 TEST(Arguments, AListTakesEveryFormOfStringButNoNullPointer) {

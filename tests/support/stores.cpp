@@ -10,7 +10,7 @@ namespace fs = std::filesystem;
 Files files_in(const Path& directory) {
     Files files;
     for (const Path& path : fs::directory_iterator(directory)) {
-        if (path.filename() != "LOCK" && path.filename() != "RESERVE")
+        if (path.filename() != "LOCK" && path.filename() != "LARDER-RESERVE")
             files[path.filename()] = read_file(path);
     }
     return files;

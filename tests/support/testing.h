@@ -42,7 +42,7 @@ inline std::string random_bytes(Random& random, size_t size) {
 
 // What `work` throws. Fails the test if it throws nothing.
 template <typename Thrown = Error, typename Work>
-Thrown thrown_by(Work work) {
+Thrown thrown_by(const Work& work) {
     try {
         work();
     } catch (const Thrown& thrown) {

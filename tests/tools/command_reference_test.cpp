@@ -38,7 +38,8 @@ std::string reference() {
         "# Command reference\n\n"
         "This page is generated from the command table. Each command works as in Redis 7.0, apart "
         "from\n"
-        "the [differences](commands.md#differences-from-redis). [`COMPACT`](operations.md#a-full-disk) is\n"
+        "the [differences](commands.md#differences-from-redis). "
+        "[`COMPACT`](operations.md#a-full-disk) is\n"
         "Larder's own.\n";
     Bytes family;
     for (const Command& command : engine::all_commands()) {

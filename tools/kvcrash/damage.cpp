@@ -76,8 +76,9 @@ void copy_contents(const Path& from, persistence::File& to) {
     const auto file = system_env().open(from, OpenMode::read);
     if (!file) throw UsageError(fmt::format("{} has just been deleted", from.string()));
     std::string buffer(1 << 20, '\0');
-    for (std::uint64_t offset = 0; const std::size_t size = file->read(offset, buffer);
-         offset += size) {
+    for (std::uint64_t offset = 0;; offset += buffer.size()) {
+        const std::size_t size = file->read(offset, buffer);
+        if (size == 0) return;
         to.write(offset, Bytes(buffer).substr(0, size));
         tools::DeferredSignals::check();
     }
