@@ -184,6 +184,7 @@ TEST_F(Host, EachLockOfRelease1ExcludesAWriterAndIsExcludedByOne) {
 }
 
 TEST_F(Host, PrintsToClosedStreamsNeverLandInTheStore) {
+    if (LARDER_IS_SANITIZED) GTEST_SKIP() << "a sanitizer's own pipes take the free numbers";
     const int status = in_child([&] {
         for (const int stream : {0, 1, 2}) ::close(stream);
         std::atomic<int> landed = 0;

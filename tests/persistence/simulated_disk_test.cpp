@@ -189,6 +189,31 @@ int catches_without(const std::string& pattern) {
     return caught;
 }
 
+// With no room for the copy and no reading back, a store goes on trusting its old log.
+TEST(CrashChecker, CatchesATailThatIsLeftInALogWhoseSyncHasFailed) {
+    const auto trusting = [](std::shared_ptr<Env> inner) {
+        auto hooked = std::make_shared<HookedEnv>(std::move(inner));
+        hooked->trust_the_cache();
+        hooked->set_hook([previous = std::string()](const std::string& call) mutable {
+            const bool is_copying =
+                std::exchange(previous, call) == call && call.ends_with(".aol.tmp");
+            if (is_copying) throw Error(ErrorCode::disk_full, "injected");
+            return true;
+        });
+        return hooked;
+    };
+    for (uint64_t seed = 0; seed < 2000; ++seed) {
+        try {
+            crash::Tally tally;
+            simulate(seed, tally, trusting);
+        } catch (const crash::BrokenPromise& broken) {
+            // The checker also objects when the injected error comes through.
+            if (Bytes(broken.what()).starts_with("kvcheck finds damage")) return;
+        }
+    }
+    FAIL() << "no seed showed it";
+}
+
 TEST(CrashChecker, FindsNothingWithEverySafeguardInPlace) {
     EXPECT_EQ(catches_without("nothing"), 0);
 }

@@ -207,5 +207,30 @@ TEST_F(Threads, AReaderOfALiveStoreNeverFindsDamage) {
     });
 }
 
+TEST(ThreadsAndFiles, CompactingAndTheWatchOverTheFilesRunBesideWriters) {
+    const TempDir dir;
+    Database db = Database::open(dir.path(), {.sync = SyncMode::everysec, .keep_generations = 1});
+    std::atomic<int64_t> count = 0;
+    {
+        const std::jthread writer([&](const std::stop_token& stop) {
+            while (!stop.stop_requested()) {
+                try {
+                    count = db.incr("n");
+                } catch (const Error& error) {
+                    ASSERT_THAT(error.what(), HasSubstr("MANIFEST has been deleted"));
+                }
+            }
+        });
+        for (int i = 0; i < 20; ++i) db.compact();
+        std::filesystem::remove(dir / "MANIFEST");
+        wait_until([&] { return !db.statistics().write_error.empty(); });
+        db.compact();
+        const int64_t before = count;
+        wait_until([&] { return count > before; });
+    }
+    db.close();
+    EXPECT_EQ(Database::open(dir.path()).incr("n"), count + 1);
+}
+
 }  // namespace
 }  // namespace larder::test
