@@ -123,7 +123,7 @@ void Journal::inspect() {
 
 // With `manifest_mutex_` held. The verdict can change back, as when a file is put back.
 std::optional<std::string> Journal::look_for_loss() {
-    std::optional<std::string> loss = directory_.find_loss(log_.file(), log_.written_length());
+    std::optional<std::string> loss = directory_.find_loss(log_);
     if (!loss) {
         loss_.store(nullptr);
         return loss;
@@ -188,9 +188,11 @@ void Journal::close() {
 
 void Journal::end_log() {
     change_manifest([&] {
-        log_.seal();
+        // The file may yet be put back, so it is synced. It may be another's, so it is not trimmed.
+        log_.sync_through(log_.written_seq());
         if (const std::optional<std::string> loss = look_for_loss())
             throw Error(ErrorCode::io, "the store has closed with data missing, since " + *loss);
+        log_.seal();
         directory_.set_log_length(log_.length());
     });
     // With no room, every commit is still on disk. The next open merely takes it for a crash.

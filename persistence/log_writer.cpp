@@ -1,6 +1,7 @@
 #include "persistence/log_writer.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "format/log_record.h"
@@ -82,6 +83,7 @@ void LogWriter::write_held(std::size_t zeros_after) {
         throw;
     }
     filled_ = std::max(filled_, log_.length + held_.size());
+    last_write_at_.store(log_.length, std::memory_order_release);
     log_.length += size;
     sync_.note_written(written_seq() + held_count_, log_.length);
     bytes_written_.store(bytes_written_ + size, std::memory_order_relaxed);
@@ -132,9 +134,24 @@ void LogWriter::seal() {
     sync_.sync_now();
 }
 
+bool LogWriter::is_intact() {
+    const auto has_record_at = [this](std::uint64_t offset) {
+        std::array<char, format::kFrameHeadSize> head{};
+        return offset == 0 || format::frame_size({head.data(), log_.file->read(offset, head)},
+                                                 {log_.header.salt, offset});
+    };
+    // Writes that have gone on since would hide the gap, but the earlier place shows it.
+    if (!has_record_at(checked_write_at_)) return false;
+    checked_write_at_ = last_write_at_;
+    const std::uint64_t length = written_length();
+    return has_record_at(checked_write_at_) && log_.file->size() >= length &&
+           log_.file->read_start(format::kFileHeaderSize) == format::encode_header(log_.header);
+}
+
 void LogWriter::switch_to(OpenLog log) {
     sync_.switch_to(log.file.get(), log.length);
     log_ = std::move(log);
+    last_write_at_ = checked_write_at_ = 0;
     allocated_ = filled_ = log_.length;
     is_trimmed_ = true;
 }

@@ -34,7 +34,6 @@ public:
     LogWriter(std::uint64_t last_seq, Reserve& reserve) : reserve_(reserve), sync_(last_seq) {}
 
     bool has_log() const { return log_.file != nullptr; }
-    const File* file() const { return log_.file.get(); }
     const format::FileHeader& header() const { return log_.header; }
     std::uint64_t length() const { return log_.length; }
 
@@ -53,6 +52,12 @@ public:
 
     // Goes on in another log, or in none. Seal this one first, unless it has failed.
     void switch_to(OpenLog log);
+
+    // These two are for any one thread, while the log cannot be switched.
+    const File* file() const { return log_.file.get(); }
+    // A spot check that the file still holds what has been written to it, as it does not once an
+    // older copy has been put over it.
+    bool is_intact();
 
     // The last commit that has been flushed.
     std::uint64_t written_seq() const { return sync_.written_seq(); }
@@ -86,6 +91,9 @@ private:
     std::string held_;
     std::uint64_t held_count_ = 0;
     std::atomic<std::uint64_t> bytes_written_ = 0;
+    // Where the latest write began, and where it did at the last spot check. 0 for none.
+    std::atomic<std::uint64_t> last_write_at_ = 0;
+    std::uint64_t checked_write_at_ = 0;
     SharedSync sync_;
 };
 

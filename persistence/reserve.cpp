@@ -48,18 +48,19 @@ bool Reserve::Loan::release(Share share, std::uint64_t bytes) {
     return true;
 }
 
-bool Reserve::retry(Share share, FunctionRef<void()> work) {
-    if (share == Share::none) return false;
+void Reserve::retry(Share share, FunctionRef<void()> work, const Error& refusal) {
     Loan loan(*this);
     for (std::uint64_t bytes = 4 * kBlockSize; loan.release(share, bytes); bytes *= 2) {
         try {
-            work();
-            return true;
+            return work();
         } catch (const Error& error) {
             if (error.code() != ErrorCode::disk_full) throw;
         }
     }
-    return false;
+    throw Error(ErrorCode::disk_full,
+                std::string(refusal.what()) +
+                    ", and the space held back for deleting does not cover it; run COMPACT, or "
+                    "make room on the disk");
 }
 
 bool Reserve::is_lent() const {

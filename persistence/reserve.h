@@ -47,12 +47,13 @@ public:
         try {
             work();
         } catch (const Error& error) {
-            if (error.code() != ErrorCode::disk_full || !retry(share, work)) throw;
+            if (error.code() != ErrorCode::disk_full || share == Share::none) throw;
+            retry(share, work, error);
         }
     }
 
 private:
-    bool retry(Share share, FunctionRef<void()> work);
+    void retry(Share share, FunctionRef<void()> work, const Error& refusal);
     std::uint64_t target() const;
     void fill() noexcept;
     void grow(File& file, std::uint64_t bytes);

@@ -43,8 +43,7 @@ std::vector<ListedFile> retire_generations(Manifest& manifest, History history) 
 
 // Whoever made the directory and its parents may not have made their names durable. What is on
 // another file system, or out of this user's reach, was there before.
-void sync_parents(Directory& directory) {
-    FileStatus below = directory.status_of(".");
+void sync_parents(Directory& directory, FileStatus below) {
     try {
         for (auto parent = directory.open_directory("..");; parent = parent->open_directory("..")) {
             const FileStatus status = parent->status_of(".");
@@ -63,7 +62,7 @@ void sync_parents(Directory& directory) {
 StoreDirectory::StoreDirectory(Env& env, Directory& directory, std::optional<Manifest> manifest)
     : env_(env), directory_(directory), saved_(std::move(manifest)) {
     // The last writer may have died between renaming its manifest and making that durable.
-    saved_ ? directory_.sync() : sync_parents(directory_);
+    saved_ ? directory_.sync() : sync_parents(directory_, identity_);
     manifest_ = saved_ ? *saved_ : Manifest{.store_id = {env.random(), env.random()}};
 }
 
@@ -83,12 +82,14 @@ StoreDirectory::Found StoreDirectory::examine_manifest() {
     }
 }
 
-std::optional<std::string> StoreDirectory::find_loss(const File* log, std::uint64_t length) {
+std::optional<std::string> StoreDirectory::find_loss(LogWriter& log) {
     const auto loss = [this](Bytes name, Bytes fate) {
         return fmt::format("{} has been {}", (directory_.path() / name).string(), fate);
     };
     constexpr Bytes kGone = "deleted or renamed";
-    if (directory_.status_of(".").link_count == 0)
+    const FileStatus own = directory_.status_of(".");
+    if (!own.is_same_file(identity_)) return "the program has closed the store's file descriptors";
+    if (own.link_count == 0)
         return fmt::format("the directory {} has been deleted", directory_.path().string());
     if (const Found found = examine_manifest(); found != Found::ours)
         return loss(kManifestName, found == Found::missing ? kGone : "overwritten");
@@ -102,12 +103,9 @@ std::optional<std::string> StoreDirectory::find_loss(const File* log, std::uint6
             const FileStatus status = directory_.status_of(name);
             if (status.kind == PathKind::missing) return loss(name, kGone);
             if (status.size < file.length) return loss(name, "cut short");
-            if (log == nullptr || &file != &manifest_.logs.back()) continue;
-            if (!status.is_same_file(log->status())) return loss(name, "replaced");
-            if (status.size < length ||
-                log->read_start(format::kFileHeaderSize) != format::encode_header(file.header)) {
-                return loss(name, "overwritten");
-            }
+            if (log.file() == nullptr || &file != &manifest_.logs.back()) continue;
+            if (!status.is_same_file(log.file()->status())) return loss(name, "replaced");
+            if (!log.is_intact()) return loss(name, "overwritten");
         }
     }
     return std::nullopt;

@@ -60,9 +60,8 @@ public:
     // Deletes what earlier crashes left: temporary files, and the named ones.
     void clean_up(const std::vector<std::string>& leftovers);
 
-    // What has become of a file that the next open would need, if one has been taken away. `log`
-    // is the newest log, if it is open, and `length` is how much has been written to it.
-    std::optional<std::string> find_loss(const File* log, std::uint64_t length);
+    // What has become of a file that the next open would need, if one has been taken away.
+    std::optional<std::string> find_loss(LogWriter& log);
 
     // Opens the newest log, which was closed cleanly, to write more. Nothing if it has another
     // name too, as in a copy made of hard links, since it is then another store's as well.
@@ -110,6 +109,7 @@ private:
 
     Env& env_;
     Directory& directory_;
+    FileStatus identity_ = directory_.status_of(".");
     format::Manifest manifest_;
     std::optional<format::Manifest> saved_;  // As it is on disk.
     bool is_manifest_in_doubt_ = false;

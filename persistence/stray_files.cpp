@@ -1,6 +1,6 @@
 #include "persistence/stray_files.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -46,19 +46,29 @@ std::optional<std::string> describe_stray_file(Directory& directory) {
                             [](Bytes name) { return parse_data_file_name(name).has_value(); }))
         return std::nullopt;
     std::ranges::sort(names);
+    std::vector<std::string> strays;
+    bool is_snapshot = false;
     for (const std::string& name : names) {
         if (name == kManifestName || is_temporary_name(name)) continue;
         const std::optional<FileKind> kind = kind_of_stray(directory, name);
-        if (!kind) continue;
-        const std::string path = (directory.path() / name).string();
+        if (kind) strays.push_back(name);
+        is_snapshot = is_snapshot || kind == FileKind::snapshot;
+    }
+    if (!strays.empty()) {
+        // Only a snapshot is whole by itself, and any other file may hold later commits.
         const std::string advice =
-            kind == FileKind::manifest
-                ? "Give the store's files their own names back"
-                : fmt::format("To make a store of it: kvcheck replay {} --into NEW", path);
+            is_snapshot && strays.size() == 1
+                ? fmt::format("To make a store of it: kvcheck replay {} --into NEW",
+                              (directory.path() / strays[0]).string())
+                : "Give a store's files their own names back, uncompressed, or make a store of one "
+                  "snapshot with: kvcheck replay FILE --into NEW";
+        constexpr std::size_t kMostNamed = 5;
+        const bool has_more = strays.size() > kMostNamed;
+        if (has_more) strays.resize(kMostNamed);
         return fmt::format(
-            "{} has no MANIFEST, but it is not a new store: {} seems to be a "
-            "Larder {}. {}",
-            directory.path().string(), name, name_of(*kind), advice);
+            "{} has no MANIFEST, but it is not a new store: it holds Larder's {}{}. {}",
+            directory.path().string(), fmt::join(strays, ", "), has_more ? " and more" : "",
+            advice);
     }
     // The reserve is made only once the manifest is on disk.
     if (!std::ranges::binary_search(names, std::string(kReserveName)) ||

@@ -113,8 +113,12 @@ public:
         return lock_directory(handle(), path(), [this] {
             Descriptor file = create(kLockName);
             if (!file.is_open() && errno == EEXIST) file = open_existing(kLockName, O_RDWR);
-            if (!file.is_open()) throw failure("create", kLockName);
-            return file;
+            if (file.is_open()) return file;
+            if (errno != EROFS) throw failure("create", kLockName);
+            throw Error(ErrorCode::io,
+                        fmt::format("{} is on a read-only file system, so it can only be read, as "
+                                    "with 'larder --read-only'",
+                                    path().string()));
         });
     }
 

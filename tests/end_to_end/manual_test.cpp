@@ -85,7 +85,13 @@ TEST_F(Recipes, GetOneValueBackChangesNothingIfAStepFails) {
     const DataSet before = data_of(dir / "data");
     write_file(dir / "cart-before.rdb", "from an earlier try");
     EXPECT_NE(follow("Get one value back").status, 0);
-    ASSERT_EQ(shell(dir.path(), "rm cart-before.rdb; truncate -s -3 dump.rdb").status, 0);
+    ASSERT_EQ(
+        shell(dir.path(),
+              "rm cart-before.rdb; mv dump.rdb whole; kvcheck export whole --key big --to dump.rdb")
+            .status,
+        0);
+    EXPECT_NE(follow("Get one value back").status, 0);
+    ASSERT_EQ(shell(dir.path(), "mv whole dump.rdb; truncate -s -3 dump.rdb").status, 0);
     EXPECT_NE(follow("Get one value back").status, 0);
     EXPECT_EQ(data_of(dir / "data"), before);
 }

@@ -119,9 +119,11 @@ TEST_F(Operations, FilesThatAreMovedOrDeleted) {
 }
 
 TEST_F(Operations, Ownership) {
-    if (::chown(data.c_str(), 54321, 54321) != 0) GTEST_SKIP() << "this needs root";
+    if (::geteuid() != 0) GTEST_SKIP() << "this needs root";
     EXPECT_EQ(follow("Ownership").status, 0);
-    EXPECT_EQ(shell(dir.path(), "find data ! -uid 54321").output, "");
+    run("kvcheck export data --to dump.rdb; mkdir backups; mv dump.rdb backups/monday");
+    EXPECT_EQ(follow("Restore").status, 0);
+    EXPECT_EQ(shell(dir.path(), "find data data.old ! -user www-data").output, "");
     run("mv data elsewhere");
     EXPECT_NE(follow("Ownership").status, 0);
 }

@@ -1,4 +1,5 @@
 // What operators do to a store's directory: move it, delete from it, copy it and restore into it.
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -111,6 +112,37 @@ TEST_F(StoreInUse, ThatLosesANeededFileRefusesWritesUntilItIsCompacted) {
     }
 }
 
+TEST_F(StoreInUse, NoticesAnOlderCopyOfItsLogEvenIfWritesGoOn) {
+    Database db = open();
+    const std::string older = read_file(path / "000003.aol");
+    db.set("overwritten", "1");
+    env->pass_a_second();
+    persistence::system_env()
+        .open(path / "000003.aol", persistence::OpenMode::update)
+        ->write(0, older);
+    db.set("past the gap", "1");
+    for (int second = 0; second < 2; ++second) {
+        env->pass_a_second();
+        EXPECT_THAT(ask(db, "SET refused 1"), HasSubstr("000003.aol has been overwritten"));
+    }
+    db.compact();
+    EXPECT_EQ(data_of(path).size(), 4U);
+}
+
+TEST_F(StoreInUse, NoticesThatTheHostHasReusedItsDescriptors) {
+    const int status = in_child([&] {
+        Database db = open();
+        write_file(dir / "hosts", "");
+        ::closefrom(3);
+        for (int i = 0; i < 20; ++i) ::open((dir / "hosts").c_str(), O_RDWR);
+        env->pass_a_second();
+        EXPECT_THAT(ask(db, "SET refused 1"), HasSubstr("descriptors"));
+        EXPECT_THROW(db.close(), Error);
+    });
+    EXPECT_EQ(status, 0);
+    EXPECT_EQ(read_file(dir / "hosts"), "");
+}
+
 TEST_F(StoreInUse, TakesWritesAgainOnceAFileIsPutBackAndDoesNotMissItsHistory) {
     Database db = open();
     fs::rename(path / "000003.aol", dir / "aside");
@@ -196,6 +228,9 @@ TEST(NewStores, AreNotMadeBesideAStoresFileUnderAnotherName) {
         EXPECT_THAT(kvcheck({dir / "new"}).errors, HasSubstr(name));
         EXPECT_THAT(names_in(dir / "new"), ElementsAre(name));
     }
+    shell(dir.path(), "cp -r data packed; gzip packed/0* packed/MANIFEST");
+    EXPECT_THAT(thrown_by([&] { Database::open(dir / "packed"); }).what(),
+                HasSubstr("own names back"));
     shell(dir.path(), "mkdir data/aside; mv data/0* data/MANIFEST data/aside");
     EXPECT_THAT(thrown_by([&] { Database::open(dir / "data"); }).what(),
                 HasSubstr("moved or deleted"));

@@ -86,11 +86,13 @@ bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
 std::optional<std::uint64_t> transfer(Source& source, const Selection& selection, LeftOut& left_out,
                                       format::KeySink& sink) {
     Gate gate(sink, left_out);
-    ExpirySink expiries(gate, selection.drops_expiry,
-                        selection.filter.live_at_ms.value_or(persistence::system_env().now_ms()));
+    ExpirySink expiries(gate, selection.drops_expiry, persistence::system_env().now_ms());
     FilteredSink filtered(selection.filter, expiries);
     if (!source.stream(filtered)) return std::nullopt;
-    if (expiries.expired_count() > 0) {
+    // A store that is in use has lost those keys itself.
+    const bool is_present =
+        !source.report().verdict.was_closed_cleanly && !selection.until.is_set();
+    if (expiries.expired_count() > 0 && !is_present) {
         print_message(
             fmt::format("warning: the time of {} has passed, so loading the copy loses {}; "
                         "--drop-expiry prevents that",
