@@ -135,11 +135,7 @@ OpenLog StoreDirectory::replace_log(const LogEnd& end) {
         file->truncate(size);
 
     UnsyncedTail tail(*file, old.header, end, directory_.path() / file_name(old.header));
-    const auto go_on_from = [&](std::uint64_t sealed_length) {
-        return add_log(next_header(FileKind::log, end.last_seq), sealed_length,
-                       [](File& /*log*/) { return format::kFileHeaderSize; });
-    };
-    if (!tail.has_commits()) return go_on_from(end.synced_length);
+    if (!tail.has_commits()) return start_log(end.last_seq, end.synced_length);
     try {
         const FileHeader header = next_header(FileKind::log, tail.base_seq());
         // A log with commits, under a number that the manifest has not given out, means damage.
@@ -149,7 +145,7 @@ OpenLog StoreDirectory::replace_log(const LogEnd& end) {
     } catch (const Error& error) {
         if (error.code() != ErrorCode::disk_full || !tail.proves_durable()) throw;
     }
-    return go_on_from(end.length);
+    return start_log(end.last_seq, end.length);
 }
 
 void StoreDirectory::set_log_length(std::uint64_t length) { manifest_.logs.back().length = length; }
@@ -171,12 +167,12 @@ FileHeader StoreDirectory::next_header(FileKind kind, std::uint64_t base_seq) {
     return header;
 }
 
-OpenLog StoreDirectory::start_log(std::uint64_t base_seq) {
-    return add_log(next_header(FileKind::log, base_seq), std::nullopt,
+OpenLog StoreDirectory::start_log(std::uint64_t base_seq,
+                                  std::optional<std::uint64_t> sealed_length) {
+    return add_log(next_header(FileKind::log, base_seq), sealed_length,
                    [](File& /*log*/) { return format::kFileHeaderSize; });
 }
 
-// `sealed_length` is where the log before it ends, if the manifest does not say so yet.
 OpenLog StoreDirectory::add_log(const FileHeader& header,
                                 std::optional<std::uint64_t> sealed_length, LogFiller fill) {
     NewFile log(directory_, file_name(header));

@@ -78,8 +78,9 @@ public:
     // Writes the manifest, if it has changed.
     void save();
 
-    // Lists a new, empty log for the commits after `base_seq`. That seals the one before.
-    OpenLog start_log(std::uint64_t base_seq);
+    // Lists a new, empty log for the commits after `base_seq`. That seals the one before, at
+    // `sealed_length` if the manifest does not yet say where it ends.
+    OpenLog start_log(std::uint64_t base_seq, std::optional<std::uint64_t> sealed_length = {});
 
     // Sets aside the name of a snapshot, so that it sorts ahead of the log that follows on from it.
     format::FileHeader plan_snapshot(std::uint64_t seq);
