@@ -1,17 +1,19 @@
 larder_layer(larder_engine
-    arena.cpp
-    blob.cpp
-    collection_cut.cpp
-    command_table.cpp
+    changes/collection_capture.cpp
+    changes/snapshot_capture.cpp
+    changes/undo_log.cpp
+    changes/watches.cpp
+    changes/write_barrier.cpp
     commands/arguments.cpp
     commands/bitfield.cpp
     commands/bitmaps.cpp
+    commands/command_table.cpp
     commands/config.cpp
     commands/connections.cpp
     commands/databases.cpp
     commands/dump_restore.cpp
-    commands/errors.cpp
     commands/expiry.cpp
+    commands/glob.cpp
     commands/hashes.cpp
     commands/introspection.cpp
     commands/keys.cpp
@@ -20,6 +22,7 @@ larder_layer(larder_engine
     commands/lists.cpp
     commands/missing_features.cpp
     commands/pop_request.cpp
+    commands/replayer.cpp
     commands/sampling.cpp
     commands/scan.cpp
     commands/sets.cpp
@@ -29,26 +32,24 @@ larder_layer(larder_engine
     commands/sorted_sets.cpp
     commands/strings.cpp
     commands/transactions.cpp
-    disposal.cpp
-    editors.cpp
+    editors/editor.cpp
     encodings/bucket_table.cpp
     encodings/dict.cpp
     encodings/quicklist.cpp
     encodings/skiplist.cpp
-    entry.cpp
-    execution.cpp
-    glob.cpp
-    heap.cpp
-    key_table.cpp
-    keyspace_cut.cpp
-    keyspace_loader.cpp
-    keyspace_stream.cpp
-    replayer.cpp
+    execution/command.cpp
+    execution/errors.cpp
+    execution/execution.cpp
+    keyspace/entry.cpp
+    keyspace/key_table.cpp
+    keyspace/keyspace_loader.cpp
+    keyspace/keyspace_stream.cpp
+    keyspace/lazy_free.cpp
+    memory/arena.cpp
+    memory/blob.cpp
+    memory/heap.cpp
     types/hash.cpp
     types/set.cpp
     types/set_algebra.cpp
-    types/sorted_set.cpp
-    undo_log.cpp
-    watches.cpp
-    write_barrier.cpp)
+    types/sorted_set.cpp)
 target_link_libraries(larder_engine PUBLIC larder_format)

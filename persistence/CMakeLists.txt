@@ -1,46 +1,46 @@
 larder_layer(larder_persistence
-    batch.cpp
-    database.cpp
-    descriptor.cpp
-    directory_lock.cpp
-    event_queue.cpp
-    file_names.cpp
-    fork_guard.cpp
-    frame_reader.cpp
-    journal.cpp
-    log_reader.cpp
-    log_writer.cpp
-    new_directory.cpp
-    new_file.cpp
-    new_store.cpp
-    ordered_pool.cpp
-    recovery.cpp
-    redis_directory.cpp
+    api/database.cpp
+    api/simulated_disk.cpp
+    api/typed_commands.cpp
+    directory/file_names.cpp
+    directory/new_directory.cpp
+    directory/new_file.cpp
+    directory/redis_directory.cpp
+    directory/reserve.cpp
+    directory/store_files.cpp
+    directory/stray_files.cpp
+    generations/live_files.cpp
+    generations/new_store.cpp
+    generations/store_directory.cpp
+    log/frame_reader.cpp
+    log/group_commit.cpp
+    log/log_reader.cpp
+    log/log_writer.cpp
+    log/unsynced_tail.cpp
+    recovery/recovery.cpp
     repair/inventory.cpp
     repair/log_salvage.cpp
     repair/rebuild.cpp
     repair/repair.cpp
     repair/snapshot_salvage.cpp
-    reserve.cpp
-    shared_sync.cpp
-    shrink_trigger.cpp
-    simulation/simulated_disk.cpp
-    simulation/simulated_file.cpp
-    simulation/simulated_machine.cpp
-    simulation/simulated_tree.cpp
-    snapshot_reader.cpp
-    snapshot_writer.cpp
-    snapshotter.cpp
-    store.cpp
-    store_directory.cpp
-    store_files.cpp
-    store_upkeep.cpp
-    stray_files.cpp
-    system_directory.cpp
-    system_env.cpp
-    system_error.cpp
-    system_file.cpp
-    typed_commands.cpp
-    unsynced_tail.cpp
-    waiters.cpp)
+    snapshot/snapshot_reader.cpp
+    snapshot/snapshot_writer.cpp
+    store/batch.cpp
+    store/event_queue.cpp
+    store/maintenance.cpp
+    store/shrink_trigger.cpp
+    store/snapshotter.cpp
+    store/store.cpp
+    store/waiters.cpp
+    system/fork_guard.cpp
+    system/linux/descriptor.cpp
+    system/linux/directory_lock.cpp
+    system/linux/system_directory.cpp
+    system/linux/system_env.cpp
+    system/linux/system_file.cpp
+    system/ordered_pool.cpp
+    system/simulation/simulated_file.cpp
+    system/simulation/simulated_machine.cpp
+    system/simulation/simulated_tree.cpp
+    system/system_error.cpp)
 target_link_libraries(larder_persistence PUBLIC larder_engine PRIVATE Boost::headers)

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Includes point one way: tools -> persistence -> engine -> format -> include/larder.
+# Includes point one way: tools -> persistence -> engine -> format -> include/larder. Within a
+# layer, no two folders include each other, directly or through others.
 # Usage: check-includes.sh [ROOT]
 set -euo pipefail
 cd "${1:-$(dirname "$0")/..}"
@@ -21,6 +22,12 @@ forbid tools '\.\./|tests/'
 # The public headers use each other and the standard library, whose names have no dot or slash.
 if grep -rnE '^\s*#\s*include' include | grep -vE '(<[a-z_]+>|"larder/[a-z_]+\.h")$'; then
     echo "error: a public header may not include the above" >&2
+    status=1
+fi
+# Each include becomes "its file's folder, the included folder", and tsort names any loop.
+if ! grep -rE '^\s*#\s*include\s*"' format engine persistence tools |
+    sed -nE 's|^([^:]*)/[^/:]*:[^"]*"([^"]*)/[^/"]*".*|\1 \2|p' | tsort >/dev/null; then
+    echo "error: the folders above include each other" >&2
     status=1
 fi
 exit $status

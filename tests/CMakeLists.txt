@@ -23,7 +23,7 @@ target_compile_options(larder_test_support PUBLIC
     -O0 $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
 
 # These stand alone, so that ThreadSanitizer needs little built.
-add_executable(larder_thread_tests persistence/threads_test.cpp)
+add_executable(larder_thread_tests persistence/store/threads_test.cpp)
 target_link_libraries(larder_thread_tests PRIVATE larder_test_support)
 
 # These stand alone because they replace operator new.
@@ -32,35 +32,35 @@ add_executable(larder_memory_tests
 target_link_libraries(larder_memory_tests PRIVATE larder_test_support)
 
 add_executable(larder_tests
-    format/intset_test.cpp
-    format/lzf_test.cpp
-    format/snapshot_block_test.cpp
-    format/text_test.cpp
-    format/ziplist_test.cpp
-    engine/commands_test.cpp
-    engine/dict_test.cpp
-    engine/heap_test.cpp
-    engine/keyspace_cut_test.cpp
-    engine/types_test.cpp
-    engine/write_barrier_test.cpp
-    persistence/background_test.cpp
-    persistence/database_test.cpp
-    persistence/directory_test.cpp
-    persistence/disk_space_test.cpp
-    persistence/faults_test.cpp
-    persistence/host_test.cpp
-    persistence/recovery_test.cpp
-    persistence/simulated_disk_test.cpp
-    persistence/snapshot_test.cpp
-    persistence/typed_api_test.cpp
-    tools/answers_test.cpp
-    tools/aof_test.cpp
-    tools/command_reference_test.cpp
-    tools/kvcheck_test.cpp
-    tools/rdb_test.cpp
-    tools/repair_test.cpp
-    tools/restoring_test.cpp
-    tools/shell_test.cpp
+    format/compact/intset_test.cpp
+    format/redis/lzf_test.cpp
+    format/files/snapshot_block_test.cpp
+    format/base/text_test.cpp
+    format/compact/ziplist_test.cpp
+    engine/commands/commands_test.cpp
+    engine/encodings/dict_test.cpp
+    engine/memory/heap_test.cpp
+    engine/changes/snapshot_capture_test.cpp
+    engine/types/types_test.cpp
+    engine/changes/write_barrier_test.cpp
+    persistence/store/background_test.cpp
+    persistence/api/database_test.cpp
+    persistence/directory/directory_test.cpp
+    persistence/directory/disk_space_test.cpp
+    persistence/store/faults_test.cpp
+    persistence/system/host_test.cpp
+    persistence/recovery/recovery_test.cpp
+    persistence/system/simulated_disk_test.cpp
+    persistence/snapshot/snapshot_test.cpp
+    persistence/api/typed_api_test.cpp
+    tools/kvcheck/answers_test.cpp
+    tools/kvcheck/aof_test.cpp
+    engine/commands/command_reference_test.cpp
+    tools/kvcheck/kvcheck_test.cpp
+    tools/kvcheck/rdb_test.cpp
+    tools/kvcheck/repair_test.cpp
+    tools/kvcheck/restoring_test.cpp
+    tools/larder/shell_test.cpp
     end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
     end_to_end/examples_test.cpp

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <limits>
 
-#include "engine/call.h"
-#include "format/number.h"
+#include "engine/execution/call.h"
+#include "format/base/number.h"
 
 namespace larder::engine {
 

@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <optional>
 
-#include "engine/commands/errors.h"
-#include "format/log_record.h"
-#include "format/text.h"
+#include "engine/execution/errors.h"
+#include "format/base/bytes.h"
+#include "format/base/text.h"
 
 namespace larder::engine {
 

@@ -4,10 +4,10 @@
 #include <charconv>
 #include <map>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
-#include "engine/glob.h"
+#include "engine/commands/glob.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {
@@ -177,7 +177,7 @@ void config_set(Call& call) {
         }
     }
     Engine& engine = call.execution().engine();
-    engine.keyspace_for_upkeep().set_limits(settings.limits);
+    engine.mutable_keyspace().set_limits(settings.limits);
     engine.set_memory_ceiling(settings.memory_ceiling);
     call.store().set_sync_mode(settings.sync);
     call.reply().ok();

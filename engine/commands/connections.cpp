@@ -1,9 +1,9 @@
 // Commands about the session. Those that only a network connection can answer go on to it.
 #include <fmt/core.h>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

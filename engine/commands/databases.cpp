@@ -1,7 +1,7 @@
 // Commands on whole databases, and on the store.
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

@@ -1,14 +1,14 @@
 // DUMP and RESTORE, with payloads that Redis and Valkey exchange too.
 #include <fmt/core.h>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
-#include "engine/keyspace_loader.h"
-#include "engine/keyspace_stream.h"
-#include "format/recoder.h"
-#include "format/redis/dump_payload.h"
-#include "format/uniqueness_checker.h"
+#include "engine/execution/call.h"
+#include "engine/keyspace/keyspace_loader.h"
+#include "engine/keyspace/keyspace_stream.h"
+#include "format/keys/recoder.h"
+#include "format/keys/uniqueness_checker.h"
+#include "format/redis/rdb/dump_payload.h"
 
 namespace larder::engine {
 namespace {
@@ -17,7 +17,7 @@ using format::Piece;
 
 std::string payload_of(const Entry& entry) {
     format::DumpPayloadWriter payload;
-    PieceCutter cutter(payload);
+    PieceWriter cutter(payload);
     cutter.add(0, entry);
     cutter.flush();
     return payload.finish();

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "engine/call.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 

@@ -4,7 +4,7 @@
 #include <array>
 #include <span>
 
-#include "engine/command_table.h"
+#include "engine/commands/command_table.h"
 
 namespace larder::engine {
 

@@ -1,10 +1,10 @@
 #include <cmath>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/sampling.h"
 #include "engine/commands/scan.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

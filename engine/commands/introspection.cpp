@@ -1,9 +1,10 @@
 // COMMAND and INFO.
 #include <fmt/core.h>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
+#include "engine/commands/command_table.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

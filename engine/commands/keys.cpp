@@ -1,9 +1,9 @@
 // Commands on keys of any type.
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/scan.h"
-#include "engine/keyspace_loader.h"
+#include "engine/execution/call.h"
+#include "engine/keyspace/keyspace_loader.h"
 
 namespace larder::engine {
 namespace {

@@ -1,7 +1,7 @@
 // The longest common subsequence of two strings.
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

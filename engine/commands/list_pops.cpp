@@ -1,8 +1,8 @@
 // The commands that take from the ends of lists. Each is logged as a plain pop or move.
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/pop_request.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {
@@ -91,17 +91,17 @@ void rpoplpush(Call& call) {
 constexpr auto kListPopCommands = std::to_array<Command>({
     {"LPOP", -2, kDeletingWrite, kOneKey, pop<End::left>, "key [count]"},
     {"RPOP", -2, kDeletingWrite, kOneKey, pop<End::right>, "key [count]"},
-    {"BLPOP", -3, kBlocks, {1, -2}, blocking_pop<End::left>, "key [key ...] timeout"},
-    {"BRPOP", -3, kBlocks, {1, -2}, blocking_pop<End::right>, "key [key ...] timeout"},
+    {"BLPOP", -3, kBlocks | kDeletes, {1, -2}, blocking_pop<End::left>, "key [key ...] timeout"},
+    {"BRPOP", -3, kBlocks | kDeletes, {1, -2}, blocking_pop<End::right>, "key [key ...] timeout"},
     {"LMPOP",
      -4,
-     kWrite,
+     kWrite | kDeletes,
      {.count_at = 1},
      lmpop<false>,
      "numkeys key [key ...] LEFT|RIGHT [COUNT count]"},
     {"BLMPOP",
      -5,
-     kBlocks,
+     kBlocks | kDeletes,
      {.count_at = 2},
      lmpop<true>,
      "timeout numkeys key [key ...] LEFT|RIGHT [COUNT count]"},

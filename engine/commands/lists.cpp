@@ -1,9 +1,9 @@
 // Commands on lists, apart from the pops.
 #include <limits>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

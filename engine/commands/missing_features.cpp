@@ -1,6 +1,6 @@
 #include "engine/commands/missing_features.h"
 
-#include "format/text.h"
+#include "format/base/text.h"
 
 namespace larder::engine {
 namespace {

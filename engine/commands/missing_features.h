@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::engine {
 

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <optional>
 
-#include "engine/call.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 

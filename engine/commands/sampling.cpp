@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "engine/commands/arguments.h"
-#include "engine/keyspace_stream.h"
+#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::engine {
 namespace {

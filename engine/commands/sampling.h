@@ -3,8 +3,8 @@
 
 #include <cstdint>
 
-#include "engine/call.h"
-#include "format/key_stream.h"
+#include "engine/execution/call.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 

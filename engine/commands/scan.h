@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "engine/call.h"
-#include "engine/glob.h"
+#include "engine/commands/glob.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 

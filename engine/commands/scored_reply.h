@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/encodings/skiplist.h"
-#include "engine/reply_sink.h"
+#include "engine/execution/reply_sink.h"
 
 namespace larder::engine {
 

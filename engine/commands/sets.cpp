@@ -1,8 +1,8 @@
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/sampling.h"
 #include "engine/commands/scan.h"
+#include "engine/execution/call.h"
 #include "engine/types/set_algebra.h"
 
 namespace larder::engine {
@@ -158,7 +158,7 @@ constexpr auto kSetCommands = std::to_array<Command>({
     {"SMISMEMBER", -3, kRead, kOneKey, smismember, "key member [member ...]"},
     {"SMEMBERS", 2, kRead, kOneKey, smembers, "key"},
     {"SMOVE", 4, kLoggedWrite, kTwoKeys, smove, "source destination member"},
-    {"SPOP", -2, kWrite, kOneKey, spop, "key [count]"},
+    {"SPOP", -2, kWrite | kDeletes, kOneKey, spop, "key [count]"},
     {"SRANDMEMBER", -2, kRead, kOneKey, srandmember, "key [count]"},
     {"SSCAN", -3, kRead, kOneKey, sscan, "key cursor [MATCH pattern] [COUNT count]"},
     {"SINTER", -2, kRead, kAllKeys, sinter, "key [key ...]"},

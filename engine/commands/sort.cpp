@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
-#include "engine/keyspace_stream.h"
+#include "engine/execution/call.h"
+#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::engine {
 namespace {

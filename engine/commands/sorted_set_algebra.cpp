@@ -3,11 +3,11 @@
 
 #include <cmath>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/scored_reply.h"
-#include "engine/keyspace_stream.h"
+#include "engine/execution/call.h"
+#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::engine {
 namespace {

@@ -2,10 +2,10 @@
 // logged as ranks: among mixed scores, a range by member would depend on the encoding.
 #include <variant>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/scored_reply.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {
@@ -252,8 +252,10 @@ constexpr auto kSortedSetRangeCommands = std::to_array<Command>({
     {"ZLEXCOUNT", 4, kRead, kOneKey, count<RangeKind::member>, "key min max"},
     {"ZREMRANGEBYRANK", 4, kDeletingWrite, kOneKey, remove_range<RangeKind::rank>,
      "key start stop"},
-    {"ZREMRANGEBYSCORE", 4, kWrite, kOneKey, remove_range<RangeKind::score>, "key min max"},
-    {"ZREMRANGEBYLEX", 4, kWrite, kOneKey, remove_range<RangeKind::member>, "key min max"},
+    {"ZREMRANGEBYSCORE", 4, kWrite | kDeletes, kOneKey, remove_range<RangeKind::score>,
+     "key min max"},
+    {"ZREMRANGEBYLEX", 4, kWrite | kDeletes, kOneKey, remove_range<RangeKind::member>,
+     "key min max"},
 });
 
 }  // namespace

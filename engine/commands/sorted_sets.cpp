@@ -1,12 +1,12 @@
 // Commands on single members of a sorted set.
 #include <cmath>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/commands/pop_request.h"
 #include "engine/commands/sampling.h"
 #include "engine/commands/scan.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {
@@ -185,17 +185,17 @@ constexpr auto kSortedSetCommands = std::to_array<Command>({
     {"ZSCAN", -3, kRead, kOneKey, zscan, "key cursor [MATCH pattern] [COUNT count]"},
     {"ZPOPMIN", -2, kDeletingWrite, kOneKey, zpop<true>, "key [count]"},
     {"ZPOPMAX", -2, kDeletingWrite, kOneKey, zpop<false>, "key [count]"},
-    {"BZPOPMIN", -3, kBlocks, {1, -2}, bzpop<true>, "key [key ...] timeout"},
-    {"BZPOPMAX", -3, kBlocks, {1, -2}, bzpop<false>, "key [key ...] timeout"},
+    {"BZPOPMIN", -3, kBlocks | kDeletes, {1, -2}, bzpop<true>, "key [key ...] timeout"},
+    {"BZPOPMAX", -3, kBlocks | kDeletes, {1, -2}, bzpop<false>, "key [key ...] timeout"},
     {"ZMPOP",
      -4,
-     kWrite,
+     kWrite | kDeletes,
      {.count_at = 1},
      zmpop<false>,
      "numkeys key [key ...] MIN|MAX [COUNT count]"},
     {"BZMPOP",
      -5,
-     kBlocks,
+     kBlocks | kDeletes,
      {.count_at = 2},
      zmpop<true>,
      "timeout numkeys key [key ...] MIN|MAX [COUNT count]"},

@@ -1,9 +1,9 @@
 #include <limits>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
 #include "engine/commands/expiry.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

@@ -1,6 +1,7 @@
 // MULTI, EXEC and WATCH. The queued commands run in EXEC's own Execution, so they are one commit.
-#include "engine/call.h"
+#include "engine/commands/command_table.h"
 #include "engine/commands/families.h"
+#include "engine/execution/call.h"
 
 namespace larder::engine {
 namespace {

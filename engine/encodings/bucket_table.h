@@ -4,7 +4,7 @@
 #include <bit>
 #include <cstdint>
 
-#include "engine/heap.h"
+#include "engine/memory/heap.h"
 
 namespace larder::engine {
 

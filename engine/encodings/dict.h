@@ -7,11 +7,11 @@
 #include <vector>
 
 #include "engine/encodings/bucket_table.h"
-#include "engine/heap.h"
-#include "engine/random.h"
-#include "format/bytes.h"
-#include "format/function_ref.h"
-#include "format/xxh3.h"
+#include "engine/memory/heap.h"
+#include "format/base/bytes.h"
+#include "format/base/function_ref.h"
+#include "format/base/random.h"
+#include "format/base/xxh3.h"
 
 namespace larder::engine {
 

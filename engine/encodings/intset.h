@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-#include "engine/blob.h"
-#include "format/intset.h"
+#include "engine/memory/blob.h"
+#include "format/compact/intset.h"
 
 namespace larder::engine {
 

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "engine/encodings/ziplist.h"
-#include "format/function_ref.h"
-#include "format/number.h"
+#include "format/base/function_ref.h"
+#include "format/base/number.h"
 #include "larder/options.h"
 
 namespace larder::engine {

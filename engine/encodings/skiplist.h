@@ -4,10 +4,10 @@
 #include <cstdint>
 
 #include "engine/encodings/dict.h"
-#include "engine/heap.h"
-#include "engine/random.h"
-#include "format/bytes.h"
-#include "format/function_ref.h"
+#include "engine/memory/heap.h"
+#include "format/base/bytes.h"
+#include "format/base/function_ref.h"
+#include "format/base/random.h"
 
 namespace larder::engine {
 

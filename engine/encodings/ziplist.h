@@ -2,8 +2,8 @@
 
 #include <initializer_list>
 
-#include "engine/blob.h"
-#include "format/ziplist.h"
+#include "engine/memory/blob.h"
+#include "format/compact/ziplist.h"
 
 namespace larder::engine {
 

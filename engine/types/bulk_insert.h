@@ -3,8 +3,8 @@
 #include <span>
 
 #include "engine/encodings/dict.h"
-#include "format/key_stream.h"
-#include "format/prefetch.h"
+#include "format/base/prefetch.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 

@@ -6,8 +6,8 @@
 #include "engine/encodings/dict.h"
 #include "engine/encodings/ziplist.h"
 #include "engine/types/value_context.h"
-#include "format/key_stream.h"
-#include "format/number.h"
+#include "format/base/number.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/encodings/quicklist.h"
-#include "format/key_stream.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "engine/blob.h"
-#include "format/key_stream.h"
+#include "engine/memory/blob.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 

@@ -7,7 +7,7 @@
 #include "engine/encodings/skiplist.h"
 #include "engine/encodings/ziplist.h"
 #include "engine/types/value_context.h"
-#include "format/key_stream.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "engine/heap.h"
+#include "engine/memory/heap.h"
 #include "larder/options.h"
 
 namespace larder::engine {

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::format {
 

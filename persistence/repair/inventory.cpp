@@ -6,8 +6,8 @@
 #include <map>
 #include <utility>
 
-#include "persistence/file_names.h"
-#include "persistence/store_files.h"
+#include "persistence/directory/file_names.h"
+#include "persistence/directory/store_files.h"
 
 namespace larder::persistence {
 namespace {

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "format/manifest.h"
-#include "persistence/env.h"
+#include "format/files/manifest.h"
+#include "persistence/system/env.h"
 
 namespace larder::persistence {
 

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 
-#include "format/file_header.h"
-#include "format/text.h"
-#include "persistence/frame_reader.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
+#include "format/files/file_header.h"
+#include "persistence/log/frame_reader.h"
 
 namespace larder::persistence {
 

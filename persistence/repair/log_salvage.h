@@ -4,9 +4,9 @@
 #include <limits>
 #include <set>
 
-#include "engine/replayer.h"
-#include "persistence/env.h"
+#include "engine/commands/replayer.h"
 #include "persistence/repair/losses.h"
+#include "persistence/system/env.h"
 
 namespace larder::persistence {
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "format/limits.h"
+#include "format/base/limits.h"
 
 namespace larder::persistence {
 

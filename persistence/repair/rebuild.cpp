@@ -4,12 +4,12 @@
 
 #include <algorithm>
 
-#include "engine/keyspace_loader.h"
-#include "persistence/fault.h"
-#include "persistence/file_names.h"
+#include "engine/keyspace/keyspace_loader.h"
+#include "persistence/directory/fault.h"
+#include "persistence/directory/file_names.h"
 #include "persistence/repair/log_salvage.h"
 #include "persistence/repair/snapshot_salvage.h"
-#include "persistence/snapshot_reader.h"
+#include "persistence/snapshot/snapshot_reader.h"
 
 namespace larder::persistence {
 namespace {
@@ -94,7 +94,7 @@ private:
         replay_logs(data, snapshot.header.base_seq, gaps);
         if (!gaps.any()) return;
         Data newer = start_from(load_sound_part(env_, snapshot, true, losses_), snapshot);
-        engine::Keyspace& keyspace = newer.engine->keyspace_for_upkeep();
+        engine::Keyspace& keyspace = newer.engine->mutable_keyspace();
         for (DbIndex db = 0; db < kDatabaseCount && losses_.has_lost_keys; ++db) {
             engine::KeyTable& table = keyspace.table(db);
             engine::KeyTable::Iterator entries = data.engine->keyspace().table(db).entries();
@@ -155,7 +155,7 @@ Data load_sound_part(Env& env, const FoundFile& snapshot, bool goes_past_damage,
     Data data(env);
     data.seq = snapshot.header.base_seq;
     data.time_ms = salvage_snapshot(*env.open(snapshot.path, OpenMode::read), snapshot.header.salt,
-                                    goes_past_damage, data.engine->keyspace_for_upkeep(), losses);
+                                    goes_past_damage, data.engine->mutable_keyspace(), losses);
     return data;
 }
 
@@ -166,7 +166,7 @@ std::optional<Data> load_whole(Env& env, const FoundFile& snapshot) {
         const std::unique_ptr<File> file = env.open(snapshot.path, OpenMode::read);
         if (file->size() < kFileHeaderSize) return std::nullopt;
         const SnapshotReader reader(*file, snapshot.header);
-        engine::KeyspaceLoader loader(data.engine->keyspace_for_upkeep());
+        engine::KeyspaceLoader loader(data.engine->mutable_keyspace());
         reader.stream(loader);
         data.seq = snapshot.header.base_seq;
         data.time_ms = reader.auxiliary().created_ms;

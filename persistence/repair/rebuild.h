@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "engine/engine.h"
+#include "engine/execution/engine.h"
 #include "persistence/repair/inventory.h"
 #include "persistence/repair/repair.h"
 

@@ -4,10 +4,10 @@
 
 #include <algorithm>
 
-#include "engine/keyspace_stream.h"
-#include "persistence/frame_reader.h"
-#include "persistence/new_store.h"
-#include "persistence/recovery.h"
+#include "engine/keyspace/keyspace_stream.h"
+#include "persistence/generations/new_store.h"
+#include "persistence/log/frame_reader.h"
+#include "persistence/recovery/recovery.h"
 #include "persistence/repair/log_salvage.h"
 #include "persistence/repair/rebuild.h"
 

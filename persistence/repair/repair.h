@@ -7,9 +7,9 @@
 
 #include <functional>
 
-#include "persistence/env.h"
-#include "persistence/recovery.h"
+#include "persistence/recovery/recovery.h"
 #include "persistence/repair/losses.h"
+#include "persistence/system/env.h"
 
 namespace larder::persistence {
 

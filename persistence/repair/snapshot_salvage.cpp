@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <map>
 
-#include "engine/keyspace_loader.h"
-#include "format/file_header.h"
-#include "format/snapshot_block.h"
-#include "format/snapshot_layout.h"
-#include "persistence/frame_reader.h"
+#include "engine/keyspace/keyspace_loader.h"
+#include "format/files/file_header.h"
+#include "format/files/snapshot_block.h"
+#include "format/files/snapshot_layout.h"
+#include "persistence/log/frame_reader.h"
 
 namespace larder::persistence {
 namespace {

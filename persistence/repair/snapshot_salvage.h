@@ -1,8 +1,8 @@
 #pragma once
 
-#include "engine/keyspace.h"
-#include "persistence/env.h"
+#include "engine/keyspace/keyspace.h"
 #include "persistence/repair/losses.h"
+#include "persistence/system/env.h"
 
 namespace larder::persistence {
 

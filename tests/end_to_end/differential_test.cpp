@@ -5,8 +5,8 @@
 #include <deque>
 #include <set>
 
-#include "engine/command_table.h"
-#include "format/text.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/testing.h"
 #include "tools/harness/larder_server.h"

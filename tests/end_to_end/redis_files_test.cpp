@@ -1,9 +1,9 @@
 // The way in from a real Redis, and the way out again.
 #include <fmt/format.h>
 
-#include "format/redis/dump_payload.h"
 #include "format/redis/input.h"
-#include "format/redis/typed_line.h"
+#include "format/redis/rdb/dump_payload.h"
+#include "format/redis/resp/typed_line.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/free_port.h"
 #include "tests/support/kvcheck.h"

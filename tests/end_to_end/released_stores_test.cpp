@@ -1,9 +1,9 @@
 // The stores in tests/released were written by earlier releases, and must open whole for good.
 #include <set>
 
-#include "engine/command_table.h"
-#include "format/file_header.h"
-#include "format/redis/typed_line.h"
+#include "engine/commands/command_table.h"
+#include "format/files/file_header.h"
+#include "format/redis/resp/typed_line.h"
 #include "tests/support/kvcheck.h"
 
 namespace larder::test {

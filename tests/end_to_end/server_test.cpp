@@ -5,7 +5,7 @@
 
 #include <list>
 
-#include "format/redis/typed_line.h"
+#include "format/redis/resp/typed_line.h"
 #include "tests/support/free_port.h"
 #include "tests/support/stores.h"
 #include "tools/harness/larder_server.h"

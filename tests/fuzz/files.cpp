@@ -1,16 +1,16 @@
 // Snapshots, logs and manifests. To reach behind the checksums, they are made right first.
 #include <algorithm>
 
-#include "engine/keyspace_loader.h"
-#include "format/snapshot_layout.h"
-#include "format/text.h"
-#include "format/uniqueness_checker.h"
-#include "persistence/new_directory.h"
+#include "engine/keyspace/keyspace_loader.h"
+#include "format/base/text.h"
+#include "format/files/snapshot_layout.h"
+#include "format/keys/uniqueness_checker.h"
+#include "persistence/directory/new_directory.h"
+#include "persistence/directory/store_files.h"
 #include "persistence/repair/repair.h"
-#include "persistence/simulation/simulated_machine.h"
-#include "persistence/snapshot_reader.h"
-#include "persistence/store.h"
-#include "persistence/store_files.h"
+#include "persistence/snapshot/snapshot_reader.h"
+#include "persistence/store/store.h"
+#include "persistence/system/simulation/simulated_machine.h"
 #include "tests/fuzz/targets.h"
 
 namespace larder::fuzz {

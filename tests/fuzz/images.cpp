@@ -3,7 +3,7 @@
 #include "engine/types/list.h"
 #include "engine/types/set.h"
 #include "engine/types/sorted_set.h"
-#include "format/compact_image.h"
+#include "format/keys/compact_image.h"
 #include "tests/fuzz/targets.h"
 
 namespace larder::fuzz {

@@ -2,9 +2,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "engine/command_table.h"
-#include "format/redis/typed_line.h"
-#include "format/text.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
+#include "format/redis/resp/typed_line.h"
 #include "larder/error.h"
 #include "tests/fuzz/targets.h"
 #include "tools/larder/command_reader.h"

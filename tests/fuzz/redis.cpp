@@ -1,14 +1,14 @@
 // Redis's files. Reading must not depend on how the bytes arrive, what passes must load, and what
 // repair writes must pass.
-#include "engine/keyspace_loader.h"
-#include "engine/keyspace_stream.h"
-#include "format/recoder.h"
-#include "format/redis/aof_manifest.h"
-#include "format/redis/dump_payload.h"
-#include "format/redis/rdb_reader.h"
-#include "format/redis/salvage.h"
-#include "format/uniqueness_checker.h"
-#include "format/xxh3.h"
+#include "engine/keyspace/keyspace_loader.h"
+#include "engine/keyspace/keyspace_stream.h"
+#include "format/base/xxh3.h"
+#include "format/keys/recoder.h"
+#include "format/keys/uniqueness_checker.h"
+#include "format/redis/aof/aof_manifest.h"
+#include "format/redis/rdb/dump_payload.h"
+#include "format/redis/rdb/rdb_reader.h"
+#include "format/redis/salvage/salvage.h"
 #include "tests/fuzz/targets.h"
 
 namespace larder::fuzz {
@@ -67,7 +67,7 @@ private:
 
     static void dump_and_read_back(const engine::Entry& entry) {
         DumpPayloadWriter writer;
-        engine::PieceCutter cutter(writer);
+        engine::PieceWriter cutter(writer);
         cutter.add(0, entry);
         cutter.flush();
         const std::string payload = writer.finish();

@@ -2,9 +2,9 @@
 
 #include "engine/types/hash.h"
 #include "engine/types/set.h"
-#include "format/compression.h"
-#include "format/snapshot_layout.h"
-#include "format/text.h"
+#include "format/base/compression.h"
+#include "format/base/text.h"
+#include "format/files/snapshot_layout.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/rdb_samples.h"
 #include "tools/harness/workload.h"

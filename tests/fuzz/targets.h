@@ -4,7 +4,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::fuzz {
 

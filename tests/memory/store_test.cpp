@@ -2,8 +2,8 @@
 // lost, and a store that still takes calls holds what its files do.
 #include <future>
 
-#include "format/redis/typed_line.h"
-#include "persistence/database_factory.h"
+#include "format/redis/resp/typed_line.h"
+#include "persistence/api/database_factory.h"
 #include "tests/memory/shortage.h"
 #include "tests/support/hooked_env.h"
 #include "tests/support/stores.h"
@@ -19,11 +19,11 @@ class StillEnv final : public HookedEnv {
 public:
     std::unique_ptr<persistence::Worker> start_worker(std::chrono::milliseconds /*delay*/,
                                                       Step step) override {
-        keep_house = std::move(step);  // The housekeeper is the last to start.
+        run_maintenance = std::move(step);  // The housekeeper is the last to start.
         return HookedEnv::start_worker(1h, [] { return 1h; });
     }
 
-    Step keep_house;
+    Step run_maintenance;
 };
 
 enum class Outcome { done, undone, unknown };
@@ -40,10 +40,12 @@ protected:
         files = files_in(path);
     }
 
-    void open() { db = DatabaseFactory::open(env, path, {}, {.step_size = 2, .largest_small = 0}); }
+    void open() {
+        db = DatabaseFactory::open(env, path, {}, {.step_size = 2, .most_saved_whole = 0});
+    }
 
-    void keep_house() {
-        for (int i = 0; i < 30; ++i) env->keep_house();
+    void run_maintenance() {
+        for (int i = 0; i < 30; ++i) env->run_maintenance();
     }
 
     // Nothing if there was memory enough.
@@ -155,7 +157,7 @@ TEST_P(OutOfMemory, InTheBackground) {
         db->start_snapshot();
         std::this_thread::sleep_for(2ms);
     };
-    try_each_allocation(prepare, [&] { keep_house(); });
+    try_each_allocation(prepare, [&] { run_maintenance(); });
 }
 
 TEST_P(OutOfMemory, InABackup) {

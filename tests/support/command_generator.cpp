@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <map>
 
-#include "engine/command_table.h"
-#include "format/text.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
 #include "tests/support/testing.h"
 
 namespace larder::test {

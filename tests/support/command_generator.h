@@ -3,7 +3,7 @@
 #include <span>
 #include <string_view>
 
-#include "engine/random.h"
+#include "format/base/random.h"
 #include "larder/options.h"
 #include "tests/support/replies.h"
 
@@ -62,7 +62,7 @@ private:
     std::string key_of_kind(char kind);
     void spoil(Argv& words);
 
-    engine::Random random_;
+    Random random_;
 };
 
 }  // namespace larder::test

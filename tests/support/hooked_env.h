@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "persistence/env.h"
+#include "persistence/system/env.h"
 
 namespace larder::test {
 

@@ -1,9 +1,9 @@
 #include "tests/support/rdb_samples.h"
 
-#include "format/number.h"
+#include "format/base/number.h"
+#include "format/compact/ziplist.h"
 #include "format/redis/input.h"
-#include "format/redis/rdb_writer.h"
-#include "format/ziplist.h"
+#include "format/redis/rdb/rdb_writer.h"
 
 namespace larder::test {
 namespace {

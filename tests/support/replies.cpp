@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
-#include "engine/keyspace_stream.h"
-#include "format/number.h"
-#include "format/redis/typed_line.h"
-#include "format/text.h"
-#include "persistence/recovery.h"
+#include "engine/keyspace/keyspace_stream.h"
+#include "format/base/number.h"
+#include "format/base/text.h"
+#include "format/redis/resp/typed_line.h"
+#include "persistence/recovery/recovery.h"
 
 namespace larder::test {
 namespace {

@@ -5,7 +5,7 @@
 #include <map>
 #include <string>
 
-#include "engine/keyspace.h"
+#include "engine/keyspace/keyspace.h"
 #include "larder/larder.h"
 #include "tools/harness/redis_server.h"
 

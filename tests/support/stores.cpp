@@ -1,7 +1,7 @@
 #include "tests/support/stores.h"
 
-#include "format/redis/typed_line.h"
-#include "persistence/reply_builder.h"
+#include "format/redis/resp/typed_line.h"
+#include "persistence/store/reply_builder.h"
 
 namespace larder::test {
 

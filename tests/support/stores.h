@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "persistence/store.h"
+#include "persistence/store/store.h"
 #include "tests/support/replies.h"
 #include "tests/support/testing.h"
 

@@ -2,8 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "format/redis/typed_line.h"
-#include "persistence/reply_builder.h"
+#include "engine/commands/command_table.h"
+#include "format/redis/resp/typed_line.h"
+#include "persistence/store/reply_builder.h"
 
 namespace larder::test {
 

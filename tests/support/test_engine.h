@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/execution.h"
+#include "engine/execution/execution.h"
 #include "tests/support/replies.h"
 
 namespace larder::test {

@@ -10,13 +10,12 @@
 #include <string>
 #include <thread>
 
-#include "engine/random.h"
+#include "format/base/random.h"
 #include "larder/error.h"
 #include "tools/harness/temp_dir.h"
 
 namespace larder::test {
 
-using engine::Random;
 using harness::Path;
 using harness::read_file;
 using harness::TempDir;

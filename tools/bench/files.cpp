@@ -3,9 +3,9 @@
 
 #include <fstream>
 
-#include "format/redis/resp_parser.h"
+#include "format/redis/resp/resp_parser.h"
 #include "larder/larder.h"
-#include "persistence/env.h"
+#include "persistence/system/env.h"
 #include "tools/bench/bench.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"

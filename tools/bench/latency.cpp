@@ -5,7 +5,7 @@
 #include <fstream>
 #include <future>
 
-#include "engine/heap.h"
+#include "engine/memory/heap.h"
 #include "larder/larder.h"
 #include "tools/bench/bench.h"
 #include "tools/bench/point_data.h"
@@ -61,7 +61,7 @@ public:
 private:
     std::size_t strings_;
     std::size_t elements_;
-    engine::Random random_{1};
+    Random random_{1};
 };
 
 double percent_more(std::uint64_t peak, std::uint64_t before) {
@@ -87,7 +87,7 @@ double longest_random_reads_ms(std::size_t bytes, std::chrono::duration<double> 
     engine::Heap heap;
     const volatile auto* memory =
         static_cast<std::uint8_t*>(std::memset(heap.allocate(bytes), 1, bytes));
-    engine::Random random(1);
+    Random random(1);
     std::size_t place = 0;
     LongestWait wait;
     for (const auto start = Clock::now(); Clock::now() - start < duration;) {

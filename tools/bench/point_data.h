@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/random.h"
+#include "format/base/random.h"
 
 namespace larder::bench {
 
@@ -20,12 +20,12 @@ public:
     // Each seed gives the same keys in another random order.
     PointData(std::size_t count, std::uint64_t seed) : numbers_(count) {
         std::iota(numbers_.begin(), numbers_.end(), 0);
-        engine::Random random(seed);
+        Random random(seed);
         for (std::size_t i = count; i > 1; --i)
             std::swap(numbers_[i - 1], numbers_[random.below(i)]);
         keys_.reserve(count * kKeySize);
         for (const std::uint32_t number : numbers_) keys_ += fmt::format("key:{:012}", number);
-        for (engine::Random same(0); text_.size() < kTextSize + kValueSize;)
+        for (Random same(0); text_.size() < kTextSize + kValueSize;)
             text_ += fmt::format("{:016x}", same());
     }
 

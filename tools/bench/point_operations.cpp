@@ -2,8 +2,8 @@
 #include <bit>
 #include <thread>
 
-#include "format/function_ref.h"
-#include "persistence/env.h"
+#include "format/base/function_ref.h"
+#include "persistence/system/env.h"
 #include "tools/bench/point_data.h"
 #include "tools/bench/stores.h"
 

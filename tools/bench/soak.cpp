@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "engine/random.h"
+#include "format/base/random.h"
 #include "larder/larder.h"
 #include "tools/bench/bench.h"
 #include "tools/harness/process.h"
@@ -31,7 +31,7 @@ std::uint64_t bytes_in(const Path& directory) {
 }
 
 // The sizes of values drift, so that memory freed at one size is wanted at another.
-void write_one(Database& db, engine::Random& random, std::size_t keys, std::size_t usual_size) {
+void write_one(Database& db, Random& random, std::size_t keys, std::size_t usual_size) {
     const std::string key = std::to_string(random.below(keys));
     const std::string group = std::to_string(random.below(keys / 16));
     const std::string member = std::to_string(random.below(300));
@@ -59,7 +59,7 @@ bool soak(const Bench& bench, std::chrono::seconds duration) {
     constexpr std::size_t kPeriods = 6;
     const Path directory = bench.fresh_directory();
     Database db = Database::open(directory, {.sync = SyncMode::everysec});
-    engine::Random random(1);
+    Random random(1);
     std::vector<Use> peaks(kPeriods);
     std::uint64_t writes = 0;
     const Clock::time_point start = Clock::now();

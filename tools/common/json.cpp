@@ -5,8 +5,8 @@
 #include <boost/beast/core/detail/base64.hpp>
 #include <cmath>
 
-#include "format/number.h"
-#include "format/text.h"
+#include "format/base/number.h"
+#include "format/base/text.h"
 
 namespace larder::tools::json {
 namespace {

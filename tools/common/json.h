@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::tools::json {
 

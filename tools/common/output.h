@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <string>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::tools {
 

@@ -11,7 +11,7 @@
 #include <cstdio>
 #include <filesystem>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/progress.h"
 
 namespace larder::tools {

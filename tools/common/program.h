@@ -3,8 +3,8 @@
 
 #include <stdexcept>
 
-#include "format/bytes.h"
-#include "format/function_ref.h"
+#include "format/base/bytes.h"
+#include "format/base/function_ref.h"
 
 namespace larder::tools {
 

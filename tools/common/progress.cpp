@@ -10,7 +10,7 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/output.h"
 
 namespace larder::tools {

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::tools {
 

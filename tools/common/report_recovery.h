@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "persistence/store.h"
+#include "persistence/store/store.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <string>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 
 namespace larder::tools {
 

@@ -5,8 +5,8 @@
 #include <chrono>
 #include <ctime>
 
-#include "format/number.h"
-#include "format/text.h"
+#include "format/base/number.h"
+#include "format/base/text.h"
 #include "tools/common/program.h"
 
 namespace larder::tools {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "engine/random.h"
+#include "format/base/random.h"
 
 namespace larder::harness {
 namespace {
@@ -39,7 +39,7 @@ public:
     }
 
 private:
-    engine::Random random_{1};
+    Random random_{1};
     std::vector<std::string> words_;
 };
 

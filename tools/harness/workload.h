@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "format/function_ref.h"
+#include "format/base/function_ref.h"
 #include "tools/harness/process.h"
 
 namespace larder::harness {

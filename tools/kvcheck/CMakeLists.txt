@@ -11,25 +11,15 @@ string(CONFIGURE "${page}" page @ONLY)
 file(CONFIGURE OUTPUT stats_page.inc CONTENT "R\"page(@page@)page\"\n" @ONLY)
 
 larder_program(kvcheck kvcheck
+    common/key_filter.cpp
+    common/scratch_file.cpp
     diff/change_printer.cpp
-    diff/diff.cpp
     diff/element_diff.cpp
     diff/spill.cpp
     dump/csv_writer.cpp
-    dump/dump.cpp
     dump/json_writer.cpp
     dump/resp_writer.cpp
-    export.cpp
-    key_filter.cpp
-    key_history.cpp
-    left_out.cpp
-    log.cpp
     main.cpp
-    repair.cpp
-    replay.cpp
-    report.cpp
-    scratch_file.cpp
-    selection.cpp
     sources/aof_commands.cpp
     sources/aof_files.cpp
     sources/aof_repair.cpp
@@ -39,18 +29,28 @@ larder_program(kvcheck kvcheck
     sources/input_file.cpp
     sources/larder_repair.cpp
     sources/larder_sources.cpp
+    sources/left_out.cpp
     sources/open_source.cpp
     sources/rdb_source.cpp
     sources/redis_files.cpp
+    sources/report.cpp
     sources/source.cpp
     stats/census.cpp
     stats/html_view.cpp
     stats/json_view.cpp
     stats/memory_model.cpp
     stats/prefix_tree.cpp
-    stats/stats.cpp
     stats/text_view.cpp
-    verify.cpp)
+    subcommands/diff.cpp
+    subcommands/dump.cpp
+    subcommands/export.cpp
+    subcommands/key_history.cpp
+    subcommands/log.cpp
+    subcommands/repair.cpp
+    subcommands/replay.cpp
+    subcommands/selection.cpp
+    subcommands/stats.cpp
+    subcommands/verify.cpp)
 target_include_directories(kvcheck PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(kvcheck PRIVATE Boost::headers ZLIB::ZLIB)
 target_precompile_headers(kvcheck PRIVATE ${common_headers})

@@ -1,7 +1,7 @@
 #include "tools/common/command_line.h"
 #include "tools/common/output_path.h"
 #include "tools/common/times.h"
-#include "tools/kvcheck/subcommands.h"
+#include "tools/kvcheck/subcommands/subcommands.h"
 
 namespace larder::tools {
 namespace {

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "engine/random.h"
-#include "persistence/file_names.h"
-#include "persistence/frame_reader.h"
-#include "persistence/new_directory.h"
-#include "persistence/new_file.h"
+#include "format/base/random.h"
+#include "persistence/directory/file_names.h"
+#include "persistence/directory/new_directory.h"
+#include "persistence/directory/new_file.h"
+#include "persistence/log/frame_reader.h"
 #include "tools/common/output_path.h"
 #include "tools/common/program.h"
 #include "tools/kvcrash/subcommands.h"
@@ -38,7 +38,7 @@ std::vector<Path> files_of(const Path& input) {
     return files;
 }
 
-Path choose_victim(std::vector<Path> files, const DamageRequest& request, engine::Random& random) {
+Path choose_victim(std::vector<Path> files, const DamageRequest& request, Random& random) {
     std::erase_if(files, [&](const Path& file) {
         if (request.file) return file.filename() != *request.file || used_size(file) == 0;
         // In a store, only its own files matter.
@@ -54,7 +54,7 @@ Path choose_victim(std::vector<Path> files, const DamageRequest& request, engine
 }
 
 std::string damage(persistence::File& file, const std::string& how, std::uint64_t offset,
-                   engine::Random& random) {
+                   Random& random) {
     if (how == "cut") {
         file.truncate(offset);
         return fmt::format("cut the tail at offset {}", offset);
@@ -88,7 +88,7 @@ void copy_contents(const Path& from, persistence::File& to) {
 
 std::string make_damaged_copy(const DamageRequest& request) {
     constexpr std::array kWays = {"flip", "zero", "cut"};
-    engine::Random random(request.seed);
+    Random random(request.seed);
     const std::vector<Path> files = files_of(request.input);
     tools::check_output_is_outside(request.input, request.output);
     const Path victim = choose_victim(files, request, random);

@@ -6,8 +6,8 @@
 #include <csignal>
 #include <thread>
 
-#include "format/log_record.h"
-#include "persistence/system_error.h"
+#include "format/files/log_record.h"
+#include "persistence/system/system_error.h"
 #include "tools/common/program.h"
 #include "tools/kvcrash/history.h"
 #include "tools/kvcrash/subcommands.h"
@@ -88,8 +88,7 @@ void await_acknowledgement(persistence::File& notes, pid_t writer) {
 
 enum class Moment : std::uint8_t { while_opening, while_writing };
 
-std::size_t kill_once(const Path& directory, Moment moment, engine::Random& random,
-                      History& history) {
+std::size_t kill_once(const Path& directory, Moment moment, Random& random, History& history) {
     system_env().working_directory().remove(directory / "notes");
     const std::unique_ptr<persistence::File> notes =
         system_env().open(directory / "notes", OpenMode::create);
@@ -126,7 +125,7 @@ std::uint64_t kill_writers(std::uint64_t seed, std::uint64_t count, const std::s
     std::string directory = Path(parent) / "kvcrash-XXXXXX";
     if (::mkdtemp(directory.data()) == nullptr)
         throw persistence::system_error("create a directory in", parent);
-    engine::Random random(seed);
+    Random random(seed);
     History history;
     std::uint64_t commits = 0;
     try {

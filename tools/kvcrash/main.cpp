@@ -1,6 +1,6 @@
 #include <malloc.h>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/command_line.h"
 #include "tools/common/output.h"
 #include "tools/kvcrash/history.h"

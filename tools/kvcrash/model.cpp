@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "engine/keyspace_stream.h"
+#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::crash {
 

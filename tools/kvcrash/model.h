@@ -10,7 +10,7 @@
 #include <variant>
 #include <vector>
 
-#include "engine/keyspace.h"
+#include "engine/keyspace/keyspace.h"
 #include "larder/commands.h"
 
 namespace larder::crash {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "persistence/database_factory.h"
-#include "persistence/simulation/simulated_machine.h"
+#include "persistence/api/database_factory.h"
+#include "persistence/system/simulation/simulated_machine.h"
 #include "tools/kvcrash/history.h"
 #include "tools/kvcrash/workload.h"
 
@@ -33,7 +33,7 @@ public:
           tally_(tally),
           wrap_(wrap) {}
 
-    engine::Random& random() { return random_; }
+    Random& random() { return random_; }
 
     // One run of the program: open, `steps` steps of work, then a clean close or a crash. Its call
     // number `call` meets `fault`, and so may some of the next `spell`. Returns whether that call
@@ -93,7 +93,7 @@ private:
         const std::shared_ptr<persistence::Env> process = machine_->start_process();
         return DatabaseFactory::open(
             wrap_ ? wrap_(process) : process, kDirectory, options_,
-            {.step_size = 1 + random_.below(8), .largest_small = random_.below(6)});
+            {.step_size = 1 + random_.below(8), .most_saved_whole = random_.below(6)});
     }
 
     Inspection inspect() {
@@ -155,7 +155,7 @@ private:
         must_survive_ = how == DiskFault::kill && !is_cache_in_doubt_ ? acknowledged_ : durable_;
     }
 
-    engine::Random random_;
+    Random random_;
     std::shared_ptr<persistence::SimulatedMachine> machine_;
     Workload workload_;
     Tally& tally_;
@@ -179,7 +179,7 @@ private:
 void simulate(std::uint64_t seed, Tally& tally, const EnvWrapper& wrap) {
     constexpr int kPrograms = 11;
     Scenario scenario(seed, tally, wrap);
-    engine::Random& random = scenario.random();
+    Random& random = scenario.random();
     for (int i = 0; i < kPrograms; ++i) {
         const std::uint64_t steps = random.below(40);
         const std::uint64_t call = 1 + random.below(random.below(4) == 0 ? 100 : 320);

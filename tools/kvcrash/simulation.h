@@ -6,7 +6,7 @@
 #include <functional>
 #include <memory>
 
-#include "persistence/env.h"
+#include "persistence/system/env.h"
 
 namespace larder::crash {
 

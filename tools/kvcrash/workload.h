@@ -1,9 +1,9 @@
 #pragma once
 
-#include "engine/random.h"
-#include "format/function_ref.h"
+#include "format/base/function_ref.h"
+#include "format/base/random.h"
 #include "larder/database.h"
-#include "persistence/recovery.h"
+#include "persistence/recovery/recovery.h"
 #include "tools/kvcrash/model.h"
 
 namespace larder::crash {
@@ -30,7 +30,7 @@ private:
     std::string member();
     std::string value();
 
-    engine::Random random_;
+    Random random_;
     bool has_exact_clock_;
 };
 

@@ -9,9 +9,9 @@
 #include <system_error>
 #include <utility>
 
-#include "format/limits.h"
-#include "format/redis/typed_line.h"
-#include "format/text.h"
+#include "format/base/limits.h"
+#include "format/base/text.h"
+#include "format/redis/resp/typed_line.h"
 
 namespace larder::tools {
 namespace {

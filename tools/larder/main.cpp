@@ -1,7 +1,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "persistence/store.h"
+#include "engine/commands/command_table.h"
+#include "persistence/store/store.h"
 #include "tools/common/command_line.h"
 #include "tools/common/output.h"
 #include "tools/common/report_recovery.h"

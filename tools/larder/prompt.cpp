@@ -9,8 +9,8 @@
 #include <cstdlib>
 #include <vector>
 
-#include "engine/command_table.h"
-#include "format/text.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
 #include "tools/common/program.h"
 
 namespace larder::tools {

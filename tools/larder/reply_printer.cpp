@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
-#include "format/limits.h"
-#include "format/number.h"
-#include "format/scratch.h"
-#include "format/text.h"
+#include "format/base/limits.h"
+#include "format/base/number.h"
+#include "format/base/scratch.h"
+#include "format/base/text.h"
 #include "tools/common/json.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"

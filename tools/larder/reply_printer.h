@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/reply_sink.h"
+#include "engine/execution/reply_sink.h"
 
 namespace larder::tools {
 

@@ -4,8 +4,9 @@
 
 #include <csignal>
 
-#include "format/redis/aof_reader.h"
-#include "format/text.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
+#include "format/redis/aof/aof_reader.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
 #include "tools/larder/prompt.h"
@@ -47,7 +48,7 @@ void Shell::run_command(Words words) {
 }
 
 void Shell::refuse(const std::string& problem) {
-    session_.spoil_transaction();
+    session_.abort_transaction();
     printer_.error(Error(ErrorCode::bad_argument, problem));
 }
 

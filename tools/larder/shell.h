@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "persistence/batch.h"
-#include "persistence/store.h"
+#include "persistence/store/batch.h"
+#include "persistence/store/store.h"
 #include "tools/larder/command_reader.h"
 #include "tools/larder/reply_printer.h"
 

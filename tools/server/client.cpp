@@ -1,6 +1,7 @@
 #include "tools/server/client.h"
 
-#include "engine/commands/errors.h"
+#include "engine/commands/command_table.h"
+#include "engine/execution/errors.h"
 
 namespace larder::tools {
 namespace {

@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "persistence/batch.h"
+#include "persistence/store/batch.h"
 #include "tools/server/request_reader.h"
 #include "tools/server/resp_writer.h"
 

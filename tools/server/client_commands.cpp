@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "engine/call.h"
 #include "engine/commands/arguments.h"
+#include "engine/execution/call.h"
 #include "tools/server/client.h"
 
 namespace larder::tools {

@@ -1,6 +1,6 @@
 #include <fstream>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/command_line.h"
 #include "tools/common/text_decoder.h"
 #include "tools/server/server.h"

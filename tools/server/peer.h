@@ -5,7 +5,7 @@
 #include <memory>
 #include <vector>
 
-#include "format/scratch.h"
+#include "format/base/scratch.h"
 #include "tools/common/program.h"
 #include "tools/server/asio.h"
 #include "tools/server/buffer_budget.h"
@@ -207,7 +207,7 @@ private:
 inline void Committer::release_all() {
     for (const std::shared_ptr<Peer>& peer : std::exchange(waiting_, {})) {
         try {
-            store_.make_safe(peer->seq());  // The first call syncs for all.
+            store_.wait_for_commit(peer->seq());  // The first call syncs for all.
             peer->release(nullptr);
         } catch (const Error& failure) {
             peer->release(&failure);

@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include "format/redis/typed_line.h"
-#include "format/scratch.h"
-#include "format/text.h"
+#include "format/base/scratch.h"
+#include "format/base/text.h"
+#include "format/redis/resp/typed_line.h"
 
 namespace larder::tools {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "format/redis/resp_parser.h"
+#include "format/redis/resp/resp_parser.h"
 
 namespace larder::tools {
 

@@ -2,9 +2,9 @@
 
 #include <string>
 
-#include "engine/reply_sink.h"
-#include "format/limits.h"
-#include "format/number.h"
+#include "engine/execution/reply_sink.h"
+#include "format/base/limits.h"
+#include "format/base/number.h"
 
 namespace larder::tools {
 

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "format/number.h"
-#include "format/text.h"
+#include "format/base/number.h"
+#include "format/base/text.h"
 #include "tools/common/json.h"
 #include "tools/common/times.h"
 #include "tools/kvcheck/dump/writers.h"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <deque>
 
-#include "format/xxh3.h"
+#include "format/base/xxh3.h"
 #include "tools/kvcheck/dump/writers.h"
 
 namespace larder::tools {

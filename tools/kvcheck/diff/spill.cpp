@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "format/scratch.h"
+#include "format/base/scratch.h"
 
 namespace larder::tools {
 namespace {

@@ -3,8 +3,8 @@
 #include <optional>
 #include <string>
 
-#include "format/key_stream.h"
-#include "tools/kvcheck/scratch_file.h"
+#include "format/keys/key_stream.h"
+#include "tools/kvcheck/common/scratch_file.h"
 
 namespace larder::tools {
 

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "format/text.h"
+#include "format/base/text.h"
+#include "tools/kvcheck/common/key_size.h"
 #include "tools/kvcheck/dump/writers.h"
-#include "tools/kvcheck/key_size.h"
 
 namespace larder::tools {
 namespace {

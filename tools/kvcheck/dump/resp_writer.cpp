@@ -1,8 +1,8 @@
-#include "format/redis/resp_writer.h"
+#include "format/redis/resp/resp_writer.h"
 
 #include <fmt/core.h>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/program.h"
 #include "tools/kvcheck/dump/writers.h"
 

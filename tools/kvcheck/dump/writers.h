@@ -3,10 +3,10 @@
 
 #include <memory>
 
-#include "format/key_stream.h"
-#include "format/redis/rdb_details.h"
+#include "format/keys/key_stream.h"
+#include "format/keys/rdb_details.h"
 #include "tools/common/output.h"
-#include "tools/kvcheck/left_out.h"
+#include "tools/kvcheck/sources/left_out.h"
 
 namespace larder::tools {
 

@@ -5,9 +5,10 @@
 #include <algorithm>
 #include <utility>
 
+#include "engine/commands/command_table.h"
 #include "engine/commands/missing_features.h"
-#include "format/number.h"
-#include "format/text.h"
+#include "format/base/number.h"
+#include "format/base/text.h"
 
 namespace larder::tools {
 namespace {

@@ -4,7 +4,7 @@
 #include <set>
 #include <string>
 
-#include "engine/command_table.h"
+#include "engine/commands/command_table.h"
 
 namespace larder::tools {
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "format/redis/aof_manifest.h"
+#include "format/redis/aof/aof_manifest.h"
 #include "tools/kvcheck/sources/input_file.h"
 
 namespace larder::tools {

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "format/redis/resp_writer.h"
-#include "format/text.h"
-#include "persistence/new_directory.h"
+#include "format/base/text.h"
+#include "format/redis/resp/resp_writer.h"
+#include "persistence/directory/new_directory.h"
 #include "tools/common/output.h"
 #include "tools/kvcheck/sources/aof_commands.h"
 #include "tools/kvcheck/sources/aof_files.h"

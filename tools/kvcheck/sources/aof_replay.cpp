@@ -2,8 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "engine/commands/command_table.h"
 #include "engine/commands/missing_features.h"
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/kvcheck/sources/aof_commands.h"
 
 namespace larder::tools {
@@ -14,7 +15,7 @@ using persistence::system_env;
 AofReplay::AofReplay(engine::Engine& engine, LeftOut& left_out)
     : engine_(engine),
       left_out_(left_out),
-      loader_(engine.keyspace_for_upkeep()),
+      loader_(engine.mutable_keyspace()),
       gate_(recoder_, left_out, [this](const format::Piece& piece) { load_stand_in(piece); }),
       now_ms_(system_env().now_ms()),
       stand_in_(

@@ -2,9 +2,9 @@
 
 #include <string>
 
-#include "engine/execution.h"
-#include "engine/keyspace_loader.h"
-#include "format/recoder.h"
+#include "engine/execution/execution.h"
+#include "engine/keyspace/keyspace_loader.h"
+#include "format/keys/recoder.h"
 #include "tools/kvcheck/sources/source.h"
 
 namespace larder::tools {
@@ -39,7 +39,7 @@ private:
     LeftOut& left_out_;
     engine::KeyspaceLoader loader_;
     format::Recoder recoder_{loader_, {}};
-    Gate gate_;
+    SupportedKeyFilter gate_;
     std::int64_t now_ms_;
     std::string stand_in_;
     bool has_stand_ins_ = false;

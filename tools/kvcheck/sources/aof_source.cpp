@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "format/redis/aof_reader.h"
+#include "format/redis/aof/aof_reader.h"
 #include "tools/kvcheck/sources/aof_commands.h"
 #include "tools/kvcheck/sources/aof_files.h"
 #include "tools/kvcheck/sources/aof_replay.h"

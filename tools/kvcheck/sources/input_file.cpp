@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "persistence/system_error.h"
+#include "persistence/system/system_error.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
 #include "tools/kvcheck/sources/decompression.h"

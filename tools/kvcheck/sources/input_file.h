@@ -5,7 +5,7 @@
 #include <string>
 
 #include "format/redis/input.h"
-#include "tools/kvcheck/scratch_file.h"
+#include "tools/kvcheck/common/scratch_file.h"
 
 namespace larder::tools {
 

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "persistence/repair/repair.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"

@@ -1,10 +1,10 @@
 // Larder's own stores, logs and snapshots.
 #include <fmt/core.h>
 
-#include "format/uniqueness_checker.h"
-#include "persistence/snapshot_reader.h"
-#include "persistence/store_files.h"
-#include "persistence/stray_files.h"
+#include "format/keys/uniqueness_checker.h"
+#include "persistence/directory/store_files.h"
+#include "persistence/directory/stray_files.h"
+#include "persistence/snapshot/snapshot_reader.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
 #include "tools/kvcheck/sources/kinds.h"

@@ -1,13 +1,14 @@
 // Tells the kinds of input apart.
 #include <fmt/format.h>
 
-#include "format/file_header.h"
-#include "format/redis/aof_manifest.h"
-#include "format/redis/aof_reader.h"
-#include "format/redis/rdb.h"
-#include "format/text.h"
-#include "persistence/file_names.h"
-#include "persistence/redis_directory.h"
+#include "engine/commands/command_table.h"
+#include "format/base/text.h"
+#include "format/files/file_header.h"
+#include "format/redis/aof/aof_manifest.h"
+#include "format/redis/aof/aof_reader.h"
+#include "format/redis/rdb/rdb.h"
+#include "persistence/directory/file_names.h"
+#include "persistence/directory/redis_directory.h"
 #include "tools/common/program.h"
 #include "tools/kvcheck/sources/kinds.h"
 

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/output.h"
 #include "tools/kvcheck/sources/kinds.h"
 #include "tools/kvcheck/sources/redis_files.h"

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "format/uniqueness_checker.h"
+#include "format/keys/uniqueness_checker.h"
 #include "tools/common/output.h"
 
 namespace larder::tools {

@@ -3,11 +3,11 @@
 
 #include <string>
 
-#include "format/redis/rdb_reader.h"
-#include "format/redis/salvage.h"
-#include "tools/kvcheck/output_file.h"
-#include "tools/kvcheck/report.h"
+#include "format/redis/rdb/rdb_reader.h"
+#include "format/redis/salvage/salvage.h"
+#include "tools/kvcheck/common/output_file.h"
 #include "tools/kvcheck/sources/input_file.h"
+#include "tools/kvcheck/sources/report.h"
 
 namespace larder::tools {
 

@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "engine/keyspace_stream.h"
-#include "format/redis/aof_reader.h"
-#include "format/text.h"
-#include "persistence/store_files.h"
+#include "engine/keyspace/keyspace_stream.h"
+#include "format/base/text.h"
+#include "format/redis/aof/aof_reader.h"
+#include "persistence/directory/store_files.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
 #include "tools/common/times.h"

@@ -7,10 +7,10 @@
 #include <string>
 #include <vector>
 
-#include "format/key_stream.h"
-#include "persistence/recovery.h"
-#include "tools/kvcheck/left_out.h"
-#include "tools/kvcheck/report.h"
+#include "format/keys/key_stream.h"
+#include "persistence/recovery/recovery.h"
+#include "tools/kvcheck/sources/left_out.h"
+#include "tools/kvcheck/sources/report.h"
 
 namespace larder::tools {
 

@@ -4,8 +4,8 @@
 #include <bit>
 #include <cmath>
 
-#include "format/number.h"
-#include "format/redis/rdb_details.h"
+#include "format/base/number.h"
+#include "format/keys/rdb_details.h"
 
 namespace larder::tools {
 namespace {

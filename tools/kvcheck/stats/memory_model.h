@@ -4,7 +4,7 @@
 
 #include <cstdint>
 
-#include "format/key_stream.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::tools {
 

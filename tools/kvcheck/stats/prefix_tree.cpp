@@ -6,7 +6,7 @@
 #include <set>
 #include <span>
 
-#include "format/text.h"
+#include "format/base/text.h"
 
 namespace larder::tools {
 namespace {

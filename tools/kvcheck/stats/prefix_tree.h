@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "format/bytes.h"
+#include "format/base/bytes.h"
 #include "tools/kvcheck/stats/totals.h"
 
 namespace larder::tools {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "format/text.h"
+#include "format/base/text.h"
 #include "tools/common/output.h"
 #include "tools/common/times.h"
 #include "tools/kvcheck/stats/views.h"

@@ -4,7 +4,7 @@
 #include <span>
 #include <string>
 
-#include "tools/kvcheck/report.h"
+#include "tools/kvcheck/sources/report.h"
 #include "tools/kvcheck/stats/census.h"
 
 namespace larder::tools {

@@ -1,0 +1,133 @@
+#include "engine/changes/snapshot_capture.h"
+
+#include <algorithm>
+#include <tuple>
+
+namespace larder::engine {
+namespace {
+
+// The commit that displaced it is in the log by now, so this must not fail.
+template <typename Pointer>
+void keep(std::vector<Pointer>& kept, Pointer& pointer) noexcept {
+    try {
+        kept.push_back(std::move(pointer));
+    } catch (const std::bad_alloc&) {
+        std::ignore = pointer.release();  // It goes with the heap.
+    }
+}
+
+}  // namespace
+
+SnapshotCapture::SnapshotCapture(Keyspace& keyspace, WriteBarrier& barrier,
+                                 format::KeySink& small_keys, format::KeySink& large_keys,
+                                 std::size_t most_saved_whole)
+    : keyspace_(keyspace),
+      barrier_(barrier),
+      most_saved_whole_(most_saved_whole),
+      small_keys_(small_keys),
+      large_keys_(large_keys) {
+    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+        tables_[db] = &keyspace_.table(db);
+        // A table twice the size is memory that a snapshot should not have to compete with.
+        tables_[db]->defer_growth(true);
+    }
+    keyspace_.flip_mark();
+    barrier_.set_observer(this);
+}
+
+SnapshotCapture::~SnapshotCapture() {
+    barrier_.set_observer(nullptr);
+    for (KeyTable* table : tables_) table->defer_growth(false);
+    collections_.clear();
+    for (EntryPtr& entry : kept_entries_) keyspace_.lazy_free().add(std::move(entry));
+    for (Heap::Ptr<KeyTable>& table : kept_tables_) keyspace_.lazy_free().add(std::move(table));
+}
+
+bool SnapshotCapture::step(std::size_t budget) {
+    // Collections go first, since each change to one costs memory until it has been read.
+    if (!collections_.empty()) {
+        if (!collections_.front().read_some(large_keys_, budget)) {
+            collection_of_.erase(&collections_.front().entry());
+            collections_.pop_front();
+        }
+    } else if (db_ < kDatabaseCount) {
+        walk_table(budget);
+    }
+    return !collections_.empty() || db_ < kDatabaseCount;
+}
+
+void SnapshotCapture::walk_table(std::size_t budget) {
+    constexpr std::size_t kEntriesFetchedAtOnce = 32;
+    for (std::size_t done = 0; done < budget && db_ < kDatabaseCount; ++done) {
+        batch_.clear();
+        do {
+            cursor_ = tables_[db_]->scan(cursor_, [this](Entry& entry) {
+                __builtin_prefetch(&entry);
+                __builtin_prefetch(reinterpret_cast<char*>(&entry) + 64);
+                batch_.push_back(&entry);
+            });
+        } while (cursor_ != 0 && batch_.size() < std::min(budget, kEntriesFetchedAtOnce));
+        for (Entry* entry : batch_) done += save(static_cast<DbIndex>(db_), *entry);
+        if (cursor_ == 0) ++db_;
+    }
+    small_keys_.flush();
+}
+
+// Returns a measure of the work that it took.
+std::size_t SnapshotCapture::save(DbIndex db, Entry& entry) {
+    if (entry.mark() == keyspace_.mark()) return 1;
+    entry.set_mark(keyspace_.mark());
+    using format::Encoding;
+    const Encoding encoding = entry.holds_object() ? entry.encoding() : Encoding::raw;
+    const bool is_one_block = encoding != Encoding::quicklist && encoding != Encoding::hashtable &&
+                              encoding != Encoding::skiplist;
+    const std::size_t work = is_one_block ? 1 : element_count(entry);
+    if (is_one_block || work <= most_saved_whole_) {
+        small_keys_.add(db, entry);
+        return work;
+    }
+    collection_of_[&entry] =
+        &collections_.emplace_back(db, entry, heap_, keyspace_.context().hash_seed);
+    return 1;
+}
+
+void SnapshotCapture::save_before_change(DbIndex db_now, Entry* entry) {
+    if (entry == nullptr || entry->mark() == keyspace_.mark()) return;
+    const auto db_then = std::ranges::find(tables_, &keyspace_.table(db_now)) - tables_.begin();
+    save(static_cast<DbIndex>(db_then), *entry);
+    small_keys_.flush();
+}
+
+void SnapshotCapture::before_change(const Change& change) {
+    if (change.kind == Change::Kind::key_replaced)
+        return save_before_change(change.db, change.old_entry);
+    save_before_change(change.db, change.entry);
+    if (change.kind == Change::Kind::value_moved)
+        return follow_move(*change.entry, *change.partner);
+    if (const auto found = collection_of_.find(change.entry); found != collection_of_.end()) {
+        found->second->before_change(change);
+    }
+}
+
+// At most one of the two holds a value; the other is an empty twin.
+void SnapshotCapture::follow_move(Entry& a, Entry& b) {
+    auto moved = collection_of_.extract(collection_of_.contains(&a) ? &a : &b);
+    if (!moved) return;
+    Entry& destination = moved.key() == &a ? b : a;
+    moved.mapped()->value_moved_to(destination);
+    moved.key() = &destination;
+    collection_of_.insert(std::move(moved));
+}
+
+void SnapshotCapture::offer(EntryPtr& entry) {
+    if (collection_of_.contains(entry.get())) keep(kept_entries_, entry);
+}
+
+void SnapshotCapture::offer(Heap::Ptr<KeyTable>& table) {
+    // A collection that is still being read may have been moved into any table.
+    if (!collections_.empty() || std::ranges::count(tables_, table.get()) > 0) {
+        keep(kept_tables_, table);
+    }
+}
+
+}  // namespace larder::engine

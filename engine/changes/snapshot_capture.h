@@ -1,0 +1,65 @@
+#pragma once
+
+#include <array>
+#include <list>
+#include <unordered_map>
+#include <vector>
+
+#include "engine/changes/collection_capture.h"
+#include "engine/changes/write_barrier.h"
+#include "engine/keyspace/keyspace_stream.h"
+
+namespace larder::engine {
+
+// The keyspace as it was at one moment, as a key stream, while writers go on and without a fork.
+//
+// A walk saves each entry that is not yet saved, and a writer about to change such an entry saves
+// it first. A large collection is not saved on the spot but set aside as a CollectionCapture, so a
+// writer's wait does not grow with it. Those go to a second sink, one after another.
+//
+// Making and destroying it need the keyspace to themselves. Steps may run beside readers. All of
+// these happen between commits. It must be stepped to its end before another is made.
+class SnapshotCapture final : private ChangeObserver {
+public:
+    // A collection of more than `most_saved_whole` elements is large, unless it is compact.
+    SnapshotCapture(Keyspace& keyspace, WriteBarrier& barrier, format::KeySink& small_keys,
+                    format::KeySink& large_keys, std::size_t most_saved_whole);
+    ~SnapshotCapture() override;
+    SnapshotCapture(const SnapshotCapture&) = delete;
+    SnapshotCapture& operator=(const SnapshotCapture&) = delete;
+
+    // Saves about `budget` keys or elements. Returns whether there is more.
+    bool step(std::size_t budget);
+
+private:
+    void before_change(const Change& change) override;
+    void offer(EntryPtr& entry) override;
+    void offer(Heap::Ptr<KeyTable>& table) override;
+
+    std::size_t save(DbIndex db, Entry& entry);
+    void save_before_change(DbIndex db_now, Entry* entry);
+    void follow_move(Entry& a, Entry& b);
+    void walk_table(std::size_t budget);
+
+    Keyspace& keyspace_;
+    WriteBarrier& barrier_;
+    std::size_t most_saved_whole_;
+    PieceWriter small_keys_;
+    PieceWriter large_keys_;
+
+    // The tables as of the cut, which may since have been swapped or flushed.
+    std::array<KeyTable*, kDatabaseCount> tables_{};
+    std::size_t db_ = 0;
+    std::uint64_t cursor_ = 0;
+    std::vector<Entry*> batch_;
+
+    // Gone from the keyspace, but still to be read.
+    std::vector<EntryPtr> kept_entries_;
+    std::vector<Heap::Ptr<KeyTable>> kept_tables_;
+
+    Heap heap_{Heap::Kind::scratch};  // Not the keyspace's, since steps run beside readers.
+    std::list<CollectionCapture> collections_;
+    std::unordered_map<const Entry*, CollectionCapture*> collection_of_;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "engine/keyspace/keyspace.h"
+
+namespace larder::engine {
+
+// One session's WATCH, from its first key until EXEC, DISCARD or UNWATCH.
+struct Watch {
+    bool is_broken = false;
+    // The earliest time at which a watched key was due to expire.
+    Expiry first_expiry;
+    // About how much memory its keys take.
+    std::size_t bytes = 0;
+
+    bool has_seen_change(std::int64_t now_ms) const {
+        return is_broken || (first_expiry && *first_expiry < now_ms);
+    }
+};
+
+// Which watches a change to a key breaks. They are held weakly, so a session ends its watch just
+// by dropping it, without any lock.
+class Watches {
+public:
+    void add(DbIndex db, Bytes key, const std::shared_ptr<Watch>& watch);
+
+    void key_changed(DbIndex db, Bytes key) {
+        if (!by_key_[db].empty()) break_watches(db, key);
+    }
+
+    // Breaks the watches on those keys of the database that `table` holds.
+    void keys_changed(DbIndex db, const Keyspace::Table& table);
+
+private:
+    using Watchers = std::vector<std::weak_ptr<Watch>>;
+
+    void break_watches(DbIndex db, Bytes key);
+    void forget_ended();
+
+    std::array<std::map<std::string, Watchers, std::less<>>, kDatabaseCount> by_key_;
+    std::size_t adds_until_sweep_ = 0;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,128 @@
+#include "engine/changes/write_barrier.h"
+
+#include <tuple>
+
+#include "engine/types/long_string.h"
+
+namespace larder::engine {
+
+void WriteBarrier::record(const Change& change) {
+    if (observer_ != nullptr) observer_->before_change(change);
+    undo_.push(change);
+    ++change_count_;
+}
+
+void WriteBarrier::record(const KeyRef& key, const Change& change) {
+    record(change);
+    watches_.key_changed(key.db(), key.name());
+}
+
+void WriteBarrier::replace(KeyRef& key, EntryPtr entry) {
+    Entry* old_entry = key.entry_;
+    record(key, {.kind = Change::Kind::key_replaced,
+                 .db = key.db(),
+                 .entry = entry.get(),
+                 .old_entry = old_entry});
+    key.entry_ = entry.get();
+    if (entry) entry->set_mark(keyspace_.mark());
+    if (collects_arrivals_ && entry && entry->type() != format::Type::string) {
+        arrivals_.push_back({key.db(), std::string(key.name())});
+    }
+    // The undo log has taken over the old entry.
+    Keyspace::Table& table = keyspace_.table(key.db());
+    if (old_entry == nullptr) {
+        table.insert(std::move(entry), key.hash_);
+    } else if (entry) {
+        std::ignore = table.replace(old_entry, std::move(entry), key.hash_).release();
+    } else {
+        std::ignore = table.remove(old_entry, key.hash_).release();
+    }
+}
+
+void WriteBarrier::put(KeyRef& key, EntryPtr entry, EventName event) {
+    replace(key, std::move(entry));
+    raise(key, event);
+}
+
+void WriteBarrier::remove(KeyRef& key, EventName event) { put(key, nullptr, event); }
+
+void WriteBarrier::expire(KeyRef& key) {
+    remove(key, "expired");
+    ++expired_count_;
+}
+
+void WriteBarrier::set_expiry(KeyRef& key, Expiry expiry, EventName event) {
+    Entry& entry = *key.entry_;
+    if (entry.has_room_for_expiry()) {
+        record(key, {.kind = Change::Kind::expiry_changed,
+                     .db = key.db(),
+                     .entry = &entry,
+                     .old_expiry = entry.expiry()});
+        keyspace_.table(key.db()).set_expiry(entry, expiry);
+    } else {
+        replace(key, Entry::make_string(keyspace_.heap(), key.name(), entry.string(), expiry));
+    }
+    raise(key, event);
+}
+
+void WriteBarrier::move(KeyRef& from, EventName from_event, KeyRef& to, EventName to_event) {
+    replace(to, from.entry_->make_move_target(keyspace_.heap(), to.name()));
+    if (from.entry_->holds_object()) {
+        record({.kind = Change::Kind::value_moved,
+                .db = from.db(),
+                .entry = from.entry_,
+                .partner = to.entry_});
+        Entry::swap_values(*from.entry_, *to.entry_);
+    }
+    remove(from, from_event);
+    raise(to, to_event);
+}
+
+void WriteBarrier::write_string(KeyRef& key, std::size_t offset, Bytes bytes) {
+    Heap& heap = keyspace_.heap();
+    const Bytes old = key.entry_ == nullptr ? Bytes() : key.entry_->string();
+    if (key.entry_ != nullptr && key.entry_->holds_object()) {
+        record(key, {.kind = Change::Kind::string_written,
+                     .db = key.db(),
+                     .entry = key.entry_,
+                     .index = offset,
+                     .old_size = old.size(),
+                     .old_value = old.substr(std::min(offset, old.size()), bytes.size())});
+        return key.entry_->as<LongString>().write(offset, bytes);
+    }
+    const Expiry expiry = key.entry_ == nullptr ? Expiry() : key.entry_->expiry();
+    LongString value(heap, old);
+    value.write(offset, bytes);
+    replace(key, value.size() > Entry::kLongestShortString
+                     ? Entry::make(heap, key.name(), std::move(value), expiry)
+                     : Entry::make_string(heap, key.name(), value.view(), expiry));
+}
+
+void WriteBarrier::swap(DbIndex a, DbIndex b) {
+    if (a == b || keyspace_.table(a).size() + keyspace_.table(b).size() == 0) return;
+    record({.kind = Change::Kind::tables_swapped, .db = a, .index = b});
+    keyspace_.swap_tables(a, b);
+    for (const DbIndex db : {a, b}) {
+        watches_.keys_changed(db, keyspace_.table(a));
+        watches_.keys_changed(db, keyspace_.table(b));
+        if (collects_arrivals_) arrivals_.push_back({db, std::nullopt});
+    }
+}
+
+void WriteBarrier::flush(DbIndex db) {
+    Keyspace::Table& table = keyspace_.table(db);
+    if (table.size() == 0) return;
+    auto empty = keyspace_.make_table();
+    record({.kind = Change::Kind::table_flushed, .db = db, .old_table = &table});
+    watches_.keys_changed(db, table);
+    std::ignore = keyspace_.exchange_table(db, std::move(empty)).release();
+}
+
+void WriteBarrier::roll_back_to(const Savepoint& savepoint) {
+    undo_.undo_to(savepoint.undo_size, observer_);
+    events_.resize(savepoint.event_count);
+    change_count_ = savepoint.change_count;
+    expired_count_ = savepoint.expired_count;
+}
+
+}  // namespace larder::engine

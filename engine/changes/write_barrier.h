@@ -1,0 +1,141 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "engine/changes/change.h"
+#include "engine/changes/undo_log.h"
+#include "engine/changes/watches.h"
+#include "engine/keyspace/keyspace.h"
+
+namespace larder::engine {
+
+// The name of one of Redis's keyspace events, such as "sadd". Always a literal.
+using EventName = const char*;
+
+struct Event {
+    EventName name;
+    DbIndex db;
+    std::string key;
+};
+
+struct Arrival {
+    DbIndex db;
+    std::optional<std::string> key;  // Nothing if the whole database is new.
+};
+
+// A key that has been looked up. It gives only read access; changes go through the barrier, which
+// keeps this KeyRef, but no other for the same key, up to date.
+class KeyRef {
+public:
+    KeyRef(const Keyspace& keyspace, DbIndex db, Bytes name)
+        : name_(name),
+          hash_(keyspace.table(db).hash(name)),
+          entry_(keyspace.table(db).find(name, hash_)),
+          db_(db) {}
+
+    DbIndex db() const { return db_; }
+    Bytes name() const { return name_; }
+    // Null if the key does not exist.
+    const Entry* entry() const { return entry_; }
+
+    // For a reader that may not delete an expired key.
+    void treat_as_missing() { entry_ = nullptr; }
+
+private:
+    friend class WriteBarrier;
+
+    Bytes name_;
+    std::uint64_t hash_;
+    Entry* entry_;
+    DbIndex db_;
+};
+
+template <typename T>
+class Editor;
+
+// The one way to change the keyspace: whole keys through the methods here, elements through the
+// editors. Each change is first shown to the observer, recorded for undo, and counted; it breaks
+// watches on its key and queues an event. So no command can forget any of those.
+class WriteBarrier {
+public:
+    struct Savepoint {
+        std::size_t undo_size;
+        std::size_t event_count;
+        std::uint64_t change_count;
+        std::uint64_t expired_count;
+    };
+
+    explicit WriteBarrier(Keyspace& keyspace) : keyspace_(keyspace), undo_(keyspace) {}
+
+    const ValueContext& context() const { return keyspace_.context(); }
+    Watches& watches() { return watches_; }
+
+    // Gives the key a new value, whatever it held.
+    void put(KeyRef& key, EntryPtr entry, EventName event);
+    // These three take a key that exists.
+    void remove(KeyRef& key, EventName event);
+    void expire(KeyRef& key);
+    void set_expiry(KeyRef& key, Expiry expiry, EventName event);
+    // Gives `to` the value and expiry of `from`, which exists, and removes that. Nothing is copied.
+    void move(KeyRef& from, EventName from_event, KeyRef& to, EventName to_event);
+    // Writes over part of a string, creating it and padding it with zeros if need be. The key must
+    // be missing or a string, and `bytes` must not point into it.
+    void write_string(KeyRef& key, std::size_t offset, Bytes bytes);
+    void flush(DbIndex db);
+    void swap(DbIndex a, DbIndex b);
+
+    // Queues one more event for a change already made.
+    void raise(const KeyRef& key, EventName event) {
+        if (collects_events_) events_.push_back({event, key.db(), std::string(key.name())});
+    }
+
+    // Every change can be taken back until commit().
+    Savepoint savepoint() const {
+        return {undo_.size(), events_.size(), change_count_, expired_count_};
+    }
+    void roll_back_to(const Savepoint& savepoint);
+    std::size_t undo_bytes() const { return undo_.bytes_held(); }
+    void commit() { undo_.clear(observer_); }
+
+    std::uint64_t change_count() const { return change_count_; }
+    // How many of those were keys expiring.
+    std::uint64_t expired_count() const { return expired_count_; }
+
+    // Null for none.
+    void set_observer(ChangeObserver* observer) { observer_ = observer; }
+
+    // Events are queued only once asked for. Take them after commit().
+    void collect_events(bool collect) { collects_events_ = collect; }
+    std::vector<Event> take_events() { return std::exchange(events_, {}); }
+
+    // Likewise the keys that have come to hold a collection, for the commands that wait
+    // on one. Take them after each commit's work; some may have gone again.
+    void collect_arrivals(bool collect) { collects_arrivals_ = collect; }
+    std::vector<Arrival> take_arrivals() { return std::exchange(arrivals_, {}); }
+
+private:
+    template <typename T>
+    friend class Editor;
+
+    static Entry* mutable_entry(const KeyRef& key) { return key.entry_; }
+
+    void replace(KeyRef& key, EntryPtr entry);
+    // Call just before making the change.
+    void record(const KeyRef& key, const Change& change);
+    void record(const Change& change);
+
+    Keyspace& keyspace_;
+    UndoLog undo_;
+    Watches watches_;
+    ChangeObserver* observer_ = nullptr;
+    std::vector<Event> events_;
+    std::vector<Arrival> arrivals_;
+    bool collects_events_ = false;
+    bool collects_arrivals_ = false;
+    std::uint64_t change_count_ = 0;
+    std::uint64_t expired_count_ = 0;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,137 @@
+#include "engine/commands/command_table.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "engine/commands/families.h"
+#include "engine/commands/missing_features.h"
+#include "engine/execution/errors.h"
+#include "format/base/text.h"
+
+namespace larder::engine {
+namespace {
+
+// Open addressing over the names, without regard to letter case.
+class CommandIndex {
+public:
+    CommandIndex() {
+        for (const CommandFamily& family : kCommandFamilies) {
+            std::ranges::copy(family.commands(), std::back_inserter(commands_));
+        }
+        for (const Command& command : commands_) slots_[slot_of(command.name)] = &command;
+    }
+
+    std::span<const Command> all() const { return commands_; }
+    const Command* find(Bytes name) const {
+        return name.size() > kLongestName ? nullptr : slots_[slot_of(name)];
+    }
+
+private:
+    static constexpr std::size_t kLongestName = 32;
+    static constexpr std::size_t kSlots = 1024;
+
+    std::size_t slot_of(Bytes name) const {
+        std::size_t slot = 0;
+        for (const char c : name) slot = slot * 33 + static_cast<std::size_t>(c & 0x1F);
+        for (slot %= kSlots; slots_[slot] != nullptr; slot = (slot + 1) % kSlots) {
+            if (format::is_word(name, slots_[slot]->name)) break;
+        }
+        return slot;
+    }
+
+    std::vector<Command> commands_;
+    std::array<const Command*, kSlots> slots_{};
+};
+
+const CommandIndex& index() {
+    // Never destroyed, so that a Database with static lifetime works to the end.
+    static const auto* const the_index = new CommandIndex;
+    return *the_index;
+}
+
+Error unknown_command(Words words) {
+    if (const MissingFeature* feature = missing_feature_of(words[0])) {
+        return {ErrorCode::unsupported, fmt::format("ERR '{}' is not supported: Larder has no {}",
+                                                    echo(words[0]), feature->name)};
+    }
+    std::string arguments;
+    for (const Bytes word : words.subspan(1)) {
+        if (arguments.size() >= kLongestEcho) break;
+        arguments += fmt::format("'{}' ", echo(word, kLongestEcho - arguments.size()));
+    }
+    return bad_argument(fmt::format("unknown command '{}', with args beginning with: {}",
+                                    echo(words[0]), arguments));
+}
+
+const Command& resolve_subcommand(const Command& parent, Bytes name) {
+    const Command* command =
+        index().find(fmt::format("{}|{}", parent.name, name.substr(0, kLongestEcho)));
+    if (command != nullptr) return *command;
+    throw bad_argument(
+        fmt::format("unknown subcommand '{}'. Try {} HELP.", echo(name), parent.name));
+}
+
+}  // namespace
+
+std::span<const Command> all_commands() { return index().all(); }
+
+Bytes family_of(const Command& command) {
+    return std::ranges::find_if(kCommandFamilies,
+                                [&](const CommandFamily& family) {
+                                    return std::ranges::count(family.commands(), command.name,
+                                                              &Command::name) > 0;
+                                })
+        ->name;
+}
+
+const Command* find_command(Bytes name) {
+    const Command* command = index().find(name);
+    return command != nullptr && name.find('|') == Bytes::npos ? command : nullptr;
+}
+
+const Command* find_command_or_subcommand(Bytes name) { return index().find(name); }
+
+std::string usage_of(const Command& command) {
+    std::string usage(command.name);
+    std::ranges::replace(usage, '|', ' ');
+    return command.syntax.empty() ? usage : fmt::format("{} {}", usage, command.syntax);
+}
+
+const Command& resolve_command(Words words) {
+    if (words.empty()) throw bad_argument("empty command");
+    const Command* command = find_command(words[0]);
+    if (command == nullptr) throw unknown_command(words);
+    if (command->has(kParent) && words.size() > 1) {
+        command = &resolve_subcommand(*command, words[1]);
+    }
+    if (command->arity > 0 ? std::cmp_not_equal(words.size(), command->arity)
+                           : std::cmp_less(words.size(), -command->arity)) {
+        throw wrong_arity(command->name);
+    }
+    for (const Bytes word : words) {
+        if (word.size() > kMaxValueSize) throw value_too_large();
+    }
+    return *command;
+}
+
+const Command* resolve_for(Session& session, Words words, ReplySink& reply) {
+    try {
+        return &resolve_command(words);
+    } catch (const Error& error) {
+        if (!words.empty() && format::is_word(words[0], "EXEC")) {
+            session.end_transaction();
+            const Bytes reason = Bytes(error.what()).substr(Bytes("ERR ").size());
+            reply.error({error.code(),
+                         fmt::format("EXECABORT Transaction discarded because of: {}", reason)});
+        } else {
+            session.abort_transaction();
+            reply.error(error);
+        }
+        return nullptr;
+    }
+}
+
+}  // namespace larder::engine

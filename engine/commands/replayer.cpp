@@ -1,0 +1,83 @@
+#include "engine/commands/replayer.h"
+
+#include <fmt/core.h>
+
+#include "engine/commands/command_table.h"
+#include "engine/types/hash.h"
+#include "engine/types/set.h"
+#include "engine/types/sorted_set.h"
+#include "format/base/text.h"
+
+namespace larder::engine {
+
+void Replayer::replay(const format::LogRecord& record) {
+    if (engine_ == nullptr) return replay_commands(record);
+    const WriteBarrier::Savepoint start = engine_->barrier().savepoint();
+    try {
+        replay_commands(record);
+    } catch (const std::runtime_error&) {
+        engine_->barrier().roll_back_to(start);
+        throw;
+    }
+    engine_->barrier().commit();
+}
+
+void Replayer::prefetch(const format::LogRecord& record) const {
+    if (engine_ == nullptr || record.is_mark()) return;
+    format::ByteReader words(record.commands);
+    const std::uint64_t count = words.varint();
+    if (count < 2) return;
+    const Bytes name = words.sized();
+    const Bytes key = words.sized();
+    const KeyTable& table = engine_->keyspace().table(record.db);
+    const std::uint64_t hash = table.hash(key);
+    // A command on one element is most often on a large collection, whose key is at hand.
+    const bool is_on_element =
+        count == 3 ? name == "SADD" || name == "SREM" || name == "HDEL" || name == "ZREM"
+                   : count == 4 && (name == "HSET" || name == "ZADD");
+    if (!is_on_element) return table.prefetch(hash);
+    const Entry* entry = table.find(key, hash);
+    if (entry == nullptr) return;
+    if (name == "ZADD") words.sized();
+    if (entry->type() == format::Type::set) entry->as<Set>().prefetch(words.sized());
+    if (entry->type() == format::Type::hash) entry->as<Hash>().prefetch(words.sized());
+    if (entry->type() == format::Type::zset) entry->as<SortedSet>().prefetch(words.sized());
+}
+
+void Replayer::replay_commands(const format::LogRecord& record) {
+    record_time_ms_ = record.time_ms;
+    Session session;
+    session.db = record.db;
+    for (format::ByteReader commands(record.commands); !commands.empty();) {
+        format::read_command(commands, words_);
+        replay_command(session, record.seq);
+    }
+}
+
+void Replayer::replay_command(Session& session, std::uint64_t seq) {
+    const Command* command = nullptr;
+    bool succeeded = false;
+    try {
+        command = &resolve_command(words_);
+        if (!command->has(kLogged))
+            throw format::Malformed(fmt::format("a log never holds {}", command->name));
+        DiscardingSink reply;
+        if (engine_ != nullptr)
+            Execution(*engine_, *this, Execution::Mode::replay)
+                .run(session, *command, words_, reply);
+        succeeded = true;
+    } catch (const Error& error) {
+        const std::string name = format::quoted_briefly(words_[0]);
+        if (find_command(words_[0]) == nullptr) {
+            throw format::Unsupported(
+                fmt::format("record {} holds {}, which this release lacks", seq, name));
+        }
+        if (command == nullptr || !is_partial_) {
+            throw format::Malformed(fmt::format("record {} cannot be replayed: {} fails with {}",
+                                                seq, name, format::quoted_briefly(error.what())));
+        }
+    }
+    if (observer_) observer_(session.db, *command, words_, succeeded);
+}
+
+}  // namespace larder::engine

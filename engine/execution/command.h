@@ -1,0 +1,77 @@
+// One row of the command table.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "format/base/bytes.h"
+
+namespace larder::engine {
+
+class Call;
+
+using CommandFlags = std::uint16_t;
+
+// Changes nothing, so it runs in parallel with other reads.
+inline constexpr CommandFlags kRead = 0;
+// Needs the keyspace to itself.
+inline constexpr CommandFlags kExclusive = 1 << 0;
+// May change data. The handler must say what to log, with Call::log_as.
+inline constexpr CommandFlags kWrite = 1 << 1 | kExclusive;
+// May stand in a log. Unless the handler says otherwise, it is logged as it was given, so its
+// effect must not depend on the clock, on chance, or on the order of a hash table.
+inline constexpr CommandFlags kLogged = 1 << 2;
+inline constexpr CommandFlags kLoggedWrite = kWrite | kLogged;
+// Runs at once inside MULTI, rather than being queued.
+inline constexpr CommandFlags kNeverQueued = 1 << 3;
+// Outside a transaction, it runs with no lock held and takes its own.
+inline constexpr CommandFlags kUnlocked = 1 << 4;
+// Refused inside a transaction.
+inline constexpr CommandFlags kAlone = 1 << 10;
+
+// May need more memory, so the memory ceiling applies.
+inline constexpr CommandFlags kGrows = 1 << 5;
+inline constexpr CommandFlags kGrowingWrite = kLoggedWrite | kGrows;
+// Only takes data away, so a full disk still takes it. So does any command that logs a DEL.
+inline constexpr CommandFlags kDeletes = 1 << 12;
+inline constexpr CommandFlags kDeletingWrite = kLoggedWrite | kDeletes;
+// Empties whole databases, so a full disk takes it even after refusing other deletions.
+inline constexpr CommandFlags kFlushes = 1 << 11;
+// May wait for a key to be filled. It logs the plain pop that it comes to.
+inline constexpr CommandFlags kBlocks = 1 << 6 | kWrite;
+// Changes something other than data, such as the session, which no rollback would restore.
+inline constexpr CommandFlags kStateful = 1 << 7;
+// Its next word names a subcommand.
+inline constexpr CommandFlags kParent = 1 << 8;
+// larder-server takes it before a password has been given.
+inline constexpr CommandFlags kBeforeAuth = 1 << 9;
+
+// Which words are keys, counting the command's name as word 0.
+struct KeyPositions {
+    int first = 0;  // 0 for none.
+    int last = 0;   // Negative counts from the end.
+    int step = 1;
+    int count_at = 0;  // If not 0, this word says how many more keys follow it.
+};
+
+inline constexpr KeyPositions kNoKeys{};
+inline constexpr KeyPositions kOneKey{1, 1};
+inline constexpr KeyPositions kTwoKeys{1, 2};
+inline constexpr KeyPositions kAllKeys{1, -1};
+
+struct Command {
+    // In upper case. A subcommand is "OBJECT|ENCODING". A parent needs no handler.
+    Bytes name;
+    // The number of words, with the name. Negative means at least that many.
+    int arity;
+    CommandFlags flags;
+    KeyPositions keys;
+    void (*handler)(Call&);
+    Bytes syntax;
+
+    bool has(CommandFlags wanted) const { return (flags & wanted) == wanted; }
+};
+
+std::vector<Bytes> keys_of(const Command& command, Words words);
+
+}  // namespace larder::engine

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "engine/changes/effects.h"
+#include "engine/changes/write_barrier.h"
+#include "engine/keyspace/keyspace.h"
+#include "format/base/random.h"
+
+namespace larder::engine {
+
+// The state that commands run against. It has no lock of its own: see Execution::Mode.
+class Engine {
+public:
+    // The seed decides table order and every random draw.
+    Engine(const EncodingLimits& limits, std::uint64_t seed)
+        : keyspace_(limits, Random(seed)()), barrier_(keyspace_), draws_(~seed) {}
+
+    const Keyspace& keyspace() const { return keyspace_; }
+    // For loading, and for work that changes no data.
+    Keyspace& mutable_keyspace() { return keyspace_; }
+
+    WriteBarrier& barrier() { return barrier_; }
+    Effects& effects() { return effects_; }
+
+    // In bytes; 0 for none.
+    std::size_t memory_ceiling() const { return memory_ceiling_; }
+    void set_memory_ceiling(std::size_t bytes) { memory_ceiling_ = bytes; }
+
+    // Safe from any thread.
+    Random make_random() { return Random(Random(draws_++)()); }
+
+private:
+    Keyspace keyspace_;
+    WriteBarrier barrier_;
+    Effects effects_;
+    std::size_t memory_ceiling_ = 0;
+    std::atomic<std::uint64_t> draws_;
+};
+
+}  // namespace larder::engine

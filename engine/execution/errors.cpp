@@ -1,0 +1,48 @@
+#include "engine/execution/errors.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "format/base/text.h"
+
+namespace larder::engine {
+
+Error bad_argument(Bytes message) {
+    return {ErrorCode::bad_argument, fmt::format("ERR {}", message)};
+}
+
+Error syntax_error() { return bad_argument("syntax error"); }
+
+Error wrong_type() {
+    return {ErrorCode::wrong_type,
+            "WRONGTYPE Operation against a key holding the wrong kind of value"};
+}
+
+Error wrong_arity(Bytes command) {
+    return bad_argument(
+        fmt::format("wrong number of arguments for '{}' command", format::ascii_lower(command)));
+}
+
+Error not_in_transaction() { return bad_argument("Command not allowed inside a transaction"); }
+
+Error reply_too_large() {
+    return {ErrorCode::limit, "ERR the reply would be larger than 2 GiB, or than memory allows"};
+}
+
+Error value_too_large() {
+    return {ErrorCode::limit, "ERR string exceeds maximum allowed size (proto-max-bulk-len)"};
+}
+
+Error commit_too_large() {
+    return {ErrorCode::limit, "ERR a command or transaction may not be larger than 2 GiB"};
+}
+
+std::string echo(Bytes word, std::size_t limit) {
+    std::string text(word.substr(0, std::min(limit, word.find('\0'))));
+    std::ranges::replace_if(
+        text, [](char c) { return c == '\r' || c == '\n'; }, ' ');
+    return text;
+}
+
+}  // namespace larder::engine

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+
+#include "larder/error.h"
+#include "larder/options.h"
+#include "larder/statistics.h"
+
+namespace larder::engine {
+
+// What the commands about the store as a whole need from it.
+class StoreControl {
+public:
+    virtual ~StoreControl() = default;
+
+    // Call these three with no lock held.
+    virtual void snapshot() = 0;
+    virtual void compact() = 0;
+    // Returns false if one is already running.
+    virtual bool start_snapshot() = 0;
+    // Call the rest with the keyspace locked.
+    virtual void schedule_snapshot() = 0;
+    virtual Statistics locked_statistics() = 0;
+    virtual SyncMode sync_mode() const = 0;
+    virtual void set_sync_mode(SyncMode mode) = 0;
+};
+
+// What commands need from the world outside the engine.
+class Host {
+public:
+    virtual ~Host() = default;
+
+    virtual std::int64_t now_ms() = 0;
+    // Why writes are refused, or null if they are not.
+    virtual const Error* write_refusal() = 0;
+
+    // Null if the engine runs alone, as in a replay.
+    virtual StoreControl* control() { return nullptr; }
+};
+
+}  // namespace larder::engine

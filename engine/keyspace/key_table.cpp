@@ -1,0 +1,47 @@
+#include "engine/keyspace/key_table.h"
+
+#include <algorithm>
+#include <limits>
+
+namespace larder::engine {
+namespace {
+
+constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
+
+}  // namespace
+
+KeyTable::KeyTable(Heap& heap, std::uint64_t seed) : Dict(heap, seed) { earliest_.fill(kNever); }
+
+void KeyTable::set_expiry(Entry& entry, Expiry expiry) {
+    note_removed(entry.expiry());
+    note_added(expiry, hash(entry.key()));
+    entry.set_expiry(expiry);
+}
+
+bool KeyTable::may_hold_expired(std::int64_t now_ms) const {
+    return expiring_count_ > 0 && (cursor_ || std::ranges::min(earliest_) < now_ms);
+}
+
+void KeyTable::find_expired(std::int64_t now_ms, std::size_t budget, std::vector<Bytes>& expired) {
+    // A slice is the keys whose hashes share their low bits, and a scan visits those together.
+    for (std::size_t work = 0, passed_over = 0; work < budget && passed_over < kSlices;) {
+        if (!cursor_) {
+            slice_ = (slice_ + 1) % kSlices;
+            ++passed_over;
+            if (earliest_[slice_] >= now_ms) continue;
+            earliest_[slice_] = kNever;
+            cursor_ = slice_;
+        }
+        const std::uint64_t next = scan(*cursor_, [&](const Entry& entry) {
+            ++work;
+            const Expiry expiry = entry.expiry();
+            if (!expiry) return;
+            const std::uint64_t key_hash = hash(entry.key());
+            if (key_hash % kSlices != slice_) return;
+            *expiry < now_ms ? expired.push_back(entry.key()) : lower_bound(*expiry, key_hash);
+        });
+        cursor_ = next != 0 && next % kSlices == slice_ ? std::optional(next) : std::nullopt;
+    }
+}
+
+}  // namespace larder::engine

@@ -1,0 +1,129 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <future>
+#include <memory>
+#include <new>
+#include <unordered_map>
+#include <utility>
+
+#include "engine/memory/arena.h"
+
+namespace larder::engine {
+
+// The memory of one keyspace. Small blocks are cut from pages of one size each, so a block has no
+// header, and large data sets sit in huge pages, which spares most page faults and TLB misses.
+// Destroying the Heap frees everything in it at once. It is not thread-safe.
+//
+// A block is aligned to 8 bytes, and to 64 if its size is a power of two from 64 up.
+class Heap {
+public:
+    enum class Kind : std::uint8_t {
+        pooled,
+        // For one command's working copies, which must all be freed. It is free to set up, and
+        // passes each request on to the system's allocator.
+        scratch,
+    };
+
+    explicit Heap(Kind kind = Kind::pooled) : kind_(kind) {}
+    ~Heap();
+    Heap(const Heap&) = delete;
+    Heap& operator=(const Heap&) = delete;
+
+    // These throw std::bad_alloc. The second costs no more for a huge block than for a small one.
+    void* allocate(std::size_t size);
+    void* allocate_zeroed(std::size_t size);
+
+    // `size` is the size asked for, or anything up to its usable_size().
+    void free(void* block, std::size_t size) noexcept;
+
+    static std::size_t usable_size(std::size_t size);
+
+    // Gives the start of a huge block back to the system, so that freeing it later is quick.
+    // Call it as the part that is no longer needed grows from `old_prefix` to `new_prefix` bytes.
+    static void release_prefix(void* block, std::size_t old_prefix, std::size_t new_prefix);
+
+    // The bytes in live blocks.
+    std::size_t used() const { return used_; }
+    // Less the blocks that are mapped on their own.
+    std::size_t used_by_small_blocks() const { return used_ - mapped_; }
+    std::size_t pages_in_use() const;
+    // The most that used() has been since the last reset, to within a page.
+    std::size_t peak() const { return peak_; }
+    void reset_peak() { peak_ = used_; }
+
+    template <typename T>
+    struct Deleter {
+        Heap* heap = nullptr;
+
+        void operator()(T* object) const {
+            std::destroy_at(object);
+            heap->free(object, sizeof(T));
+        }
+    };
+
+    template <typename T>
+    using Ptr = std::unique_ptr<T, Deleter<T>>;
+
+    template <typename T, typename... Arguments>
+    Ptr<T> make(Arguments&&... arguments) {
+        void* block = allocate(sizeof(T));
+        try {
+            return Ptr<T>(new (block) T(std::forward<Arguments>(arguments)...), {this});
+        } catch (...) {
+            free(block, sizeof(T));
+            throw;
+        }
+    }
+
+private:
+    struct Page;
+    struct Segment;
+    struct SegmentReleaser {
+        Arena* arena;  // Null for the system's allocator.
+
+        void operator()(Segment* segment) const;
+    };
+    using SegmentPtr = std::unique_ptr<Segment, SegmentReleaser>;
+
+    class PageList {
+    public:
+        Page* front() const { return front_; }
+        void push(Page* page);
+        void remove(Page* page);
+
+    private:
+        Page* front_ = nullptr;
+    };
+
+    static constexpr std::size_t kSizeClassCount = 72;
+
+    bool is_in_page(std::size_t size) const;
+    Page* start_page(std::size_t size_class);
+    void retire_page(Page* page) noexcept;
+    SegmentPtr make_segment();
+    void prepare_next_segment();
+    void add_segment();
+    void* allocate_alone(std::size_t size);
+    void free_alone(void* block, std::size_t size) noexcept;
+    Arena& arena_for(std::size_t size);
+
+    Kind kind_;
+    Arena whole_huge_pages_{true};
+    Arena large_blocks_{true};
+    Arena medium_blocks_{false};
+    std::array<PageList, kSizeClassCount> pages_with_room_{};
+    PageList free_pages_;
+    std::size_t free_page_count_ = 0;
+    std::unordered_map<Segment*, SegmentPtr> segments_;
+    SegmentPtr next_segment_;
+    std::future<void> next_segment_touched_;
+    std::unordered_map<void*, std::size_t> blocks_alone_;
+    std::size_t used_ = 0;
+    std::size_t mapped_ = 0;
+    std::size_t peak_ = 0;
+};
+
+}  // namespace larder::engine

@@ -1,0 +1,123 @@
+// Little-endian integers and varints, and a reader that never leaves its input.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <optional>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+namespace larder {
+
+// Arbitrary bytes, owned by someone else.
+using Bytes = std::string_view;
+// A command's name, then its arguments.
+using Words = std::span<const Bytes>;
+
+}  // namespace larder
+
+namespace larder::format {
+
+static_assert(std::endian::native == std::endian::little, "Larder needs a little-endian machine");
+
+// The catcher knows which file it was reading, and unless the thrower says, which offset.
+class FormatError : public std::runtime_error {
+public:
+    explicit FormatError(const std::string& message, std::optional<std::uint64_t> offset = {})
+        : std::runtime_error(message), offset_(offset) {}
+
+    std::optional<std::uint64_t> offset() const { return offset_; }
+
+private:
+    std::optional<std::uint64_t> offset_;
+};
+
+// Bytes that break the rules of their format.
+class Malformed : public FormatError {
+public:
+    using FormatError::FormatError;
+};
+
+// Sound bytes that this release cannot use, as when a later one wrote them.
+class Unsupported : public FormatError {
+public:
+    using FormatError::FormatError;
+};
+
+template <typename T>
+T load(const char* from) {
+    T value;
+    std::memcpy(&value, from, sizeof value);
+    return value;
+}
+
+template <typename T>
+void store(char* to, T value) {
+    std::memcpy(to, &value, sizeof value);
+}
+
+// Unlike memcpy, accepts the null pointer of an empty view. Returns the end of the copy.
+inline char* copy_bytes(char* to, Bytes from) { return to + from.copy(to, from.size()); }
+
+template <typename T>
+void append(std::string& out, T value) {
+    const auto bytes = std::bit_cast<std::array<char, sizeof value>>(value);
+    out.append(bytes.data(), bytes.size());
+}
+
+// Seven bits a byte, lowest first. The top bit says that another byte follows.
+inline void append_varint(std::string& out, std::uint64_t value) {
+    for (; value >= 0x80; value >>= 7) out.push_back(static_cast<char>(value | 0x80));
+    out.push_back(static_cast<char>(value));
+}
+
+inline void append_sized(std::string& out, Bytes bytes) {
+    append_varint(out, bytes.size());
+    out.append(bytes);
+}
+
+class ByteReader {
+public:
+    explicit ByteReader(Bytes input) : rest_(input) {}
+
+    bool empty() const { return rest_.empty(); }
+    Bytes rest() const { return rest_; }
+
+    Bytes take(std::uint64_t size) {
+        if (size > rest_.size()) throw Malformed("a length runs past the end of its data");
+        const Bytes taken(rest_.data(), size);
+        rest_.remove_prefix(size);
+        return taken;
+    }
+
+    template <typename T>
+    T fixed() {
+        return load<T>(take(sizeof(T)).data());
+    }
+
+    std::uint64_t varint() {
+        std::uint64_t value = 0;
+        for (unsigned shift = 0;; shift += 7) {
+            const std::uint64_t byte = fixed<std::uint8_t>();
+            if (shift == 63 && byte > 1) throw Malformed("a number is wider than 64 bits");
+            value |= (byte & 0x7F) << shift;
+            if (byte < 0x80) return value;
+        }
+    }
+
+    Bytes sized() { return take(varint()); }
+
+    void expect_end() const {
+        if (!empty()) throw Malformed("there are bytes left over after the last field");
+    }
+
+private:
+    Bytes rest_;
+};
+
+}  // namespace larder::format

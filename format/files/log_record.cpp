@@ -1,0 +1,43 @@
+#include "format/files/log_record.h"
+
+namespace larder::format {
+
+void append_record(std::string& out, const LogRecord& record, FramePlace place) {
+    const std::size_t start = out.size();
+    open_frame(out);
+    append_varint(out, record.seq);
+    append_varint(out, static_cast<std::uint64_t>(record.time_ms));
+    append_varint(out, place.offset - record.synced_length);
+    append(out, record.db);
+    out.append(record.commands);
+    seal_frame(std::span(out).subspan(start), place);
+}
+
+LogRecord decode_record(Bytes body, std::uint64_t offset) {
+    ByteReader reader(body);
+    LogRecord record;
+    record.seq = reader.varint();
+    record.time_ms = static_cast<std::int64_t>(reader.varint());
+    const std::uint64_t unsynced = reader.varint();
+    if (unsynced > offset) throw Malformed("the record's synced length is negative");
+    record.synced_length = offset - unsynced;
+    record.db = reader.fixed<DbIndex>();
+    if (record.db >= kDatabaseCount) throw Malformed("the record's database does not exist");
+    record.commands = reader.rest();
+    return record;
+}
+
+void append_command(std::string& out, Bytes name, Words arguments) {
+    append_varint(out, 1 + arguments.size());
+    append_sized(out, name);
+    for (const Bytes argument : arguments) append_sized(out, argument);
+}
+
+void read_command(ByteReader& commands, std::vector<Bytes>& words) {
+    const std::uint64_t count = commands.varint();
+    if (count == 0) throw Malformed("the record holds a command without a name");
+    words.clear();
+    while (words.size() < count) words.push_back(commands.sized());
+}
+
+}  // namespace larder::format

@@ -1,0 +1,43 @@
+// A log is a header, then one frame for each record. A record's body is:
+//
+//   varint seq | varint time | varint bytes not yet synced | u8 database | commands
+//
+// and a command is a varint count of words, then each word as a varint size and its bytes. A
+// record without commands is a mark: it repeats the last seq, and only vouches for a sync.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "format/base/bytes.h"
+#include "format/base/limits.h"
+#include "format/files/frame.h"
+
+namespace larder::format {
+
+struct LogRecord {
+    std::uint64_t seq = 0;
+    std::int64_t time_ms = 0;
+    // The file was on disk up to this offset when the record was written.
+    std::uint64_t synced_length = 0;
+    // Where the commands start; a SELECT among them moves on.
+    DbIndex db = 0;
+    Bytes commands{};
+
+    bool is_mark() const { return commands.empty(); }
+};
+
+// Appends the record's whole frame.
+void append_record(std::string& out, const LogRecord& record, FramePlace place);
+
+// Throws Malformed. The commands are checked as they are read.
+LogRecord decode_record(Bytes body, std::uint64_t offset);
+
+void append_command(std::string& out, Bytes name, Words arguments);
+
+// Reads a record's next command into `words`. Throws Malformed.
+void read_command(ByteReader& commands, std::vector<Bytes>& words);
+
+}  // namespace larder::format

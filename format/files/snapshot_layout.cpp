@@ -1,0 +1,93 @@
+#include "format/files/snapshot_layout.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "format/base/number.h"
+
+namespace larder::format {
+namespace {
+
+constexpr Bytes kCreatedField = "created_ms";
+constexpr Bytes kWriterField = "written_by";
+
+std::string start_body(SnapshotFrame kind) { return {static_cast<char>(kind)}; }
+
+}  // namespace
+
+ByteReader enter_frame(Bytes body, SnapshotFrame kind) {
+    ByteReader reader(body);
+    if (reader.fixed<SnapshotFrame>() != kind) {
+        throw Malformed(fmt::format("expected a frame of kind '{}'", static_cast<char>(kind)));
+    }
+    return reader;
+}
+
+std::string encode_auxiliary(const AuxiliaryFields& fields) {
+    std::string body = start_body(SnapshotFrame::auxiliary);
+    append_sized(body, kCreatedField);
+    append_sized(body, Item(fields.created_ms).view());
+    append_sized(body, kWriterField);
+    append_sized(body, fields.written_by);
+    return body;
+}
+
+AuxiliaryFields decode_auxiliary(Bytes body) {
+    AuxiliaryFields fields;
+    for (ByteReader reader = enter_frame(body, SnapshotFrame::auxiliary); !reader.empty();) {
+        const Bytes name = reader.sized();
+        const Bytes value = reader.sized();
+        if (name == kCreatedField) {
+            const auto time = parse_integer(value);
+            if (!time) throw Malformed("the snapshot's time is not a number");
+            fields.created_ms = *time;
+        } else if (name == kWriterField) {
+            fields.written_by = value;
+        }
+    }
+    return fields;
+}
+
+std::string encode_index(const SnapshotIndex& index) {
+    std::string body = start_body(SnapshotFrame::index);
+    for (const std::uint64_t count : index.key_counts) append_varint(body, count);
+    for (const BlockLocation& block : index.blocks) {
+        append_varint(body, block.offset);
+        append_varint(body, block.frame_size);
+        append_varint(body, block.raw_size);
+    }
+    return body;
+}
+
+SnapshotIndex decode_index(Bytes body) {
+    ByteReader reader = enter_frame(body, SnapshotFrame::index);
+    SnapshotIndex index;
+    for (std::uint64_t& count : index.key_counts) count = reader.varint();
+    while (!reader.empty()) {
+        index.blocks.push_back({reader.varint(), reader.varint(), reader.varint()});
+    }
+    return index;
+}
+
+bool fill_exactly(std::vector<BlockLocation> blocks, std::uint64_t start, std::uint64_t end) {
+    if (start > end) return false;
+    std::ranges::sort(blocks, {}, &BlockLocation::offset);
+    for (const BlockLocation& block : blocks) {
+        if (block.offset != start || block.frame_size > end - start) return false;
+        start += block.frame_size;
+    }
+    return start == end;
+}
+
+std::string encode_end_mark(std::uint64_t index_offset) {
+    std::string body = start_body(SnapshotFrame::end_mark);
+    append(body, index_offset);
+    return body;
+}
+
+std::uint64_t decode_end_mark(Bytes body) {
+    return enter_frame(body, SnapshotFrame::end_mark).fixed<std::uint64_t>();
+}
+
+}  // namespace larder::format

@@ -1,0 +1,173 @@
+#include "format/keys/recoder.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <limits>
+
+#include "format/compact/intset.h"
+#include "format/compact/ziplist.h"
+#include "format/keys/rdb_details.h"
+
+namespace larder::format {
+namespace {
+
+constexpr std::size_t kElementsPerPiece = 1024;
+
+std::size_t longest_in(std::span<const Element> elements) {
+    std::size_t longest = 0;
+    for (const Element& element : elements) {
+        longest = std::max({longest, element.member.size(), element.value.size()});
+    }
+    return longest;
+}
+
+}  // namespace
+
+std::optional<std::string> beyond_larder(const Piece& piece) {
+    if (piece.type == Type::module) {
+        return fmt::format("it is a value of the module {}", piece.rdb->module->module);
+    }
+    if (piece.type == Type::stream) return "it is a stream";
+    if (piece.type == Type::array) return "it is an array";
+    if (piece.db >= kDatabaseCount) return "Larder has only the databases 0 to 15";
+    if (std::max({piece.key.size(), piece.image.size(), longest_in(piece.elements)}) >
+        kMaxValueSize) {
+        return "it holds a string of more than 512 MiB";
+    }
+    return std::nullopt;
+}
+
+void Recoder::accept(std::span<const Piece> pieces) {
+    if (pieces.front().rdb == nullptr) return next_.accept(pieces);
+    for (Piece piece : pieces) {
+        // The engine keeps the very earliest time to mean never.
+        if (piece.expires_at_ms == std::numeric_limits<std::int64_t>::min()) ++*piece.expires_at_ms;
+        if (piece.type == Type::string) {
+            send(piece);
+        } else if (piece.type == Type::list) {
+            recode_list(piece);
+        } else if (piece.elements.empty()) {
+            recode_intset(piece);
+        } else {
+            if (piece.type == Type::zset) {
+                elements_.assign(piece.elements.begin(), piece.elements.end());
+                for (Element& element : elements_) element.score += 0.0;  // Turns -0 into 0.
+                piece.elements = elements_;
+            }
+            if (!piece.is_first() || !piece.is_last || !pack(piece)) {
+                piece.encoding =
+                    piece.type == Type::zset ? Encoding::skiplist : Encoding::hashtable;
+            }
+            send(piece);
+        }
+    }
+}
+
+void Recoder::recode_list(Piece piece) {
+    constexpr std::size_t kUsualOverhead = 3;
+    const bool is_last = piece.is_last;
+    std::span<const Element> rest = std::exchange(piece.elements, {});
+    piece.encoding = Encoding::quicklist;
+    while (!rest.empty()) {
+        items_.clear();
+        std::size_t bytes = kEmptyZiplist.size();
+        for (const Element& element : rest) {
+            bytes += element.member.size() + kUsualOverhead;
+            if (!items_.empty() && (bytes > limits_.list_max_ziplist_bytes ||
+                                    items_.size() >= limits_.list_max_ziplist_entries)) {
+                break;
+            }
+            items_.push_back(element.member);
+        }
+        rest = rest.subspan(items_.size());
+        pack_items();
+        piece.image = image_;
+        piece.count = items_.size();
+        piece.is_last = is_last && rest.empty();
+        send(piece);
+        piece.position += piece.count;
+    }
+}
+
+void Recoder::recode_intset(Piece piece) {
+    if (piece.count <= limits_.set_max_intset_entries) return send(piece);
+    const IntsetView set(std::exchange(piece.image, {}));
+    piece.encoding = Encoding::hashtable;
+    piece.size_hint = set.size();
+    std::vector<Item> texts(kElementsPerPiece);
+    for (; piece.position < set.size(); piece.position += piece.count) {
+        piece.count = std::min(kElementsPerPiece, set.size() - piece.position);
+        elements_.clear();
+        for (std::size_t i = 0; i < piece.count; ++i) {
+            texts[i] = Item(set[piece.position + i]);
+            elements_.push_back({.member = texts[i].view()});
+        }
+        piece.elements = elements_;
+        piece.is_last = piece.position + piece.count == set.size();
+        send(piece);
+    }
+}
+
+bool Recoder::pack(Piece& piece) {
+    const bool is_packed = piece.type == Type::set    ? pack_set(piece.elements)
+                           : piece.type == Type::hash ? pack_hash(piece.elements)
+                                                      : pack_sorted_set(piece.elements);
+    if (!is_packed) return false;
+    piece.encoding = piece.type == Type::set ? Encoding::intset : Encoding::ziplist;
+    piece.image = image_;
+    piece.elements = {};
+    return true;
+}
+
+bool Recoder::pack_set(std::span<const Element> elements) {
+    if (elements.size() > limits_.set_max_intset_entries) return false;
+    image_ = kEmptyIntset;
+    for (const Element& element : elements) {
+        const std::optional<std::int64_t> value = parse_integer(element.member);
+        if (!value) return false;
+        const std::size_t index = IntsetView(image_).find(*value).index;
+        image_.resize(IntsetView(image_).bytes_with(*value));
+        intset_insert(image_.data(), index, *value);
+    }
+    return true;
+}
+
+bool Recoder::pack_hash(std::span<const Element> elements) {
+    if (elements.size() > limits_.hash_max_ziplist_entries ||
+        longest_in(elements) > limits_.hash_max_ziplist_value) {
+        return false;
+    }
+    items_.clear();
+    for (const Element& field : elements) items_.insert(items_.end(), {field.member, field.value});
+    pack_items();
+    return true;
+}
+
+bool Recoder::pack_sorted_set(std::span<const Element> elements) {
+    if (elements.size() > limits_.zset_max_ziplist_entries ||
+        longest_in(elements) > limits_.zset_max_ziplist_value) {
+        return false;
+    }
+    std::vector<Element> sorted(elements.begin(), elements.end());
+    std::ranges::sort(sorted, {}, [](const Element& element) {
+        return std::pair(element.score, element.member);
+    });
+    std::vector<Item> scores(sorted.size());
+    items_.clear();
+    for (std::size_t i = 0; i < sorted.size(); ++i) {
+        scores[i] = Item::shortest(sorted[i].score);
+        items_.insert(items_.end(), {sorted[i].member, scores[i].view()});
+    }
+    pack_items();
+    return true;
+}
+
+void Recoder::pack_items() {
+    const ZiplistSplice splice(ZiplistView(kEmptyZiplist), ZiplistView::first_offset(), 0, items_);
+    image_ = kEmptyZiplist;
+    image_.resize(splice.new_size());
+    splice.apply(image_.data());
+}
+
+}  // namespace larder::format

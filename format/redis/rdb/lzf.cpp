@@ -1,0 +1,88 @@
+// LZF is a run of items. Each is 1 to 32 literal bytes, or a copy of 3 to 264 earlier bytes:
+//
+//   000LLLLL, then L + 1 bytes | LLLDDDDD DDDDDDDD | 111DDDDD LLLLLLLL DDDDDDDD
+//
+// A copy starts D + 1 bytes back, and has L + 2 bytes in the short form and L + 9 in the long.
+#include "format/redis/rdb/lzf.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+namespace larder::format {
+namespace {
+
+constexpr std::size_t kLongestRun = 32;
+constexpr std::size_t kShortestCopy = 3;
+constexpr std::size_t kLongestShortCopy = 8;
+constexpr std::size_t kLongestCopy = 264;
+constexpr std::size_t kFarthestCopy = 8192;
+constexpr int kMostHashBits = 12;
+
+// Each method returns false if there is no room.
+class LzfOutput {
+public:
+    explicit LzfOutput(std::span<char> into) : into_(into) {}
+
+    std::size_t size() const { return size_; }
+
+    bool add_literals(Bytes bytes) {
+        for (; !bytes.empty(); bytes.remove_prefix(std::min(bytes.size(), kLongestRun))) {
+            const Bytes run = bytes.substr(0, kLongestRun);
+            if (into_.size() - size_ <= run.size()) return false;
+            add(run.size() - 1);
+            size_ += run.copy(&into_[size_], run.size());
+        }
+        return true;
+    }
+
+    bool add_copy(std::size_t distance, std::size_t length) {
+        const bool is_long = length > kLongestShortCopy;
+        if (into_.size() - size_ < (is_long ? 3U : 2U)) return false;
+        add((is_long ? 7 : length - 2) << 5 | (distance - 1) >> 8);
+        if (is_long) add(length - 9);
+        add(distance - 1);
+        return true;
+    }
+
+private:
+    void add(std::size_t byte) { into_[size_++] = static_cast<char>(byte); }
+
+    std::span<char> into_;
+    std::size_t size_ = 0;
+};
+
+}  // namespace
+
+std::size_t compress_lzf(Bytes input, std::span<char> into) {
+    // Where three bytes were last seen, by their hash. The low 16 bits of an offset are enough,
+    // since each guess is checked. A short input clears and uses only a part of the table.
+    std::array<std::uint16_t, 1 << kMostHashBits> last_seen;
+    const int hash_bits =
+        std::min(static_cast<int>(std::bit_width(input.size())) + 1, kMostHashBits);
+    std::fill_n(last_seen.begin(), 1 << hash_bits, 0);
+    const auto three_at = [&](std::size_t at) { return load<std::uint32_t>(&input[at]) << 8; };
+
+    LzfOutput output(into);
+    std::size_t unwritten = 0;
+    for (std::size_t at = 0; at + sizeof(std::uint32_t) <= input.size();) {
+        std::uint16_t& seen = last_seen[three_at(at) * 0x9E3779B1U >> (32 - hash_bits)];
+        const std::size_t distance = static_cast<std::uint16_t>(at - seen);
+        seen = static_cast<std::uint16_t>(at);
+        if (distance == 0 || distance > kFarthestCopy || three_at(at - distance) != three_at(at)) {
+            ++at;
+            continue;
+        }
+        const std::size_t longest = std::min(kLongestCopy, input.size() - at);
+        std::size_t length = kShortestCopy;
+        while (length < longest && input[at + length] == input[at + length - distance]) ++length;
+        if (!output.add_literals(input.substr(unwritten, at - unwritten)) ||
+            !output.add_copy(distance, length)) {
+            return 0;
+        }
+        unwritten = at += length;
+    }
+    return output.add_literals(input.substr(unwritten)) ? output.size() : 0;
+}
+
+}  // namespace larder::format

@@ -1,0 +1,123 @@
+#include "format/redis/rdb/rdb_input.h"
+
+#include <fmt/core.h>
+#include <lzf.h>
+
+#include <limits>
+
+#include "format/base/xxh3.h"
+
+namespace larder::format {
+namespace {
+
+constexpr std::size_t kBlockSize = 64 << 10;
+constexpr std::uint64_t kLongestString = std::numeric_limits<std::uint32_t>::max();
+// Three bytes of LZF give at most 264.
+constexpr std::uint64_t kBestLzfRatio = 88;
+
+enum class ModuleItem : std::uint8_t { end, signed_integer, integer, float_32, float_64, string };
+
+}  // namespace
+
+std::uint64_t RdbInput::length_after(std::uint8_t first) {
+    const RdbLength form{first};
+    if (form < RdbLength::bits_14) return first;
+    if (form < RdbLength::bits_32) return (first & 0x3FU) << 8 | fixed<std::uint8_t>();
+    if (form == RdbLength::bits_32) return __builtin_bswap32(fixed<std::uint32_t>());
+    if (form == RdbLength::bits_64) return __builtin_bswap64(fixed<std::uint64_t>());
+    throw Malformed(fmt::format("expected a length, got the byte {:#04x}", first), offset() - 1);
+}
+
+Bytes RdbInput::string_after(std::uint8_t first) {
+    switch (RdbLength{first}) {
+        case RdbLength::int_8: return text_of(fixed<std::int8_t>());
+        case RdbLength::int_16: return text_of(fixed<std::int16_t>());
+        case RdbLength::int_32: return text_of(fixed<std::int32_t>());
+        case RdbLength::lzf: return expand_lzf();
+        default: break;
+    }
+    const std::uint64_t start = offset() - 1;
+    const std::uint64_t size = length_after(first);
+    if (size <= kLongestString) return input_.take(size);
+    throw Malformed(fmt::format("a string's length, {}, is past the limit of 4 GiB", size), start);
+}
+
+Bytes RdbInput::expand_lzf() {
+    const std::uint64_t start = offset() - 1;
+    const std::uint64_t packed_size = length();
+    const std::uint64_t size = length();
+    if (std::max(packed_size, size) > kLongestString) {
+        throw Malformed("a compressed string's length is past the limit of 4 GiB", start);
+    }
+    const Bytes packed = input_.take(packed_size);
+    if (size > 0 && size <= packed_size * kBestLzfRatio) {
+        char* expanded = allocate(size);
+        if (lzf_decompress(packed.data(), static_cast<unsigned>(packed_size), expanded,
+                           static_cast<unsigned>(size)) == size) {
+            return {expanded, size};
+        }
+    }
+    note_flaw(start, fmt::format("a compressed string does not expand to its {} bytes", size));
+    return {};
+}
+
+char* RdbInput::allocate(std::size_t size) {
+    expanded_bytes_ += size;
+    if (size > kBlockSize / 4) {
+        return large_blocks_.emplace_back(std::make_unique_for_overwrite<char[]>(size)).get();
+    }
+    if (size > room_.size()) {
+        if (blocks_in_use_ == blocks_.size()) {
+            blocks_.push_back(std::make_unique_for_overwrite<char[]>(kBlockSize));
+        }
+        room_ = {blocks_[blocks_in_use_++].get(), kBlockSize};
+    }
+    return std::exchange(room_, room_.subspan(size)).data();
+}
+
+void RdbInput::release() {
+    input_.release();
+    large_blocks_.clear();
+    blocks_in_use_ = 0;
+    room_ = {};
+}
+
+Bytes RdbInput::keep(Bytes bytes) {
+    char* copy = allocate(bytes.size());
+    copy_bytes(copy, bytes);
+    return {copy, bytes.size()};
+}
+
+Bytes RdbInput::text_of(std::int64_t integer) { return keep(Item(integer).view()); }
+
+// Nine letters of six bits each, then ten bits of version.
+std::string RdbInput::module_name() {
+    constexpr Bytes kLetters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+    const std::uint64_t id = length();
+    std::string name;
+    for (int shift = 58; shift >= 10; shift -= 6) name += kLetters[id >> shift & 63];
+    return name;
+}
+
+std::uint64_t RdbInput::skip_module_items(FunctionRef<void()> between_items) {
+    for (std::uint64_t digest = 0;; between_items()) {
+        const std::uint64_t start = offset();
+        const std::uint64_t kind = length();
+        Bytes item;
+        switch (ModuleItem{static_cast<std::uint8_t>(std::min<std::uint64_t>(kind, 255))}) {
+            case ModuleItem::end: return digest;
+            case ModuleItem::signed_integer:
+            case ModuleItem::integer: item = text_of(static_cast<std::int64_t>(length())); break;
+            case ModuleItem::float_32: item = input_.take(sizeof(float)); break;
+            case ModuleItem::float_64: item = input_.take(sizeof(double)); break;
+            case ModuleItem::string: item = string(); break;
+            default:
+                throw Malformed(
+                    fmt::format("expected a module's item, of a kind from 0 to 5, got {}", kind),
+                    start);
+        }
+        digest = xxh3(item, (digest + kind) * 0x9E3779B97F4A7C15);
+    }
+}
+
+}  // namespace larder::format

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <atomic>
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "engine/execution/session.h"
+
+namespace larder::persistence {
+
+// A session for each thread that shares a Database, so that one thread's SELECT or MULTI never
+// captures another's commands. Sessions with nothing to remember, which is nearly all, cost
+// nothing.
+class ThreadSessions {
+    using Kept = std::map<std::weak_ptr<const void>, engine::Session, std::owner_less<>>;
+
+public:
+    // The calling thread's session, for the length of one command. A listener may borrow it again
+    // meanwhile, and then starts from a fresh one.
+    class Loan {
+    public:
+        explicit Loan(ThreadSessions& owner) : owner_(owner) {
+            if (owner.kept_count_ == 0) return;
+            const std::lock_guard lock(owner.mutex_);
+            place_ = owner.kept_.extract(this_thread);
+            if (place_) session_ = std::move(place_.mapped());
+            owner.kept_count_ = owner.kept_.size();
+        }
+
+        ~Loan() {
+            if (!place_ && owner_.kept_count_ == 0) return;
+            const std::lock_guard lock(owner_.mutex_);
+            std::erase_if(owner_.kept_, [](const auto& kept) { return kept.first.expired(); });
+            // Whatever an inner loan left behind must not outlast this one.
+            owner_.kept_.erase(this_thread);
+            if (place_ && !session_.is_pristine()) {
+                place_.mapped() = std::move(session_);
+                owner_.kept_.insert(std::move(place_));
+            }
+            owner_.kept_count_ = owner_.kept_.size();
+        }
+
+        Loan(const Loan&) = delete;
+        Loan& operator=(const Loan&) = delete;
+
+        engine::Session& session() { return session_; }
+
+        // Call after a command that may have changed the session. Unlike the destructor, this can
+        // report that there is no memory to keep it in.
+        void keep() {
+            if (place_ || session_.is_pristine()) return;
+            if (!this_thread) this_thread = std::make_shared<char>();
+            Kept one = {{this_thread, {}}};
+            place_ = one.extract(one.begin());
+        }
+
+    private:
+        ThreadSessions& owner_;
+        engine::Session session_;
+        Kept::node_type place_;
+    };
+
+private:
+    // Null until the thread has something to remember. Unlike a thread id, it is never handed on to
+    // a later thread.
+    static inline thread_local std::shared_ptr<const void> this_thread;
+
+    std::mutex mutex_;
+    Kept kept_;
+    std::atomic<std::size_t> kept_count_ = 0;
+};
+
+}  // namespace larder::persistence

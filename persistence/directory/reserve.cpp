@@ -1,0 +1,125 @@
+#include "persistence/directory/reserve.h"
+
+#include <algorithm>
+
+#include "format/base/random.h"
+#include "persistence/directory/file_names.h"
+
+namespace larder::persistence {
+namespace {
+
+constexpr std::uint64_t kSmallest = 256 << 10;
+constexpr std::uint64_t kLargest = 64 << 20;
+constexpr std::uint64_t kStep = 64 << 10;
+constexpr std::uint64_t kBlockSize = 4096;
+
+// Zeros would take no space on a file system that compresses.
+void write_noise(File& file, std::uint64_t from, std::uint64_t to) {
+    Random random(from);
+    for (std::string noise; from < to; from += noise.size()) {
+        noise.clear();
+        while (noise.size() < std::min(kStep, to - from)) format::append(noise, random());
+        file.write(from, noise);
+    }
+}
+
+}  // namespace
+
+Reserve::Loan::Loan(Reserve& reserve) : reserve_(reserve) {
+    const std::lock_guard lock(reserve_.mutex_);
+    ++reserve_.user_count_;
+}
+
+Reserve::Loan::~Loan() {
+    const std::lock_guard lock(reserve_.mutex_);
+    --reserve_.user_count_;
+    reserve_.fill();
+}
+
+bool Reserve::Loan::release(Share share, std::uint64_t bytes) {
+    const std::lock_guard lock(reserve_.mutex_);
+    const std::uint64_t half = std::max(reserve_.fullest_ / 2, kStep);
+    const std::uint64_t floor = share == Share::all ? 0 : share == Share::half ? half : half / 2;
+    std::uint64_t& size = reserve_.size_;
+    if (size <= floor) return false;
+    const std::unique_ptr<File> file = reserve_.directory_.open(kReserveName, OpenMode::reuse);
+    size = std::min(size - std::min(bytes, size - floor), file->size());
+    file->truncate(size);
+    return true;
+}
+
+void Reserve::retry(Share share, FunctionRef<void()> work, const Error& refusal) {
+    Loan loan(*this);
+    for (std::uint64_t bytes = 4 * kBlockSize; loan.release(share, bytes); bytes *= 2) {
+        try {
+            return work();
+        } catch (const Error& error) {
+            if (error.code() != ErrorCode::disk_full) throw;
+        }
+    }
+    throw Error(ErrorCode::disk_full,
+                std::string(refusal.what()) +
+                    ", and the space held back for deleting does not cover it; run COMPACT, or "
+                    "make room on the disk");
+}
+
+bool Reserve::is_in_use() const {
+    const std::lock_guard lock(mutex_);
+    return user_count_ > 0;
+}
+
+void Reserve::fit(std::uint64_t log_bytes) noexcept {
+    const std::lock_guard lock(mutex_);
+    log_bytes_ = log_bytes;
+    fill();
+}
+
+void Reserve::fit(std::uint64_t log_bytes, std::uint64_t other_bytes) noexcept {
+    const std::lock_guard lock(mutex_);
+    log_bytes_ = log_bytes;
+    other_bytes_ = other_bytes;
+    fill();
+}
+
+std::uint64_t Reserve::target() const {
+    return std::min(kSmallest + (log_bytes_ + other_bytes_) / 8 / kStep * kStep, kLargest);
+}
+
+void Reserve::fill() noexcept {
+    if (user_count_ > 0) return;
+    try {
+        // Someone may have deleted it.
+        if (size_ == target() && directory_.status_of(kReserveName).size == size_) return;
+        const std::unique_ptr<File> file = directory_.open(kReserveName, OpenMode::reuse);
+        size_ = std::min(file->size(), target());
+        if (file->size() > size_) file->truncate(size_);
+        try {
+            // In a copy of the store, it may be one hole.
+            if (!std::exchange(is_checked_, true) && size_ > 0) file->allocate(0, size_);
+        } catch (const Error&) {
+            file->truncate(size_ = 0);
+        }
+        // On a disk that is nearly full, it takes what there is.
+        for (std::uint64_t bytes = target() - size_; bytes >= kBlockSize && size_ < target();
+             bytes /= 2) {
+            grow(*file, std::min(bytes, target() - size_));
+        }
+    } catch (const std::exception&) {
+        // It is tried again when the log next grows.
+    }
+    fullest_ = std::min(std::max(fullest_, size_), target());
+}
+
+// Does nothing if there is no room for that much.
+void Reserve::grow(File& file, std::uint64_t bytes) {
+    bytes -= bytes % kBlockSize;
+    try {
+        if (bytes > 0 && !file.allocate(size_, bytes)) write_noise(file, size_, size_ + bytes);
+        size_ += bytes;
+    } catch (const Error& error) {
+        file.truncate(size_);
+        if (error.code() != ErrorCode::disk_full) throw;
+    }
+}
+
+}  // namespace larder::persistence

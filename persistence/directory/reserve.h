@@ -1,0 +1,71 @@
+// Disk space that a store holds back in a file, so that on a full disk it can still log deletions
+// and take the snapshot that frees their space.
+//
+// The log fills the reserve before it grows, so a write that adds data never gets the reserve's
+// space. Space is given up only for the moment that it is needed, and what is left is taken back.
+#pragma once
+
+#include <cstdint>
+#include <mutex>
+
+#include "persistence/system/env.h"
+
+namespace larder::persistence {
+
+// Any thread may call. A failure to fill the reserve is never reported: the store works without it.
+class Reserve {
+public:
+    // How much of it some work may use up. Each leaves some for the next.
+    enum class Share : std::uint8_t { none, half, three_quarters, all };
+
+    // While one lives, the reserve is not filled again.
+    class Loan {
+    public:
+        explicit Loan(Reserve& reserve);
+        ~Loan();
+        Loan(const Loan&) = delete;
+        Loan& operator=(const Loan&) = delete;
+
+        // Gives up to that much to the file system. Returns false if the share is used up.
+        bool release(Share share, std::uint64_t bytes = ~std::uint64_t{0});
+
+    private:
+        Reserve& reserve_;
+    };
+
+    explicit Reserve(Directory& directory) : directory_(directory) {}
+
+    // Its size follows that of the store: the live log, and the other files.
+    void fit(std::uint64_t log_bytes) noexcept;
+    void fit(std::uint64_t log_bytes, std::uint64_t other_bytes) noexcept;
+
+    bool is_in_use() const;
+
+    // Runs `work`, and while that fails for a full disk, runs it again with more room.
+    template <typename Work>
+    void spend(Share share, Work work) {
+        try {
+            work();
+        } catch (const Error& error) {
+            if (error.code() != ErrorCode::disk_full || share == Share::none) throw;
+            retry(share, work, error);
+        }
+    }
+
+private:
+    void retry(Share share, FunctionRef<void()> work, const Error& refusal);
+    std::uint64_t target() const;
+    void fill() noexcept;
+    void grow(File& file, std::uint64_t bytes);
+
+    Directory& directory_;
+    mutable std::mutex mutex_;  // Guards the rest.
+    std::uint64_t log_bytes_ = 0;
+    std::uint64_t other_bytes_ = 0;
+    std::uint64_t size_ = 0;
+    std::uint64_t fullest_ = 0;  // The most that it has had, up to its target.
+    std::size_t user_count_ = 0;
+    bool is_checked_ = false;
+};
+
+}  // namespace larder::persistence

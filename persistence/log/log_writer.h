@@ -1,0 +1,100 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "format/base/limits.h"
+#include "format/files/file_header.h"
+#include "larder/error.h"
+#include "persistence/directory/reserve.h"
+#include "persistence/log/group_commit.h"
+#include "persistence/system/env.h"
+
+namespace larder::persistence {
+
+// A log that is on disk up to `length`, and has nothing after that.
+struct OpenLog {
+    std::unique_ptr<File> file;
+    format::FileHeader header;
+    std::uint64_t length = 0;
+};
+
+// Appends records to the newest log.
+//
+// A log that is exactly as long as the manifest says passes for cleanly closed, and the next writer
+// appends to it. That must not happen to a file whose sync has failed, or that may hold dropped
+// records. So the file is longer than its records from before the first write until seal().
+//
+// One thread at a time may call the first group of methods. The second is for any thread.
+class LogWriter {
+public:
+    // It has no log until switch_to().
+    LogWriter(std::uint64_t last_seq, Reserve& reserve) : reserve_(reserve), sync_(last_seq) {}
+
+    bool has_log() const { return log_.file != nullptr; }
+    const format::FileHeader& header() const { return log_.header; }
+    std::uint64_t length() const { return log_.length; }
+
+    // Gives a commit the next seq, and holds its record until flush().
+    void add(std::int64_t time_ms, DbIndex db, Bytes commands);
+    std::size_t bytes_held() const { return held_.size(); }
+    void drop_held();
+
+    // Hands the held records to the system. If it throws, they are dropped and none can reappear,
+    // unless the log has failed. On a full disk, they may use that share of the reserve.
+    void flush(Reserve::Share share);
+
+    // Puts everything on disk, then says so in a mark, and trims the unused space. More records
+    // may still follow.
+    void seal();
+
+    // Goes on in another log, or in none. Seal this one first, unless it has failed.
+    void switch_to(OpenLog log);
+
+    // These two are for any one thread, while the log cannot be switched.
+    const File* file() const { return log_.file.get(); }
+    // A spot check that the file still holds what has been written to it, as it does not once an
+    // older copy has been put over it.
+    bool is_intact();
+
+    // The last commit that has been flushed.
+    std::uint64_t written_seq() const { return sync_.written_seq(); }
+
+    // Of the newest log.
+    std::uint64_t written_length() const { return sync_.written_length(); }
+    std::uint64_t synced_length() const { return sync_.synced_length(); }
+
+    // The bytes of all records flushed, in every log.
+    std::uint64_t bytes_written() const { return bytes_written_; }
+
+    // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
+    void sync_through(std::uint64_t seq) { sync_.sync_through(seq); }
+
+    // Once the log has failed, it takes no more.
+    const Error* failure() const { return sync_.failure(); }
+    void fail(const std::exception& cause) { sync_.fail(cause); }
+
+private:
+    void make_room(std::uint64_t size, Reserve::Share share);
+    std::size_t zeros_due() const;
+    void write_held(std::size_t zeros_after);
+    void take_back_failed_write();
+    bool write_closing_mark();
+
+    Reserve& reserve_;
+    OpenLog log_;
+    std::uint64_t allocated_ = 0;
+    std::uint64_t filled_ = 0;  // How far it has been written, if only with zeros.
+    bool is_trimmed_ = true;
+    std::string held_;
+    std::uint64_t held_count_ = 0;
+    std::atomic<std::uint64_t> bytes_written_ = 0;
+    // Where the latest write began, and where it did at the last spot check. 0 for none.
+    std::atomic<std::uint64_t> last_write_at_ = 0;
+    std::uint64_t checked_write_at_ = 0;
+    GroupCommit sync_;
+};
+
+}  // namespace larder::persistence

@@ -1,0 +1,54 @@
+#include "persistence/store/event_queue.h"
+
+namespace larder::persistence {
+
+void EventQueue::deliver(std::uint64_t seq) {
+    std::unique_lock lock(mutex_);
+    safe_seq_ = std::max(safe_seq_, seq);
+    if (deliverer_ != std::thread::id()) {
+        constexpr std::size_t kMostBehind = 4096;
+        if (deliverer_ == std::this_thread::get_id() || commits_.size() < kMostBehind) return;
+        ++relief_count_;
+        deliverer_left_.wait(lock, [this] { return deliverer_ == std::thread::id(); });
+        --relief_count_;
+    }
+    deliverer_ = std::this_thread::get_id();
+    // It does its share of what is there now, and more only if nobody is waiting to take over.
+    for (std::size_t share = commits_.size(), done = 0;
+         !commits_.empty() && commits_.front().seq <= safe_seq_ &&
+         (done < share || relief_count_ == 0);
+         ++done) {
+        const std::vector<engine::Event> events = std::move(commits_.front().events);
+        commits_.pop_front();
+        const std::shared_ptr<Listener> listener = listener_;
+        const sigset_t mask = listeners_mask_;
+        lock.unlock();
+        if (listener) call(*listener, mask, events);
+        lock.lock();
+    }
+    has_events_ = !commits_.empty();
+    deliverer_ = {};
+    deliverer_left_.notify_one();
+}
+
+void EventQueue::call(const Listener& listener, const sigset_t& mask,
+                      const std::vector<engine::Event>& events) const {
+    std::optional<SignalMask> hosts_mask;
+    if (is_own_thread) {
+        // A signal that is pending has been blocked by the host since, and is not ours to take.
+        sigset_t blocked;
+        ::sigpending(&blocked);
+        ::sigorset(&blocked, &blocked, &mask);
+        hosts_mask.emplace(blocked);
+    }
+    for (const engine::Event& event : events) {
+        try {
+            listener({event.name, event.db, event.key});
+        } catch (...) {
+            // The commit stands, so its caller must not be told that it failed.
+        }
+        fork_guard_.check();
+    }
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "engine/changes/write_barrier.h"
+#include "format/base/signal_mask.h"
+#include "larder/database.h"
+#include "persistence/system/fork_guard.h"
+
+namespace larder::persistence {
+
+// Holds events until their commits are safe, then hands them to the listener in order, one at a
+// time, with no lock held.
+class EventQueue {
+public:
+    struct Commit {
+        std::uint64_t seq;
+        std::vector<engine::Event> events;
+    };
+    // One commit's events or none, with the memory that they will need in the queue.
+    using Pending = std::list<Commit>;
+
+    static Pending prepare(std::vector<engine::Event> events) {
+        Pending pending;
+        if (!events.empty()) pending.push_back({0, std::move(events)});
+        return pending;
+    }
+
+    void set_listener(Listener listener) {
+        const std::lock_guard lock(mutex_);
+        listener_ = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
+        listeners_mask_ = SignalMask::current();
+    }
+
+    // Call with the store's lock held, so that commits keep their order.
+    void add(std::uint64_t seq, Pending pending) noexcept {
+        if (pending.empty()) return;
+        pending.front().seq = seq;
+        const std::lock_guard lock(mutex_);
+        commits_.splice(commits_.end(), pending);
+        has_events_ = true;
+    }
+
+    // If another thread is delivering, or the listener itself has called, that loop takes these
+    // too. But once the listener has fallen far behind, the caller waits and then takes over.
+    void deliver_through(std::uint64_t seq) {
+        if (has_events_) deliver(seq);
+    }
+
+    // While one lives, the calling thread is known as one of the store's own, which block the
+    // host's signals. A listener there gets the mask of the thread that set it, since a program
+    // that it starts would otherwise be deaf to signals too.
+    class OwnThread {
+    public:
+        OwnThread() : was_own_(std::exchange(is_own_thread, true)) {}
+        ~OwnThread() { is_own_thread = was_own_; }
+        OwnThread(const OwnThread&) = delete;
+        OwnThread& operator=(const OwnThread&) = delete;
+
+    private:
+        bool was_own_;
+    };
+
+private:
+    void deliver(std::uint64_t seq);
+    void call(const Listener& listener, const sigset_t& mask,
+              const std::vector<engine::Event>& events) const;
+
+    static inline thread_local bool is_own_thread = false;
+
+    ForkGuard fork_guard_;
+    std::mutex mutex_;
+    std::shared_ptr<Listener> listener_;
+    sigset_t listeners_mask_{};
+    std::list<Commit> commits_;
+    std::uint64_t safe_seq_ = 0;
+    std::thread::id deliverer_;
+    std::condition_variable deliverer_left_;
+    std::size_t relief_count_ = 0;
+    std::atomic<bool> has_events_ = false;
+};
+
+}  // namespace larder::persistence

@@ -1,0 +1,106 @@
+// What a Store does unasked: syncing, snapshots, expiry, resizes and freeing.
+#include <algorithm>
+#include <shared_mutex>
+
+#include "persistence/store/batch.h"
+#include "persistence/store/store.h"
+#include "persistence/system/deadline.h"
+
+namespace larder::persistence {
+namespace {
+
+using engine::Execution;
+using namespace std::chrono_literals;
+
+constexpr std::chrono::milliseconds kSyncPeriod = 1s;
+constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
+
+// A simulation's turn is less than one slice, so the clock has no say in it.
+void free_for_a_time_slice(engine::LazyFree& lazy_free, const Pacing& pacing) {
+    constexpr std::size_t kSliceBytes = 8 << 10;
+    const Deadline end(pacing.time_slice);
+    for (std::size_t left = 256 * pacing.step_size; left > 0;) {
+        const std::size_t slice = std::min(left, kSliceBytes);
+        lazy_free.step(slice);
+        left = end.has_passed() ? 0 : left - slice;
+    }
+}
+
+}  // namespace
+
+void Store::start_workers() {
+    if (files_)
+        sync_worker_ = env_.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
+    if (!options_.read_only)
+        maintenance_worker_ = env_.start_worker(kIdlePeriod, [this] { return run_maintenance(); });
+}
+
+std::chrono::milliseconds Store::sync_in_background() noexcept {
+    try {
+        if (sync_mode_ != SyncMode::no) files_->log().sync_through(files_->log().written_seq());
+    } catch (const std::exception&) {
+        // The log remembers it, and the next write or close() reports it.
+    }
+    try {
+        files_->inspect();
+    } catch (const std::exception&) {
+        // Not being able to look is no proof of a loss. The next step looks again.
+    }
+    return kSyncPeriod;
+}
+
+std::chrono::milliseconds Store::run_maintenance() noexcept {
+    const EventQueue::OwnThread own_thread;
+    // A pause between steps lets the others in.
+    std::chrono::milliseconds delay = free_some_values() ? 1ms : kIdlePeriod;
+    try {
+        delay = std::min(delay, maintain_a_table());
+    } catch (const std::exception&) {
+        // The disk may be full. The keys count as missing all the same, and will be tried again.
+    }
+    if (fork_guard_.is_inherited()) return delay;  // A listener has forked.
+    return snapshotter_.step() ? 0ms : delay;
+}
+
+// Returns whether there was any.
+bool Store::free_some_values() {
+    engine::LazyFree& lazy_free = engine_.mutable_keyspace().lazy_free();
+    try {
+        if (const std::shared_lock lock(lock_); lock_.is_retired() || lazy_free.empty())
+            return false;
+        const std::lock_guard lock(lock_);
+        if (!lock_.is_retired()) free_for_a_time_slice(lazy_free, pacing_);
+        return true;
+    } catch (const Error&) {
+        return false;  // A simulation has stepped this thread from inside a transaction.
+    }
+}
+
+// Reclaims some expired keys, and moves on a resize that writes have left unfinished.
+std::chrono::milliseconds Store::maintain_a_table() {
+    const std::int64_t now = env_.now_ms();
+    std::optional<DbIndex> chosen;
+    {
+        const std::shared_lock lock(lock_);
+        if (lock_.is_retired() || write_refusal() != nullptr) return kIdlePeriod;
+        for (std::size_t tried = 0; tried < kDatabaseCount && !chosen; ++tried) {
+            const auto db = static_cast<DbIndex>(next_table_to_maintain_++ % kDatabaseCount);
+            const engine::KeyTable& table = engine_.keyspace().table(db);
+            if (table.is_resizing() || table.may_hold_expired(now)) chosen = db;
+        }
+    }
+    if (!chosen) return kIdlePeriod;
+    std::vector<Bytes> expired;
+    Batch batch(*this);
+    batch.apply([&](Execution& execution) {
+        engine::KeyTable& table = engine_.mutable_keyspace().table(*chosen);
+        for (std::size_t i = 0; i <= pacing_.step_size / 8; ++i) table.step();
+        table.find_expired(execution.now_ms(), pacing_.step_size, expired);
+        for (const Bytes key : expired) execution.look_up(*chosen, key);
+    });
+    batch.commit();
+    // Flat out only while the search pays well.
+    return expired.size() * 10 > pacing_.step_size ? 0ms : 1ms;
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <optional>
+
+#include "engine/execution/engine.h"
+#include "engine/execution/execution.h"
+#include "larder/database.h"
+#include "persistence/generations/live_files.h"
+#include "persistence/store/event_queue.h"
+#include "persistence/store/snapshotter.h"
+#include "persistence/store/store_lock.h"
+#include "persistence/store/waiters.h"
+#include "persistence/system/fork_guard.h"
+
+namespace larder::persistence {
+
+// An open store: the engine joined to its files. Database and the programs are thin layers over
+// it. Threads may share it, each with its own Session. All writes go through a Batch.
+class Store final : private engine::Host, public engine::StoreControl {
+public:
+    enum class Blocking : std::uint8_t { allowed, never };
+
+    // Locks, recovers, and gets the log ready for writing. With no directory, it lives in memory.
+    Store(Env& env, const std::optional<Path>& directory, const Options& options,
+          const Pacing& pacing = {});
+    // Closes, if close() has not been called, and keeps quiet about failure.
+    ~Store() override;
+    Store(const Store&) = delete;
+    Store& operator=(const Store&) = delete;
+
+    // Runs one command, and returns once it is as safe as the sync mode promises. The command's own
+    // errors go to `reply`. If the store fails, it throws Error, and the reply is void.
+    void execute(engine::Session& session, Words words, engine::ReplySink& reply,
+                 Blocking blocking = Blocking::allowed);
+
+    // Returns once the commits up to `seq` are as safe as the mode promises, and reports their
+    // events.
+    void wait_for_commit(std::uint64_t seq);
+
+    // Returns false if it is too late: the waiter has been served, and is being told so.
+    bool cancel(Waiter& waiter);
+
+    void snapshot() override;
+    void compact() override;
+    bool start_snapshot() override;
+    void backup(const Path& directory);
+    Statistics statistics();
+    void set_listener(Listener listener);
+    void close();
+
+    // In the child of a fork(), nothing else may be called, not even the destructor.
+    const ForkGuard& fork_guard() const { return fork_guard_; }
+    // False once it is closed, or has run out of memory in the middle of a write.
+    bool is_usable() const { return !lock_.is_retired(); }
+    const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
+    // Whether opening created its files.
+    bool is_new() const { return is_new_; }
+
+private:
+    friend class Batch;
+
+    std::int64_t now_ms() override { return env_.now_ms(); }
+    const Error* write_refusal() override;
+    engine::StoreControl* control() override { return this; }
+    void schedule_snapshot() override;
+    Statistics locked_statistics() override;
+    SyncMode sync_mode() const override { return sync_mode_; }
+    void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
+
+    std::unique_ptr<LiveFiles> open_files(const Path& path);
+    void check_takes_snapshots();
+    void run_unlocked(engine::Session& session, const engine::Command& command, Words words,
+                      engine::ReplySink& reply);
+    void read(engine::Session& session, const engine::Command& command, Words words,
+              engine::ReplySink& reply);
+    void write(engine::Session& session, const engine::Command& command, Words words,
+               engine::ReplySink& reply, Blocking blocking);
+    void delete_expired(DbIndex db, Words keys);
+
+    void start_workers();
+    // The two background jobs. Each returns how long to wait before its next step.
+    std::chrono::milliseconds sync_in_background() noexcept;
+    std::chrono::milliseconds run_maintenance() noexcept;
+    std::chrono::milliseconds maintain_a_table();
+    bool free_some_values();
+
+    ForkGuard fork_guard_;
+    Env& env_;
+    Options options_;
+    Pacing pacing_;
+    std::atomic<SyncMode> sync_mode_;
+    std::optional<TornTail> torn_tail_;
+    std::uint64_t opening_seq_ = 0;
+    bool is_new_ = false;
+    std::optional<Owner> owner_;
+
+    StoreLock lock_;
+    engine::Engine engine_;
+    Waiters waiters_{engine_};
+    EventQueue events_;
+    std::unique_ptr<LiveFiles> files_;  // Null if the store is read-only or in memory.
+    Snapshotter snapshotter_;
+
+    std::mutex closing_;
+    bool is_closed_ = false;
+    std::size_t next_table_to_maintain_ = 0;
+    std::unique_ptr<Worker> sync_worker_;
+    std::unique_ptr<Worker> maintenance_worker_;
+};
+
+}  // namespace larder::persistence

@@ -1,0 +1,88 @@
+#include "persistence/system/ordered_pool.h"
+
+#include <algorithm>
+#include <system_error>
+
+#include "format/base/signal_mask.h"
+
+namespace larder::persistence {
+namespace {
+
+constexpr std::size_t kMaxBytesHeld = std::size_t{16} << 20;
+
+// The owner's own share of the work keeps more than a few from being of use.
+std::size_t worker_count(OrderedPool::Cores cores) {
+    static const std::size_t count = std::clamp(std::thread::hardware_concurrency(), 1U, 4U) - 1;
+    return cores == OrderedPool::Cores::all ? count : 0;
+}
+
+}  // namespace
+
+std::size_t OrderedPool::slot_count(Cores cores) {
+    return cores == Cores::all ? worker_count(cores) + 3 : 1;
+}
+
+OrderedPool::OrderedPool(Cores cores, std::function<void(std::size_t)> work)
+    : work_(std::move(work)), worker_count_(worker_count(cores)), jobs_(slot_count(cores)) {}
+
+OrderedPool::~OrderedPool() {
+    {
+        const std::lock_guard lock(mutex_);
+        is_stopping_ = true;
+    }
+    has_job_.notify_all();
+}
+
+bool OrderedPool::full() const {
+    return submitted_ - retired_ == jobs_.size() || bytes_held_ >= kMaxBytesHeld;
+}
+
+void OrderedPool::submit(std::size_t bytes) {
+    {
+        const std::lock_guard lock(mutex_);
+        jobs_[submitted_++ % jobs_.size()] = {.bytes = bytes};
+    }
+    bytes_held_ += bytes;
+    has_job_.notify_one();
+    // A little work is not worth a thread.
+    if (submitted_ == 1 || bytes_held_ < 256 << 10 || workers_.size() == worker_count_) return;
+    try {
+        const SignalMask mask = SignalMask::for_new_thread();
+        workers_.emplace_back([this] { serve(); });
+    } catch (const std::system_error&) {
+        // No thread to be had: take_oldest() does the work.
+    }
+}
+
+std::size_t OrderedPool::take_oldest() {
+    const std::size_t slot = retired_++ % jobs_.size();
+    std::unique_lock lock(mutex_);
+    while (!jobs_[slot].is_done) {
+        started_ < submitted_ ? run_next(lock) : job_done_.wait(lock);
+    }
+    bytes_held_ -= jobs_[slot].bytes;
+    if (jobs_[slot].failure) std::rethrow_exception(jobs_[slot].failure);
+    return slot;
+}
+
+void OrderedPool::serve() {
+    std::unique_lock lock(mutex_);
+    while (!is_stopping_) {
+        started_ < submitted_ ? run_next(lock) : has_job_.wait(lock);
+    }
+}
+
+void OrderedPool::run_next(std::unique_lock<std::mutex>& lock) {
+    const std::size_t slot = started_++ % jobs_.size();
+    lock.unlock();
+    try {
+        work_(slot);
+    } catch (...) {
+        jobs_[slot].failure = std::current_exception();
+    }
+    lock.lock();
+    jobs_[slot].is_done = true;
+    job_done_.notify_one();
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,80 @@
+// docs/command-reference.md is made from the command table. To make it again, run this test with
+// LARDER_UPDATE_DOCS=1.
+#include <fmt/core.h>
+
+#include <map>
+
+#include "engine/commands/command_table.h"
+#include "engine/commands/missing_features.h"
+#include "tests/support/testing.h"
+#include "tools/harness/redis_server.h"
+
+namespace larder::test {
+namespace {
+
+using engine::Command;
+
+std::string row_of(const Command& command) {
+    std::string usage;
+    for (const char c : usage_of(command)) usage += c == '|' ? "\\|" : std::string(1, c);
+    const char* kind = command.has(engine::kBlocks)  ? "writes, may wait"
+                       : command.has(engine::kWrite) ? "writes"
+                                                     : "";
+    return fmt::format("| `{}` | {} |\n", usage, kind);
+}
+
+std::string reference() {
+    const std::map<Bytes, Bytes> titles = {{"string", "Strings"},
+                                           {"bitmap", "Bitmaps"},
+                                           {"list", "Lists"},
+                                           {"set", "Sets"},
+                                           {"hash", "Hashes"},
+                                           {"sorted-set", "Sorted sets"},
+                                           {"generic", "Keys"},
+                                           {"transactions", "Transactions"},
+                                           {"connection", "Connection"},
+                                           {"server", "The store"}};
+    std::string text =
+        "# Command reference\n\n"
+        "This page is generated from the command table. Each command works as in Redis 7.0, apart "
+        "from\n"
+        "the [differences](commands.md#differences-from-redis). "
+        "[`COMPACT`](operations.md#a-full-disk) is\n"
+        "Larder's own.\n";
+    Bytes family;
+    for (const Command& command : engine::all_commands()) {
+        if (std::exchange(family, family_of(command)) != family_of(command)) {
+            text += fmt::format("\n## {}\n\n| Command | |\n|---|---|\n", titles.at(family));
+        }
+        if (command.handler != nullptr) text += row_of(command);
+    }
+    text +=
+        "\n## Not supported\n\nThese answer with an error that says so.\n\n| Larder has no | "
+        "Commands |\n|---|---|\n";
+    for (const engine::MissingFeature& feature : engine::missing_features()) {
+        text += fmt::format("| {} | {} |\n", feature.name, feature.commands);
+    }
+    return text;
+}
+
+TEST(CommandReference, IsWhatTheTableGives) {
+    const Path page = Path(LARDER_SOURCE_DIR) / "docs/command-reference.md";
+    if (size_from_env("LARDER_UPDATE_DOCS", 0) == 1) write_file(page, reference());
+    EXPECT_EQ(read_file(page), reference());
+}
+
+TEST(CommandReference, AccountsForEveryCommandThatRedisHas) {
+    const TempDir dir;
+    harness::RedisServer redis(dir.path());
+    const Reply names = redis.command({"COMMAND", "LIST"});
+    EXPECT_GT(names.elements.size(), 200U);
+    for (const Reply& name : names.elements) {
+        const std::string command = name.string.substr(0, name.string.find('|'));
+        EXPECT_NE(engine::find_command(command) == nullptr,
+                  engine::missing_feature_of(command) == nullptr)
+            << command;
+    }
+}
+
+}  // namespace
+}  // namespace larder::test

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "persistence/recovery/recovery.h"
+
+namespace larder::tools {
+
+using persistence::Path;
+
+class InputFile;
+
+inline constexpr int kExitDamaged = 1;
+inline constexpr int kExitDifferent = 1;
+inline constexpr int kExitUnsupported = 3;
+
+enum class SourceKind : std::uint8_t { store, snapshot, log, rdb, aof };
+
+Bytes name_of(SourceKind kind);
+
+// What has been found out about a source so far.
+struct Report {
+    SourceKind kind;
+    Path path;
+    // Where the files that the problems name are.
+    Path directory;
+    persistence::Verdict verdict{};
+    // Nothing for an AOF that has not been replayed.
+    std::optional<std::uint64_t> keys = 0;
+    std::string written_by{};
+
+    // These three are from an RDB, or an AOF that starts with one.
+    unsigned rdb_version = 0;
+    std::map<std::string, std::string> functions{};  // Each library's code, by its name.
+    std::uint64_t records_for_servers = 0;           // Modules' own data, and cached scripts.
+
+    // Worth knowing, though nothing is wrong.
+    std::vector<std::string> notes{};
+    // The data is not what the user may take it for.
+    std::vector<std::string> warnings{};
+
+    // A source may be read twice, so these add each text once.
+    void note(std::string text);
+    void warn(std::string text);
+    // A fault in its compression, which goes first, as the cause of any others.
+    void add_fault_of(const InputFile& file);
+};
+
+int exit_status(const Report& report);
+
+// "RDB dump.rdb", "store data".
+std::string title_of(const Report& report);
+
+// "PATH, offset N: what is wrong".
+std::string describe(const Report& report, const persistence::Problem& problem);
+
+// What to do about the problems; empty if there is nothing to do.
+std::string advice(const Report& report);
+
+// For the subcommands whose output is data: tells of any problems on standard error. Returns the
+// exit status.
+int conclude(const Report& report);
+
+}  // namespace larder::tools

@@ -1,0 +1,79 @@
+#include "tools/kvcheck/subcommands/key_history.h"
+
+#include "format/base/number.h"
+#include "format/base/text.h"
+#include "format/base/xxh3.h"
+#include "tools/kvcheck/sources/aof_commands.h"
+
+namespace larder::tools {
+namespace {
+
+using format::is_word;
+
+DbNumber db_in(Bytes word) {
+    return static_cast<DbNumber>(format::parse_integer(word).value_or(0));
+}
+
+}  // namespace
+
+void KeyHistory::accept(std::span<const format::Piece> pieces) {
+    for (const format::Piece& piece : pieces) {
+        if (piece.is_first()) note(piece.db, piece.key, true);
+    }
+}
+
+bool KeyHistory::note(DbNumber db, Bytes key, bool exists) {
+    if (!filter_.keeps_name(key)) return false;
+    if (exists) {
+        databases_[db].keys.insert(format::xxh3(key, 0));
+    } else {
+        databases_[db].keys.erase(format::xxh3(key, 0));
+    }
+    return is_wanted(db);
+}
+
+bool KeyHistory::flush(DbNumber db) {
+    return std::exchange(databases_[db], {}).may_hold_any() && is_wanted(db);
+}
+
+bool KeyHistory::is_hit_by(const Record& record) {
+    for (DbNumber db = 0; record.follows_unknown && db < kDatabaseCount; ++db) {
+        databases_[db].is_known = false;
+    }
+    bool is_hit = false;
+    record.for_each_command(
+        [&](Words words, DbNumber db) { is_hit = is_hit_by(words, db) || is_hit; });
+    return is_hit;
+}
+
+bool KeyHistory::is_hit_by(Words words, DbNumber db) {
+    const Bytes name = words[0];
+    bool is_hit = false;
+    if (is_word(name, "FLUSHDB")) return flush(db);
+    if (is_word(name, "FLUSHALL")) {
+        for (const auto& [number, database] : databases_) is_hit = flush(number) || is_hit;
+        return is_hit;
+    }
+    if (is_word(name, "SWAPDB") && words.size() == 3) {
+        Database& a = databases_[db_in(words[1])];
+        Database& b = databases_[db_in(words[2])];
+        std::swap(a, b);
+        return (a.may_hold_any() || b.may_hold_any()) &&
+               (is_wanted(db_in(words[1])) || is_wanted(db_in(words[2])));
+    }
+    const std::vector<Bytes> keys = keys_named_by(words);
+    const bool deletes = is_word(name, "DEL") || is_word(name, "UNLINK");
+    const bool moves =
+        is_word(name, "RENAME") || is_word(name, "RENAMENX") || is_word(name, "MOVE");
+    DbNumber target_db = is_word(name, "MOVE") && words.size() > 2 ? db_in(words[2]) : db;
+    for (std::size_t i = 3; is_word(name, "COPY") && i + 1 < words.size(); ++i) {
+        if (is_word(words[i], "DB")) target_db = db_in(words[i + 1]);
+    }
+    for (std::size_t i = 0; i < keys.size(); ++i) {
+        is_hit = note(i == 0 ? db : target_db, keys[i], !deletes && !(moves && i == 0)) || is_hit;
+    }
+    if (is_word(name, "MOVE") && !keys.empty()) is_hit = note(target_db, keys[0], true) || is_hit;
+    return is_hit;
+}
+
+}  // namespace larder::tools
