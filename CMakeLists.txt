@@ -19,6 +19,12 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+# Most of a file's compile time goes on headers and templates that its neighbours use too. Since
+# files are compiled in batches, their private names must be unique within a target.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+    set(CMAKE_UNITY_BUILD ON)
+endif()
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
 
 find_package(Threads REQUIRED)
 find_package(Boost 1.74 REQUIRED CONFIG)
@@ -47,14 +53,11 @@ function(larder_enable_warnings target)
     endif()
     target_compile_options(${target} PRIVATE
         -Wall -Wextra -Wpedantic -Wconversion -Wsign-conversion -Wshadow -Wnon-virtual-dtor
+        $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>
         # GCC 12 sees overlaps in std::string that are not there (GCC bug 105329).
         $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>
         $<$<BOOL:${LARDER_WARNINGS_AS_ERRORS}>:-Werror>)
 endfunction()
-
-set(common_headers
-    <algorithm> <chrono> <filesystem> <functional> <future> <map> <memory> <mutex> <optional> <string>
-    <unordered_map> <unordered_set> <vector> <fmt/core.h>)
 
 # One layer of the library. Its objects go into both libraries below.
 function(larder_layer name)
@@ -62,7 +65,6 @@ function(larder_layer name)
     set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
     target_compile_options(${name} PRIVATE -fno-semantic-interposition)
     target_link_libraries(${name} PUBLIC larder_settings)
-    target_precompile_headers(${name} PRIVATE ${common_headers})
     larder_enable_warnings(${name})
 endfunction()
 

@@ -74,10 +74,8 @@ target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_chec
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
     crash_test job_queue leaderboard)
 
-# Most of a test file's compile goes on templates that its neighbours use too.
-if(NOT CMAKE_UNITY_BUILD)
-    set_target_properties(larder_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
-endif()
+# Smaller batches keep the rebuild after a change to one test short.
+set_target_properties(larder_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 8)
 target_precompile_headers(larder_tests PRIVATE
     <filesystem> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h> <nlohmann/json.hpp>)
 

@@ -1,6 +1,14 @@
 find_package(CLI11 2.1 REQUIRED)
 pkg_check_modules(larder_libedit REQUIRED IMPORTED_TARGET libedit)
 
+# CLI11 runs once, and optimizing it would take a quarter of the programs' build time. It is linked
+# last, so that the standard templates that it shares with other code are the optimized ones.
+add_library(larder_command_line STATIC common/command_line.cpp)
+target_compile_options(larder_command_line PRIVATE
+    -O0 $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
+target_link_libraries(larder_command_line PRIVATE larder_settings CLI11::CLI11)
+larder_enable_warnings(larder_command_line)
+
 add_library(larder_tools_common STATIC
     common/json.cpp
     common/output.cpp
@@ -8,7 +16,8 @@ add_library(larder_tools_common STATIC
     common/progress.cpp
     common/text_decoder.cpp
     common/times.cpp)
-target_link_libraries(larder_tools_common PUBLIC larder_internal CLI11::CLI11 PRIVATE Boost::headers)
+target_link_libraries(larder_tools_common
+    PUBLIC larder_internal larder_command_line PRIVATE Boost::headers)
 larder_enable_warnings(larder_tools_common)
 
 # The readers of typed and piped input, which the fuzz targets run too.

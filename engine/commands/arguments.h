@@ -6,6 +6,7 @@
 
 #include "engine/execution/errors.h"
 #include "format/base/bytes.h"
+#include "format/base/limits.h"
 #include "format/base/text.h"
 
 namespace larder::engine {

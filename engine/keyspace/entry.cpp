@@ -59,9 +59,15 @@ EntryPtr Entry::make_move_target(Heap& heap, Bytes key) const {
                             [&]<typename T>(T*) { return make(heap, key, T(heap), expiry()); });
 }
 
+// GCC takes the idle alternatives of a std::variant for uninitialized (GCC bug 80635).
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 void Entry::swap_values(Entry& a, Entry& b) {
     with_object_type(a.type_, [&]<typename T>(T*) { std::swap(a.as<T>(), b.as<T>()); });
 }
+#pragma GCC diagnostic pop
 
 void Entry::destroy(Heap& heap, Entry* entry) {
     if (entry->holds_object()) {

@@ -1,3 +1,7 @@
+#include <algorithm>
+
+#include <fmt/core.h>
+
 #include "tools/bench/bench.h"
 #include "tools/common/command_line.h"
 #include "tools/common/output.h"
@@ -74,23 +78,24 @@ int run(std::vector<std::string> words) {
     std::optional<std::string> json;
     std::optional<std::string> chart;
     std::optional<std::uint64_t> soak_seconds;
+    std::optional<std::uint64_t> runs;
     bool tries_ten_times = false;
 
-    CLI::App app("Measures Larder and its peers in turn.", "larder-bench");
-    app.footer("Its files go in TMPDIR.\n\nExample:\n  larder-bench --only point,files --runs 3");
-    app.add_option("--only", chosen, "These groups")->delimiter(',')->check(CLI::IsMember(names));
-    app.add_option("--scale", bench.scale, "1 is a million keys")->check(CLI::PositiveNumber);
-    app.add_option("--runs", bench.runs, "How many runs each median is of")
-        ->check(CLI::PositiveNumber);
+    tools::CommandLine app(
+        "larder-bench", "Measures Larder and its peers in turn.",
+        "Its files go in TMPDIR.\n\nExample:\n  larder-bench --only point,files --runs 3");
+    app.add_list("--only", chosen, "These groups").one_of(names);
+    app.add_option("--scale", bench.scale, "1 is a million keys").positive();
+    app.add_count("--runs", runs, "How many runs each median is of").positive();
     app.add_flag("!--no-peers", bench.has_peers, "Larder alone, as for profiling");
     app.add_flag("--ten-times", tries_ten_times, "Larder against itself, with ten times the data");
-    app.add_option("--commands", commands, "For files, use this RESP as the data")
-        ->check(CLI::ExistingFile);
+    app.add_option("--commands", commands, "For files, use this RESP as the data").names_a_file();
     app.add_option("--json", json, "Also write every figure to this file");
     app.add_option("--chart", chart, "Also draw the ratios in this SVG file");
-    tools::add_count_option(app, "--soak", soak_seconds, "Instead, write for this many seconds");
-    if (!tools::parse_command_line(app, std::move(words))) return 0;
+    app.add_count("--soak", soak_seconds, "Instead, write for this many seconds");
+    if (!app.parse(std::move(words))) return 0;
     bench.commands = commands;
+    if (runs) bench.runs = static_cast<int>(*runs);
 
     if (soak_seconds) {
         const bool is_level = soak(bench, std::chrono::seconds(*soak_seconds));

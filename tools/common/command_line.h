@@ -1,10 +1,10 @@
+// The programs' flags, options and subcommands. This wraps CLI11, whose header takes longer to
+// compile than a whole layer of the library, so that only one file includes it.
 #pragma once
 
-#include <fmt/core.h>
-
-#include <CLI/CLI.hpp>
-#include <algorithm>
-#include <charconv>
+#include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -12,64 +12,77 @@
 #include "larder/options.h"
 #include "tools/common/program.h"
 
+namespace CLI {
+class App;
+class Option;
+}  // namespace CLI
+
 namespace larder::tools {
 
-inline UsageError wrong_usage(const std::string& program, const std::string& problem) {
-    return UsageError(fmt::format("{}\nTry '{} --help'.", problem, program));
-}
+// An option that has been added. Each method adds a rule, and returns the option again.
+class Option {
+public:
+    explicit Option(CLI::Option* option) : option_(option) {}
 
-inline std::string unexpected(const std::string& word) {
-    return fmt::format(
-        fmt::runtime(word.starts_with('-') ? "unknown option {}" : "unexpected argument '{}'"),
-        word);
-}
+    // What --help calls its value.
+    Option value_name(const std::string& name) const;
+    Option required() const;
+    Option excludes(const std::string& other_option) const;
+    // Refuses an empty path, which is what an unset shell variable gives.
+    Option names_a_path() const;
+    Option names_a_file() const;
+    Option positive() const;
+    Option one_of(const std::vector<std::string>& choices) const;
+    // The value is then stored as it is spelled in `choices`.
+    Option one_of_any_case(const std::vector<std::string>& choices) const;
 
-// Returns false if it has answered --help or --version, and there is no more to do.
-inline bool parse_command_line(CLI::App& app, std::vector<std::string> arguments) {
-    app.set_version_flag("--version", app.get_name() + " " LARDER_VERSION, "Print the version");
-    app.get_formatter()->label("TEXT", "");
-    app.get_formatter()->label("REQUIRED", "(required)");
-    std::ranges::reverse(arguments);  // As CLI11 wants them.
-    try {
-        app.parse(arguments);
-        return true;
-    } catch (const CLI::Success& request) {
-        app.exit(request);
-        return false;
-    } catch (const CLI::ParseError& error) {
-        // A word that was not understood is the likely reason why another is missing.
-        const std::vector<std::string> unused = app.remaining(true);
-        const bool blames_unused = !unused.empty() && (error.get_name() == "RequiredError" ||
-                                                       error.get_name() == "ExtrasError");
-        throw wrong_usage(app.get_name(), blames_unused ? unexpected(unused[0]) : error.what());
-    }
-}
+private:
+    CLI::Option* option_;
+};
 
-// An unset shell variable gives an empty path.
-inline CLI::Validator names_a_path() {
-    return {[](const std::string& path) { return path.empty() ? "the path is empty" : ""; }, ""};
-}
+// A program's command line, or one of its subcommands. Values are stored by parse(), so the
+// variables must live until then.
+class CommandLine {
+public:
+    using Text = const std::string&;
 
-// Decimal only: CLI11 would read 010 as octal, and -1 as a huge number.
-inline void add_count_option(CLI::App& app, const std::string& name,
-                             std::optional<std::uint64_t>& count, const std::string& description) {
-    const auto set = [name, &count](const std::string& text) {
-        const char* end = text.data() + text.size();
-        const auto [stop, error] = std::from_chars(text.data(), end, count.emplace());
-        if (error == std::errc{} && stop == end) return;
-        throw UsageError(fmt::format("{} takes a whole number from 0 up, not '{}'", name, text));
-    };
-    app.add_option_function<std::string>(name, set, description)->type_name("N");
-}
+    CommandLine(Text program, Text description, Text footer);
 
-inline void add_sync_option(CLI::App& app, SyncMode& mode) {
-    const auto set = [&mode](const std::string& name) {
-        if (name == "everysec") mode = SyncMode::everysec;
-        if (name == "no") mode = SyncMode::no;
-    };
-    app.add_option_function<std::string>("--sync", set, "When writes reach the disk (always)")
-        ->check(CLI::IsMember({"always", "everysec", "no"}))
-        ->type_name("MODE");
-}
+    // A name with no dashes is that of an operand.
+    Option add_option(Text name, std::string& value, Text description);
+    Option add_option(Text name, std::optional<std::string>& value, Text description);
+    Option add_option(Text name, double& value, Text description);
+    Option add_option(Text name, const std::function<void(Text)>& take, Text description);
+    // Values that are separated by commas.
+    Option add_list(Text name, std::vector<std::string>& values, Text description);
+    // A whole number from 0 up.
+    Option add_count(Text name, std::optional<std::uint64_t>& count, Text description);
+    Option add_flag(Text name, bool& is_set, Text description);
+    Option add_flag(Text name, const std::function<void()>& take, Text description);
+    void add_sync_option(SyncMode& mode);
+
+    // Once there are subcommands, exactly one must be given.
+    CommandLine add_subcommand(Text name, Text description);
+    bool has_subcommand(Text name) const;
+
+    // Makes parse() stop at the first word that it does not know.
+    void allow_trailing_words();
+
+    // Returns false if it has answered --help or --version, and there is no more to do.
+    bool parse(std::vector<std::string> words);
+
+    // These two are for after parse().
+    std::string chosen_subcommand() const;
+    std::vector<std::string> trailing_words() const;
+
+private:
+    explicit CommandLine(std::shared_ptr<CLI::App> app) : app_(std::move(app)) {}
+
+    std::shared_ptr<CLI::App> app_;
+};
+
+UsageError wrong_usage(const std::string& program, const std::string& problem);
+// Describes a word that does not belong on the command line.
+std::string unexpected(const std::string& word);
 
 }  // namespace larder::tools

@@ -53,4 +53,3 @@ larder_program(kvcheck kvcheck
     subcommands/verify.cpp)
 target_include_directories(kvcheck PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(kvcheck PRIVATE Boost::headers ZLIB::ZLIB)
-target_precompile_headers(kvcheck PRIVATE ${common_headers})

@@ -1,3 +1,7 @@
+#include <algorithm>
+
+#include <fmt/core.h>
+
 #include "tools/common/command_line.h"
 #include "tools/common/output_path.h"
 #include "tools/common/times.h"
@@ -36,16 +40,16 @@ struct Arguments {
     Selection selection;
 };
 
-void add_name_filters(CLI::App& app, KeyFilter& filter) {
-    app.add_option_function<std::string>(
+void add_name_filters(CommandLine& app, KeyFilter& filter) {
+    app.add_option(
            "--key", [&](const std::string& glob) { filter.pattern.emplace(glob); },
            "Only the keys that match this pattern")
-        ->type_name("GLOB");
-    add_count_option(app, "--db", filter.db, "Only this database");
-    app.add_option_function<std::string>(
+        .value_name("GLOB");
+    app.add_count("--db", filter.db, "Only this database");
+    app.add_option(
            "--slots", [&](const std::string& text) { filter.slots = parse_slots(text); },
            "Only the keys in these hash slots of Redis Cluster")
-        ->type_name("A-B");
+        .value_name("A-B");
 }
 
 std::vector<std::string> type_names() {
@@ -56,100 +60,98 @@ std::vector<std::string> type_names() {
     return names;
 }
 
-void add_filters(CLI::App& app, Selection& selection) {
+void add_filters(CommandLine& app, Selection& selection) {
     KeyFilter& filter = selection.filter;
     add_name_filters(app, filter);
     app.add_option("--type", filter.type, "Only the keys of this type")
-        ->transform(CLI::IsMember(type_names(), CLI::ignore_case))
-        ->type_name("TYPE");
-    app.add_flag_callback(
+        .one_of_any_case(type_names())
+        .value_name("TYPE");
+    app.add_flag(
         "--live", [&] { filter.live_at_ms = persistence::system_env().now_ms(); },
         "Leave out the keys whose time has passed");
     app.add_flag("--skip-unsupported", selection.skips_unsupported,
                  "Go on past what Larder cannot hold, and list it");
 }
 
-void add_selection(CLI::App& app, Selection& selection) {
+void add_selection(CommandLine& app, Selection& selection) {
     add_filters(app, selection);
     StopPoint& until = selection.until;
-    add_count_option(app, "--until-seq", until.seq, "Stop after this sequence number");
-    app.add_option_function<std::string>(
+    app.add_count("--until-seq", until.seq, "Stop after this sequence number");
+    app.add_option(
            "--until-time", [&](const std::string& text) { until.time_ms = parse_time(text); },
            "Stop after this time: ISO 8601 with an offset, or Unix milliseconds")
-        ->type_name("TIME");
+        .value_name("TIME");
 }
 
-void add_copy_selection(CLI::App& app, Selection& selection) {
+void add_copy_selection(CommandLine& app, Selection& selection) {
     add_selection(app, selection);
     app.add_flag("--drop-expiry", selection.drops_expiry,
                  "Take the expiries off, so that keys whose time has passed come back");
 }
 
-void add_subcommands(CLI::App& app, Arguments& arguments) {
-    const auto add = [&](const std::string& name, const std::string& description) -> CLI::App& {
-        CLI::App& subcommand = *app.add_subcommand(name, description);
-        subcommand.add_option("PATH", arguments.path, "What to read")
-            ->required()
-            ->check(names_a_path());
+void add_subcommands(CommandLine& app, Arguments& arguments) {
+    const auto add = [&](const std::string& name, const std::string& description) {
+        CommandLine subcommand = app.add_subcommand(name, description);
+        subcommand.add_option("PATH", arguments.path, "What to read").required().names_a_path();
         return subcommand;
     };
     add("verify", "Check every checksum and structure")
         .add_flag("--json", arguments.json, "Print the verdict as JSON");
 
-    CLI::App& dumping = add("dump", "Print the keys and their values");
+    CommandLine dumping = add("dump", "Print the keys and their values");
     dumping
         .add_option("--format", arguments.format,
                     "A JSON object a key (the default), a row of sizes a key, or Redis commands")
-        ->transform(CLI::IsMember({"jsonl", "csv", "resp"}, CLI::ignore_case))
-        ->type_name("FORMAT");
-    dumping.add_flag("--json", arguments.json, "The same as --format jsonl")->excludes("--format");
+        .one_of_any_case({"jsonl", "csv", "resp"})
+        .value_name("FORMAT");
+    dumping.add_flag("--json", arguments.json, "The same as --format jsonl").excludes("--format");
     add_copy_selection(dumping, arguments.selection);
 
-    CLI::App& counting = add("stats", "Show totals, the biggest keys, prefixes and expiries");
+    CommandLine counting = add("stats", "Show totals, the biggest keys, prefixes and expiries");
     counting.add_flag("--json", arguments.json, "Print one JSON object");
-    add_count_option(counting, "--top", arguments.top, "How many of the biggest keys to show (10)");
+    counting.add_count("--top", arguments.top, "How many of the biggest keys to show (10)");
     counting.add_option("--html", arguments.html, "Also write a page to this new file")
-        ->type_name("FILE");
+        .value_name("FILE");
     add_selection(counting, arguments.selection);
 
-    CLI::App& comparing =
+    CommandLine comparing =
         add("diff", "Show what was added, removed and changed from PATH to OTHER");
     comparing.add_option("OTHER", arguments.other_path, "What to compare it with")
-        ->required()
-        ->check(names_a_path());
+        .required()
+        .names_a_path();
     comparing.add_flag("--json", arguments.json, "Print one JSON object a key");
     add_filters(comparing, arguments.selection);
 
-    CLI::App& listing = add("log", "List the log's records, or those that concern some keys");
+    CommandLine listing = add("log", "List the log's records, or those that concern some keys");
     listing.add_flag("--json", arguments.json, "Print one JSON object a record");
     add_name_filters(listing, arguments.selection.filter);
 
-    CLI::App& replaying =
+    CommandLine replaying =
         add("replay", "Build a new store from PATH; this also imports from Redis");
     replaying.add_option("--into", arguments.output, "A new or empty directory")
-        ->required()
-        ->type_name("DIR");
+        .required()
+        .value_name("DIR");
     add_copy_selection(replaying, arguments.selection);
 
-    CLI::App& exporting = add("export", "Write an RDB that Redis 5 and later, and Valkey, load");
-    exporting.add_option("--to", arguments.output, "A new file")->required()->type_name("FILE");
+    CommandLine exporting = add("export", "Write an RDB that Redis 5 and later, and Valkey, load");
+    exporting.add_option("--to", arguments.output, "A new file").required().value_name("FILE");
     add_copy_selection(exporting, arguments.selection);
 
-    CLI::App& repairing = add("repair", "Write a sound copy of PATH, and say what it leaves out");
+    CommandLine repairing = add("repair", "Write a sound copy of PATH, and say what it leaves out");
     repairing.add_option("--into", arguments.output, "A new directory or file")
-        ->required()
-        ->type_name("PATH");
+        .required()
+        .value_name("PATH");
     repairing.add_flag("--salvage", arguments.salvage, "Also keep what is sound past the damage");
 }
 
 // "kvcheck PATH" means verify.
-void supply_default_subcommand(CLI::App& app, std::vector<std::string>& words) {
+void supply_default_subcommand(const CommandLine& app, std::vector<std::string>& words) {
     const auto is_operand = [](const std::string& word) {
         return word == "-" || !word.starts_with('-');
     };
     const auto first = std::ranges::find_if(words, is_operand);
     if (first == words.end()) return;
-    if (!app.get_subcommands([&](CLI::App* named) { return named->check_name(*first); }).empty()) {
+    if (app.has_subcommand(*first)) {
         std::rotate(words.begin(), first, first + 1);
     } else if (std::ranges::count_if(words, is_operand) == 1) {
         words.insert(words.begin(), "verify");
@@ -186,14 +188,13 @@ int run_subcommand(const std::string& name, const Arguments& arguments) {
 
 int run(std::vector<std::string> words) {
     Arguments arguments;
-    CLI::App app("Verifies, examines, converts and repairs Larder's files and Redis's.", "kvcheck");
-    app.footer(kFooter);
-    app.require_subcommand(1);
+    CommandLine app(
+        "kvcheck", "Verifies, examines, converts and repairs Larder's files and Redis's.", kFooter);
     add_subcommands(app, arguments);
     supply_default_subcommand(app, words);
-    if (!parse_command_line(app, std::move(words))) return 0;
+    if (!app.parse(std::move(words))) return 0;
     try {
-        return run_subcommand(app.get_subcommands().front()->get_name(), arguments);
+        return run_subcommand(app.chosen_subcommand(), arguments);
     } catch (const CannotHold& refusal) {
         print_message(refusal.what());
         return kExitUnsupported;

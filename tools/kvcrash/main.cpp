@@ -1,3 +1,4 @@
+#include <fmt/core.h>
 #include <malloc.h>
 
 #include "format/base/text.h"
@@ -67,42 +68,43 @@ int run(std::vector<std::string> words) {
     std::optional<std::uint64_t> runs;
     std::optional<std::string> directory;
     DamageRequest damage;
-    CLI::App app("Crashes Larder, and checks that it keeps its promises.", "kvcrash");
-    app.footer(kFooter);
-    app.require_subcommand(1);
+    tools::CommandLine app("kvcrash", "Crashes Larder, and checks that it keeps its promises.",
+                           kFooter);
 
-    CLI::App& simulating =
-        *app.add_subcommand("simulate", "Run random workloads on a simulated disk, and crash them");
-    tools::add_count_option(simulating, "--runs", runs,
-                            "How many stores to try, each through a dozen crashes (1000)");
-    CLI::App& killing =
-        *app.add_subcommand("kill", "Do the same with real processes, real files and SIGKILL");
-    tools::add_count_option(killing, "--runs", runs, "How many kills (100)");
+    tools::CommandLine simulating =
+        app.add_subcommand("simulate", "Run random workloads on a simulated disk, and crash them");
+    simulating.add_count("--runs", runs,
+                         "How many stores to try, each through a dozen crashes (1000)");
+    tools::CommandLine killing =
+        app.add_subcommand("kill", "Do the same with real processes, real files and SIGKILL");
+    killing.add_count("--runs", runs, "How many kills (100)");
     killing.add_option("--dir", directory, "Where to keep the files meanwhile (TMPDIR)")
-        ->check(tools::names_a_path())
-        ->type_name("DIR");
-    CLI::App& damaging = *app.add_subcommand("damage", "Make a broken copy of a store or a file");
+        .names_a_path()
+        .value_name("DIR");
+    tools::CommandLine damaging =
+        app.add_subcommand("damage", "Make a broken copy of a store or a file");
     damaging.add_option("PATH", damage.input, "What to copy; it is not changed")
-        ->required()
-        ->check(tools::names_a_path());
+        .required()
+        .names_a_path();
     damaging.add_option("--into", damage.output, "A new path")
-        ->required()
-        ->check(tools::names_a_path())
-        ->type_name("COPY");
+        .required()
+        .names_a_path()
+        .value_name("COPY");
     damaging.add_option("--how", damage.how, "A flipped bit, 512 zeroed bytes, or a cut tail")
-        ->check(CLI::IsMember({"flip", "zero", "cut"}))
-        ->type_name("HOW");
-    damaging.add_option("--file", damage.file, "Which file of a store")->type_name("NAME");
-    tools::add_count_option(damaging, "--offset", damage.offset, "Where in the file");
-    for (CLI::App* subcommand : {&simulating, &killing, &damaging}) {
-        tools::add_count_option(*subcommand, "--seed", seed, "Decides every random choice");
+        .one_of({"flip", "zero", "cut"})
+        .value_name("HOW");
+    damaging.add_option("--file", damage.file, "Which file of a store").value_name("NAME");
+    damaging.add_count("--offset", damage.offset, "Where in the file");
+    for (tools::CommandLine* subcommand : {&simulating, &killing, &damaging}) {
+        subcommand->add_count("--seed", seed, "Decides every random choice");
     }
-    if (!tools::parse_command_line(app, std::move(words))) return 0;
+    if (!app.parse(std::move(words))) return 0;
 
     if (runs == 0) throw tools::UsageError("--runs must be at least 1");
     damage.seed = seed.value_or(persistence::system_env().random() % 1'000'000'000);
-    if (simulating) return run_simulations(damage.seed, runs.value_or(1000));
-    if (killing)
+    if (app.chosen_subcommand() == "simulate")
+        return run_simulations(damage.seed, runs.value_or(1000));
+    if (app.chosen_subcommand() == "kill")
         return run_kills(damage.seed, runs.value_or(100),
                          directory ? *directory : std::filesystem::temp_directory_path().string());
     print(format::printable(fmt::format("{} (seed {})\n", make_damaged_copy(damage), damage.seed)));

@@ -36,18 +36,16 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
     Arguments arguments;
     bool json = false;
     bool quiet = false;
-    CLI::App app("Runs Redis commands on a Larder store.", "larder");
-    app.footer(kFooter);
-    app.prefix_command();
-    add_sync_option(app, arguments.options.sync);
+    CommandLine app("larder", "Runs Redis commands on a Larder store.", kFooter);
+    app.allow_trailing_words();
+    app.add_sync_option(arguments.options.sync);
     app.add_flag("--read-only", arguments.options.read_only, "Take no lock, and refuse writes");
     app.add_flag("--json", json, "Print each reply as one JSON value");
     app.add_flag("--quiet", quiet, "Print errors only");
-    app.add_option("DIR", arguments.directory, "The store, which is created if need be")
-        ->required();
-    if (!parse_command_line(app, std::move(words))) return std::nullopt;
+    app.add_option("DIR", arguments.directory, "The store, which is created if need be").required();
+    if (!app.parse(std::move(words))) return std::nullopt;
 
-    arguments.command = app.remaining();
+    arguments.command = app.trailing_words();
     if (!arguments.command.empty() && arguments.command[0] == "--") {
         arguments.command.erase(arguments.command.begin());
     }

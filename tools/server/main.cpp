@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include <fstream>
 
 #include "format/base/text.h"
@@ -40,27 +42,26 @@ std::string read_password(const std::string& path) {
 
 int run(std::vector<std::string> words) {
     ServerSettings settings;
-    CLI::App app("Serves a Larder store to Redis clients.", "larder-server");
-    app.footer(kFooter);
-    app.add_option("DIR", settings.directory, "The store, which is created if need be")->required();
+    CommandLine app("larder-server", "Serves a Larder store to Redis clients.", kFooter);
+    app.add_option("DIR", settings.directory, "The store, which is created if need be").required();
     std::optional<std::uint64_t> port = settings.port;
-    add_count_option(app, "--port", port, "The TCP port, or 0 for none (6379)");
+    app.add_count("--port", port, "The TCP port, or 0 for none (6379)");
     app.add_option("--bind", settings.address,
                    "The IP address; any but loopback needs a password (127.0.0.1)")
-        ->type_name("ADDRESS");
+        .value_name("ADDRESS");
     app.add_option("--unixsocket", settings.unix_socket, "Listen on this Unix socket too")
-        ->type_name("PATH");
-    add_sync_option(app, settings.options.sync);
-    app.add_option_function<std::string>(
+        .value_name("PATH");
+    app.add_sync_option(settings.options.sync);
+    app.add_option(
            "--password-file",
            [&](const std::string& path) { settings.password = read_password(path); },
            "Clients must AUTH with the line in this file")
-        ->check(names_a_path())
-        ->type_name("FILE");
+        .names_a_path()
+        .value_name("FILE");
     std::optional<std::uint64_t> buffers = settings.max_client_buffers;
-    add_count_option(app, "--max-client-buffers", buffers,
-                     "The bytes of requests and replies that all clients may hold (1073741824)");
-    if (!parse_command_line(app, std::move(words))) return 0;
+    app.add_count("--max-client-buffers", buffers,
+                  "The bytes of requests and replies that all clients may hold (1073741824)");
+    if (!app.parse(std::move(words))) return 0;
     if (!std::in_range<std::uint16_t>(*port)) throw UsageError("--port takes a number up to 65535");
     settings.port = static_cast<std::uint16_t>(*port);
     if (buffers == 0) throw UsageError("--max-client-buffers takes a number of bytes, from 1 up");

@@ -4,6 +4,7 @@
 
 #include "format/base/scratch.h"
 #include "format/base/text.h"
+#include "format/files/log_record.h"
 #include "format/redis/resp/typed_line.h"
 
 namespace larder::tools {

@@ -7,6 +7,7 @@
 #include "format/base/number.h"
 #include "format/base/scratch.h"
 #include "format/base/text.h"
+#include "format/files/log_record.h"
 
 namespace larder::format {
 namespace {
