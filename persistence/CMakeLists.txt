@@ -26,8 +26,10 @@ larder_layer(larder_persistence
     snapshot/snapshot_reader.cpp
     snapshot/snapshot_writer.cpp
     store/batch.cpp
+    store/control.cpp
     store/event_queue.cpp
     store/maintenance.cpp
+    store/open_close.cpp
     store/shrink_trigger.cpp
     store/snapshotter.cpp
     store/store.cpp

@@ -106,7 +106,8 @@ public:
     // Null for none.
     void set_observer(ChangeObserver* observer) { observer_ = observer; }
 
-    // Events are queued only once asked for. Take them after commit().
+    // Events are queued only once asked for. Take them when the last command has run, before
+    // commit(), and drop them if the changes are then rolled back.
     void collect_events(bool collect) { collects_events_ = collect; }
     std::vector<Event> take_events() { return std::exchange(events_, {}); }
 

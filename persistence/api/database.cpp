@@ -4,8 +4,8 @@
 #include "engine/execution/errors.h"
 #include "persistence/api/database_factory.h"
 #include "persistence/api/thread_sessions.h"
-#include "persistence/store/batch.h"
 #include "persistence/store/reply_builder.h"
+#include "persistence/store/store.h"
 
 namespace larder {
 namespace {
@@ -21,8 +21,8 @@ std::shared_ptr<persistence::Env> borrowed(persistence::Env& env) {
 
 class OpenTransaction final : public Transaction {
 public:
-    OpenTransaction(persistence::Batch& batch, engine::Execution& execution, DbIndex db)
-        : batch_(batch), execution_(execution) {
+    OpenTransaction(persistence::Batch& batch, engine::Execution& commit, DbIndex db)
+        : batch_(batch), commit_(commit) {
         session_.db = db;
     }
 
@@ -33,12 +33,12 @@ private:
         if (command.has(engine::kStateful) && !command.has(engine::kLogged))
             throw engine::not_in_transaction();
         ReplyBuilder reply;
-        batch_.guard([&] { execution_.run(session_, command, words, reply); });
+        batch_.run_within(commit_, session_, command, words, reply);
         return reply.take();
     }
 
     persistence::Batch& batch_;
-    engine::Execution& execution_;
+    engine::Execution& commit_;
     engine::Session session_;
 };
 
@@ -89,32 +89,32 @@ Database::State& Database::state() const {
 }
 
 Reply Database::run(std::span<const std::string_view> words) {
-    ThreadSessions::Loan loan(state().sessions);
+    ThreadSessions::Scope scope(state().sessions);
     ReplyBuilder reply;
-    state().store.execute(loan.session(), words, reply);
-    loan.keep();
+    state().store.execute(scope.session(), words, reply);
+    scope.keep();
     return reply.take();
 }
 
 void Database::check_not_queuing() {
-    if (!ThreadSessions::Loan(state().sessions).session().queue) return;
+    if (!ThreadSessions::Scope(state().sessions).session().queue) return;
     throw Error(ErrorCode::bad_argument, "between MULTI and EXEC, only command() can be used");
 }
 
 void Database::run_transaction(const std::function<void(Transaction&)>& work) {
     check_not_queuing();
-    ThreadSessions::Loan loan(state().sessions);
-    persistence::Batch batch(state().store);
-    batch.apply_unguarded([&](engine::Execution& execution) {
+    ThreadSessions::Scope scope(state().sessions);
+    state().store.write([&](persistence::Batch& batch) {
+        engine::Execution commit = batch.begin_commit();
         // As EXEC does, it ends a WATCH whatever comes of it.
-        const std::shared_ptr<engine::Watch> watch = std::exchange(loan.session().watch, nullptr);
-        if (watch && watch->has_seen_change(execution.now_ms()))
+        const std::shared_ptr<engine::Watch> watch = std::exchange(scope.session().watch, nullptr);
+        if (watch && watch->has_seen_change(commit.now_ms()))
             throw Error(ErrorCode::conflict,
                         "a watched key has changed, so the transaction did not run");
-        OpenTransaction transaction(batch, execution, loan.session().db);
+        OpenTransaction transaction(batch, commit, scope.session().db);
         work(transaction);
+        batch.end_commit(commit);
     });
-    batch.commit();
 }
 
 void Database::snapshot() { state().store.snapshot(); }

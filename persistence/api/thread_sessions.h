@@ -3,9 +3,9 @@
 #include <atomic>
 #include <map>
 #include <memory>
-#include <mutex>
 
 #include "engine/execution/session.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -16,23 +16,23 @@ class ThreadSessions {
     using Kept = std::map<std::weak_ptr<const void>, engine::Session, std::owner_less<>>;
 
 public:
-    // The calling thread's session, for the length of one command. A listener may borrow it again
-    // meanwhile, and then starts from a fresh one.
-    class Loan {
+    // The calling thread's session, for the length of one command. A listener that runs commands
+    // meanwhile starts from a fresh one.
+    class Scope {
     public:
-        explicit Loan(ThreadSessions& owner) : owner_(owner) {
+        explicit Scope(ThreadSessions& owner) : owner_(owner) {
             if (owner.kept_count_ == 0) return;
-            const std::lock_guard lock(owner.mutex_);
+            const MutexLock lock(owner.mutex_);
             place_ = owner.kept_.extract(this_thread);
             if (place_) session_ = std::move(place_.mapped());
             owner.kept_count_ = owner.kept_.size();
         }
 
-        ~Loan() {
+        ~Scope() {
             if (!place_ && owner_.kept_count_ == 0) return;
-            const std::lock_guard lock(owner_.mutex_);
+            const MutexLock lock(owner_.mutex_);
             std::erase_if(owner_.kept_, [](const auto& kept) { return kept.first.expired(); });
-            // Whatever an inner loan left behind must not outlast this one.
+            // Whatever an inner scope left behind must not outlast this one.
             owner_.kept_.erase(this_thread);
             if (place_ && !session_.is_pristine()) {
                 place_.mapped() = std::move(session_);
@@ -41,8 +41,8 @@ public:
             owner_.kept_count_ = owner_.kept_.size();
         }
 
-        Loan(const Loan&) = delete;
-        Loan& operator=(const Loan&) = delete;
+        Scope(const Scope&) = delete;
+        Scope& operator=(const Scope&) = delete;
 
         engine::Session& session() { return session_; }
 
@@ -66,8 +66,8 @@ private:
     // a later thread.
     static inline thread_local std::shared_ptr<const void> this_thread;
 
-    std::mutex mutex_;
-    Kept kept_;
+    Mutex mutex_;
+    Kept kept_ GUARDED_BY(mutex_);
     std::atomic<std::size_t> kept_count_ = 0;
 };
 

@@ -25,19 +25,19 @@ void write_noise(File& file, std::uint64_t from, std::uint64_t to) {
 
 }  // namespace
 
-Reserve::Loan::Loan(Reserve& reserve) : reserve_(reserve) {
-    const std::lock_guard lock(reserve_.mutex_);
+Reserve::Use::Use(Reserve& reserve) : reserve_(reserve) {
+    const MutexLock lock(reserve_.mutex_);
     ++reserve_.user_count_;
 }
 
-Reserve::Loan::~Loan() {
-    const std::lock_guard lock(reserve_.mutex_);
+Reserve::Use::~Use() {
+    const MutexLock lock(reserve_.mutex_);
     --reserve_.user_count_;
     reserve_.fill();
 }
 
-bool Reserve::Loan::release(Share share, std::uint64_t bytes) {
-    const std::lock_guard lock(reserve_.mutex_);
+bool Reserve::Use::release(Share share, std::uint64_t bytes) {
+    const MutexLock lock(reserve_.mutex_);
     const std::uint64_t half = std::max(reserve_.fullest_ / 2, kStep);
     const std::uint64_t floor = share == Share::all ? 0 : share == Share::half ? half : half / 2;
     std::uint64_t& size = reserve_.size_;
@@ -49,8 +49,8 @@ bool Reserve::Loan::release(Share share, std::uint64_t bytes) {
 }
 
 void Reserve::retry(Share share, FunctionRef<void()> work, const Error& refusal) {
-    Loan loan(*this);
-    for (std::uint64_t bytes = 4 * kBlockSize; loan.release(share, bytes); bytes *= 2) {
+    Use use(*this);
+    for (std::uint64_t bytes = 4 * kBlockSize; use.release(share, bytes); bytes *= 2) {
         try {
             return work();
         } catch (const Error& error) {
@@ -64,18 +64,18 @@ void Reserve::retry(Share share, FunctionRef<void()> work, const Error& refusal)
 }
 
 bool Reserve::is_in_use() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return user_count_ > 0;
 }
 
 void Reserve::fit(std::uint64_t log_bytes) noexcept {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     log_bytes_ = log_bytes;
     fill();
 }
 
 void Reserve::fit(std::uint64_t log_bytes, std::uint64_t other_bytes) noexcept {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     log_bytes_ = log_bytes;
     other_bytes_ = other_bytes;
     fill();

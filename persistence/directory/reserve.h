@@ -6,9 +6,9 @@
 #pragma once
 
 #include <cstdint>
-#include <mutex>
 
 #include "persistence/system/env.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -18,13 +18,13 @@ public:
     // How much of it some work may use up. Each leaves some for the next.
     enum class Share : std::uint8_t { none, half, three_quarters, all };
 
-    // While one lives, the reserve is not filled again.
-    class Loan {
+    // Gives the right to use the reserve. It is filled again only when the last Use has ended.
+    class Use {
     public:
-        explicit Loan(Reserve& reserve);
-        ~Loan();
-        Loan(const Loan&) = delete;
-        Loan& operator=(const Loan&) = delete;
+        explicit Use(Reserve& reserve);
+        ~Use();
+        Use(const Use&) = delete;
+        Use& operator=(const Use&) = delete;
 
         // Gives up to that much to the file system. Returns false if the share is used up.
         bool release(Share share, std::uint64_t bytes = ~std::uint64_t{0});
@@ -54,18 +54,18 @@ public:
 
 private:
     void retry(Share share, FunctionRef<void()> work, const Error& refusal);
-    std::uint64_t target() const;
-    void fill() noexcept;
-    void grow(File& file, std::uint64_t bytes);
+    std::uint64_t target() const REQUIRES(mutex_);
+    void fill() noexcept REQUIRES(mutex_);
+    void grow(File& file, std::uint64_t bytes) REQUIRES(mutex_);
 
     Directory& directory_;
-    mutable std::mutex mutex_;  // Guards the rest.
-    std::uint64_t log_bytes_ = 0;
-    std::uint64_t other_bytes_ = 0;
-    std::uint64_t size_ = 0;
-    std::uint64_t fullest_ = 0;  // The most that it has had, up to its target.
-    std::size_t user_count_ = 0;
-    bool is_checked_ = false;
+    mutable Mutex mutex_;
+    std::uint64_t log_bytes_ GUARDED_BY(mutex_) = 0;
+    std::uint64_t other_bytes_ GUARDED_BY(mutex_) = 0;
+    std::uint64_t size_ GUARDED_BY(mutex_) = 0;
+    std::uint64_t fullest_ GUARDED_BY(mutex_) = 0;  // The most that it has had, up to its target.
+    std::size_t user_count_ GUARDED_BY(mutex_) = 0;
+    bool is_checked_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace larder::persistence

@@ -23,7 +23,7 @@ LiveFiles::LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique
         verdict.log_end && verdict.was_closed_cleanly ? directory_.reopen_log() : std::nullopt;
     try {
         if (reopened) {
-            change_manifest([&] { log_.switch_to(std::move(*reopened)); });
+            change_manifest([&](StoreDirectory&) { log_.switch_to(std::move(*reopened)); });
             save_manifest_if_room(Share::none);
         } else {
             unsettled_end_ = verdict.log_end;
@@ -39,18 +39,19 @@ LiveFiles::LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique
 
 // A new log has a new salt, so that records dropped from the old one cannot reappear.
 void LiveFiles::start_first_log() {
-    change_manifest([&] {
-        log_.switch_to(unsettled_end_ ? directory_.replace_log(*unsettled_end_)
-                                      : directory_.start_log(log_.written_seq()));
+    change_manifest([&](StoreDirectory& directory) {
+        manifest_mutex_.assume_held();
+        log_.switch_to(unsettled_end_ ? directory.replace_log(*unsettled_end_)
+                                      : directory.start_log(log_.written_seq()));
         unsettled_end_.reset();
     });
 }
 
-void LiveFiles::change_manifest(FunctionRef<void()> change) {
-    const std::lock_guard lock(manifest_mutex_);
+void LiveFiles::change_manifest(FunctionRef<void(StoreDirectory&)> change) {
+    const MutexLock lock(manifest_mutex_);
     if (const Error* failure = log_.failure()) throw Error(*failure);
     try {
-        change();
+        change(directory_);
     } catch (const std::exception& error) {
         // It is not known which log the next open would read on in.
         if (directory_.is_manifest_in_doubt()) log_.fail(error);
@@ -87,41 +88,42 @@ void LiveFiles::note_manifest() {
         generation_log_bytes = length + (starts_generation ? 0 : generation_log_bytes);
         backlog.earlier_log_bytes = std::max(backlog.earlier_log_bytes, generation_log_bytes);
     }
-    const std::lock_guard lock(backlog_mutex_);
+    const MutexLock lock(backlog_mutex_);
     backlog_ = backlog;
     listed_bytes_ = listed_bytes;
 }
 
 LiveFiles::Backlog LiveFiles::backlog() const {
-    const std::lock_guard lock(backlog_mutex_);
+    const MutexLock lock(backlog_mutex_);
     Backlog backlog = backlog_;
     backlog.log_bytes += log_.written_length();
     return backlog;
 }
 
 void LiveFiles::fit_reserve() {
-    std::unique_lock lock(backlog_mutex_);
+    MutexLock lock(backlog_mutex_);
     const std::uint64_t listed_bytes = listed_bytes_;
     lock.unlock();
     reserve_.fit(log_.written_length(), listed_bytes);
 }
 
-void LiveFiles::inspect() {
+void LiveFiles::check_files() {
     // Whoever has the lock may hold it through several syncs, and the next call will do.
-    std::unique_lock lock(manifest_mutex_, std::try_to_lock);
-    if (!lock || log_.failure() != nullptr) return;
+    if (!manifest_mutex_.try_lock()) return;
+    MutexLock lock(manifest_mutex_, std::adopt_lock);
+    if (log_.failure() != nullptr) return;
     look_for_loss();
     const std::uint64_t seq = log_.written_seq();
-    const bool is_idle = std::exchange(seq_at_inspection_, seq) == seq;
+    const bool is_idle = std::exchange(seq_at_last_check_, seq) == seq;
     if (!is_idle || !log_.has_log() || loss_ != nullptr) return;
-    // Each record vouches for the syncs before it, but nothing in the log does for the last.
+    // Each record says how much was synced before it. Nothing in the log records the last sync.
     if (log_.synced_length() <= directory_.saved_log_length()) return;
     directory_.set_log_length(log_.synced_length());
     lock.unlock();
     save_manifest_if_room(Share::none);
 }
 
-// With `manifest_mutex_` held. The verdict can change back, as when a file is put back.
+// The verdict can change back, as when a file is put back.
 std::optional<std::string> LiveFiles::look_for_loss() {
     std::optional<std::string> loss = directory_.find_loss(log_);
     if (!loss) {
@@ -143,34 +145,35 @@ std::unique_ptr<PendingSnapshot> LiveFiles::begin_generation(OrderedPool::Cores 
     make_writable(Share::none);
     const std::uint64_t seq = log_.written_seq();
     format::FileHeader header;
-    change_manifest([&] {
-        header = directory_.plan_snapshot(seq);
+    change_manifest([&](StoreDirectory& directory) {
+        header = directory.plan_snapshot(seq);
         // An empty log can stay, unless it may be the file that is gone.
         if (seq == log_.header().base_seq && loss_ == nullptr) return;
         log_.seal();
-        directory_.set_log_length(log_.length());
-        log_.switch_to(directory_.start_log(seq));
+        directory.set_log_length(log_.length());
+        log_.switch_to(directory.start_log(seq));
     });
-    return directory_.begin_snapshot(header, env_.now_ms(), cores);
+    return unlocked_directory().begin_snapshot(header, env_.now_ms(), cores);
 }
 
 void LiveFiles::publish(PendingSnapshot& snapshot, History history) {
     snapshot.finish();
-    std::vector<ListedFile> retired;
-    change_manifest([&] { retired = directory_.publish(snapshot, history); });
-    directory_.discard(retired);
+    std::vector<ListedFile> unlisted;
+    change_manifest([&](StoreDirectory& directory) { unlisted = directory.publish(snapshot, history); });
+    unlocked_directory().discard(unlisted);
     fit_reserve();
-    const std::lock_guard lock(manifest_mutex_);
+    const MutexLock lock(manifest_mutex_);
     if (loss_ != nullptr) look_for_loss();
 }
 
 void LiveFiles::drop_history() {
-    std::vector<ListedFile> retired;
-    change_manifest([&] {
+    std::vector<ListedFile> unlisted;
+    change_manifest([&](StoreDirectory& directory) {
+        manifest_mutex_.assume_held();
         // The earlier generations may be all that is left.
-        if (!look_for_loss()) retired = directory_.drop_history();
+        if (!look_for_loss()) unlisted = directory.drop_history();
     });
-    directory_.discard(retired);
+    unlocked_directory().discard(unlisted);
 }
 
 void LiveFiles::close() {
@@ -187,13 +190,14 @@ void LiveFiles::close() {
 }
 
 void LiveFiles::end_log() {
-    change_manifest([&] {
+    change_manifest([&](StoreDirectory& directory) {
+        manifest_mutex_.assume_held();
         // The file may yet be put back, so it is synced. It may be another's, so it is not trimmed.
         log_.sync_through(log_.written_seq());
         if (const std::optional<std::string> loss = look_for_loss())
             throw Error(ErrorCode::io, "the store has closed with data missing, since " + *loss);
         log_.seal();
-        directory_.set_log_length(log_.length());
+        directory.set_log_length(log_.length());
     });
     // With no room, every commit is still on disk. The next open merely takes it for a crash.
     save_manifest_if_room(Share::all);
@@ -202,7 +206,7 @@ void LiveFiles::end_log() {
 
 void LiveFiles::save_manifest_if_room(Share share) {
     try {
-        reserve_.spend(share, [this] { change_manifest([this] { directory_.save(); }); });
+        reserve_.spend(share, [this] { change_manifest([&](StoreDirectory& directory) { directory.save(); }); });
     } catch (const Error& error) {
         if (error.code() != ErrorCode::disk_full) throw;
     }

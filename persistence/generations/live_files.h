@@ -3,13 +3,13 @@
 #include <atomic>
 #include <forward_list>
 #include <memory>
-#include <mutex>
 #include <optional>
 
 #include "persistence/directory/reserve.h"
 #include "persistence/generations/store_directory.h"
 #include "persistence/log/log_writer.h"
 #include "persistence/recovery/recovery.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -42,8 +42,8 @@ public:
         return failure != nullptr ? failure : loss_.load(std::memory_order_acquire);
     }
     // Call about once a second, from one thread. It notices files that have been taken away, and
-    // once the log is idle, has the manifest vouch for all that has been synced.
-    void inspect();
+    // once the log is idle, records in the manifest how much of it has been synced.
+    void check_files();
 
     // Starts a log if there is none yet. Call it, with other writers shut out, before adding to
     // one.
@@ -64,11 +64,13 @@ public:
 private:
     void start_first_log();
     void end_log();
-    void save_manifest_if_room(Reserve::Share share);
-    void change_manifest(FunctionRef<void()> change);
-    void note_manifest();
-    std::optional<std::string> look_for_loss();
+    void save_manifest_if_room(Reserve::Share share) EXCLUDES(manifest_mutex_);
+    void change_manifest(FunctionRef<void(StoreDirectory&)> change) EXCLUDES(manifest_mutex_);
+    void note_manifest() REQUIRES(manifest_mutex_);
+    std::optional<std::string> look_for_loss() REQUIRES(manifest_mutex_);
     void fit_reserve();
+    // For the methods of StoreDirectory that are safe from any thread, and too slow for a lock.
+    StoreDirectory& unlocked_directory() NO_THREAD_SAFETY_ANALYSIS { return directory_; }
 
     Env& env_;
     std::unique_ptr<Directory> handle_;
@@ -76,16 +78,17 @@ private:
     Reserve reserve_{*handle_};
     LogWriter log_;
 
-    std::mutex manifest_mutex_;  // Guards this group, and which file `log_` writes to.
-    StoreDirectory directory_;
-    std::optional<LogEnd> unsettled_end_;
-    std::uint64_t seq_at_inspection_ = 0;
-    std::forward_list<Error> losses_;  // Other threads may still be reading the earlier ones.
+    Mutex manifest_mutex_;  // Also guards which file `log_` writes to.
+    StoreDirectory directory_ GUARDED_BY(manifest_mutex_);
+    std::optional<LogEnd> unsettled_end_ GUARDED_BY(manifest_mutex_);
+    std::uint64_t seq_at_last_check_ GUARDED_BY(manifest_mutex_) = 0;
+    // Other threads may still be reading the earlier ones.
+    std::forward_list<Error> losses_ GUARDED_BY(manifest_mutex_);
     std::atomic<const Error*> loss_ = nullptr;
 
-    mutable std::mutex backlog_mutex_;
-    Backlog backlog_;                 // Without the live log's bytes.
-    std::uint64_t listed_bytes_ = 0;  // Of all files but the live log.
+    mutable Mutex backlog_mutex_;
+    Backlog backlog_ GUARDED_BY(backlog_mutex_);                 // Without the live log's bytes.
+    std::uint64_t listed_bytes_ GUARDED_BY(backlog_mutex_) = 0;  // Of all files but the live log.
 };
 
 }  // namespace larder::persistence

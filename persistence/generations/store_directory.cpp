@@ -19,26 +19,26 @@ using format::Manifest;
 // Takes the generations that are not to be kept out of the manifest, and returns their files.
 std::vector<ListedFile> retire_generations(Manifest& manifest, History history) {
     const std::uint64_t keep = history == History::drop ? 1 : manifest.keep_generations;
-    std::vector<ListedFile> retired;
+    std::vector<ListedFile> unlisted;
     const auto retire_first = [&](std::vector<ListedFile>& files) {
-        retired.push_back(files.front());
+        unlisted.push_back(files.front());
         files.erase(files.begin());
     };
     // A snapshot of the same commit as the one before replaces it, and is no new generation.
     std::vector<ListedFile>& snapshots = manifest.snapshots;
     if (snapshots.size() >= 2 &&
         snapshots.end()[-2].header.base_seq == snapshots.back().header.base_seq) {
-        retired.push_back(snapshots.end()[-2]);
+        unlisted.push_back(snapshots.end()[-2]);
         snapshots.erase(snapshots.end() - 2);
     }
     // The logs from the store's empty beginning count as a generation too.
-    if (snapshots.size() < keep) return retired;
+    if (snapshots.size() < keep) return unlisted;
     while (snapshots.size() > keep) retire_first(snapshots);
     while (manifest.logs.size() > 1 &&
            manifest.logs[1].header.base_seq <= snapshots.front().header.base_seq) {
         retire_first(manifest.logs);
     }
-    return retired;
+    return unlisted;
 }
 
 // Whoever made the directory and its parents may not have made their names durable. What is on
@@ -214,19 +214,19 @@ std::unique_ptr<PendingSnapshot> StoreDirectory::begin_snapshot(const FileHeader
 std::vector<ListedFile> StoreDirectory::publish(PendingSnapshot& snapshot, History history) {
     Manifest manifest = manifest_;
     manifest.snapshots.push_back(snapshot.listed_);
-    std::vector<ListedFile> retired = retire_generations(manifest, history);
+    std::vector<ListedFile> unlisted = retire_generations(manifest, history);
     list_or_discard(snapshot.listed_.header, [&] {
         snapshot.file_.publish();
         replace_manifest(std::move(manifest));
     });
-    return retired;
+    return unlisted;
 }
 
 std::vector<ListedFile> StoreDirectory::drop_history() {
     Manifest manifest = manifest_;
-    std::vector<ListedFile> retired = retire_generations(manifest, History::drop);
-    if (!retired.empty()) replace_manifest(std::move(manifest));
-    return retired;
+    std::vector<ListedFile> unlisted = retire_generations(manifest, History::drop);
+    if (!unlisted.empty()) replace_manifest(std::move(manifest));
+    return unlisted;
 }
 
 void StoreDirectory::discard(const std::vector<ListedFile>& files) {

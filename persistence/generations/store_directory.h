@@ -46,7 +46,7 @@ private:
     SnapshotWriter writer_;
 };
 
-// A writer's view of a store's directory: it makes, lists and retires files, in an order that
+// A writer's view of a store's directory: it makes, lists and removes files, in an order that
 // leaves a sound store wherever a crash cuts it off. The caller holds the lock.
 class StoreDirectory {
 public:
@@ -84,6 +84,7 @@ public:
 
     // Sets aside the name of a snapshot, so that it sorts ahead of the log that follows on from it.
     format::FileHeader plan_snapshot(std::uint64_t seq);
+    // Safe from any thread.
     std::unique_ptr<PendingSnapshot> begin_snapshot(const format::FileHeader& header,
                                                     std::int64_t created_ms,
                                                     OrderedPool::Cores cores);

@@ -23,32 +23,27 @@ public:
 namespace larder::persistence {
 
 void GroupCommit::switch_to(File* file, std::uint64_t length) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     while (running_sync_.valid()) {
-        await_running_sync(lock);
+        const std::shared_future<void> sync = running_sync_;
+        lock.unlock();
+        sync.wait();
         lock.lock();
     }
     file_ = file;
     written_length_ = synced_length_ = length;
 }
 
-// Leaves the lock released. A condition variable would have all who wake queue up for it.
-void GroupCommit::await_running_sync(std::unique_lock<std::mutex>& lock) {
-    const std::shared_future<void> sync = running_sync_;
-    lock.unlock();
-    sync.wait();
-}
-
 // The writers whom the last sync set free are about to be back. Without them they would split into
 // two groups that take turns, and each would wait for two syncs. It waits only while they
 // keep coming.
-void GroupCommit::gather_waiters(std::unique_lock<std::mutex>& lock) {
+void GroupCommit::gather_waiters() {
     using Clock = std::chrono::steady_clock;
     constexpr std::chrono::microseconds kLongestLull(40);
     constexpr std::chrono::microseconds kLongestWait(1000);
     const std::size_t wanted = usual_waiters_;
     if (new_waiters_ >= wanted) return;
-    lock.unlock();
+    mutex_.unlock();
     const Clock::time_point start = Clock::now();
     Clock::time_point last_arrival = start;
     for (std::size_t seen = new_waiters_; seen < wanted;) {
@@ -58,57 +53,75 @@ void GroupCommit::gather_waiters(std::unique_lock<std::mutex>& lock) {
             last_arrival = now;
         if (now - last_arrival > kLongestLull || now - start > kLongestWait) break;
     }
-    lock.lock();
+    mutex_.lock();
 }
 
 // One waiter syncs for all who have written so far, while the next batch gathers behind it. A
 // `seq` that has not been written asks for a sync of the caller's own.
 void GroupCommit::wait_for_sync(std::uint64_t seq) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     ++new_waiters_;
     while (running_sync_.valid() && seq > synced_seq_) {
-        await_running_sync(lock);
+        const std::shared_future<void> sync = running_sync_;
+        lock.unlock();
+        sync.wait();
         if (seq <= synced_seq_) return;
         lock.lock();
     }
     if (seq <= synced_seq_) return;
-    // After a failed sync the kernel may have dropped the pages, so trying again proves nothing.
     if (has_failed_) throw_outcome_unknown();
 
     std::optional<std::promise<void>> end_of_sync;
     try {
         running_sync_ = end_of_sync.emplace().get_future();
     } catch (const std::bad_alloc&) {
-        // Then the lock is held throughout, and the others wait for that.
+        return sync_holding_mutex();
     }
-    // A sync for its own sake has the other writers shut out.
-    if (end_of_sync && seq <= written_seq_) gather_waiters(lock);
-    const std::size_t covered_waiters = new_waiters_.exchange(0);
-    const std::uint64_t covered_seq = written_seq_;
-    const std::uint64_t covered_length = written_length_;
-    if (end_of_sync) lock.unlock();
+    // A sync for its own sake has the other writers shut out, so there are none to gather.
+    if (seq <= written_seq_) gather_waiters();
+    const Group group = close_group();
+    File& file = *file_;
+    lock.unlock();
     bool is_synced = true;
     try {
-        file_->sync();
+        file.sync();
     } catch (const std::exception& error) {
         is_synced = false;
-        if (!lock) lock.lock();
-        note_failure(error);
+        fail(error);
     }
-    if (!lock) lock.lock();
-    running_sync_ = {};
-    usual_waiters_ = covered_waiters + new_waiters_;
-    if (is_synced) {
-        synced_length_ = covered_length;
-        synced_seq_ = covered_seq;
-    }
+    lock.lock();
+    end_sync(group, is_synced);
     lock.unlock();
-    if (end_of_sync) end_of_sync->set_value();
+    end_of_sync->set_value();
     if (!is_synced) throw_outcome_unknown();
 }
 
+// With no memory for a future, the other threads wait for the mutex instead.
+void GroupCommit::sync_holding_mutex() {
+    const Group group = close_group();
+    try {
+        file_->sync();
+    } catch (const std::exception& error) {
+        note_failure(error);
+        throw_outcome_unknown();
+    }
+    end_sync(group, true);
+}
+
+GroupCommit::Group GroupCommit::close_group() {
+    return {new_waiters_.exchange(0), written_seq_, written_length_};
+}
+
+void GroupCommit::end_sync(const Group& group, bool is_synced) {
+    running_sync_ = {};
+    usual_waiters_ = group.waiters + new_waiters_;
+    if (!is_synced) return;
+    synced_length_ = group.length;
+    synced_seq_ = group.seq;
+}
+
 void GroupCommit::fail(const std::exception& cause) noexcept {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     note_failure(cause);
 }
 

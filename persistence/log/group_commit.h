@@ -3,15 +3,21 @@
 #include <atomic>
 #include <cstdint>
 #include <future>
-#include <mutex>
 
 #include "larder/error.h"
 #include "persistence/system/env.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
 // Tracks how much of the log is written and how much is on disk, and lets one sync serve all the
 // threads that wait for it. Any thread may call, except where noted.
+//
+// The invariant is that every commit up to synced_seq_ is on disk. At most one sync runs at a time.
+// The thread that runs it reads written_seq_ first, and makes that value synced_seq_ only after the
+// sync has succeeded. So a commit that is written during a sync waits for the next one.
+//
+// A failed sync is final. The kernel may have dropped the pages, so a later success proves nothing.
 class GroupCommit {
 public:
     explicit GroupCommit(std::uint64_t last_seq) : written_seq_(last_seq), synced_seq_(last_seq) {}
@@ -42,20 +48,32 @@ public:
     [[noreturn]] void throw_outcome_unknown() const;
 
 private:
-    void wait_for_sync(std::uint64_t seq);
-    void await_running_sync(std::unique_lock<std::mutex>& lock);
-    void gather_waiters(std::unique_lock<std::mutex>& lock);
-    void note_failure(const std::exception& cause) noexcept;
+    // What one sync covers.
+    struct Group {
+        std::size_t waiters;
+        std::uint64_t seq;
+        std::uint64_t length;
+    };
+
+    void wait_for_sync(std::uint64_t seq) EXCLUDES(mutex_);
+    void sync_holding_mutex() REQUIRES(mutex_);
+    void gather_waiters() REQUIRES(mutex_);
+    Group close_group() REQUIRES(mutex_);
+    void end_sync(const Group& group, bool is_synced) REQUIRES(mutex_);
+    void note_failure(const std::exception& cause) noexcept REQUIRES(mutex_);
 
     std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> written_length_ = 0;
 
-    std::mutex mutex_;  // Guards changes to the rest.
-    File* file_ = nullptr;
-    std::shared_future<void> running_sync_;
-    // Those who have come to wait since a sync last began, and all who waited when one last ended.
-    std::atomic<std::size_t> new_waiters_ = 0;
-    std::size_t usual_waiters_ = 0;
+    Mutex mutex_;
+    File* file_ GUARDED_BY(mutex_) = nullptr;
+    // A condition variable would have all who wake queue up for the mutex.
+    std::shared_future<void> running_sync_ GUARDED_BY(mutex_);
+    // How many were waiting when a sync last ended.
+    std::size_t usual_waiters_ GUARDED_BY(mutex_) = 0;
+
+    // The rest change only with `mutex_` held, but may be read without it.
+    std::atomic<std::size_t> new_waiters_ = 0;  // Those who have come since a sync last began.
     std::atomic<std::uint64_t> synced_seq_;
     std::atomic<std::uint64_t> synced_length_ = 0;
     Error failure_{ErrorCode::io, "writes are refused until the store is reopened"};

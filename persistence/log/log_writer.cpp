@@ -14,24 +14,26 @@ constexpr std::uint64_t kRoomForMark = 64;
 
 }  // namespace
 
-void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands) {
+void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands, Reserve::Share share) {
+    held_share_ = std::min(held_share_, share);
     format::append_record(
-        held_, {written_seq() + ++held_count_, time_ms, sync_.synced_length(), db, commands},
+        held_, {written_seq() + ++held_count_, time_ms, group_commit_.synced_length(), db, commands},
         {log_.header.salt, log_.length + held_.size()});
 }
 
 void LogWriter::drop_held() {
     clear_scratch(held_);
     held_count_ = 0;
+    held_share_ = Reserve::Share::all;
 }
 
-void LogWriter::flush(Reserve::Share share) {
+void LogWriter::flush() {
     if (held_.empty()) return;
     try {
         if (const Error* error = failure()) throw Error(*error);
-        reserve_.spend(share, [&] {
+        reserve_.spend(held_share_, [&] {
             if (log_.length + held_.size() + kRoomForMark > allocated_)
-                make_room(held_.size() + kRoomForMark, share);
+                make_room(held_.size() + kRoomForMark, held_share_);
             write_held(zeros_due());
         });
     } catch (const std::exception&) {
@@ -59,7 +61,7 @@ void LogWriter::make_room(std::uint64_t size, Reserve::Share share) {
         log_.file->allocate(log_.length, size);
     }
     allocated_ = log_.length + size + ahead;
-    if (std::exchange(is_trimmed_, false)) sync_.sync_now();
+    if (std::exchange(is_trimmed_, false)) group_commit_.sync_now();
     reserve_.fit(log_.length + size);
 }
 
@@ -68,7 +70,7 @@ void LogWriter::make_room(std::uint64_t size, Reserve::Share share) {
 std::size_t LogWriter::zeros_due() const {
     constexpr std::uint64_t kMostZeros = 64 << 10;
     const std::uint64_t end = log_.length + held_.size();
-    if (end <= filled_ || end - sync_.synced_length() > kMostZeros / 4) return 0;
+    if (end <= filled_ || end - group_commit_.synced_length() > kMostZeros / 4) return 0;
     return std::min({kMostZeros, bytes_written(), allocated_ - end});
 }
 
@@ -85,7 +87,7 @@ void LogWriter::write_held(std::size_t zeros_after) {
     filled_ = std::max(filled_, log_.length + held_.size());
     last_write_at_.store(log_.length, std::memory_order_release);
     log_.length += size;
-    sync_.note_written(written_seq() + held_count_, log_.length);
+    group_commit_.note_written(written_seq() + held_count_, log_.length);
     bytes_written_.store(bytes_written_ + size, std::memory_order_relaxed);
     drop_held();
 }
@@ -96,7 +98,7 @@ void LogWriter::take_back_failed_write() {
         log_.file->truncate(log_.length);
     } catch (const std::exception& error) {
         fail(error);
-        sync_.throw_outcome_unknown();
+        group_commit_.throw_outcome_unknown();
     }
     allocated_ = filled_ = log_.length;
     try {
@@ -104,13 +106,13 @@ void LogWriter::take_back_failed_write() {
     } catch (const std::exception&) {
         is_trimmed_ = true;
     }
-    sync_.sync_now();
+    group_commit_.sync_now();
 }
 
 // Returns false if there is no room for it.
 bool LogWriter::write_closing_mark() {
     try {
-        format::append_record(held_, {.seq = written_seq(), .synced_length = sync_.synced_length()},
+        format::append_record(held_, {.seq = written_seq(), .synced_length = group_commit_.synced_length()},
                               {log_.header.salt, log_.length});
         write_held(0);
         return true;
@@ -131,7 +133,7 @@ void LogWriter::seal() {
     log_.file->truncate(log_.length);
     allocated_ = filled_ = log_.length;
     is_trimmed_ = true;
-    sync_.sync_now();
+    group_commit_.sync_now();
 }
 
 bool LogWriter::is_intact() {
@@ -149,7 +151,7 @@ bool LogWriter::is_intact() {
 }
 
 void LogWriter::switch_to(OpenLog log) {
-    sync_.switch_to(log.file.get(), log.length);
+    group_commit_.switch_to(log.file.get(), log.length);
     log_ = std::move(log);
     last_write_at_ = checked_write_at_ = 0;
     allocated_ = filled_ = log_.length;

@@ -31,20 +31,21 @@ struct OpenLog {
 class LogWriter {
 public:
     // It has no log until switch_to().
-    LogWriter(std::uint64_t last_seq, Reserve& reserve) : reserve_(reserve), sync_(last_seq) {}
+    LogWriter(std::uint64_t last_seq, Reserve& reserve) : reserve_(reserve), group_commit_(last_seq) {}
 
     bool has_log() const { return log_.file != nullptr; }
     const format::FileHeader& header() const { return log_.header; }
     std::uint64_t length() const { return log_.length; }
 
-    // Gives a commit the next seq, and holds its record until flush().
-    void add(std::int64_t time_ms, DbIndex db, Bytes commands);
+    // Gives a commit the next seq, and holds its record until flush(). On a full disk, the held
+    // records may use the least `share` of the reserve that any of them was given.
+    void add(std::int64_t time_ms, DbIndex db, Bytes commands, Reserve::Share share);
     std::size_t bytes_held() const { return held_.size(); }
     void drop_held();
 
     // Hands the held records to the system. If it throws, they are dropped and none can reappear,
-    // unless the log has failed. On a full disk, they may use that share of the reserve.
-    void flush(Reserve::Share share);
+    // unless the log has failed.
+    void flush();
 
     // Puts everything on disk, then says so in a mark, and trims the unused space. More records
     // may still follow.
@@ -60,21 +61,21 @@ public:
     bool is_intact();
 
     // The last commit that has been flushed.
-    std::uint64_t written_seq() const { return sync_.written_seq(); }
+    std::uint64_t written_seq() const { return group_commit_.written_seq(); }
 
     // Of the newest log.
-    std::uint64_t written_length() const { return sync_.written_length(); }
-    std::uint64_t synced_length() const { return sync_.synced_length(); }
+    std::uint64_t written_length() const { return group_commit_.written_length(); }
+    std::uint64_t synced_length() const { return group_commit_.synced_length(); }
 
     // The bytes of all records flushed, in every log.
     std::uint64_t bytes_written() const { return bytes_written_; }
 
     // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
-    void sync_through(std::uint64_t seq) { sync_.sync_through(seq); }
+    void sync_through(std::uint64_t seq) { group_commit_.sync_through(seq); }
 
     // Once the log has failed, it takes no more.
-    const Error* failure() const { return sync_.failure(); }
-    void fail(const std::exception& cause) { sync_.fail(cause); }
+    const Error* failure() const { return group_commit_.failure(); }
+    void fail(const std::exception& cause) { group_commit_.fail(cause); }
 
 private:
     void make_room(std::uint64_t size, Reserve::Share share);
@@ -90,11 +91,12 @@ private:
     bool is_trimmed_ = true;
     std::string held_;
     std::uint64_t held_count_ = 0;
+    Reserve::Share held_share_ = Reserve::Share::all;
     std::atomic<std::uint64_t> bytes_written_ = 0;
     // Where the latest write began, and where it did at the last spot check. 0 for none.
     std::atomic<std::uint64_t> last_write_at_ = 0;
     std::uint64_t checked_write_at_ = 0;
-    GroupCommit sync_;
+    GroupCommit group_commit_;
 };
 
 }  // namespace larder::persistence

@@ -22,7 +22,7 @@ SnapshotWriter::SnapshotWriter(File& file, const format::FileHeader& header,
     write_frame(format::encode_auxiliary({created_ms, "larder " LARDER_VERSION}));
 }
 
-void SnapshotWriter::Lane::accept(std::span<const format::Piece> pieces) {
+void SnapshotWriter::Stream::accept(std::span<const format::Piece> pieces) {
     for (const format::Piece& piece : pieces) {
         block_.add(piece);
         if (piece.is_first()) ++writer_.key_counts_.at(piece.db);
@@ -30,10 +30,10 @@ void SnapshotWriter::Lane::accept(std::span<const format::Piece> pieces) {
     }
 }
 
-void SnapshotWriter::Lane::queue_block() {
+void SnapshotWriter::Stream::queue_block() {
     if (block_.empty()) return;
     const std::size_t raw_size = block_.raw_size();
-    const std::lock_guard lock(writer_.queue_mutex_);
+    const MutexLock lock(writer_.queue_mutex_);
     writer_.queue_.push_back({std::exchange(block_, {}), raw_size, this});
     writer_.queued_bytes_ += raw_size;
     if (writer_.spare_blocks_.empty()) return;
@@ -42,9 +42,9 @@ void SnapshotWriter::Lane::queue_block() {
 }
 
 bool SnapshotWriter::take_queued(Block& block) {
-    const std::lock_guard lock(queue_mutex_);
+    const MutexLock lock(queue_mutex_);
     if (queue_.empty()) return false;
-    if (spare_blocks_.size() < lanes_.size() && block.contents.empty()) {
+    if (spare_blocks_.size() < streams_.size() && block.contents.empty()) {
         spare_blocks_.push_back(std::move(block.contents));
     }
     block = std::move(queue_.front());
@@ -55,7 +55,7 @@ bool SnapshotWriter::take_queued(Block& block) {
 
 void SnapshotWriter::write_queued() noexcept {
     if (queued_bytes_ == 0) return;
-    const std::lock_guard lock(file_mutex_);
+    const MutexLock lock(file_mutex_);
     try {
         while (!failure_ && take_queued(slots_[pool_.next_slot()].block)) {
             pool_.submit(slots_[pool_.next_slot()].block.raw_size);
@@ -65,33 +65,34 @@ void SnapshotWriter::write_queued() noexcept {
         failure_ = std::current_exception();
     }
     if (!failure_) return;
-    const std::lock_guard queue_lock(queue_mutex_);
+    const MutexLock queue_lock(queue_mutex_);
     queue_.clear();
     queued_bytes_ = 0;
 }
 
 void SnapshotWriter::accept(std::span<const format::Piece> pieces) {
-    lanes_[0].accept(pieces);
+    streams_[0].accept(pieces);
     write_queued();
+    const MutexLock lock(file_mutex_);
     if (failure_) std::rethrow_exception(failure_);
 }
 
 void SnapshotWriter::write_oldest_block() {
     Slot& slot = slots_[pool_.take_oldest()];
-    slot.block.lane->locations().push_back({length_, slot.frame.size(), slot.block.raw_size});
+    slot.block.stream->locations().push_back({length_, slot.frame.size(), slot.block.raw_size});
     raw_bytes_ += slot.block.raw_size;
     format::seal_frame(slot.frame, {salt_, length_});
     write(slot.frame);
 }
 
 std::uint64_t SnapshotWriter::finish() {
-    for (Lane& lane : lanes_) lane.queue_block();
+    for (Stream& stream : streams_) stream.queue_block();
     write_queued();
-    const std::lock_guard lock(file_mutex_);
+    const MutexLock lock(file_mutex_);
     if (failure_) std::rethrow_exception(failure_);
     while (!pool_.empty()) write_oldest_block();
     format::SnapshotIndex index = {key_counts_, {}};
-    for (Lane& lane : lanes_) std::ranges::copy(lane.locations(), std::back_inserter(index.blocks));
+    for (Stream& stream : streams_) std::ranges::copy(stream.locations(), std::back_inserter(index.blocks));
     const std::uint64_t index_offset = length_;
     write_frame(format::encode_index(index));
     write_frame(format::encode_end_mark(index_offset));

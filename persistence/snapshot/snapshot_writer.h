@@ -5,7 +5,6 @@
 #include <cstdint>
 #include <deque>
 #include <exception>
-#include <mutex>
 #include <string>
 #include <vector>
 
@@ -15,12 +14,13 @@
 #include "format/keys/key_stream.h"
 #include "persistence/system/env.h"
 #include "persistence/system/ordered_pool.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
 // Writes keys to an empty file as a snapshot.
 //
-// It has two halves, so that keys can be taken in under a lock and written outside it. The lanes
+// It has two halves, so that keys can be taken in under a lock and written outside it. The streams
 // only copy pieces into blocks, and queue those. write_queued() compresses and writes them.
 class SnapshotWriter final : public format::KeySink {
 public:
@@ -28,7 +28,7 @@ public:
                    OrderedPool::Cores cores);
 
     // Two key streams that may be fed turn about, by one thread at a time.
-    format::KeySink& lane(std::size_t index) { return lanes_.at(index); }
+    format::KeySink& stream(std::size_t index) { return streams_.at(index); }
 
     // These two are for any thread. A failure is kept for finish(), and later blocks are dropped.
     void write_queued() noexcept;
@@ -40,12 +40,14 @@ public:
     // Completes the file, without syncing it, and returns its length.
     std::uint64_t finish();
     // After finish(): the size of its blocks before compression.
-    std::uint64_t raw_bytes() const { return raw_bytes_; }
+    std::uint64_t raw_bytes() const {
+ const MutexLock lock(file_mutex_);
+ return raw_bytes_; }
 
 private:
-    class Lane final : public format::KeySink {
+    class Stream final : public format::KeySink {
     public:
-        explicit Lane(SnapshotWriter& writer) : writer_(writer) {}
+        explicit Stream(SnapshotWriter& writer) : writer_(writer) {}
 
         void accept(std::span<const format::Piece> pieces) override;
         void queue_block();
@@ -62,7 +64,7 @@ private:
     struct Block {
         format::BlockEncoder contents;
         std::size_t raw_size = 0;
-        Lane* lane = nullptr;
+        Stream* stream = nullptr;
     };
 
     struct Slot {
@@ -72,27 +74,28 @@ private:
     };
 
     bool take_queued(Block& block);
-    void write_oldest_block();
-    void write_frame(Bytes body);
-    void write(Bytes bytes);
+    void write_oldest_block() REQUIRES(file_mutex_);
+    void write_frame(Bytes body) REQUIRES(file_mutex_);
+    void write(Bytes bytes) REQUIRES(file_mutex_);
 
-    std::array<Lane, 2> lanes_{Lane(*this), Lane(*this)};
+    std::array<Stream, 2> streams_{Stream(*this), Stream(*this)};
     format::KeyCounts key_counts_{};
 
-    std::mutex queue_mutex_;
-    std::deque<Block> queue_;
-    std::vector<format::BlockEncoder> spare_blocks_;  // Their memory is used again.
+    Mutex queue_mutex_;
+    std::deque<Block> queue_ GUARDED_BY(queue_mutex_);
+    // Their memory is used again.
+    std::vector<format::BlockEncoder> spare_blocks_ GUARDED_BY(queue_mutex_);
     std::atomic<std::size_t> queued_bytes_ = 0;
 
-    std::mutex file_mutex_;  // Guards the rest.
-    File& file_;
+    mutable Mutex file_mutex_;
+    File& file_ GUARDED_BY(file_mutex_);
     std::uint64_t salt_;
-    std::uint64_t length_ = 0;
-    std::uint64_t raw_bytes_ = 0;
-    std::uint64_t writeback_from_ = 0;
-    std::exception_ptr failure_;
-    std::vector<Slot> slots_;
-    OrderedPool pool_;
+    std::uint64_t length_ GUARDED_BY(file_mutex_) = 0;
+    std::uint64_t raw_bytes_ GUARDED_BY(file_mutex_) = 0;
+    std::uint64_t writeback_from_ GUARDED_BY(file_mutex_) = 0;
+    std::exception_ptr failure_ GUARDED_BY(file_mutex_);
+    std::vector<Slot> slots_;  // Each belongs to the holder of `file_mutex_`, or to its job.
+    OrderedPool pool_ GUARDED_BY(file_mutex_);
 };
 
 }  // namespace larder::persistence

@@ -16,91 +16,86 @@ Reserve::Share reserve_share_of(engine::Effects::Growth growth) {
 
 }  // namespace
 
-Batch::Batch(Store& store, std::unique_lock<StoreLock> lock)
-    : store_(store),
-      log_(store.files_ ? &store.files_->log() : nullptr),
-      lock_(std::move(lock)),
-      start_(store.engine_.barrier().savepoint()),
-      memory_at_start_(store.engine_.keyspace().memory_used()) {
-    store.lock_.check_usable();
-}
-
-Batch::~Batch() {
-    if (!lock_) return;
-    if (store_.fork_guard_.is_inherited()) {
-        lock_.release();  // The child of a fork inside a transaction must touch nothing.
-        return;
-    }
-    if (log_ != nullptr) log_->drop_held();
-    store_.waiters_.roll_back();
-    if (new_waiter_) store_.waiters_.remove(*new_waiter_);
-    try {
-        if (!store_.lock_.is_retired()) store_.engine_.barrier().roll_back_to(start_);
-    } catch (const std::exception&) {
-        store_.lock_.retire(StoreLock::Retirement::out_of_memory);
-    }
-}
+Batch::Batch(const Context& context)
+    : store_(context), memory_at_start_(context.engine.keyspace().memory_used()) {}
 
 void Batch::run(engine::Session& session, const engine::Command& command, Words words,
                 engine::ReplySink& reply) {
-    apply([&](Execution& execution) { execution.submit(session, command, words, reply); });
+    Execution commit = begin_commit();
+    try {
+        commit.submit(session, command, words, reply);
+    } catch (...) {
+        rethrow_as_error();
+    }
+    end_commit(commit);
 }
 
 std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engine::Command& command,
                                            Words words, engine::ReplySink& reply,
                                            std::function<void()> on_done) {
-    apply([&](Execution& execution) {
-        if (command.has(engine::kBlocks)) execution.allow_blocking();
-        execution.submit(session, command, words, reply);
-        if (const auto& request = execution.block_request()) {
-            new_waiter_ = std::make_shared<Waiter>(session.db, words, *request, std::move(on_done));
-        }
-    });
-    return new_waiter_;
-}
-
-void Batch::guard(FunctionRef<void()> work) {
-    store_.fork_guard_.check();
-    store_.lock_.check_usable();
+    Execution commit = begin_commit();
+    if (command.has(engine::kBlocks)) commit.allow_blocking();
+    std::shared_ptr<Waiter> waiter;
     try {
-        work();
-    } catch (const std::bad_alloc&) {
-        store_.lock_.retire(StoreLock::Retirement::out_of_memory);
-        throw out_of_memory(ErrorCode::limit);
-    } catch (const engine::ReplyTooLarge&) {
-        throw engine::reply_too_large();
+        commit.submit(session, command, words, reply);
+        if (const auto& request = commit.block_request())
+            waiter = std::make_shared<Waiter>(session.db, words, *request, std::move(on_done));
+    } catch (...) {
+        rethrow_as_error();
     }
-    if (store_.engine_.effects().commands().size() > kMaxCommitSize)
-        throw engine::commit_too_large();
+    end_commit(commit);
+    if (waiter) store_.waiters.add(waiter);
+    return waiter;
 }
 
-void Batch::apply(FunctionRef<void(Execution&)> work) {
-    apply_unguarded([&](Execution& execution) { guard([&] { work(execution); }); });
+Execution Batch::begin_commit() {
+    store_.engine.effects().clear();
+    return {store_.engine, store_.host, Execution::Mode::exclusive};
 }
 
-void Batch::apply_unguarded(FunctionRef<void(Execution&)> work) {
-    make_commit(work);
-    if (store_.waiters_.size() == 0) return;
-    guard([&] {
-        store_.waiters_.serve([&](FunctionRef<void(Execution&)> pop) { make_commit(pop); });
-    });
+void Batch::run_within(Execution& commit, engine::Session& session, const engine::Command& command,
+                       Words words, engine::ReplySink& reply) {
+    check_usable();
+    try {
+        commit.run(session, command, words, reply);
+    } catch (...) {
+        rethrow_as_error();
+    }
+    check_commit_size();
 }
 
-void Batch::make_commit(FunctionRef<void(Execution&)> work) {
-    engine::Effects& effects = store_.engine_.effects();
-    effects.clear();
-    Execution execution(store_.engine_, store_, Execution::Mode::exclusive);
-    work(execution);
-    store_.fork_guard_.check();
-    store_.lock_.check_usable();
-    if (effects.empty()) return;
-    guard([&] {
-        if (log_ == nullptr) return;
-        reserve_share_ = std::min(reserve_share_, reserve_share_of(effects.growth()));
-        store_.files_->make_writable(reserve_share_);
-        log_->add(execution.now_ms(), effects.first_db(), effects.commands());
-    });
-    effects.clear();
+void Batch::end_commit(Execution& commit) {
+    check_usable();
+    try {
+        add_log_record(commit);
+        if (store_.waiters.size() > 0) serve_waiters();
+    } catch (...) {
+        rethrow_as_error();
+    }
+}
+
+void Batch::delete_expired(DbIndex db, Words keys) {
+    Execution commit = begin_commit();
+    try {
+        // A lookup deletes a key that has expired.
+        for (const Bytes key : keys) commit.look_up(db, key);
+    } catch (...) {
+        rethrow_as_error();
+    }
+    end_commit(commit);
+}
+
+std::size_t Batch::maintain_table(DbIndex db, std::size_t step_size) {
+    std::vector<Bytes> expired;
+    try {
+        engine::KeyTable& table = store_.engine.mutable_keyspace().table(db);
+        for (std::size_t i = 0; i <= step_size / 8; ++i) table.step();
+        table.find_expired(store_.host.now_ms(), step_size, expired);
+    } catch (...) {
+        rethrow_as_error();
+    }
+    delete_expired(db, expired);
+    return expired.size();
 }
 
 bool Batch::full() const {
@@ -108,34 +103,66 @@ bool Batch::full() const {
     constexpr std::size_t kMostGrowth = 4 << 20;
     // What the batch has displaced is freed only at its end, and counts against the ceiling till
     // then.
-    engine::Engine& engine = store_.engine_;
+    engine::Engine& engine = store_.engine;
     const std::size_t undo_bytes = engine.barrier().undo_bytes();
     const std::size_t memory = engine.keyspace().memory_used();
-    return (log_ != nullptr && log_->bytes_held() >= kMostLogged) ||
+    return (store_.files != nullptr && store_.files->log().bytes_held() >= kMostLogged) ||
            memory + undo_bytes > memory_at_start_ + kMostGrowth ||
            (undo_bytes > 0 && engine.memory_ceiling() != 0 && memory > engine.memory_ceiling() / 2);
 }
 
-std::uint64_t Batch::write() {
-    // What needs memory comes first, since nothing can be taken back once it is in the log.
-    engine::WriteBarrier& barrier = store_.engine_.barrier();
-    EventQueue::Pending events = EventQueue::prepare(barrier.take_events());
-    if (new_waiter_) store_.waiters_.add(new_waiter_);
-    std::uint64_t seq = 0;
-    if (log_ != nullptr) {
-        const bool has_only_read = log_->bytes_held() == 0;
-        log_->flush(reserve_share_);
-        // Reads go on when the log has failed.
-        if (!has_only_read || log_->failure() == nullptr) seq = log_->written_seq();
+// The log writer holds the record in memory until Store::write() flushes it.
+void Batch::add_log_record(Execution& commit) {
+    engine::Effects& effects = store_.engine.effects();
+    if (effects.empty()) return;
+    check_commit_size();
+    if (store_.files != nullptr) {
+        const Reserve::Share share = reserve_share_of(effects.growth());
+        store_.files->make_writable(share);
+        store_.files->log().add(commit.now_ms(), effects.first_db(), effects.commands(), share);
     }
-    barrier.commit();
-    store_.events_.add(seq, std::move(events));
-    const Waiters::List served = store_.waiters_.take_served(seq);
-    const std::shared_ptr<SnapshotWriter> overloaded = store_.snapshotter_.overloaded_writer();
-    lock_.unlock();
-    Waiters::notify(served);
-    if (overloaded) overloaded->write_queued();
-    return seq;
+    effects.clear();
+}
+
+// Runs the blocked commands that the last commit has made possible, each as a commit of its own.
+// One of those may fill another key in turn, as BLMOVE does.
+void Batch::serve_waiters() {
+    Waiters& waiters = store_.waiters;
+    for (auto keys = waiters.take_ready_keys(); !keys.empty(); keys = waiters.take_ready_keys()) {
+        for (const Waiters::ReadyKey& key : keys) {
+            for (const std::shared_ptr<Waiter>& waiter : key.queue) {
+                if (!waiter->is_waiting()) continue;
+                Execution commit = begin_commit();
+                const bool key_exists = waiters.try_to_serve(waiter, key, commit);
+                add_log_record(commit);
+                if (!key_exists) break;
+            }
+        }
+    }
+}
+
+// The user's code in a transaction may have forked, or have caught an error that ended the store.
+void Batch::check_usable() const {
+    store_.fork_guard.check();
+    store_.lock.check_usable();
+}
+
+void Batch::check_commit_size() const {
+    if (store_.engine.effects().commands().size() > kMaxCommitSize)
+        throw engine::commit_too_large();
+}
+
+// Call from a catch block. It turns what the engine throws into the Error that users get.
+void Batch::rethrow_as_error() {
+    try {
+        throw;
+    } catch (const std::bad_alloc&) {
+        // A change may be half made, so the data in memory can no longer be trusted.
+        store_.lock.mark_unusable(StoreLock::State::out_of_memory);
+        throw out_of_memory(ErrorCode::limit);
+    } catch (const engine::ReplyTooLarge&) {
+        throw engine::reply_too_large();
+    }
 }
 
 }  // namespace larder::persistence

@@ -2,63 +2,72 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
 
-#include "persistence/store/store.h"
+#include "engine/execution/execution.h"
+#include "persistence/generations/live_files.h"
+#include "persistence/store/store_lock.h"
+#include "persistence/store/waiters.h"
+#include "persistence/system/fork_guard.h"
 
 namespace larder::persistence {
 
-// Commits that are made back to back, with no other thread in between, and share one write and one
-// sync. No reply may be shown before they are safe. Without write(), or if anything throws, they
-// are all taken back.
+// The "execute" step of Store::write(): it runs commands, with the store's lock held. Each commit
+// changes the data in memory, and leaves one record with the log writer. The commits of one batch
+// share one write and one sync, and are rolled back together if an exception ends the batch.
 class Batch {
 public:
-    explicit Batch(Store& store) : Batch(store, std::unique_lock(store.lock_)) {}
-    Batch(Store& store, std::unique_lock<StoreLock> lock);
-    ~Batch();
+    // The parts of a store that a batch works on.
+    struct Context {
+        engine::Engine& engine;
+        engine::Host& host;
+        Waiters& waiters;
+        LiveFiles* files;  // Null if there is no log to write.
+        StoreLock& lock;
+        const ForkGuard& fork_guard;
+    };
+
+    explicit Batch(const Context& context);
     Batch(const Batch&) = delete;
     Batch& operator=(const Batch&) = delete;
 
     // Whether a command can be part of a batch. The others go through Store::execute().
     static bool takes(const engine::Command& command) { return !command.has(engine::kUnlocked); }
 
-    // One command as one commit. It never waits.
+    // One command as one commit. It never waits. The command's own errors go to `reply`.
     void run(engine::Session& session, const engine::Command& command, Words words,
              engine::ReplySink& reply);
 
     // The same, except that a blocking command with nothing to pop gives no reply but a Waiter.
-    // That must be the batch's last command, and joins the queue with write(). `on_done` is called
-    // on whichever thread serves it.
+    // That must be the batch's last command. `on_done` is called on whichever thread serves it.
     std::shared_ptr<Waiter> run_or_wait(engine::Session& session, const engine::Command& command,
                                         Words words, engine::ReplySink& reply,
                                         std::function<void()> on_done);
 
-    // Does `work` as one commit, then serves the commands that were waiting for it.
-    void apply(FunctionRef<void(engine::Execution&)> work);
+    // Several commands as one commit: begin it, run each command within it, and end it. A command
+    // that fails changes nothing, and its error is thrown.
+    engine::Execution begin_commit();
+    void run_within(engine::Execution& commit, engine::Session& session,
+                    const engine::Command& command, Words words, engine::ReplySink& reply);
+    void end_commit(engine::Execution& commit);
 
-    // The same for a user's own code, whose exceptions say nothing about the engine. It must put
-    // each call into the engine inside guard().
-    void apply_unguarded(FunctionRef<void(engine::Execution&)> work);
-    void guard(FunctionRef<void()> work);
+    // Deletes those of `keys` that have expired, as one commit.
+    void delete_expired(DbIndex db, Words keys);
+    // Moves a table's resize on, and deletes the expired keys among about `step_size` of its keys.
+    // Returns how many that was.
+    std::size_t maintain_table(DbIndex db, std::size_t step_size);
 
-    // Whether it holds enough that it should be written now.
+    // Whether it holds so much that no more should be added.
     bool full() const;
 
-    // Hands the records to the system, and lets other threads in. Returns the commit to pass to
-    // Store::wait_for_commit().
-    std::uint64_t write();
-    void commit() { store_.wait_for_commit(write()); }
-
 private:
-    void make_commit(FunctionRef<void(engine::Execution&)> work);
+    void add_log_record(engine::Execution& commit);
+    void serve_waiters();
+    void check_usable() const;
+    void check_commit_size() const;
+    [[noreturn]] void rethrow_as_error();
 
-    Store& store_;
-    LogWriter* log_;
-    std::unique_lock<StoreLock> lock_;
-    engine::WriteBarrier::Savepoint start_;
+    Context store_;
     std::size_t memory_at_start_;
-    std::shared_ptr<Waiter> new_waiter_;
-    Reserve::Share reserve_share_ = Reserve::Share::all;  // The least that any of its commits has.
 };
 
 }  // namespace larder::persistence

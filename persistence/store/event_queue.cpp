@@ -3,13 +3,13 @@
 namespace larder::persistence {
 
 void EventQueue::deliver(std::uint64_t seq) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     safe_seq_ = std::max(safe_seq_, seq);
     if (deliverer_ != std::thread::id()) {
         constexpr std::size_t kMostBehind = 4096;
         if (deliverer_ == std::this_thread::get_id() || commits_.size() < kMostBehind) return;
         ++relief_count_;
-        deliverer_left_.wait(lock, [this] { return deliverer_ == std::thread::id(); });
+        while (deliverer_ != std::thread::id()) deliverer_left_.wait(mutex_);
         --relief_count_;
     }
     deliverer_ = std::this_thread::get_id();

@@ -1,10 +1,8 @@
 #pragma once
 
 #include <atomic>
-#include <condition_variable>
 #include <list>
 #include <memory>
-#include <mutex>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -13,6 +11,7 @@
 #include "format/base/signal_mask.h"
 #include "larder/database.h"
 #include "persistence/system/fork_guard.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -34,7 +33,7 @@ public:
     }
 
     void set_listener(Listener listener) {
-        const std::lock_guard lock(mutex_);
+        const MutexLock lock(mutex_);
         listener_ = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
         listeners_mask_ = SignalMask::current();
     }
@@ -43,7 +42,7 @@ public:
     void add(std::uint64_t seq, Pending pending) noexcept {
         if (pending.empty()) return;
         pending.front().seq = seq;
-        const std::lock_guard lock(mutex_);
+        const MutexLock lock(mutex_);
         commits_.splice(commits_.end(), pending);
         has_events_ = true;
     }
@@ -76,14 +75,14 @@ private:
     static inline thread_local bool is_own_thread = false;
 
     ForkGuard fork_guard_;
-    std::mutex mutex_;
-    std::shared_ptr<Listener> listener_;
-    sigset_t listeners_mask_{};
-    std::list<Commit> commits_;
-    std::uint64_t safe_seq_ = 0;
-    std::thread::id deliverer_;
-    std::condition_variable deliverer_left_;
-    std::size_t relief_count_ = 0;
+    Mutex mutex_;
+    std::shared_ptr<Listener> listener_ GUARDED_BY(mutex_);
+    sigset_t listeners_mask_ GUARDED_BY(mutex_){};
+    std::list<Commit> commits_ GUARDED_BY(mutex_);
+    std::uint64_t safe_seq_ GUARDED_BY(mutex_) = 0;
+    std::thread::id deliverer_ GUARDED_BY(mutex_);
+    ConditionVariable deliverer_left_;
+    std::size_t relief_count_ GUARDED_BY(mutex_) = 0;  // Threads that wait to take over.
     std::atomic<bool> has_events_ = false;
 };
 

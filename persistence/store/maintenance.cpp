@@ -1,21 +1,18 @@
-// What a Store does unasked: syncing, snapshots, expiry, resizes and freeing.
+// A Store's background work: syncing, snapshots, expiry, resizes and freeing.
 #include <algorithm>
-#include <shared_mutex>
 
-#include "persistence/store/batch.h"
 #include "persistence/store/store.h"
 #include "persistence/system/deadline.h"
 
 namespace larder::persistence {
 namespace {
 
-using engine::Execution;
 using namespace std::chrono_literals;
 
 constexpr std::chrono::milliseconds kSyncPeriod = 1s;
 constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
 
-// A simulation's turn is less than one slice, so the clock has no say in it.
+// A simulation's whole step is less than kSliceBytes, so the real clock cannot change its result.
 void free_for_a_time_slice(engine::LazyFree& lazy_free, const Pacing& pacing) {
     constexpr std::size_t kSliceBytes = 8 << 10;
     const Deadline end(pacing.time_slice);
@@ -42,7 +39,7 @@ std::chrono::milliseconds Store::sync_in_background() noexcept {
         // The log remembers it, and the next write or close() reports it.
     }
     try {
-        files_->inspect();
+        files_->check_files();
     } catch (const std::exception&) {
         // Not being able to look is no proof of a loss. The next step looks again.
     }
@@ -64,12 +61,14 @@ std::chrono::milliseconds Store::run_maintenance() noexcept {
 
 // Returns whether there was any.
 bool Store::free_some_values() {
-    engine::LazyFree& lazy_free = engine_.mutable_keyspace().lazy_free();
     try {
-        if (const std::shared_lock lock(lock_); lock_.is_retired() || lazy_free.empty())
-            return false;
-        const std::lock_guard lock(lock_);
-        if (!lock_.is_retired()) free_for_a_time_slice(lazy_free, pacing_);
+        {
+            const ReadLock lock(lock_);
+            if (!lock_.is_usable() || engine_.mutable_keyspace().lazy_free().empty()) return false;
+        }
+        const WriteLock lock(lock_);
+        if (lock_.is_usable())
+            free_for_a_time_slice(engine_.mutable_keyspace().lazy_free(), pacing_);
         return true;
     } catch (const Error&) {
         return false;  // A simulation has stepped this thread from inside a transaction.
@@ -81,8 +80,8 @@ std::chrono::milliseconds Store::maintain_a_table() {
     const std::int64_t now = env_.now_ms();
     std::optional<DbIndex> chosen;
     {
-        const std::shared_lock lock(lock_);
-        if (lock_.is_retired() || write_refusal() != nullptr) return kIdlePeriod;
+        const ReadLock lock(lock_);
+        if (!lock_.is_usable() || write_refusal() != nullptr) return kIdlePeriod;
         for (std::size_t tried = 0; tried < kDatabaseCount && !chosen; ++tried) {
             const auto db = static_cast<DbIndex>(next_table_to_maintain_++ % kDatabaseCount);
             const engine::KeyTable& table = engine_.keyspace().table(db);
@@ -90,17 +89,10 @@ std::chrono::milliseconds Store::maintain_a_table() {
         }
     }
     if (!chosen) return kIdlePeriod;
-    std::vector<Bytes> expired;
-    Batch batch(*this);
-    batch.apply([&](Execution& execution) {
-        engine::KeyTable& table = engine_.mutable_keyspace().table(*chosen);
-        for (std::size_t i = 0; i <= pacing_.step_size / 8; ++i) table.step();
-        table.find_expired(execution.now_ms(), pacing_.step_size, expired);
-        for (const Bytes key : expired) execution.look_up(*chosen, key);
-    });
-    batch.commit();
-    // Flat out only while the search pays well.
-    return expired.size() * 10 > pacing_.step_size ? 0ms : 1ms;
+    std::size_t expired = 0;
+    write([&](Batch& batch) { expired = batch.maintain_table(*chosen, pacing_.step_size); });
+    // It goes on without a pause only while more than a tenth of the keys turn out to be expired.
+    return expired * 10 > pacing_.step_size ? 0ms : 1ms;
 }
 
 }  // namespace larder::persistence

@@ -1,7 +1,6 @@
 #include "persistence/store/snapshotter.h"
 
 #include <algorithm>
-#include <shared_mutex>
 #include <thread>
 
 #include "persistence/generations/new_store.h"
@@ -15,29 +14,28 @@ constexpr std::int64_t kLongestBackOffMs = 5 * 60 * 1000;
 // Every crash adds a log, however short.
 constexpr std::size_t kMostLogs = 16;
 constexpr std::uint64_t kLeastWorthShrinking = 4 << 20;
-constexpr std::chrono::microseconds kWritersTurn(300);
+constexpr std::chrono::microseconds kPauseForWriters(300);
 
 }  // namespace
 
 Snapshotter::Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, LiveFiles* files,
                          const Options& options, const Pacing& pacing)
     : env_(env),
-      engine_(engine),
       lock_(lock),
+      engine_(engine),
       files_(files),
       after_log_bytes_(options.snapshot_after_log_bytes),
       pacing_(pacing),
       shrink_trigger_(std::min(after_log_bytes_, kLeastWorthShrinking)) {}
 
-std::unique_lock<std::mutex> Snapshotter::take_turn() {
-    lock_.check_not_held();
-    std::unique_lock turn(turn_);
+void Snapshotter::check_not_shut_down() const {
     if (is_shut_down_) throw database_closed();
-    return turn;
 }
 
 void Snapshotter::take_snapshot() {
-    const auto turn = take_turn();
+    lock_.check_not_held();
+    const MutexLock driver(driver_mutex_);
+    check_not_shut_down();
     finish_quietly();
     take_snapshot_now(History::keep);
 }
@@ -49,41 +47,54 @@ void Snapshotter::take_snapshot_now(History history) {
 }
 
 void Snapshotter::compact() {
-    const auto turn = take_turn();
+    lock_.check_not_held();
+    const MutexLock driver(driver_mutex_);
+    check_not_shut_down();
     finish_quietly();
     try {
         return take_snapshot_now(History::drop);
     } catch (const Error& error) {
         if (error.code() != ErrorCode::disk_full) throw;
     }
-    Reserve::Loan loan(files_->reserve());
-    loan.release(Reserve::Share::all);
+    Reserve::Use reserve(files_->reserve());
+    reserve.release(Reserve::Share::all);
     files_->drop_history();
     take_snapshot_now(History::drop);
 }
 
 void Snapshotter::back_up(const Path& directory, const std::optional<Owner>& owner,
                           FunctionRef<std::uint64_t()> last_seq) {
-    const auto turn = take_turn();
+    lock_.check_not_held();
+    const MutexLock driver(driver_mutex_);
+    check_not_shut_down();
     finish_quietly();
     NewStore store(env_, directory, owner);
-    cut([&] { return store.begin(last_seq(), env_.now_ms()); });
-    while (walk_some()) {
+    {
+        UpgradableLock lock(lock_);
+        lock_.check_usable();
+        std::shared_ptr<SnapshotWriter> writer = store.begin(last_seq(), env_.now_ms());
+        lock.upgrade();
+        begin_capture(std::move(writer));
+    }
+    while (capture_some()) {
     }
     store.finish();
 }
 
 bool Snapshotter::start() {
     if (is_running_) return false;
-    const auto turn = take_turn();
+    lock_.check_not_held();
+    const MutexLock driver(driver_mutex_);
+    check_not_shut_down();
     if (pending_) return false;
     begin_snapshot(OrderedPool::Cores::one);
     return true;
 }
 
 bool Snapshotter::step() noexcept {
-    const std::unique_lock turn(turn_, std::try_to_lock);
-    if (!turn || is_shut_down_) return false;
+    if (!driver_mutex_.try_lock()) return false;
+    const MutexLock driver(driver_mutex_, std::adopt_lock);
+    if (is_shut_down_) return false;
     try {
         if (pending_) return advance_snapshot();
         if (!is_due()) return false;
@@ -96,7 +107,7 @@ bool Snapshotter::step() noexcept {
 
 void Snapshotter::shut_down() {
     lock_.check_not_held();
-    const std::lock_guard turn(turn_);
+    const MutexLock driver(driver_mutex_);
     if (std::exchange(is_shut_down_, true)) return;
     try {
         // Otherwise a program that never stays open for long would never get a snapshot.
@@ -128,71 +139,64 @@ bool Snapshotter::is_due() {
 
 bool Snapshotter::has_shrunk(const LiveFiles::Backlog& backlog) {
     if (!shrink_trigger_.is_worth_asking(backlog)) return false;
-    engine::Keyspace& keyspace = engine_.mutable_keyspace();
     if (is_shut_down_) {
         // Deleted values count until they have been freed.
-        const std::lock_guard everyone(lock_);
+        const WriteLock lock(lock_);
         lock_.check_usable();
-        keyspace.lazy_free().finish();
+        engine_.mutable_keyspace().lazy_free().finish();
     }
-    const std::shared_lock no_writers(lock_);
+    const ReadLock lock(lock_);
+    engine::Keyspace& keyspace = engine_.mutable_keyspace();
     return shrink_trigger_.is_due(backlog, files_->log().written_seq(),
                                   {keyspace.memory_used(), keyspace.heap().peak()}, env_.now_ms(),
                                   is_shut_down_);
 }
 
-void Snapshotter::cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer) {
-    std::unique_lock writers = lock_.shut_out_writers();
-    lock_.check_usable();
-    const std::shared_ptr<SnapshotWriter> writer = make_writer();
-    lock_.shut_out_readers(std::move(writers));
-    const std::lock_guard everyone(lock_, std::adopt_lock);
-    cut_ = std::make_unique<engine::SnapshotCapture>(engine_.mutable_keyspace(), engine_.barrier(),
-                                                     writer->lane(0), writer->lane(1),
-                                                     pacing_.most_saved_whole);
-    writer_ = writer;
+void Snapshotter::begin_capture(std::shared_ptr<SnapshotWriter> writer) {
+    capture_ = std::make_unique<engine::SnapshotCapture>(engine_.mutable_keyspace(),
+                                                         engine_.barrier(), writer->stream(0),
+                                                         writer->stream(1), pacing_.most_saved_whole);
+    writer_ = std::move(writer);
 }
 
-// Handing the lock over costs more than a step or a commit does. So while writers keep coming, both
-// sides take longer turns.
-bool Snapshotter::walk_one_turn() {
-    const bool has_more = has_busy_writers_ ? walk_long_turn() : cut_->step(pacing_.step_size);
-    has_busy_writers_ = lock_.has_writer();
-    return has_more;
-}
-
-bool Snapshotter::walk_long_turn() {
-    constexpr int kMostSteps = 32;
-    const Deadline end(pacing_.time_slice);
-    for (int steps = 1; cut_->step(1 + pacing_.step_size / 4); ++steps) {
-        if (steps == kMostSteps || writer_->queued_bytes() > 0 || end.has_passed()) return true;
-    }
-    return false;
-}
-
-// A walk goes on to its end even after the file has failed, to leave every entry's mark right.
-bool Snapshotter::walk_some() {
+// Returns whether there is more. A capture goes on to its end even after the file has failed, to
+// leave every entry's mark right.
+bool Snapshotter::capture_some() {
     bool has_more = false;
     std::exception_ptr failure;
-    std::shared_lock no_writers(lock_);
+    ReadLock no_writers(lock_);
+    SnapshotWriter& writer = *writer_;
     try {
         lock_.check_usable();
-        has_more = walk_one_turn();
+        // Handing the lock over costs more than a step or a commit does. So while writers keep
+        // coming, both sides hold it for longer.
+        has_more =
+            has_busy_writers_ ? capture_for_a_time_slice() : capture_->step(pacing_.step_size);
+        has_busy_writers_ = lock_.has_writer();
     } catch (const std::exception&) {
-        // The walk is left halfway through an entry, so no writer may go on from it.
-        lock_.retire(StoreLock::Retirement::out_of_memory);
+        // The capture is left halfway through an entry, so no writer may go on from it.
+        lock_.mark_unusable(StoreLock::State::out_of_memory);
         failure = std::current_exception();
     }
     no_writers.unlock();
-    if (has_busy_writers_ && writer_->queued_bytes() == 0)
-        std::this_thread::sleep_for(kWritersTurn);
-    writer_->write_queued();
+    if (has_busy_writers_ && writer.queued_bytes() == 0)
+        std::this_thread::sleep_for(kPauseForWriters);
+    writer.write_queued();
     if (has_more) return true;
 
-    const std::lock_guard everyone(lock_);
-    cut_.reset();
+    const WriteLock lock(lock_);
+    capture_.reset();
     writer_.reset();
     if (failure) std::rethrow_exception(failure);
+    return false;
+}
+
+bool Snapshotter::capture_for_a_time_slice() {
+    constexpr int kMostSteps = 32;
+    const Deadline end(pacing_.time_slice);
+    for (int steps = 1; capture_->step(1 + pacing_.step_size / 4); ++steps) {
+        if (steps == kMostSteps || writer_->queued_bytes() > 0 || end.has_passed()) return true;
+    }
     return false;
 }
 
@@ -213,27 +217,38 @@ void Snapshotter::begin_snapshot(OrderedPool::Cores cores, History history) {
     history_ = history;
     is_running_ = true;
     is_scheduled_ = false;
-    note_outcome([&] {
+    try {
         if (std::exchange(needs_reserve_, false) && history == History::keep)
-            reserve_loan_.emplace(files_->reserve()).release(Reserve::Share::all);
+            reserve_use_.emplace(files_->reserve()).release(Reserve::Share::all);
         sync_most_of_log();
-        cut([&] {
-            pending_ = files_->begin_generation(cores);
-            engine_.mutable_keyspace().heap().reset_peak();
-            return std::shared_ptr<SnapshotWriter>(pending_, &pending_->writer());
-        });
-    });
+
+        // Readers go on while the log is switched, which takes several syncs.
+        UpgradableLock lock(lock_);
+        lock_.check_usable();
+        pending_ = files_->begin_generation(cores);
+        lock.upgrade();
+        engine_.mutable_keyspace().heap().reset_peak();
+        begin_capture({pending_, &pending_->writer()});
+    } catch (const std::exception& error) {
+        note_failure(error);
+        throw;
+    }
 }
 
+// Returns whether there is more to do.
 bool Snapshotter::advance_snapshot() {
-    note_outcome([&] {
-        if (walk_some()) return;
+    try {
+        if (capture_some()) return true;
         files_->publish(*pending_, history_);
-        is_shrinking_ = false;
-        last_raw_bytes_ = pending_->writer().raw_bytes();
-        pending_.reset();
-    });
-    return pending_ != nullptr;
+    } catch (const std::exception& error) {
+        note_failure(error);
+        throw;
+    }
+    is_shrinking_ = false;
+    last_raw_bytes_ = pending_->writer().raw_bytes();
+    pending_.reset();
+    note_end("", 0);
+    return false;
 }
 
 void Snapshotter::finish_quietly() {
@@ -245,33 +260,27 @@ void Snapshotter::finish_quietly() {
     }
 }
 
-// Runs part of a snapshot, and records how the snapshot ended if it did.
-void Snapshotter::note_outcome(FunctionRef<void()> work) {
-    const auto end = [this](const char* error, std::int64_t back_off_ms) {
-        reserve_loan_.reset();
-        back_off_ms_ = back_off_ms;
-        not_before_ms_ = env_.now_ms() + back_off_ms;
-        const std::lock_guard lock(error_mutex_);
-        is_running_ = false;
-        last_error_ = error;
-    };
-    try {
-        work();
-    } catch (const std::exception& error) {
-        if (pending_) pending_->abandon();
-        pending_.reset();
-        const auto* known = dynamic_cast<const Error*>(&error);
-        // With more generations to keep, it would use up the reserve and might free nothing.
-        needs_reserve_ = known != nullptr && known->code() == ErrorCode::disk_full &&
-                         is_shrinking_ && !reserve_loan_ && files_->backlog().keep_generations == 1;
-        end(error.what(), std::clamp(back_off_ms_ * 2, kFirstBackOffMs, kLongestBackOffMs));
-        throw;
-    }
-    if (!pending_) end("", 0);
+void Snapshotter::note_failure(const std::exception& error) {
+    if (pending_) pending_->abandon();
+    pending_.reset();
+    const auto* known = dynamic_cast<const Error*>(&error);
+    // With more generations to keep, it would use up the reserve and might free nothing.
+    needs_reserve_ = known != nullptr && known->code() == ErrorCode::disk_full && is_shrinking_ &&
+                     !reserve_use_ && files_->backlog().keep_generations == 1;
+    note_end(error.what(), std::clamp(back_off_ms_ * 2, kFirstBackOffMs, kLongestBackOffMs));
+}
+
+void Snapshotter::note_end(const char* error, std::int64_t back_off_ms) {
+    reserve_use_.reset();
+    back_off_ms_ = back_off_ms;
+    not_before_ms_ = env_.now_ms() + back_off_ms;
+    const MutexLock lock(status_mutex_);
+    is_running_ = false;
+    last_error_ = error;
 }
 
 void Snapshotter::describe(Statistics& statistics) const {
-    const std::lock_guard lock(error_mutex_);
+    const MutexLock lock(status_mutex_);
     statistics.snapshot_in_progress = is_scheduled_ || is_running_;
     statistics.snapshot_error = last_error_;
 }

@@ -3,7 +3,6 @@
 #include <atomic>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <string>
 
 #include "engine/changes/snapshot_capture.h"
@@ -13,6 +12,7 @@
 #include "persistence/generations/live_files.h"
 #include "persistence/store/shrink_trigger.h"
 #include "persistence/store/store_lock.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -22,7 +22,8 @@ struct Pacing {
     std::size_t step_size = 512;
     // The largest collection that a writer may have to save whole.
     std::size_t most_saved_whole = 1024;
-    // The same work takes many times as long when memory is slow, so the clock can end a turn too.
+    // The same work takes many times as long when memory is slow, so the lock is also released
+    // after this long.
     std::chrono::microseconds time_slice{1000};
 };
 
@@ -30,7 +31,7 @@ struct Pacing {
 // Call it with no lock held, except where noted.
 class Snapshotter {
 public:
-    // With a null files, it can only make backups.
+    // If `files` is null, it can only make backups.
     Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, LiveFiles* files,
                 const Options& options, const Pacing& pacing);
 
@@ -42,7 +43,7 @@ public:
     void back_up(const Path& directory, const std::optional<Owner>& owner,
                  FunctionRef<std::uint64_t()> last_seq);
 
-    // Makes the cut, and leaves the rest to step(). Returns false if one is under way.
+    // Begins a snapshot of the data as it is now, and leaves the rest to step(). Returns false if one is under way.
     bool start();
     // Has step() start one. With any lock held.
     void schedule() { is_scheduled_ = true; }
@@ -56,6 +57,7 @@ public:
     // With the lock held: the writer that a committer should help, once it has let go of the lock.
     // That bounds the memory that writers can queue.
     std::shared_ptr<SnapshotWriter> overloaded_writer() const {
+        lock_.assume_held();
         constexpr std::size_t kMostQueued = 4 << 20;
         return writer_ && writer_->queued_bytes() > kMostQueued ? writer_ : nullptr;
     }
@@ -63,48 +65,55 @@ public:
     void describe(Statistics& statistics) const;
 
 private:
-    std::unique_lock<std::mutex> take_turn();
-    bool is_due();
-    bool has_shrunk(const LiveFiles::Backlog& backlog);
-    void take_snapshot_now(History history);
-    void cut(FunctionRef<std::shared_ptr<SnapshotWriter>()> make_writer);
-    bool walk_some();
-    bool walk_one_turn();
-    bool walk_long_turn();
+    void check_not_shut_down() const REQUIRES(driver_mutex_);
+    bool is_due() REQUIRES(driver_mutex_);
+    bool has_shrunk(const LiveFiles::Backlog& backlog) REQUIRES(driver_mutex_);
+
+    void take_snapshot_now(History history) REQUIRES(driver_mutex_);
+    void begin_snapshot(OrderedPool::Cores cores, History history = History::keep)
+        REQUIRES(driver_mutex_);
+    bool advance_snapshot() REQUIRES(driver_mutex_);
+    void finish_quietly() REQUIRES(driver_mutex_);
     void sync_most_of_log();
-    void begin_snapshot(OrderedPool::Cores cores, History history = History::keep);
-    bool advance_snapshot();
-    void finish_quietly();
-    void note_outcome(FunctionRef<void()> work);
+    void note_failure(const std::exception& error) REQUIRES(driver_mutex_);
+    void note_end(const char* error, std::int64_t back_off_ms) REQUIRES(driver_mutex_);
+
+    void begin_capture(std::shared_ptr<SnapshotWriter> writer) REQUIRES(driver_mutex_, lock_);
+    bool capture_some() REQUIRES(driver_mutex_);
+    bool capture_for_a_time_slice() REQUIRES(driver_mutex_) REQUIRES_SHARED(lock_);
 
     Env& env_;
-    engine::Engine& engine_;
     StoreLock& lock_;
+    engine::Engine& engine_ GUARDED_BY(lock_);
     LiveFiles* files_;
     std::uint64_t after_log_bytes_;
     Pacing pacing_;
 
-    std::mutex turn_;  // Held by whoever is driving the work. Guards this group.
-    std::shared_ptr<PendingSnapshot> pending_;
-    History history_ = History::keep;
-    std::optional<Reserve::Loan> reserve_loan_;  // Ends with the pending snapshot.
-    ShrinkTrigger shrink_trigger_;
-    bool is_shrinking_ = false;   // A snapshot is due, or has failed, that would free space.
-    bool needs_reserve_ = false;  // That one has just found the disk full, and is to try again.
-    bool is_shut_down_ = false;
-    bool has_busy_writers_ = false;
-    std::uint64_t last_raw_bytes_ = 0;  // Of the last snapshot since opening.
-    std::int64_t back_off_ms_ = 0;
-    std::int64_t not_before_ms_ = 0;
+    Mutex driver_mutex_;  // Held by whichever thread is doing the work.
+    std::shared_ptr<PendingSnapshot> pending_ GUARDED_BY(driver_mutex_);
+    History history_ GUARDED_BY(driver_mutex_) = History::keep;
+    // Ends with the pending snapshot.
+    std::optional<Reserve::Use> reserve_use_ GUARDED_BY(driver_mutex_);
+    ShrinkTrigger shrink_trigger_ GUARDED_BY(driver_mutex_);
+    // A snapshot is due, or has failed, that would free space.
+    bool is_shrinking_ GUARDED_BY(driver_mutex_) = false;
+    // That snapshot has just found the disk full, and is to try again.
+    bool needs_reserve_ GUARDED_BY(driver_mutex_) = false;
+    bool is_shut_down_ GUARDED_BY(driver_mutex_) = false;
+    bool has_busy_writers_ GUARDED_BY(driver_mutex_) = false;
+    // Of the last snapshot since opening.
+    std::uint64_t last_raw_bytes_ GUARDED_BY(driver_mutex_) = 0;
+    std::int64_t back_off_ms_ GUARDED_BY(driver_mutex_) = 0;
+    std::int64_t not_before_ms_ GUARDED_BY(driver_mutex_) = 0;
 
-    // These two change only with `turn_` and the store's lock held.
-    std::shared_ptr<SnapshotWriter> writer_;
-    std::unique_ptr<engine::SnapshotCapture> cut_;
+    // Null unless keys are being captured.
+    std::shared_ptr<SnapshotWriter> writer_ GUARDED_BY(lock_);
+    std::unique_ptr<engine::SnapshotCapture> capture_ GUARDED_BY(lock_);
 
     std::atomic<bool> is_scheduled_ = false;
     std::atomic<bool> is_running_ = false;
-    mutable std::mutex error_mutex_;
-    std::string last_error_;
+    mutable Mutex status_mutex_;
+    std::string last_error_ GUARDED_BY(status_mutex_);
 };
 
 }  // namespace larder::persistence

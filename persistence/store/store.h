@@ -2,7 +2,6 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <optional>
 
 #include "engine/execution/engine.h"
@@ -14,11 +13,25 @@
 #include "persistence/store/store_lock.h"
 #include "persistence/store/waiters.h"
 #include "persistence/system/fork_guard.h"
+#include "persistence/system/mutex.h"
+#include "persistence/store/batch.h"
 
 namespace larder::persistence {
 
+struct WriteOptions {
+    // If false, and another thread holds the lock, write() does nothing.
+    bool wait_for_lock = true;
+    // If false, the caller must call wait_for_commit() before it shows any reply.
+    bool wait_for_sync = true;
+};
+
 // An open store: the engine joined to its files. Database and the programs are thin layers over
-// it. Threads may share it, each with its own Session. All writes go through a Batch.
+// it. Threads may share it, each with its own Session.
+//
+//   store.cpp        reading and writing; start at write()
+//   open_close.cpp   opening and closing
+//   control.cpp      snapshots, backups and statistics
+//   maintenance.cpp  the background threads
 class Store final : private engine::Host, public engine::StoreControl {
 public:
     enum class Blocking : std::uint8_t { allowed, never };
@@ -36,9 +49,14 @@ public:
     void execute(engine::Session& session, Words words, engine::ReplySink& reply,
                  Blocking blocking = Blocking::allowed);
 
+    // The one way to change data. `work` runs commands through the batch, with the lock held. If it
+    // throws, or the log refuses them, all are rolled back. Returns the last commit's seq.
+    std::uint64_t write(FunctionRef<void(Batch&)> work, const WriteOptions& options = {})
+        EXCLUDES(lock_);
+
     // Returns once the commits up to `seq` are as safe as the mode promises, and reports their
     // events.
-    void wait_for_commit(std::uint64_t seq);
+    void wait_for_commit(std::uint64_t seq) EXCLUDES(lock_);
 
     // Returns false if it is too late: the waiter has been served, and is being told so.
     bool cancel(Waiter& waiter);
@@ -54,14 +72,12 @@ public:
     // In the child of a fork(), nothing else may be called, not even the destructor.
     const ForkGuard& fork_guard() const { return fork_guard_; }
     // False once it is closed, or has run out of memory in the middle of a write.
-    bool is_usable() const { return !lock_.is_retired(); }
+    bool is_usable() const { return lock_.is_usable(); }
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
     // Whether opening created its files.
     bool is_new() const { return is_new_; }
 
 private:
-    friend class Batch;
-
     std::int64_t now_ms() override { return env_.now_ms(); }
     const Error* write_refusal() override;
     engine::StoreControl* control() override { return this; }
@@ -70,15 +86,16 @@ private:
     SyncMode sync_mode() const override { return sync_mode_; }
     void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
 
-    std::unique_ptr<LiveFiles> open_files(const Path& path);
+    std::unique_ptr<LiveFiles> open_files(const Path& path) REQUIRES(lock_);
     void check_takes_snapshots();
     void run_unlocked(engine::Session& session, const engine::Command& command, Words words,
-                      engine::ReplySink& reply);
+                      engine::ReplySink& reply) NO_THREAD_SAFETY_ANALYSIS;
     void read(engine::Session& session, const engine::Command& command, Words words,
               engine::ReplySink& reply);
-    void write(engine::Session& session, const engine::Command& command, Words words,
-               engine::ReplySink& reply, Blocking blocking);
-    void delete_expired(DbIndex db, Words keys);
+    void run_blocking(engine::Session& session, const engine::Command& command, Words words,
+                      engine::ReplySink& reply);
+    std::uint64_t flush_log() REQUIRES(lock_);
+    void roll_back(const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
 
     void start_workers();
     // The two background jobs. Each returns how long to wait before its next step.
@@ -98,15 +115,16 @@ private:
     std::optional<Owner> owner_;
 
     StoreLock lock_;
-    engine::Engine engine_;
-    Waiters waiters_{engine_};
+    engine::Engine engine_ GUARDED_BY(lock_);
+    Waiters waiters_ GUARDED_BY(lock_){engine_};
     EventQueue events_;
     std::unique_ptr<LiveFiles> files_;  // Null if the store is read-only or in memory.
     Snapshotter snapshotter_;
 
-    std::mutex closing_;
-    bool is_closed_ = false;
-    std::size_t next_table_to_maintain_ = 0;
+    Mutex close_mutex_;
+    bool is_closed_ GUARDED_BY(close_mutex_) = false;
+
+    std::size_t next_table_to_maintain_ = 0;  // Only the maintenance thread uses it.
     std::unique_ptr<Worker> sync_worker_;
     std::unique_ptr<Worker> maintenance_worker_;
 };

@@ -7,9 +7,12 @@
 #include <cstdint>
 #include <mutex>
 #include <thread>
+#include <cassert>
+#include <shared_mutex>
 
 #include "larder/error.h"
 #include "persistence/system/deadline.h"
+#include "persistence/system/thread_annotations.h"
 
 namespace larder::persistence {
 
@@ -25,24 +28,27 @@ inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
 // of their own; so at most one waits on the readers, and goes ahead of any that come after it.
 //
 // It also holds the reason why the store can no longer be used, once there is one.
-class StoreLock {
+class CAPABILITY StoreLock {
 public:
-    enum class Retirement : std::uint8_t { none, closed, out_of_memory };
+    enum class State : std::uint8_t { usable, closed, out_of_memory };
 
     StoreLock() = default;
     ~StoreLock() { ::pthread_rwlock_destroy(&data_); }
     StoreLock(const StoreLock&) = delete;
     StoreLock& operator=(const StoreLock&) = delete;
 
-    void lock_shared() {
+    void lock_shared() ACQUIRE_SHARED() {
         check_not_held();
         ::pthread_rwlock_rdlock(&data_);
     }
-    void unlock_shared() { ::pthread_rwlock_unlock(&data_); }
+    void unlock_shared() RELEASE_SHARED() { ::pthread_rwlock_unlock(&data_); }
 
-    void lock() { shut_out_readers(shut_out_writers()); }
+    void lock() ACQUIRE() {
+        shut_out_writers();
+        shut_out_readers();
+    }
 
-    bool try_lock() {
+    bool try_lock() TRY_ACQUIRE(true) {
         std::unique_lock writers(writers_, std::try_to_lock);
         if (!writers || ::pthread_rwlock_trywrlock(&data_) != 0) return false;
         writers.release();
@@ -50,58 +56,118 @@ public:
         return true;
     }
 
-    void unlock() {
+    void unlock() RELEASE() {
         writer_.store({}, std::memory_order_relaxed);
         ::pthread_rwlock_unlock(&data_);
         writers_.unlock();
     }
 
-    // lock() in two steps, with readers going on in between.
-    std::unique_lock<std::mutex> shut_out_writers() {
-        check_not_held();
-        std::unique_lock writers(writers_, std::try_to_lock);
-        if (!writers) spin_then_wait(writers);
-        return writers;
-    }
-    void shut_out_readers(std::unique_lock<std::mutex> writers) {
-        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
-        ::pthread_rwlock_wrlock(&data_);
-        writers.release();
-    }
+    // Clang cannot follow a lock through a virtual call, or into another object's reference to it.
+    // These tell it what the caller holds.
+    void assume_held() const ASSUME_HELD() { assert(is_held_by_this_thread()); }
+    void assume_held_shared() const ASSUME_HELD_SHARED() {}
 
-    // Whether one holds the lock, or is waiting for the readers to leave.
+    // Whether a writer holds the lock, or is waiting for the readers to leave.
     bool has_writer() const { return writer_.load(std::memory_order_relaxed) != std::thread::id(); }
 
     // Throws where the caller would otherwise wait for itself.
     void check_not_held() const {
-        if (writer_.load(std::memory_order_relaxed) != std::this_thread::get_id()) return;
+        if (!is_held_by_this_thread()) return;
         throw Error(ErrorCode::bad_argument,
                     "inside a transaction, use the Transaction and not the Database");
     }
 
-    // Retiring needs the lock held, in either way, and so does a check whose answer is to stay
-    // true.
-    void retire(Retirement reason) noexcept { retirement_ = reason; }
-    bool is_retired() const { return retirement_ != Retirement::none; }
+    // Changing the state needs the lock held, in either way. So does a check whose answer is to
+    // stay true.
+    void mark_unusable(State reason) noexcept { state_ = reason; }
+    bool is_usable() const { return state_ == State::usable; }
     void check_usable() const {
-        if (!is_retired()) return;
-        throw retirement_ == Retirement::closed ? database_closed() : out_of_memory();
+        if (is_usable()) return;
+        throw state_ == State::closed ? database_closed() : out_of_memory();
     }
 
 private:
+    friend class UpgradableLock;
+
+    bool is_held_by_this_thread() const {
+        return writer_.load(std::memory_order_relaxed) == std::this_thread::get_id();
+    }
+
+    void shut_out_writers() {
+        check_not_held();
+        if (!writers_.try_lock()) spin_then_wait();
+    }
+
+    void shut_out_readers() {
+        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
+        ::pthread_rwlock_wrlock(&data_);
+    }
+
     // Most writers are done in less time than it takes to fall asleep and be woken.
-    void spin_then_wait(std::unique_lock<std::mutex>& writers) const {
+    void spin_then_wait() {
         constexpr std::chrono::microseconds kLongestSpin(10);
         for (const Deadline end(kLongestSpin); !end.has_passed();) {
-            if (!has_writer() && writers.try_lock()) return;
+            if (!has_writer() && writers_.try_lock()) return;
         }
-        writers.lock();
+        writers_.lock();
     }
 
     std::mutex writers_;
     pthread_rwlock_t data_ = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     std::atomic<std::thread::id> writer_{};
-    std::atomic<Retirement> retirement_ = Retirement::none;
+    std::atomic<State> state_ = State::usable;
+};
+
+// Shuts writers out until the end of the scope, or until unlock().
+class SCOPED_CAPABILITY ReadLock {
+public:
+    explicit ReadLock(StoreLock& lock) ACQUIRE_SHARED(lock) : lock_(lock) {}
+    ~ReadLock() RELEASE() {}  // NOLINT: Clang ignores the annotation on a defaulted function.
+    ReadLock(const ReadLock&) = delete;
+    ReadLock& operator=(const ReadLock&) = delete;
+
+    void unlock() RELEASE() { lock_.unlock(); }
+
+private:
+    std::shared_lock<StoreLock> lock_;
+};
+
+// Shuts everyone out until the end of the scope, or until unlock().
+class SCOPED_CAPABILITY WriteLock {
+public:
+    explicit WriteLock(StoreLock& lock) ACQUIRE(lock) : lock_(lock) {}
+    // For a lock that the caller has just taken.
+    WriteLock(StoreLock& lock, std::adopt_lock_t adopt) REQUIRES(lock) : lock_(lock, adopt) {}
+    ~WriteLock() RELEASE() {}  // NOLINT: Clang ignores the annotation on a defaulted function.
+    WriteLock(const WriteLock&) = delete;
+    WriteLock& operator=(const WriteLock&) = delete;
+
+    void unlock() RELEASE() { lock_.unlock(); }
+    // Leaves it locked for good.
+    void abandon() { lock_.release(); }
+
+private:
+    std::unique_lock<StoreLock> lock_;
+};
+
+// A WriteLock in two steps. It shuts writers out at once, and readers only at upgrade().
+class SCOPED_CAPABILITY UpgradableLock {
+public:
+    explicit UpgradableLock(StoreLock& lock) ACQUIRE_SHARED(lock) : lock_(lock) {
+        lock_.shut_out_writers();
+    }
+    ~UpgradableLock() RELEASE() { is_upgraded_ ? lock_.unlock() : lock_.writers_.unlock(); }
+    UpgradableLock(const UpgradableLock&) = delete;
+    UpgradableLock& operator=(const UpgradableLock&) = delete;
+
+    void upgrade() RELEASE() ACQUIRE() {
+        lock_.shut_out_readers();
+        is_upgraded_ = true;
+    }
+
+private:
+    StoreLock& lock_;
+    bool is_upgraded_ = false;
 };
 
 }  // namespace larder::persistence

@@ -29,6 +29,7 @@ void Waiter::answer(engine::ReplySink& reply) const {
 
 void Waiters::add(const std::shared_ptr<Waiter>& waiter) {
     // Wherever memory runs out, remove() can take back what has been done.
+    added_ = waiter;
     for (const std::string& key : waiter->keys_) {
         Waiter::Queue place = {waiter};
         Waiter::Queue& queue = queues_[waiter->db_][key];
@@ -51,34 +52,26 @@ bool Waiters::remove(Waiter& waiter) {
     return true;
 }
 
-void Waiters::serve(Commit commit) {
-    for (auto arrivals = engine_.barrier().take_arrivals(); !arrivals.empty();
-         arrivals = engine_.barrier().take_arrivals()) {
-        for (const engine::Arrival& arrival : arrivals) {
-            if (arrival.key) {
-                serve_key(arrival.db, *arrival.key, commit);
-                continue;
-            }
-            for (const auto& [key, queue] : queues_[arrival.db]) serve_key(arrival.db, key, commit);
-        }
+std::vector<Waiters::ReadyKey> Waiters::take_ready_keys() {
+    std::vector<ReadyKey> ready;
+    for (const auto& [db, key] : engine_.barrier().take_arrivals()) {
+        auto& queues = queues_[db];
+        // An arrival with no key stands for a whole database, as after SWAPDB.
+        auto [next, end] = key ? queues.equal_range(*key) : std::pair(queues.begin(), queues.end());
+        for (; next != end; ++next) ready.push_back({db, next->first, next->second});
     }
+    return ready;
 }
 
-void Waiters::serve_key(DbIndex db, const std::string& key, Commit commit) {
-    const auto queue = queues_[db].find(key);
-    if (queue == queues_[db].end()) return;
-    for (const std::shared_ptr<Waiter>& waiter : queue->second) {
-        if (waiter->is_served_ || waiter->is_abandoned_) continue;
-        bool is_gone = false;
-        commit([&](engine::Execution& execution) {
-            const engine::Entry* entry = execution.look_up(db, key).entry();
-            is_gone = entry == nullptr;
-            if (is_gone || entry->type() != waiter->type_) return;
-            served_.push_back(waiter);
-            run(*waiter, key, execution);
-        });
-        if (is_gone) return;
+bool Waiters::try_to_serve(const std::shared_ptr<Waiter>& waiter, const ReadyKey& key,
+                           engine::Execution& commit) {
+    const engine::Entry* entry = commit.look_up(key.db, key.name).entry();
+    if (entry == nullptr) return false;
+    if (entry->type() == waiter->type_) {
+        served_.push_back(waiter);
+        run(*waiter, key.name, commit);
     }
+    return true;
 }
 
 void Waiters::run(Waiter& waiter, Bytes key, engine::Execution& execution) {
@@ -102,9 +95,11 @@ void Waiters::run(Waiter& waiter, Bytes key, engine::Execution& execution) {
 void Waiters::roll_back() {
     for (const std::shared_ptr<Waiter>& waiter : std::exchange(served_, {}))
         waiter->is_served_ = false;
+    if (added_) remove(*std::exchange(added_, nullptr));
 }
 
-Waiters::List Waiters::take_served(std::uint64_t seq) {
+Waiters::List Waiters::commit(std::uint64_t seq) {
+    added_.reset();
     for (const std::shared_ptr<Waiter>& waiter : served_) {
         remove(*waiter);
         waiter->seq_ = seq;

@@ -17,6 +17,8 @@ namespace larder::persistence {
 // A blocking command that found nothing to pop.
 class Waiter {
 public:
+    using Queue = std::list<std::shared_ptr<Waiter>>;
+
     Waiter(DbIndex db, Words words, const engine::BlockRequest& request,
            std::function<void()> on_done);
 
@@ -28,8 +30,10 @@ public:
     // Whether `on_done` has been called, or is about to be. Not for use from another thread.
     bool is_done() const { return is_served_ && places_.empty(); }
 
-    // With the store's lock held: nobody would get what it popped, so it is to be passed over.
+    // These two need the store's lock held. A waiter is abandoned when nobody would get what it
+    // popped, and is then passed over.
     void abandon() { is_abandoned_ = true; }
+    bool is_waiting() const { return !is_served_ && !is_abandoned_; }
 
     // Once it is done: the commit to wait for, and the answer.
     std::uint64_t seq() const { return seq_; }
@@ -37,7 +41,6 @@ public:
 
 private:
     friend class Waiters;
-    using Queue = std::list<std::shared_ptr<Waiter>>;
 
     DbIndex db_;
     std::vector<std::string> words_;
@@ -61,35 +64,49 @@ private:
 class Waiters {
 public:
     using List = std::vector<std::shared_ptr<Waiter>>;
-    // Does some work as a commit of its own.
-    using Commit = FunctionRef<void(FunctionRef<void(engine::Execution&)>)>;
+
+    // A key that may now have something to pop, and the commands that wait on it. It is valid
+    // until a waiter is removed.
+    struct ReadyKey {
+        DbIndex db;
+        Bytes name;
+        const Waiter::Queue& queue;
+    };
 
     explicit Waiters(engine::Engine& engine) : engine_(engine) {}
 
     std::size_t size() const { return size_; }
 
-    void add(const std::shared_ptr<Waiter>& waiter);
     // Returns false if it has been served or removed already.
     bool remove(Waiter& waiter);
 
-    // Runs the commands that the latest commit has made possible, and those that they do in turn.
-    void serve(Commit commit);
-    // Those commits were undone, so their commands wait on.
+    // These three are for a batch. Each batch then ends in roll_back() or commit().
+    void add(const std::shared_ptr<Waiter>& waiter);
+    // The keys that have been filled since the last call.
+    std::vector<ReadyKey> take_ready_keys();
+    // Runs the waiter's command, if the key holds the type that it waits for. Returns false if the
+    // key does not exist.
+    bool try_to_serve(const std::shared_ptr<Waiter>& waiter, const ReadyKey& key,
+                      engine::Execution& commit);
+
+    // The waiters that the batch served wait on, and the one that it added is removed.
     void roll_back();
-    // Those commits, up to `seq`, were written. Pass the result to notify().
-    List take_served(std::uint64_t seq);
+    // The batch was written, up to `seq`. Returns the waiters that it served, for notify().
+    List commit(std::uint64_t seq);
+
     void end_for_closing();
 
     static void notify(const List& waiters);
 
 private:
-    void serve_key(DbIndex db, const std::string& key, Commit commit);
     static void run(Waiter& waiter, Bytes key, engine::Execution& execution);
 
     engine::Engine& engine_;
     std::array<std::map<std::string, Waiter::Queue, std::less<>>, kDatabaseCount> queues_;
     std::size_t size_ = 0;
+    // What the current batch has done.
     List served_;
+    std::shared_ptr<Waiter> added_;
 };
 
 }  // namespace larder::persistence

@@ -23,24 +23,25 @@ std::size_t OrderedPool::slot_count(Cores cores) {
 }
 
 OrderedPool::OrderedPool(Cores cores, std::function<void(std::size_t)> work)
-    : work_(std::move(work)), worker_count_(worker_count(cores)), jobs_(slot_count(cores)) {}
+    : work_(std::move(work)), worker_count_(worker_count(cores)), slot_count_(slot_count(cores)), jobs_(slot_count_) {}
 
 OrderedPool::~OrderedPool() {
     {
-        const std::lock_guard lock(mutex_);
+        const MutexLock lock(mutex_);
         is_stopping_ = true;
     }
     has_job_.notify_all();
 }
 
 bool OrderedPool::full() const {
-    return submitted_ - retired_ == jobs_.size() || bytes_held_ >= kMaxBytesHeld;
+    return submitted_ - taken_ == slot_count_ || bytes_held_ >= kMaxBytesHeld;
 }
 
 void OrderedPool::submit(std::size_t bytes) {
     {
-        const std::lock_guard lock(mutex_);
-        jobs_[submitted_++ % jobs_.size()] = {.bytes = bytes};
+        const MutexLock lock(mutex_);
+        jobs_[submitted_++ % slot_count_] = {.bytes = bytes};
+        ++unstarted_;
     }
     bytes_held_ += bytes;
     has_job_.notify_one();
@@ -55,10 +56,10 @@ void OrderedPool::submit(std::size_t bytes) {
 }
 
 std::size_t OrderedPool::take_oldest() {
-    const std::size_t slot = retired_++ % jobs_.size();
-    std::unique_lock lock(mutex_);
+    const std::size_t slot = taken_++ % slot_count_;
+    const MutexLock lock(mutex_);
     while (!jobs_[slot].is_done) {
-        started_ < submitted_ ? run_next(lock) : job_done_.wait(lock);
+        unstarted_ > 0 ? run_next() : job_done_.wait(mutex_);
     }
     bytes_held_ -= jobs_[slot].bytes;
     if (jobs_[slot].failure) std::rethrow_exception(jobs_[slot].failure);
@@ -66,21 +67,24 @@ std::size_t OrderedPool::take_oldest() {
 }
 
 void OrderedPool::serve() {
-    std::unique_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     while (!is_stopping_) {
-        started_ < submitted_ ? run_next(lock) : has_job_.wait(lock);
+        unstarted_ > 0 ? run_next() : has_job_.wait(mutex_);
     }
 }
 
-void OrderedPool::run_next(std::unique_lock<std::mutex>& lock) {
-    const std::size_t slot = started_++ % jobs_.size();
-    lock.unlock();
+void OrderedPool::run_next() {
+    const std::size_t slot = started_++ % slot_count_;
+    --unstarted_;
+    mutex_.unlock();
+    std::exception_ptr failure;
     try {
         work_(slot);
     } catch (...) {
-        jobs_[slot].failure = std::current_exception();
+        failure = std::current_exception();
     }
-    lock.lock();
+    mutex_.lock();
+    jobs_[slot].failure = std::move(failure);
     jobs_[slot].is_done = true;
     job_done_.notify_one();
 }

@@ -1,13 +1,13 @@
 #pragma once
 
-#include <condition_variable>
 #include <cstddef>
 #include <cstdint>
 #include <exception>
 #include <functional>
-#include <mutex>
 #include <thread>
 #include <vector>
+
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -26,12 +26,12 @@ public:
     OrderedPool(const OrderedPool&) = delete;
     OrderedPool& operator=(const OrderedPool&) = delete;
 
-    bool empty() const { return retired_ == submitted_; }
+    bool empty() const { return taken_ == submitted_; }
     // Out of slots, or holding enough bytes.
     bool full() const;
 
     // Fill this slot, then submit it. The pool must not be full.
-    std::size_t next_slot() const { return submitted_ % jobs_.size(); }
+    std::size_t next_slot() const { return submitted_ % slot_count_; }
     void submit(std::size_t bytes);
 
     // Waits for the oldest job, and throws what it threw. Its slot is the caller's until the next
@@ -46,19 +46,24 @@ private:
     };
 
     void serve();
-    void run_next(std::unique_lock<std::mutex>& lock);
+    void run_next() REQUIRES(mutex_);
 
     std::function<void(std::size_t)> work_;
     std::size_t worker_count_;
-    std::vector<Job> jobs_;
+    std::size_t slot_count_;
+
+    // Only the owner uses these three.
     std::size_t submitted_ = 0;
-    std::size_t started_ = 0;
-    std::size_t retired_ = 0;
+    std::size_t taken_ = 0;
     std::size_t bytes_held_ = 0;
-    bool is_stopping_ = false;
-    std::mutex mutex_;
-    std::condition_variable has_job_;
-    std::condition_variable job_done_;
+
+    Mutex mutex_;
+    std::vector<Job> jobs_ GUARDED_BY(mutex_);
+    std::size_t started_ GUARDED_BY(mutex_) = 0;
+    std::size_t unstarted_ GUARDED_BY(mutex_) = 0;
+    bool is_stopping_ GUARDED_BY(mutex_) = false;
+    ConditionVariable has_job_;
+    ConditionVariable job_done_;
     std::vector<std::jthread> workers_;
 };
 

@@ -36,14 +36,14 @@ public:
     Random& random() { return random_; }
 
     // One run of the program: open, `steps` steps of work, then a clean close or a crash. Its call
-    // number `call` meets `fault`, and so may some of the next `spell`. Returns whether that call
+    // number `call` meets `fault`, and so may some of the next `burst`. Returns whether that call
     // was reached.
     bool run_program(std::uint64_t steps, std::uint64_t call, DiskFault fault,
-                     std::uint64_t spell = 0) {
+                     std::uint64_t burst = 0) {
         const Inspection inspection = inspect();
         fault_ = fault;
         crashes_before_ = machine_->crash_count();
-        machine_->fail_call(call, fault, spell);
+        machine_->fail_call(call, fault, burst);
         std::optional<Database> db;
         bool is_in_snapshot = false;
         if (attempt([&] { db.emplace(open()); })) {

@@ -58,7 +58,6 @@ void Shell::run_piped(int descriptor) {
         run_stream(reader);
     } catch (const Error& error) {
         // Going on would leave a gap in the middle of what was piped in.
-        batch_.reset();
         session_.end_transaction();
         printer_.discard();
         printer_.set_line(pending_line_);
@@ -74,53 +73,68 @@ void Shell::run_piped(int descriptor) {
 }
 
 std::uint64_t Shell::first_unstored_line() const {
-    if (batch_) return pending_line_;
+    if (has_unsaved_batch_) return pending_line_;
     return session_.queue ? transaction_line_ : last_line_ + 1;
 }
 
 void Shell::run_stream(CommandReader& reader) {
-    for (;;) {
+    while (!has_input_ended_) {
+        const engine::Command* command = next_command(reader);
+        if (command != nullptr && persistence::Batch::takes(*command))
+            command = run_batch(reader, *command);
+        printer_.release();
+        if (command != nullptr) run_command(reader.words());
+    }
+}
+
+// Reads on to the next valid command, and holds the errors of any others. Returns null at the end
+// of the input, or when the replies that are held should be shown first.
+const engine::Command* Shell::next_command(CommandReader& reader) {
+    while (!has_input_ended_ && printer_.bytes_held() < kMostOutputHeld) {
         const Next next = reader.next();
         printer_.set_line(reader.line());
         switch (next) {
             case Next::command:
-                add_to_batch(reader.words(), reader.line());
-                if (!reader.is_resp() || !selects_missing_database(reader.words())) break;
-                refuse("stopped, since the commands that follow would change another database");
-                return commit_batch();
+                last_line_ = reader.line();
+                if (const auto* command = engine::resolve_for(session_, reader.words(), printer_)) {
+                    if (!session_.queue) transaction_line_ = reader.line();
+                    return command;
+                }
+                break;
             case Next::bad_line: refuse(reader.problem()); break;
-            case Next::bad_input: refuse(reader.problem()); return commit_batch();
-            case Next::end: return commit_batch();
+            case Next::bad_input: refuse(reader.problem()); [[fallthrough]];
+            case Next::end: has_input_ended_ = true; break;
             case Next::needs_input:
                 // The sender may be waiting for replies before it sends more.
-                if (!reader.has_input_waiting()) commit_batch();
+                if (!reader.has_input_waiting()) {
+                    if (has_unsaved_batch_) return nullptr;
+                    printer_.release();
+                }
                 DeferredSignals::check();
                 reader.fill();
         }
-        if ((batch_ && batch_->full()) || printer_.bytes_held() >= kMostOutputHeld) commit_batch();
     }
+    return nullptr;
 }
 
-void Shell::add_to_batch(Words words, std::uint64_t line) {
-    last_line_ = line;
-    const engine::Command* command = engine::resolve_for(session_, words, printer_);
-    if (command == nullptr) return;
-    if (!session_.queue) transaction_line_ = line;
-    if (!persistence::Batch::takes(*command)) {
-        commit_batch();
-        return run_command(words);
-    }
-    if (!batch_) {
-        batch_.emplace(store_);
-        pending_line_ = transaction_line_;
-    }
-    batch_->run(session_, *command, words, printer_);
-}
-
-void Shell::commit_batch() {
-    if (batch_) batch_->commit();
-    batch_.reset();
-    printer_.release();
+// Runs `first`, and the commands that have come after it, with one write and one sync. If it stops
+// at a command that cannot be part of a batch, it returns that.
+const engine::Command* Shell::run_batch(CommandReader& reader, const engine::Command& first) {
+    const engine::Command* command = &first;
+    pending_line_ = transaction_line_;
+    has_unsaved_batch_ = true;
+    store_.write([&](persistence::Batch& batch) {
+        while (command != nullptr && persistence::Batch::takes(*command)) {
+            batch.run(session_, *command, reader.words(), printer_);
+            if (reader.is_resp() && selects_missing_database(reader.words())) {
+                refuse("stopped, since the commands that follow would change another database");
+                has_input_ended_ = true;
+            }
+            command = batch.full() ? nullptr : next_command(reader);
+        }
+    });
+    has_unsaved_batch_ = false;
+    return command;
 }
 
 std::string Shell::prompt_text() const {

@@ -1,9 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 
-#include "persistence/store/batch.h"
 #include "persistence/store/store.h"
 #include "tools/larder/command_reader.h"
 #include "tools/larder/reply_printer.h"
@@ -24,8 +22,8 @@ public:
 
 private:
     void run_stream(CommandReader& reader);
-    void add_to_batch(Words words, std::uint64_t line);
-    void commit_batch();
+    const engine::Command* next_command(CommandReader& reader);
+    const engine::Command* run_batch(CommandReader& reader, const engine::Command& first);
     std::uint64_t first_unstored_line() const;
     void refuse(const std::string& problem);
     std::string prompt_text() const;
@@ -33,7 +31,8 @@ private:
     persistence::Store& store_;
     engine::Session session_;
     ReplyPrinter printer_;
-    std::optional<persistence::Batch> batch_;
+    bool has_input_ended_ = false;
+    bool has_unsaved_batch_ = false;
     // The first line whose effects are not yet safe.
     std::uint64_t pending_line_ = 1;
     std::uint64_t transaction_line_ = 0;

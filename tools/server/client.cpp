@@ -81,25 +81,28 @@ void Client::work() {
     if (is_closing_ && waiter_ && server_.store.cancel(*waiter_)) waiter_.reset();
 }
 
+// The server waits for one sync on behalf of all its clients, and then calls release().
+void Client::write(FunctionRef<void(Batch&)> work) {
+    seq_ = std::max(seq_, server_.store.write(work, {.wait_for_sync = false}));
+}
+
 // Returns false if it ran nothing.
 bool Client::run_together() {
     const RequestReader::Position start = requests_.position();
     const std::size_t output_size = output_.size();
     std::size_t count = 0;
-    try {
-        Batch batch(server_.store);
+    const auto run = [&](Batch& batch) {
         while (has_turn() && !batch.full()) {
             const RequestReader::Position before = requests_.position();
             const Words words = requests_.take();
             const Command* command = nullptr;
-            if (!can_share_batch(words, command)) {
-                requests_.go_back_to(before);
-                break;
-            }
+            if (!can_share_batch(words, command)) return requests_.go_back_to(before);
             ++count;
             batch.run(session_, *command, words, reply_);
         }
-        seq_ = std::max(seq_, batch.write());
+    };
+    try {
+        write(run);
     } catch (const Error& error) {
         output_.resize(output_size);
         if (error.outcome_unknown()) {
@@ -128,9 +131,10 @@ void Client::run_alone() {
         if (command != nullptr && !Batch::takes(*command)) {
             server_.store.execute(session_, words, reply_);
         } else if (command != nullptr) {
-            Batch batch(server_.store);
-            auto waiter = batch.run_or_wait(session_, *command, words, reply_, wake_);
-            seq_ = std::max(seq_, batch.write());
+            std::shared_ptr<persistence::Waiter> waiter;
+            write([&](Batch& batch) {
+                waiter = batch.run_or_wait(session_, *command, words, reply_, wake_);
+            });
             waiter_ = std::move(waiter);
         }
     } catch (const Error& error) {

@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "persistence/store/batch.h"
+#include "persistence/store/store.h"
 #include "tools/server/request_reader.h"
 #include "tools/server/resp_writer.h"
 
@@ -69,6 +69,7 @@ public:
 private:
     bool has_room_for_output() const;
     bool has_turn() const { return has_work() && std::chrono::steady_clock::now() < turn_ends_; }
+    void write(FunctionRef<void(persistence::Batch&)> work);
     bool run_together();
     void run_alone();
 

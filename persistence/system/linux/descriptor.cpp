@@ -13,16 +13,16 @@ namespace larder::persistence {
 namespace {
 
 struct OpenDescriptors {
-    std::mutex fork_mutex;  // Comes first.
-    std::mutex mutex;       // Guards the rest.
-    std::list<int> numbers;
-    // Stand-ins for the standard streams that the host has closed, while any file is being opened.
-    std::array<bool, STDERR_FILENO + 1> is_plugged{};
-    std::size_t opens_under_way = 0;
+    Mutex fork_mutex;
+    Mutex mutex;
+    std::list<int> numbers GUARDED_BY(mutex);
+    // Placeholders for the standard streams that the host has closed, while any file is being opened.
+    std::array<bool, STDERR_FILENO + 1> has_placeholder GUARDED_BY(mutex){};
+    std::size_t opens_under_way GUARDED_BY(mutex) = 0;
 
-    void unplug() {
-        for (std::size_t stream = 0; stream < is_plugged.size(); ++stream) {
-            if (!std::exchange(is_plugged[stream], false)) continue;
+    void close_placeholders() REQUIRES(mutex) {
+        for (std::size_t stream = 0; stream < has_placeholder.size(); ++stream) {
+            if (!std::exchange(has_placeholder[stream], false)) continue;
             // The host may have put a file of its own there meanwhile.
             const int number = static_cast<int>(stream);
             if (::fcntl(number, F_GETFL) == O_PATH) ::close(number);
@@ -34,21 +34,22 @@ struct OpenDescriptors {
 OpenDescriptors& open_descriptors() {
     static auto* const all = new OpenDescriptors;
     [[maybe_unused]] static const bool has_handlers = [] {
-        constexpr auto kBeforeFork = [] {
+        // One handler takes the locks and another releases them, which Clang cannot follow.
+        constexpr auto kBeforeFork = []() NO_THREAD_SAFETY_ANALYSIS {
             all->fork_mutex.lock();
             all->mutex.lock();
         };
-        constexpr auto kAfterFork = [] {
+        constexpr auto kAfterFork = []() NO_THREAD_SAFETY_ANALYSIS {
             all->mutex.unlock();
             all->fork_mutex.unlock();
         };
         // A child must not keep a lock alive, nor the disk space of a deleted log.
-        constexpr auto kInChild = [] {
+        constexpr auto kInChild = []() NO_THREAD_SAFETY_ANALYSIS {
             for (int& number : all->numbers) {
                 if (number >= 0) ::close(std::exchange(number, -1));
             }
             all->opens_under_way = 0;
-            all->unplug();
+            all->close_placeholders();
             all->mutex.unlock();
             all->fork_mutex.unlock();
         };
@@ -63,17 +64,17 @@ OpenDescriptors& open_descriptors() {
 [[gnu::constructor(101)]] void register_descriptor_handlers() { open_descriptors(); }
 
 // If a file took the number of a closed stream even for an instant, another thread's print could
-// land in it. A stand-in refuses reads and writes, just as the closed stream does.
+// land in it. A placeholder refuses reads and writes, just as the closed stream does.
 void begin_opening(OpenDescriptors& all) {
-    const std::lock_guard lock(all.mutex);
+    const MutexLock lock(all.mutex);
     ++all.opens_under_way;
-    int plug = ::open("/", O_PATH | O_CLOEXEC);
-    for (; plug >= 0 && plug <= STDERR_FILENO; plug = ::open("/", O_PATH | O_CLOEXEC))
-        all.is_plugged[static_cast<std::size_t>(plug)] = true;
-    if (plug >= 0) ::close(plug);
+    int placeholder = ::open("/", O_PATH | O_CLOEXEC);
+    for (; placeholder >= 0 && placeholder <= STDERR_FILENO; placeholder = ::open("/", O_PATH | O_CLOEXEC))
+        all.has_placeholder[static_cast<std::size_t>(placeholder)] = true;
+    if (placeholder >= 0) ::close(placeholder);
 }
 
-// For a stream that was closed after the stand-ins were put in.
+// For a stream that was closed after the placeholders were put in.
 int above_standard_streams(int number) {
     if (number < 0 || number > STDERR_FILENO) return number;
     const int moved = ::fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
@@ -93,11 +94,11 @@ Descriptor::Descriptor(int directory, const Path& path, int flags) {
         [&] { return ::openat(directory, path.c_str(), flags | O_CLOEXEC, S_IRUSR | S_IWUSR); }));
     const int error_number = errno;
     {
-        const std::lock_guard lock(all.mutex);
+        const MutexLock lock(all.mutex);
         place_ = place.begin();
         number_ = &*place_;
         all.numbers.splice(all.numbers.end(), place);
-        if (--all.opens_under_way == 0) all.unplug();
+        if (--all.opens_under_way == 0) all.close_placeholders();
     }
     errno = error_number;
 }
@@ -118,7 +119,7 @@ void Descriptor::close() noexcept {
     const int number = *std::exchange(number_, nullptr);
     {
         OpenDescriptors& all = open_descriptors();
-        const std::lock_guard lock(all.mutex);
+        const MutexLock lock(all.mutex);
         all.numbers.erase(place_);
     }
     // Whatever matters has been synced, and Linux frees the number even if this fails.
@@ -126,8 +127,6 @@ void Descriptor::close() noexcept {
     errno = error_number;
 }
 
-std::unique_lock<std::mutex> Descriptor::hold_off_forks() {
-    return std::unique_lock(open_descriptors().fork_mutex);
-}
+Mutex& Descriptor::fork_mutex() { return open_descriptors().fork_mutex; }
 
 }  // namespace larder::persistence

@@ -3,9 +3,9 @@
 #include <fcntl.h>
 
 #include <list>
-#include <mutex>
 
 #include "persistence/system/env.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -26,8 +26,8 @@ public:
     void close() noexcept;
 
     // A fork in the instant of an open or a close leaves the child a copy. Where that would do
-    // harm, hold this meanwhile, and fork() waits.
-    static std::unique_lock<std::mutex> hold_off_forks();
+    // harm, hold this mutex meanwhile, and fork() waits.
+    static Mutex& fork_mutex();
 
 private:
     std::list<int>::iterator place_;  // Among all the open descriptors.

@@ -86,7 +86,7 @@ private:
 
 std::unique_ptr<Lock> lock_directory(int directory, const Path& path,
                                      FunctionRef<Descriptor()> open_lock_file) {
-    const auto no_forks = Descriptor::hold_off_forks();
+    const MutexLock no_forks(Descriptor::fork_mutex());
     Descriptor own(directory, ".", O_RDONLY | O_DIRECTORY);
     if (!own.is_open()) throw system_error("open", path);
     if (::flock(own.get(), LOCK_EX | LOCK_NB) != 0)

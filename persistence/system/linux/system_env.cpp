@@ -1,7 +1,6 @@
 #include <sys/random.h>
 
 #include <condition_variable>
-#include <mutex>
 #include <thread>
 
 #include "format/base/signal_mask.h"
@@ -9,6 +8,7 @@
 #include "persistence/system/fork_guard.h"
 #include "persistence/system/linux/system_directory.h"
 #include "persistence/system/system_error.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 namespace {
@@ -22,7 +22,7 @@ public:
     }
 
     void wake() override {
-        const std::lock_guard lock(mutex_);
+        const MutexLock lock(mutex_);
         is_woken_ = true;
         wake_.notify_one();
     }
@@ -36,8 +36,12 @@ private:
     void run(const std::stop_token& stop, std::chrono::milliseconds delay) {
         // A listener may fork, and return in the child too.
         for (; !fork_guard_.is_inherited(); delay = step_()) {
-            std::unique_lock lock(mutex_);
-            if (delay.count() > 0) wake_.wait_for(lock, stop, delay, [this] { return is_woken_; });
+            MutexLock lock(mutex_);
+            const auto is_woken = [this] {
+                mutex_.assume_held();
+                return is_woken_;
+            };
+            if (delay.count() > 0) wake_.wait_for(lock, stop, delay, is_woken);
             is_woken_ = false;
             if (stop.stop_requested()) return;
         }
@@ -45,9 +49,9 @@ private:
 
     std::function<std::chrono::milliseconds()> step_;
     ForkGuard fork_guard_;
-    std::mutex mutex_;
+    Mutex mutex_;
     std::condition_variable_any wake_;
-    bool is_woken_ = false;
+    bool is_woken_ GUARDED_BY(mutex_) = false;
     std::jthread thread_;
 };
 

@@ -2,12 +2,12 @@
 
 #include <list>
 #include <memory>
-#include <mutex>
 #include <set>
 
 #include "larder/testing.h"
 #include "persistence/system/env.h"
 #include "persistence/system/simulation/simulated_tree.h"
+#include "persistence/system/mutex.h"
 
 namespace larder::persistence {
 
@@ -25,9 +25,9 @@ public:
     void crash(DiskFault how);
     std::uint64_t crash_count() const;
 
-    // A disk seldom fails just once. Among the next `spell` calls, those that store something may
+    // A disk seldom fails just once. Among the next `burst` calls, those that store something may
     // meet the fault too.
-    void fail_call(std::uint64_t n, DiskFault fault, std::uint64_t spell = 0);
+    void fail_call(std::uint64_t n, DiskFault fault, std::uint64_t burst = 0);
     bool has_failed() const;
 
     std::int64_t now_ms() const;
@@ -40,25 +40,26 @@ private:
     class OpenDirectory;
     class HeldLock;
     class Job;
+    class DiskCall;
 
-    using Guard = std::unique_lock<std::recursive_mutex>;
+    bool is_alive(const Process& process) const REQUIRES(mutex_);
+    bool meets_fault(Bytes action) REQUIRES(mutex_);
+    void crash_now(DiskFault how) REQUIRES(mutex_);
 
-    bool meets_fault(Bytes action);
-
-    mutable std::recursive_mutex mutex_;
-    Random random_;
+    mutable Mutex mutex_;
+    Random random_ GUARDED_BY(mutex_);
     std::size_t sector_size_;
-    std::int64_t now_ms_ = 1'700'000'000'000;
+    std::int64_t now_ms_ GUARDED_BY(mutex_) = 1'700'000'000'000;
 
-    SimulatedNode::Ptr root_ = std::make_shared<SimulatedNode>();
-    std::set<const SimulatedNode*> locked_;
-    std::list<Job*> jobs_;
+    SimulatedNode::Ptr root_ GUARDED_BY(mutex_) = std::make_shared<SimulatedNode>();
+    std::set<const SimulatedNode*> locked_ GUARDED_BY(mutex_);
+    std::list<Job*> jobs_ GUARDED_BY(mutex_);
 
-    std::uint64_t crash_count_ = 0;
-    std::uint64_t calls_until_fault_ = 0;
-    std::uint64_t calls_left_in_spell_ = 0;
-    DiskFault fault_ = DiskFault::io_error;
-    bool has_failed_ = false;
+    std::uint64_t crash_count_ GUARDED_BY(mutex_) = 0;
+    std::uint64_t calls_until_fault_ GUARDED_BY(mutex_) = 0;
+    std::uint64_t calls_left_in_burst_ GUARDED_BY(mutex_) = 0;
+    DiskFault fault_ GUARDED_BY(mutex_) = DiskFault::io_error;
+    bool has_failed_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace larder::persistence

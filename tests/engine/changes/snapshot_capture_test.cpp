@@ -12,7 +12,7 @@ namespace larder::test {
 namespace {
 
 // Loads one of a cut's two streams, and so also refuses a repeated key or member.
-class Lane : public format::KeySink {
+class Stream : public format::KeySink {
 public:
     void accept(std::span<const format::Piece> pieces) override {
         loader_.accept(pieces);
@@ -36,7 +36,7 @@ private:
     uint64_t expected_position_ = 0;
 };
 
-DataSet both(const Lane& small, const Lane& large) {
+DataSet both(const Stream& small, const Stream& large) {
     DataSet data = small.data();
     for (const auto& key : large.data())
         EXPECT_TRUE(data.insert(key).second) << key.first << " is in both";
@@ -97,8 +97,8 @@ TEST(SnapshotCapture, EqualsTheStateAtItsCutWithWritesAtEveryStep) {
             for (int i = 0; i < 15; ++i) db.run(bulk_write(random));
             write(60);
             const DataSet at_the_cut = db.data(Encodings::included);
-            Lane small;
-            Lane large;
+            Stream small;
+            Stream large;
             engine::SnapshotCapture capture(db.engine().mutable_keyspace(), db.engine().barrier(),
                                             small, large, random.below(12));
             do {
@@ -129,8 +129,8 @@ TEST(SnapshotCapture, AWriteToAHugeCollectionSavesAlmostNothing) {
         }
     }
     const DataSet at_the_cut = db.data(Encodings::included);
-    Lane small;
-    Lane large;
+    Stream small;
+    Stream large;
     engine::SnapshotCapture capture(db.engine().mutable_keyspace(), db.engine().barrier(), small,
                                     large, 1024);
     for (const char* line : {"SPOP s", "HSET h m7 w", "ZINCRBY z 5 m9", "LSET l 15000 x",

@@ -139,15 +139,14 @@ TEST_F(Faults, WholeRecordsOfAFailedBatchDoNotComeBack) {
     Store store(env, path, {});
     env.limit_writes_to(100);
     fail("write", ErrorCode::io, 1);
-    {
-        persistence::Batch batch(store);
+    const auto increment_ten_times = [](persistence::Batch& batch) {
         engine::Session session;
         engine::DiscardingSink reply;
         const std::vector<Bytes> words = {"INCR", "n"};
         for (int i = 0; i < 10; ++i)
             batch.run(session, engine::resolve_command(words), words, reply);
-        EXPECT_THROW(batch.commit(), Error);
-    }
+    };
+    EXPECT_THROW(store.write(increment_ten_times), Error);
     EXPECT_EQ(ask(store, "GET n"), "nil");
     EXPECT_THAT(data_of(path), IsEmpty());
 }
@@ -158,11 +157,12 @@ TEST_F(Faults, RunningOutOfMemoryRetiresTheStoreOnlyInAWrite) {
     };
     Store store(env, path, {});
     const auto run_out_in = [&](const std::vector<Bytes>& words) {
-        persistence::Batch batch(store);
         engine::Session session;
         FullSink reply;
-        return thrown_by([&] { batch.run(session, engine::resolve_command(words), words, reply); })
-            .code();
+        const auto run = [&](persistence::Batch& batch) {
+            batch.run(session, engine::resolve_command(words), words, reply);
+        };
+        return thrown_by([&] { store.write(run); }).code();
     };
     EXPECT_EQ(run_out_in({"DBSIZE"}), ErrorCode::limit);
     EXPECT_EQ(ask(store, "INCR n"), "1");

@@ -1,0 +1,79 @@
+// The operations on a Store as a whole: snapshots, backups, the listener and statistics.
+#include "persistence/store/store.h"
+
+namespace larder::persistence {
+
+void Store::check_takes_snapshots() {
+    lock_.check_usable();
+    if (const Error* refusal = write_refusal()) throw Error(*refusal);
+    if (!files_)
+        throw Error(ErrorCode::unsupported, "ERR a store in memory has no snapshots, only backups");
+}
+
+void Store::snapshot() {
+    check_takes_snapshots();
+    snapshotter_.take_snapshot();
+}
+
+void Store::compact() {
+    // This is the one way to go on after a file has been taken away.
+    if (!files_ || files_->log().failure() != nullptr) check_takes_snapshots();
+    snapshotter_.compact();
+}
+
+bool Store::start_snapshot() {
+    check_takes_snapshots();
+    if (!snapshotter_.start()) return false;
+    maintenance_worker_->wake();
+    return true;
+}
+
+void Store::schedule_snapshot() {
+    check_takes_snapshots();
+    snapshotter_.schedule();
+    maintenance_worker_->wake();
+}
+
+void Store::backup(const Path& directory) {
+    snapshotter_.back_up(directory, owner_,
+                         [this] { return files_ ? files_->log().written_seq() : opening_seq_; });
+}
+
+void Store::set_listener(Listener listener) {
+    const WriteLock lock(lock_);
+    lock_.check_usable();
+    engine_.barrier().collect_events(listener != nullptr);
+    events_.set_listener(std::move(listener));
+}
+
+Statistics Store::statistics() {
+    const ReadLock lock(lock_);
+    lock_.check_usable();
+    return locked_statistics();
+}
+
+Statistics Store::locked_statistics() {
+    lock_.assume_held_shared();
+    Statistics figures;
+    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+        figures.keys += engine_.keyspace().table(db).size();
+        figures.keys_with_expiry += engine_.keyspace().table(db).expiring_count();
+    }
+    figures.expired_keys = engine_.barrier().expired_count();
+    figures.memory_bytes = engine_.keyspace().memory_used();
+    figures.blocked_commands = waiters_.size();
+    figures.sequence = files_ ? files_->log().written_seq() : opening_seq_;
+    if (!files_) return figures;
+
+    snapshotter_.describe(figures);
+    const LiveFiles::Backlog backlog = files_->backlog();
+    figures.log_bytes = backlog.log_bytes;
+    if (backlog.snapshot) {
+        figures.snapshot_bytes = backlog.snapshot->length;
+        figures.snapshot_time.emplace(std::chrono::milliseconds(backlog.snapshot->created_ms));
+    }
+    if (const Error* failure = files_->write_refusal()) figures.write_error = failure->what();
+    return figures;
+}
+
+}  // namespace larder::persistence
