@@ -53,6 +53,8 @@ function(larder_enable_warnings target)
     endif()
     target_compile_options(${target} PRIVATE
         -Wall -Wextra -Wpedantic -Wconversion -Wsign-conversion -Wshadow -Wnon-virtual-dtor
+        # A switch must name every enumerator, so that a new type cannot fall into a default.
+        -Wswitch-enum
         $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>
         # GCC 12 sees overlaps in std::string that are not there (GCC bug 105329).
         $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>

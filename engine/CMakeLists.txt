@@ -32,7 +32,10 @@ larder_layer(larder_engine
     commands/sorted_sets.cpp
     commands/strings.cpp
     commands/transactions.cpp
-    editors/editor.cpp
+    editors/hash_editor.cpp
+    editors/list_editor.cpp
+    editors/set_editor.cpp
+    editors/sorted_set_editor.cpp
     encodings/bucket_table.cpp
     encodings/dict.cpp
     encodings/quicklist.cpp
@@ -48,7 +51,9 @@ larder_layer(larder_engine
     memory/arena.cpp
     memory/blob.cpp
     memory/heap.cpp
+    types/before_images.cpp
     types/hash.cpp
+    types/list.cpp
     types/set.cpp
     types/set_algebra.cpp
     types/sorted_set.cpp)

@@ -13,7 +13,9 @@ larder_layer(larder_format
     files/snapshot_layout.cpp
     keys/compact_image.cpp
     keys/key_stream.cpp
+    keys/piece_writer.cpp
     keys/recoder.cpp
+    keys/type.cpp
     keys/uniqueness_checker.cpp
     redis/aof/aof_manifest.cpp
     redis/aof/aof_reader.cpp

@@ -86,6 +86,7 @@ add_subdirectory(fuzz)
 
 add_test(NAME Demo COMMAND ${CMAKE_COMMAND} -E env --modify
     PATH=path_list_prepend:${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${PROJECT_SOURCE_DIR}/scripts/demo.sh)
+add_test(NAME CheckIncludes COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/check_includes.sh)
 # A sanitized library does not link into a plain program, and the page is the same in any build.
 if(NOT is_sanitized)
     add_test(NAME StatsPage COMMAND /usr/bin/python3 ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/stats_page.py

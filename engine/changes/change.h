@@ -4,36 +4,30 @@
 
 #include "engine/keyspace/entry.h"
 #include "engine/keyspace/keyspace.h"
+#include "engine/types/value_change.h"
 
 namespace larder::engine {
 
 // One step of a write, with the state that it does away with.
 struct Change {
     enum class Kind : std::uint8_t {
-        key_replaced,     // `entry` takes the place of `old_entry`. Either may be null.
-        expiry_changed,   // `entry` had `old_expiry`.
-        value_moved,      // `entry` and `partner`, of the same type, swap their values.
-        tables_swapped,   // The database trades places with the one in `index`.
-        string_written,   // At `index` it had `old_value`, and it was `old_size` long.
-        table_flushed,    // The database held `old_table`.
-        expanded,         // `entry` was compact, and `old_value` was its image.
-        element_added,    // `entry` lacked `member`; or a list gains an item at `index`.
-        element_changed,  // `member` had `old_value` or `old_score`.
-        element_removed,  // The same, and it stood at `index`. A list's item is in `member`.
+        key_replaced,    // `entry` takes the place of `old_entry`. Either may be null.
+        expiry_changed,  // `entry` had `old_expiry`.
+        value_changed,   // `entry`'s value changes in place, as `value` says.
+        value_moved,     // `entry` and `partner`, of the same type, swap their values.
+        tables_swapped,  // The database trades places with `other_db`.
+        table_flushed,   // The database held `old_table`.
     };
 
     Kind kind;
     DbIndex db = 0;
+    DbIndex other_db = 0;
     Entry* entry = nullptr;
     Entry* old_entry = nullptr;
     Entry* partner = nullptr;
     Keyspace::Table* old_table = nullptr;
     Expiry old_expiry{};
-    std::size_t index = 0;
-    std::size_t old_size = 0;
-    Bytes member{};
-    Bytes old_value{};
-    double old_score = 0;
+    ValueChange value{};
 };
 
 // Sees each change just before it is made. A snapshot that runs beside writers learns here the old

@@ -46,8 +46,8 @@ SnapshotCapture::~SnapshotCapture() {
 bool SnapshotCapture::step(std::size_t budget) {
     // Collections go first, since each change to one costs memory until it has been read.
     if (!collections_.empty()) {
-        if (!collections_.front().read_some(large_keys_, budget)) {
-            collection_of_.erase(&collections_.front().entry());
+        if (!collections_.front()->write_some(large_keys_, budget)) {
+            collection_of_.erase(&collections_.front()->entry());
             collections_.pop_front();
         }
     } else if (db_ < kDatabaseCount) {
@@ -77,17 +77,15 @@ void SnapshotCapture::walk_table(std::size_t budget) {
 std::size_t SnapshotCapture::save(DbIndex db, Entry& entry) {
     if (entry.mark() == keyspace_.mark()) return 1;
     entry.set_mark(keyspace_.mark());
-    using format::Encoding;
-    const Encoding encoding = entry.holds_object() ? entry.encoding() : Encoding::raw;
-    const bool is_one_block = encoding != Encoding::quicklist && encoding != Encoding::hashtable &&
-                              encoding != Encoding::skiplist;
-    const std::size_t work = is_one_block ? 1 : element_count(entry);
+    const bool is_one_block = entry.is_one_block();
+    const std::size_t work = is_one_block ? 1 : entry.element_count();
     if (is_one_block || work <= most_saved_whole_) {
-        small_keys_.add(db, entry);
+        entry.write_to(small_keys_, db);
         return work;
     }
-    collection_of_[&entry] =
-        &collections_.emplace_back(db, entry, heap_, keyspace_.context().hash_seed);
+    collections_.push_back(
+        CollectionCapture::start(db, entry, heap_, keyspace_.context().hash_seed));
+    collection_of_[&entry] = collections_.back().get();
     return 1;
 }
 
@@ -104,12 +102,12 @@ void SnapshotCapture::before_change(const Change& change) {
     save_before_change(change.db, change.entry);
     if (change.kind == Change::Kind::value_moved)
         return follow_move(*change.entry, *change.partner);
-    if (const auto found = collection_of_.find(change.entry); found != collection_of_.end()) {
-        found->second->before_change(change);
-    }
+    if (change.kind != Change::Kind::value_changed) return;
+    if (const auto found = collection_of_.find(change.entry); found != collection_of_.end())
+        found->second->before_change(change.value);
 }
 
-// At most one of the two holds a value; the other is an empty twin.
+// At most one of the two holds a value; the other is an empty target for it.
 void SnapshotCapture::follow_move(Entry& a, Entry& b) {
     auto moved = collection_of_.extract(collection_of_.contains(&a) ? &a : &b);
     if (!moved) return;

@@ -2,20 +2,30 @@
 
 #include <array>
 #include <list>
+#include <memory>
 #include <unordered_map>
 #include <vector>
 
 #include "engine/changes/collection_capture.h"
 #include "engine/changes/write_barrier.h"
-#include "engine/keyspace/keyspace_stream.h"
+#include "format/keys/piece_writer.h"
 
 namespace larder::engine {
 
 // The keyspace as it was at one moment, as a key stream, while writers go on and without a fork.
 //
-// A walk saves each entry that is not yet saved, and a writer about to change such an entry saves
-// it first. A large collection is not saved on the spot but set aside as a CollectionCapture, so a
-// writer's wait does not grow with it. Those go to a second sink, one after another.
+// The invariant is that an entry whose mark differs from the keyspace's has not changed since that
+// moment, and has not been saved. The capture starts by flipping the keyspace's mark, which makes
+// that true of every entry. It stays true for three reasons:
+//
+// - Saving an entry gives it the new mark, so none is saved twice.
+// - The write barrier shows the capture each change before it is made, and the capture saves the
+//   entry first if it still has the old mark.
+// - A new entry starts with the new mark, so it is never saved.
+//
+// A walk over the tables saves the entries that no writer touches. A large collection is not saved
+// on the spot, so that a writer's wait does not grow with it. It is set aside as a
+// CollectionCapture, and those are written to a second sink, one after another.
 //
 // Making and destroying it need the keyspace to themselves. Steps may run beside readers. All of
 // these happen between commits. It must be stepped to its end before another is made.
@@ -44,10 +54,10 @@ private:
     Keyspace& keyspace_;
     WriteBarrier& barrier_;
     std::size_t most_saved_whole_;
-    PieceWriter small_keys_;
-    PieceWriter large_keys_;
+    format::PieceWriter small_keys_;
+    format::PieceWriter large_keys_;
 
-    // The tables as of the cut, which may since have been swapped or flushed.
+    // The tables as they were at the start, which may since have been swapped or flushed.
     std::array<KeyTable*, kDatabaseCount> tables_{};
     std::size_t db_ = 0;
     std::uint64_t cursor_ = 0;
@@ -58,7 +68,7 @@ private:
     std::vector<Heap::Ptr<KeyTable>> kept_tables_;
 
     Heap heap_{Heap::Kind::scratch};  // Not the keyspace's, since steps run beside readers.
-    std::list<CollectionCapture> collections_;
+    std::list<std::unique_ptr<CollectionCapture>> collections_;
     std::unordered_map<const Entry*, CollectionCapture*> collection_of_;
 };
 

@@ -2,11 +2,6 @@
 
 #include <limits>
 
-#include "engine/types/hash.h"
-#include "engine/types/list.h"
-#include "engine/types/long_string.h"
-#include "engine/types/set.h"
-#include "engine/types/sorted_set.h"
 #include "format/base/scratch.h"
 
 namespace larder::engine {
@@ -26,55 +21,21 @@ ValueContext without_limits(ValueContext context) {
     return context;
 }
 
-void undo_in(List& list, const Change& change, const ValueContext& context) {
-    if (change.kind == Change::Kind::element_added) {
-        list.erase(change.index, 1, context.limits);
-    } else {
-        list.insert(change.index, change.member, context.limits);
-    }
-}
-
-void undo_in(Set& set, const Change& change, const ValueContext& context) {
-    switch (change.kind) {
-        case Change::Kind::expanded: set = Set(*context.heap, change.old_value); break;
-        case Change::Kind::element_added: set.erase(set.find(change.member)); break;
-        default: set.add(change.member, context);
-    }
-}
-
-void undo_in(Hash& hash, const Change& change, const ValueContext& context) {
-    switch (change.kind) {
-        case Change::Kind::expanded: hash = Hash(*context.heap, change.old_value); break;
-        case Change::Kind::element_added: hash.erase(hash.find(change.member)); break;
-        case Change::Kind::element_removed:
-            hash.restore(change.index, change.member, change.old_value);
-            break;
-        default: hash.put(hash.find(change.member), change.old_value, context);
-    }
-}
-
-void undo_in(SortedSet& set, const Change& change, const ValueContext& context) {
-    switch (change.kind) {
-        case Change::Kind::expanded: set = SortedSet(*context.heap, change.old_value); break;
-        case Change::Kind::element_added: set.erase(set.find(change.member)); break;
-        default: set.put(set.find(change.member), change.old_score, context);
-    }
-}
-
 }  // namespace
 
 void UndoLog::push(const Change& change) {
     changes_.push_back(change);
-    if (!change.member.empty()) bytes_.append(change.member);
-    if (!change.old_value.empty()) bytes_.append(change.old_value);
+    if (!change.value.member.empty()) bytes_.append(change.value.member);
+    if (!change.value.old_value.empty()) bytes_.append(change.value.old_value);
 }
 
 void UndoLog::undo_to(std::size_t size, ChangeObserver* observer) {
     for (; changes_.size() > size; changes_.pop_back()) {
         Change& change = changes_.back();
-        const std::size_t start = bytes_.size() - change.member.size() - change.old_value.size();
-        change.member = Bytes(bytes_).substr(start, change.member.size());
-        change.old_value = Bytes(bytes_).substr(start + change.member.size());
+        ValueChange& value = change.value;
+        const std::size_t start = bytes_.size() - value.member.size() - value.old_value.size();
+        value.member = Bytes(bytes_).substr(start, value.member.size());
+        value.old_value = Bytes(bytes_).substr(start + value.member.size());
         if (change.kind == Change::Kind::value_moved && observer != nullptr)
             observer->before_change(change);
         undo(change);
@@ -88,22 +49,12 @@ void UndoLog::undo(const Change& change) {
         case Change::Kind::expiry_changed:
             return keyspace_.table(change.db).set_expiry(*change.entry, change.old_expiry);
         case Change::Kind::value_moved: return Entry::swap_values(*change.entry, *change.partner);
-        case Change::Kind::tables_swapped:
-            return keyspace_.swap_tables(change.db, static_cast<DbIndex>(change.index));
-        case Change::Kind::string_written:
-            change.entry->as<LongString>().write(change.index, change.old_value);
-            return change.entry->as<LongString>().resize(change.old_size);
+        case Change::Kind::value_changed:
+            return change.entry->undo(change.value, without_limits(keyspace_.context()));
+        case Change::Kind::tables_swapped: return keyspace_.swap_tables(change.db, change.other_db);
         case Change::Kind::table_flushed:
             keyspace_.exchange_table(change.db, {change.old_table, {&keyspace_.heap()}});
             return;
-        default: break;
-    }
-    const ValueContext context = without_limits(keyspace_.context());
-    switch (Entry& entry = *change.entry; entry.type()) {
-        case format::Type::list: return undo_in(entry.as<List>(), change, context);
-        case format::Type::set: return undo_in(entry.as<Set>(), change, context);
-        case format::Type::hash: return undo_in(entry.as<Hash>(), change, context);
-        default: return undo_in(entry.as<SortedSet>(), change, context);
     }
 }
 

@@ -82,12 +82,10 @@ void WriteBarrier::write_string(KeyRef& key, std::size_t offset, Bytes bytes) {
     Heap& heap = keyspace_.heap();
     const Bytes old = key.entry_ == nullptr ? Bytes() : key.entry_->string();
     if (key.entry_ != nullptr && key.entry_->holds_object()) {
-        record(key, {.kind = Change::Kind::string_written,
-                     .db = key.db(),
-                     .entry = key.entry_,
-                     .index = offset,
-                     .old_size = old.size(),
-                     .old_value = old.substr(std::min(offset, old.size()), bytes.size())});
+        record_within(key, {.kind = ValueChange::Kind::element_changed,
+                            .index = offset,
+                            .old_size = old.size(),
+                            .old_value = old.substr(std::min(offset, old.size()), bytes.size())});
         return key.entry_->as<LongString>().write(offset, bytes);
     }
     const Expiry expiry = key.entry_ == nullptr ? Expiry() : key.entry_->expiry();
@@ -100,7 +98,7 @@ void WriteBarrier::write_string(KeyRef& key, std::size_t offset, Bytes bytes) {
 
 void WriteBarrier::swap(DbIndex a, DbIndex b) {
     if (a == b || keyspace_.table(a).size() + keyspace_.table(b).size() == 0) return;
-    record({.kind = Change::Kind::tables_swapped, .db = a, .index = b});
+    record({.kind = Change::Kind::tables_swapped, .db = a, .other_db = b});
     keyspace_.swap_tables(a, b);
     for (const DbIndex db : {a, b}) {
         watches_.keys_changed(db, keyspace_.table(a));

@@ -126,6 +126,12 @@ private:
     // Call just before making the change.
     void record(const KeyRef& key, const Change& change);
     void record(const Change& change);
+    void record_within(const KeyRef& key, const ValueChange& change) {
+        record(key, {.kind = Change::Kind::value_changed,
+                     .db = key.db(),
+                     .entry = key.entry_,
+                     .value = change});
+    }
 
     Keyspace& keyspace_;
     UndoLog undo_;

@@ -5,7 +5,6 @@
 #include "engine/commands/families.h"
 #include "engine/execution/call.h"
 #include "engine/keyspace/keyspace_loader.h"
-#include "engine/keyspace/keyspace_stream.h"
 #include "format/keys/recoder.h"
 #include "format/keys/uniqueness_checker.h"
 #include "format/redis/rdb/dump_payload.h"
@@ -17,9 +16,9 @@ using format::Piece;
 
 std::string payload_of(const Entry& entry) {
     format::DumpPayloadWriter payload;
-    PieceWriter cutter(payload);
-    cutter.add(0, entry);
-    cutter.flush();
+    format::PieceWriter pieces(payload);
+    entry.write_to(pieces, 0);
+    pieces.flush();
     return payload.finish();
 }
 

@@ -3,7 +3,6 @@
 #include <limits>
 
 #include "engine/commands/arguments.h"
-#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::engine {
 namespace {
@@ -15,7 +14,7 @@ using Visit = FunctionRef<void(const Element&)>;
 // Fair draws from a set, a hash or a sorted set.
 class Sampler {
 public:
-    explicit Sampler(const Entry& entry) : entry_(entry), size_(element_count(entry)) {
+    explicit Sampler(const Entry& entry) : entry_(entry), size_(entry.element_count()) {
         if (entry.encoding() != format::Encoding::ziplist) return;
         // A ziplist has to be walked, so do that once.
         ziplist_.emplace(entry.type() == Type::hash ? entry.as<Hash>().compact()->view()

@@ -3,7 +3,6 @@
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/execution/call.h"
-#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::engine {
 namespace {
@@ -79,10 +78,14 @@ std::vector<std::string> elements_of(const Entry* entry) {
             entry->as<Set>().walk([&](const Item& member) { return add(member.view()); });
             break;
         case Type::zset:
-            entry->as<SortedSet>().walk(0, element_count(*entry), Direction::forward,
+            entry->as<SortedSet>().walk(0, entry->element_count(), Direction::forward,
                                         [&](ScoredMember scored) { add(scored.member); });
             break;
-        default: throw wrong_type();
+        case Type::string:
+        case Type::hash:
+        case Type::stream:
+        case Type::array:
+        case Type::module: throw wrong_type();
     }
     return elements;
 }

@@ -7,7 +7,6 @@
 #include "engine/commands/families.h"
 #include "engine/commands/scored_reply.h"
 #include "engine/execution/call.h"
-#include "engine/keyspace/keyspace_stream.h"
 
 namespace larder::engine {
 namespace {
@@ -24,7 +23,7 @@ struct Operand {
     const Entry* entry;
     double weight = 1;
 
-    std::size_t size() const { return entry == nullptr ? 0 : element_count(*entry); }
+    std::size_t size() const { return entry == nullptr ? 0 : entry->element_count(); }
 
     // Before weighting.
     std::optional<double> score_of(Bytes member) const {

@@ -90,8 +90,9 @@ private:
             case RangeKind::rank: return RankRange{integer_argument(low), integer_argument(high)};
             case RangeKind::score:
                 return BoundedRange<ScoreBound>{ScoreBound(low), ScoreBound(high)};
-            default: return BoundedRange<MemberBound>{MemberBound(low), MemberBound(high)};
+            case RangeKind::member: break;
         }
+        return BoundedRange<MemberBound>{MemberBound(low), MemberBound(high)};
     }
 
     Any range_;

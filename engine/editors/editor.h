@@ -2,13 +2,9 @@
 // collection: it creates the key with the first element, and deletes it with the last.
 #pragma once
 
-#include <optional>
+#include <utility>
 
 #include "engine/changes/write_barrier.h"
-#include "engine/types/hash.h"
-#include "engine/types/list.h"
-#include "engine/types/set.h"
-#include "engine/types/sorted_set.h"
 
 namespace larder::engine {
 
@@ -29,61 +25,45 @@ protected:
     const ValueContext& context() const { return barrier_.context(); }
 
     // The caller must go on to add an element.
-    const T& existing_or_new();
+    const T& existing_or_new() {
+        if (get() == nullptr) {
+            Heap& heap = *context().heap;
+            barrier_.replace(key_, Entry::make(heap, key_.name(), T(heap)));
+            is_new_ = true;
+        }
+        return *get();
+    }
+
     // Records a change to the collection, and only then gives access to make it.
-    T& change(Change change);
-    void record_expansion(Bytes image);
-    void remove_if_empty();
-    void remove_all();
+    T& change(const ValueChange& change) {
+        // A key that this editor made has no old state to keep: undoing its creation is enough.
+        if (!is_new_) barrier_.record_within(key_, change);
+        raise_event();
+        return WriteBarrier::mutable_entry(key_)->template as<T>();
+    }
+
+    void record_expansion(Bytes image) {
+        change({.kind = ValueChange::Kind::expanded, .old_value = image});
+    }
+
+    void remove_if_empty() {
+        if (size() == 0) remove_all();
+    }
+
+    void remove_all() {
+        raise_event();
+        barrier_.remove(key_, "del");
+    }
 
 private:
+    void raise_event() {
+        if (event_ != nullptr) barrier_.raise(key_, std::exchange(event_, nullptr));
+    }
+
     WriteBarrier& barrier_;
     KeyRef key_;
     EventName event_;
     bool is_new_ = false;
-};
-
-class SetEditor : public Editor<Set> {
-public:
-    using Editor::Editor;
-
-    // Each returns whether it changed the set.
-    bool add(Bytes member);
-    bool remove(Bytes member);
-};
-
-class HashEditor : public Editor<Hash> {
-public:
-    using Editor::Editor;
-
-    // Returns whether the field is new.
-    bool put(Bytes field, Bytes value);
-    bool remove(Bytes field);
-};
-
-class SortedSetEditor : public Editor<SortedSet> {
-public:
-    using Editor::Editor;
-
-    SortedSet::Place find(Bytes member) const;
-    // `place` is from find(), with no change since.
-    void put(const SortedSet::Place& place, double score);
-    bool remove(Bytes member);
-    // Removes that many members from rank `first` on, showing each to `use` before it goes.
-    void remove_run(std::size_t first, std::size_t count, Direction direction,
-                    FunctionRef<void(ScoredMember)> use);
-};
-
-enum class End : std::uint8_t { left, right };
-
-class ListEditor : public Editor<List> {
-public:
-    using Editor::Editor;
-
-    void push(End end, Bytes item);
-    // `item` must not point into the list.
-    void insert(std::size_t index, Bytes item);
-    void erase(std::size_t first, std::size_t count);
 };
 
 }  // namespace larder::engine

@@ -3,7 +3,10 @@
 #include <cstdint>
 #include <initializer_list>
 
-#include "engine/editors/editor.h"
+#include "engine/editors/hash_editor.h"
+#include "engine/editors/list_editor.h"
+#include "engine/editors/set_editor.h"
+#include "engine/editors/sorted_set_editor.h"
 #include "engine/execution/errors.h"
 #include "engine/execution/execution.h"
 

@@ -1,31 +1,23 @@
 #include "engine/keyspace/entry.h"
 
-#include "engine/types/hash.h"
-#include "engine/types/list.h"
-#include "engine/types/long_string.h"
-#include "engine/types/set.h"
-#include "engine/types/sorted_set.h"
+#include "engine/types/dispatch.h"
 
 namespace larder::engine {
 namespace {
 
 using format::Type;
 
-// Calls `use` with a null pointer to the class that holds such values.
-template <typename Use>
-auto with_object_type(Type type, Use use) {
-    switch (type) {
-        case Type::list: return use(static_cast<List*>(nullptr));
-        case Type::set: return use(static_cast<Set*>(nullptr));
-        case Type::hash: return use(static_cast<Hash*>(nullptr));
-        case Type::zset: return use(static_cast<SortedSet*>(nullptr));
-        default: return use(static_cast<LongString*>(nullptr));
-    }
+// Returns `use(value)`. The entry must hold an object.
+template <typename MaybeConstEntry, typename Use>
+auto with_value(MaybeConstEntry& entry, Use use) {
+    return dispatch(entry.type(),
+                    [&]<typename T>(ClassTag<T>) { return use(entry.template as<T>()); });
 }
 
 }  // namespace
 
 static_assert(sizeof(Entry) == 4);
+static_assert(format::kTypeCount <= 8, "an entry has three bits for its type");
 
 EntryPtr Entry::allocate(Heap& heap, Bytes key, Type type, Form form, std::size_t payload_size) {
     Entry header;
@@ -53,10 +45,19 @@ EntryPtr Entry::make_string(Heap& heap, Bytes key, Bytes value, Expiry expiry) {
     return entry;
 }
 
+EntryPtr Entry::start_loading(const format::Piece& first, const ValueContext& context) {
+    Heap& heap = *context.heap;
+    if (first.type == Type::string && first.image.size() <= kLongestShortString)
+        return make_string(heap, first.key, first.image, first.expires_at_ms);
+    return dispatch(first.type, [&]<typename T>(ClassTag<T>) {
+        return make(heap, first.key, T::start_loading(first, context), first.expires_at_ms);
+    });
+}
+
 EntryPtr Entry::make_move_target(Heap& heap, Bytes key) const {
     if (!holds_object()) return make_string(heap, key, string(), expiry());
-    return with_object_type(type_,
-                            [&]<typename T>(T*) { return make(heap, key, T(heap), expiry()); });
+    return dispatch(type_,
+                    [&]<typename T>(ClassTag<T>) { return make(heap, key, T(heap), expiry()); });
 }
 
 // GCC takes the idle alternatives of a std::variant for uninitialized (GCC bug 80635).
@@ -65,25 +66,57 @@ EntryPtr Entry::make_move_target(Heap& heap, Bytes key) const {
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #endif
 void Entry::swap_values(Entry& a, Entry& b) {
-    with_object_type(a.type_, [&]<typename T>(T*) { std::swap(a.as<T>(), b.as<T>()); });
+    dispatch(a.type_, [&]<typename T>(ClassTag<T>) { std::swap(a.as<T>(), b.as<T>()); });
 }
 #pragma GCC diagnostic pop
 
 void Entry::destroy(Heap& heap, Entry* entry) {
-    if (entry->holds_object()) {
-        with_object_type(entry->type_, [&]<typename T>(T*) { std::destroy_at(&entry->as<T>()); });
-    }
+    if (entry->holds_object()) with_value(*entry, [](auto& value) { std::destroy_at(&value); });
     heap.free(entry, entry->payload_offset() + entry->payload_size_);
 }
 
 format::Encoding Entry::encoding() const {
-    switch (type_) {
-        case Type::list: return List::encoding();
-        case Type::set: return as<Set>().encoding();
-        case Type::hash: return as<Hash>().encoding();
-        case Type::zset: return as<SortedSet>().encoding();
-        default: return format::encoding_of_string(string());
-    }
+    if (!holds_object()) return format::encoding_of_string(string());
+    return with_value(*this, [](const auto& value) { return value.encoding(); });
+}
+
+std::size_t Entry::element_count() const {
+    if (!holds_object()) return 1;
+    return with_value(*this, [](const auto& value) { return value.element_count(); });
+}
+
+bool Entry::is_one_block() const {
+    if (!holds_object()) return true;
+    return with_value(*this, [](const auto& value) { return value.is_one_block(); });
+}
+
+void Entry::load(const format::Piece& piece) {
+    if (holds_object()) with_value(*this, [&](auto& value) { value.load(piece); });
+}
+
+// A short string is never changed in place, so it has nothing to undo.
+void Entry::undo(const ValueChange& change, const ValueContext& context) {
+    with_value(*this, [&](auto& value) { value.undo(change, context); });
+}
+
+bool Entry::dismantle(std::size_t& budget) {
+    if (!holds_object()) return false;
+    return with_value(*this, [&](auto& value) { return value.dismantle(budget); });
+}
+
+format::Piece Entry::describe(DbIndex db) const {
+    return {.key = key(),
+            .db = db,
+            .type = type_,
+            .encoding = encoding(),
+            .expires_at_ms = expiry(),
+            .size_hint = element_count()};
+}
+
+void Entry::write_to(format::PieceWriter& out, DbIndex db) const {
+    out.begin(describe(db));
+    if (!holds_object()) return out.add_image(string(), 1);
+    with_value(*this, [&](const auto& value) { value.write_to(out); });
 }
 
 Bytes Entry::string() const {

@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "engine/encodings/dict.h"
-#include "format/keys/key_stream.h"
+#include "engine/types/value.h"
 
 namespace larder::engine {
 
@@ -23,14 +23,16 @@ public:
 
     static NodePtr<Entry> make_string(Heap& heap, Bytes key, Bytes value, Expiry expiry);
 
-    // T is LongString, List, Set, Hash or SortedSet.
-    template <typename T>
+    template <Value T>
     static NodePtr<Entry> make(Heap& heap, Bytes key, T value, Expiry expiry = {}) {
         NodePtr<Entry> entry = allocate(heap, key, T::kType, Form::object, sizeof(T));
         new (entry->payload()) T(std::move(value));
         entry->set_expiry(expiry);
         return entry;
     }
+
+    // An entry for a key's first piece. Pass that piece and the rest to load().
+    static NodePtr<Entry> start_loading(const format::Piece& first, const ValueContext& context);
 
     // An entry of the same type and expiry under another key. A short string is copied; any other
     // value starts empty, ready for swap_values().
@@ -41,7 +43,18 @@ public:
 
     Bytes key() const { return {bytes() + key_offset(), key_size()}; }
     format::Type type() const { return type_; }
+
+    // These work on a value of any type. engine/types/value.h says what each does.
     format::Encoding encoding() const;
+    std::size_t element_count() const;
+    bool is_one_block() const;
+    void load(const format::Piece& piece);
+    void undo(const ValueChange& change, const ValueContext& context);
+    bool dismantle(std::size_t& budget);
+
+    // The key as a piece with no contents, and the whole key as pieces.
+    format::Piece describe(DbIndex db) const;
+    void write_to(format::PieceWriter& out, DbIndex db) const;
 
     // Whether the value is an object, and not a short string's bytes.
     bool holds_object() const { return form_ == Form::object; }

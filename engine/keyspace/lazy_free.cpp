@@ -2,28 +2,12 @@
 
 #include <tuple>
 
-#include "engine/keyspace/keyspace_stream.h"
-#include "engine/types/hash.h"
-#include "engine/types/list.h"
-#include "engine/types/set.h"
-#include "engine/types/sorted_set.h"
-
 namespace larder::engine {
 namespace {
 
 constexpr std::size_t kFewElements = 64;
 // Whatever is well under this is gone by the end of its own commit.
 constexpr std::size_t kFreedAtOnce = 256 << 10;
-
-// Frees some of a collection, and takes that from the budget. Returns whether there is more.
-bool dismantle(Entry& entry, std::size_t& budget) {
-    switch (entry.type()) {
-        case format::Type::list: return entry.as<List>().dismantle(budget);
-        case format::Type::set: return entry.as<Set>().dismantle(budget);
-        case format::Type::hash: return entry.as<Hash>().dismantle(budget);
-        default: return entry.as<SortedSet>().dismantle(budget);
-    }
-}
 
 template <typename Pointer>
 void hold_for_later(std::vector<Pointer>& kept, Pointer pointer) noexcept {
@@ -42,7 +26,7 @@ LazyFree::~LazyFree() {
 }
 
 void LazyFree::add(EntryPtr entry) noexcept {
-    if (!entry->holds_object() || element_count(*entry) <= kFewElements) return;
+    if (!entry->holds_object() || entry->element_count() <= kFewElements) return;
     hold_for_later(entries_, std::move(entry));
     has_new_work_ = true;
 }
@@ -55,7 +39,7 @@ void LazyFree::add(Heap::Ptr<KeyTable> table) noexcept {
 void LazyFree::free_a_little() {
     std::size_t budget = 8;
     if (!entries_.empty()) {
-        if (!dismantle(*entries_.back(), budget)) entries_.pop_back();
+        if (!entries_.back()->dismantle(budget)) entries_.pop_back();
     } else if (!tables_.back()->dismantle(budget,
                                           [this](EntryPtr entry) { add(std::move(entry)); })) {
         tables_.pop_back();

@@ -111,10 +111,38 @@ void Hash::restore(std::size_t index, Bytes field, Bytes value) {
     }
 }
 
-const format::Element* Hash::add_new(std::span<const format::Element> elements) {
-    return insert_new(table(), elements, [&](const format::Element& element) {
+void Hash::write_to(format::PieceWriter& out) const {
+    if (compact() != nullptr) return out.add_image(compact()->image(), size());
+    for_each([&](Bytes field, Bytes value) { out.add_element({field, value}); });
+}
+
+Hash Hash::start_loading(const format::Piece& first, const ValueContext& context) {
+    if (first.elements.empty()) return Hash(*context.heap, first.image);
+    Hash hash(*context.heap);
+    hash.expand(std::max(first.size_hint, first.count), context);
+    return hash;
+}
+
+void Hash::load(const format::Piece& piece) {
+    if (piece.elements.empty()) return;
+    insert_elements(table(), piece, [&](const format::Element& element) {
         return Field::make(table().heap(), element.member, element.value);
     });
+}
+
+void Hash::undo(const ValueChange& change, const ValueContext& context) {
+    using enum ValueChange::Kind;
+    switch (change.kind) {
+        case expanded: *this = Hash(*context.heap, change.old_value); return;
+        case element_added: return erase(find(change.member));
+        case element_changed: return put(find(change.member), change.old_value, context);
+        case element_removed: return restore(change.index, change.member, change.old_value);
+    }
+}
+
+std::uint64_t Hash::scan_table(std::uint64_t cursor,
+                               FunctionRef<void(const format::Element&)> visit) const {
+    return table().scan(cursor, [&](const Field& field) { visit({field.key(), field.value()}); });
 }
 
 }  // namespace larder::engine

@@ -5,9 +5,9 @@
 
 #include "engine/encodings/dict.h"
 #include "engine/encodings/ziplist.h"
-#include "engine/types/value_context.h"
+#include "engine/types/table_capture.h"
+#include "engine/types/value.h"
 #include "format/base/number.h"
-#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 
@@ -32,7 +32,6 @@ public:
     explicit Hash(Heap& heap, Bytes image = format::kEmptyZiplist);
 
     std::size_t size() const;
-    format::Encoding encoding() const;
     // Null once the hash has expanded.
     const Ziplist* compact() const { return std::get_if<Ziplist>(&fields_); }
 
@@ -52,27 +51,35 @@ public:
     // `value` must not point into the hash.
     void put(const Place& place, Bytes value, const ValueContext& context);
     void erase(const Place& found);
-    // Undoes an erase, down to the field's place in the order.
-    void restore(std::size_t index, Bytes field, Bytes value);
 
-    // For filling an expanded hash. Stops at a field that is there already, and returns it.
-    const format::Element* add_new(std::span<const format::Element> elements);
-
-    // Has what find() will read for this name fetched ahead of time.
+    // Starts to fetch the memory that find() will read for this name.
     void prefetch(Bytes name) const {
         if (compact() == nullptr) table().prefetch(table().hash(name));
     }
 
-    // As Dict::dismantle.
+    // What every Value has. See value.h.
+    using Capture = TableCapture<Hash>;
+    format::Encoding encoding() const;
+    std::size_t element_count() const { return size(); }
+    bool is_one_block() const { return compact() != nullptr; }
+    void write_to(format::PieceWriter& out) const;
+    static Hash start_loading(const format::Piece& first, const ValueContext& context);
+    void load(const format::Piece& piece);
+    void undo(const ValueChange& change, const ValueContext& context);
     bool dismantle(std::size_t& budget) {
         return compact() == nullptr && table().dismantle(budget);
     }
 
 private:
+    friend Capture;
     using Table = Dict<Field>;
 
+    std::uint64_t scan_table(std::uint64_t cursor,
+                             FunctionRef<void(const format::Element&)> visit) const;
     Table& table() const { return *std::get<Heap::Ptr<Table>>(fields_); }
     void put_in_table(const Place& place, Bytes value);
+    // Undoes an erase, down to the field's place in the order.
+    void restore(std::size_t index, Bytes field, Bytes value);
 
     std::variant<Ziplist, Heap::Ptr<Table>> fields_;
 };

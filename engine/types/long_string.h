@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/memory/blob.h"
-#include "format/keys/key_stream.h"
+#include "engine/types/value.h"
 
 namespace larder::engine {
 
@@ -19,6 +19,22 @@ public:
         if (offset > old_size) std::memset(data() + old_size, 0, offset - old_size);
         format::copy_bytes(data() + offset, bytes);
     }
+
+    // What every Value has. See value.h.
+    using Capture = void;
+    format::Encoding encoding() const { return format::encoding_of_string(view()); }
+    static std::size_t element_count() { return 1; }
+    static bool is_one_block() { return true; }
+    void write_to(format::PieceWriter& out) const { out.add_image(view(), 1); }
+    static LongString start_loading(const format::Piece& first, const ValueContext& context) {
+        return LongString(*context.heap, first.image);
+    }
+    static void load(const format::Piece& /*piece*/) {}
+    void undo(const ValueChange& change, const ValueContext& /*context*/) {
+        write(change.index, change.old_value);
+        resize(change.old_size);
+    }
+    static bool dismantle(std::size_t& /*budget*/) { return false; }
 };
 
 }  // namespace larder::engine

@@ -106,10 +106,41 @@ bool Set::add(Bytes member, const ValueContext& context) {
     return !place.found;
 }
 
-const format::Element* Set::add_new(std::span<const format::Element> elements) {
-    return insert_new(table(), elements, [&](const format::Element& element) {
+void Set::write_to(format::PieceWriter& out) const {
+    if (compact() != nullptr) return out.add_image(compact()->image(), size());
+    walk([&](const Item& member) {
+        out.add_element({.member = member.view()});
+        return true;
+    });
+}
+
+Set Set::start_loading(const format::Piece& first, const ValueContext& context) {
+    if (first.elements.empty()) return Set(*context.heap, first.image);
+    Set set(*context.heap);
+    set.expand(std::max(first.size_hint, first.count), context);
+    return set;
+}
+
+void Set::load(const format::Piece& piece) {
+    if (piece.elements.empty()) return;
+    insert_elements(table(), piece, [&](const format::Element& element) {
         return Member::make(table().heap(), element.member);
     });
+}
+
+void Set::undo(const ValueChange& change, const ValueContext& context) {
+    using enum ValueChange::Kind;
+    switch (change.kind) {
+        case expanded: *this = Set(*context.heap, change.old_value); return;
+        case element_added: return erase(find(change.member));
+        case element_changed:
+        case element_removed: add(change.member, context); return;
+    }
+}
+
+std::uint64_t Set::scan_table(std::uint64_t cursor,
+                              FunctionRef<void(const format::Element&)> visit) const {
+    return table().scan(cursor, [&](const Member& member) { visit({.member = member.key()}); });
 }
 
 }  // namespace larder::engine

@@ -6,9 +6,9 @@
 
 #include "engine/encodings/dict.h"
 #include "engine/encodings/intset.h"
-#include "engine/types/value_context.h"
+#include "engine/types/table_capture.h"
+#include "engine/types/value.h"
 #include "format/base/number.h"
-#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 
@@ -32,7 +32,6 @@ public:
     explicit Set(Heap& heap, Bytes image = format::kEmptyIntset);
 
     std::size_t size() const;
-    format::Encoding encoding() const;
     // Null once the set has expanded.
     const Intset* compact() const { return std::get_if<Intset>(&members_); }
 
@@ -61,22 +60,30 @@ public:
     // Returns whether the member is new.
     bool add(Bytes member, const ValueContext& context);
 
-    // For filling an expanded set. Stops at a member that is there already, and returns it.
-    const format::Element* add_new(std::span<const format::Element> elements);
-
-    // Has what find() will read for this name fetched ahead of time.
+    // Starts to fetch the memory that find() will read for this name.
     void prefetch(Bytes name) const {
         if (compact() == nullptr) table().prefetch(table().hash(name));
     }
 
-    // As Dict::dismantle.
+    // What every Value has. See value.h.
+    using Capture = TableCapture<Set>;
+    format::Encoding encoding() const;
+    std::size_t element_count() const { return size(); }
+    bool is_one_block() const { return compact() != nullptr; }
+    void write_to(format::PieceWriter& out) const;
+    static Set start_loading(const format::Piece& first, const ValueContext& context);
+    void load(const format::Piece& piece);
+    void undo(const ValueChange& change, const ValueContext& context);
     bool dismantle(std::size_t& budget) {
         return compact() == nullptr && table().dismantle(budget);
     }
 
 private:
+    friend Capture;
     using Table = Dict<Member>;
 
+    std::uint64_t scan_table(std::uint64_t cursor,
+                             FunctionRef<void(const format::Element&)> visit) const;
     Table& table() const { return *std::get<Heap::Ptr<Table>>(members_); }
 
     std::variant<Intset, Heap::Ptr<Table>> members_;

@@ -150,10 +150,61 @@ void SortedSet::erase(const Place& found) {
     }
 }
 
-const format::Element* SortedSet::add_new(std::span<const format::Element> elements) {
-    return insert_new(indexes().by_member, elements, [&](const format::Element& element) {
+void SortedSet::write_to(format::PieceWriter& out) const {
+    if (compact() != nullptr) return out.add_image(compact()->image(), size());
+    walk(0, size(), Direction::forward, [&](ScoredMember scored) {
+        out.add_element({.member = scored.member, .score = scored.score});
+    });
+}
+
+SortedSet SortedSet::start_loading(const format::Piece& first, const ValueContext& context) {
+    if (first.elements.empty()) return SortedSet(*context.heap, first.image);
+    SortedSet set(*context.heap);
+    set.expand(std::max(first.size_hint, first.count), context);
+    return set;
+}
+
+void SortedSet::load(const format::Piece& piece) {
+    if (piece.elements.empty()) return;
+    insert_elements(indexes().by_member, piece, [&](const format::Element& element) {
         return indexes().link_new({element.score, element.member});
     });
+}
+
+void SortedSet::undo(const ValueChange& change, const ValueContext& context) {
+    using enum ValueChange::Kind;
+    switch (change.kind) {
+        case expanded: *this = SortedSet(*context.heap, change.old_value); return;
+        case element_added: return erase(find(change.member));
+        case element_changed:
+        case element_removed: return put(find(change.member), change.old_score, context);
+    }
+}
+
+bool SortedSet::Capture::has_passed(ScoredMember scored) const {
+    return last_ && !(ScoredMember{last_->first, last_->second} < scored);
+}
+
+// Even a member that has been written is noted, since a new score can put it ahead of the walk.
+void SortedSet::Capture::before_change(const ValueChange& change) {
+    if (!has_walked_all_) changed_.add(change, has_passed({change.old_score, change.member}));
+}
+
+bool SortedSet::Capture::write_some(const SortedSet& set, format::PieceWriter& out,
+                                    std::size_t budget) {
+    if (has_walked_all_) return changed_.write_some(out, budget);
+    const std::size_t first =
+        set.count_before([&](ScoredMember scored) { return has_passed(scored); });
+    const std::size_t count = std::min(budget, set.size() - first);
+    ScoredMember last{};
+    set.walk(first, count, Direction::forward, [&](ScoredMember scored) {
+        if (!changed_.contains(scored.member))
+            out.add_element({.member = scored.member, .score = scored.score});
+        last = scored;
+    });
+    last_.emplace(last.score, last.member);
+    has_walked_all_ = first + count == set.size();
+    return !has_walked_all_ || !changed_.empty();
 }
 
 }  // namespace larder::engine

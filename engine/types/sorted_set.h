@@ -1,13 +1,16 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
 #include <variant>
 
 #include "engine/encodings/quicklist.h"
 #include "engine/encodings/skiplist.h"
 #include "engine/encodings/ziplist.h"
-#include "engine/types/value_context.h"
-#include "format/keys/key_stream.h"
+#include "engine/types/before_images.h"
+#include "engine/types/value.h"
 
 namespace larder::engine {
 
@@ -30,7 +33,6 @@ public:
     explicit SortedSet(Heap& heap, Bytes image = format::kEmptyZiplist);
 
     std::size_t size() const;
-    format::Encoding encoding() const;
     // Null once the set has expanded.
     const Ziplist* compact() const { return std::get_if<Ziplist>(&members_); }
 
@@ -56,15 +58,20 @@ public:
     void put(const Place& place, double score, const ValueContext& context);
     void erase(const Place& found);
 
-    // For filling an expanded set. Stops at a member that is there already, and returns it.
-    const format::Element* add_new(std::span<const format::Element> elements);
-
-    // Has what find() will read for this name fetched ahead of time.
+    // Starts to fetch the memory that find() will read for this name.
     void prefetch(Bytes name) const {
         if (compact() == nullptr) indexes().by_member.prefetch(indexes().by_member.hash(name));
     }
 
-    // As Dict::dismantle.
+    // What every Value has. See value.h.
+    class Capture;
+    format::Encoding encoding() const;
+    std::size_t element_count() const { return size(); }
+    bool is_one_block() const { return compact() != nullptr; }
+    void write_to(format::PieceWriter& out) const;
+    static SortedSet start_loading(const format::Piece& first, const ValueContext& context);
+    void load(const format::Piece& piece);
+    void undo(const ValueChange& change, const ValueContext& context);
     bool dismantle(std::size_t& budget) {
         return compact() == nullptr && indexes().by_member.dismantle(budget);
     }
@@ -83,6 +90,23 @@ private:
     Indexes& indexes() const { return *std::get<Heap::Ptr<Indexes>>(members_); }
 
     std::variant<Ziplist, Heap::Ptr<Indexes>> members_;
+};
+
+// It walks in order of score, since a skiplist loads far quicker that way.
+class SortedSet::Capture {
+public:
+    Capture(SortedSet& /*set*/, Heap& heap, std::uint64_t hash_seed) : changed_(heap, hash_seed) {}
+
+    void before_change(const ValueChange& change);
+    bool write_some(const SortedSet& set, format::PieceWriter& out, std::size_t budget);
+    void end(SortedSet& /*set*/) {}
+
+private:
+    bool has_passed(ScoredMember scored) const;
+
+    BeforeImages changed_;
+    std::optional<std::pair<double, std::string>> last_;  // The last member that the walk passed.
+    bool has_walked_all_ = false;
 };
 
 }  // namespace larder::engine

@@ -3,7 +3,7 @@
 //   varint seq | varint time | varint bytes not yet synced | u8 database | commands
 //
 // and a command is a varint count of words, then each word as a varint size and its bytes. A
-// record without commands is a mark: it repeats the last seq, and only vouches for a sync.
+// record without commands is a mark: it repeats the last seq, and only records a sync.
 #pragma once
 
 #include <cstdint>

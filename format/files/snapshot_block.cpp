@@ -33,7 +33,7 @@ struct Kind {
     Encoding encoding;
     bool is_image;
 
-    bool may_span_pieces() const { return !is_image || type == Type::list; }
+    bool may_span_pieces() const { return !is_image || traits_of(type).is_sequence; }
 };
 
 constexpr std::array<Kind, 8> kKinds = {{
@@ -123,13 +123,15 @@ void BlockEncoder::add_key(const Piece& piece, std::uint8_t kind) {
 void BlockEncoder::add_elements(const Piece& piece) {
     if (piece.elements.size() > kMaxElements / 2) throw std::logic_error("a piece is too long");
     append_varint(columns_.structure, piece.elements.size());
+    const TypeTraits traits = traits_of(piece.type);
     for (const Element& element : piece.elements) {
         append_varint(columns_.structure, element.member.size());
         columns_.text.append(element.member);
-        if (piece.type == Type::hash) {
+        if (traits.has_values) {
             append_varint(columns_.structure, element.value.size());
             columns_.text.append(element.value);
-        } else if (piece.type == Type::zset) {
+        }
+        if (traits.has_scores) {
             append(columns_.binary, element.score);
         }
     }
@@ -240,11 +242,13 @@ void BlockDecoder::read_elements(Readers& in, Piece& piece) {
     if (piece.count == 0) throw Malformed("the collection is empty");
     const std::size_t start = elements_.size();
     if (piece.count > kMaxElements - start) throw Malformed("the block holds too many elements");
+    const TypeTraits traits = traits_of(piece.type);
     for (std::uint64_t i = 0; i < piece.count; ++i) {
         Element element = {.member = take_value(in.structure, in.text)};
-        if (piece.type == Type::hash) {
+        if (traits.has_values) {
             element.value = take_value(in.structure, in.text);
-        } else if (piece.type == Type::zset) {
+        }
+        if (traits.has_scores) {
             element.score = in.binary.fixed<double>();
             if (std::isnan(element.score)) throw Malformed("a score is not a number");
         }

@@ -78,11 +78,18 @@ std::uint64_t validate_pairs(Type type, Bytes image) {
 
 std::uint64_t validate_image(Type type, Bytes image) {
     std::uint64_t count = 0;
-    if (type == Type::set) {
-        validate_intset(image);
-        count = IntsetView(image).size();
-    } else {
-        count = type == Type::list ? validate_ziplist(image) : validate_pairs(type, image);
+    switch (type) {
+        case Type::list: count = validate_ziplist(image); break;
+        case Type::set:
+            validate_intset(image);
+            count = IntsetView(image).size();
+            break;
+        case Type::hash:
+        case Type::zset: count = validate_pairs(type, image); break;
+        case Type::string:
+        case Type::stream:
+        case Type::array:
+        case Type::module: throw_unexpected(type);
     }
     if (count == 0) throw Malformed("the collection is empty");
     return count;

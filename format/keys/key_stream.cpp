@@ -20,38 +20,6 @@ std::optional<std::uint64_t> offset_of(const Piece& piece) {
 
 }  // namespace
 
-Bytes name_of(Type type) {
-    static constexpr std::array<Bytes, kTypeCount> kNames = {"string", "list",   "set",   "hash",
-                                                             "zset",   "stream", "array", "module"};
-    return kNames[static_cast<std::size_t>(type)];
-}
-
-Bytes name_of(Encoding encoding) {
-    static constexpr std::array<Bytes, kEncodingCount> kNames = {"int",
-                                                                 "embstr",
-                                                                 "raw",
-                                                                 "intset",
-                                                                 "ziplist",
-                                                                 "hashtable",
-                                                                 "skiplist",
-                                                                 "quicklist",
-                                                                 "linkedlist",
-                                                                 "zipmap",
-                                                                 "listpack",
-                                                                 "listpackex",
-                                                                 "template-listpack",
-                                                                 "template-array",
-                                                                 "stream",
-                                                                 "sliced-array"};
-    return kNames[static_cast<std::size_t>(encoding)];
-}
-
-Encoding encoding_of_string(Bytes value) {
-    constexpr std::size_t kLongestEmbstr = 44;
-    if (value.size() > kLongestEmbstr) return Encoding::raw;
-    return parse_integer(value) ? Encoding::integer : Encoding::embstr;
-}
-
 bool Piece::has_field_expiries() const {
     return type == Type::hash && std::ranges::any_of(elements, [](const Element& field) {
                return field.expires_at_ms != Element::kNever;
@@ -59,23 +27,32 @@ bool Piece::has_field_expiries() const {
 }
 
 void for_each_element(const Piece& piece, FunctionRef<void(const Element&)> visit) {
-    if (!piece.elements.empty()) {
-        for (const Element& element : piece.elements) visit(element);
-    } else if (piece.type == Type::set) {
-        const IntsetView set(piece.image);
-        for (std::size_t i = 0; i < set.size(); ++i) visit({.member = Item(set[i]).view()});
-    } else if (piece.type == Type::list) {
-        ZiplistView(piece.image).for_each([&](const ZiplistEntry& entry) {
-            visit({.member = entry.item().view()});
-        });
-    } else {
-        ZiplistView(piece.image).for_each_pair([&](const auto& first, const auto& second) {
-            if (piece.type == Type::hash) {
-                visit({.member = first.item().view(), .value = second.item().view()});
-            } else {
-                visit({.member = first.item().view(), .score = second.score()});
-            }
-        });
+    for (const Element& element : piece.elements) visit(element);
+    if (!piece.elements.empty()) return;
+    switch (piece.type) {
+        case Type::list:
+            return ZiplistView(piece.image).for_each([&](const ZiplistEntry& entry) {
+                visit({.member = entry.item().view()});
+            });
+        case Type::set: {
+            const IntsetView set(piece.image);
+            for (std::size_t i = 0; i < set.size(); ++i) visit({.member = Item(set[i]).view()});
+            return;
+        }
+        case Type::hash:
+            return ZiplistView(piece.image)
+                .for_each_pair([&](const auto& field, const auto& value) {
+                    visit({.member = field.item().view(), .value = value.item().view()});
+                });
+        case Type::zset:
+            return ZiplistView(piece.image)
+                .for_each_pair([&](const auto& member, const auto& score) {
+                    visit({.member = member.item().view(), .score = score.score()});
+                });
+        case Type::string:
+        case Type::stream:
+        case Type::array:
+        case Type::module: throw_unexpected(piece.type);
     }
 }
 

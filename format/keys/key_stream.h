@@ -11,42 +11,11 @@
 #include "format/base/bytes.h"
 #include "format/base/function_ref.h"
 #include "format/base/limits.h"
+#include "format/keys/type.h"
 
 namespace larder::format {
 
 struct RdbDetails;
-
-// Only an RDB has the last three.
-enum class Type : std::uint8_t { string, list, set, hash, zset, stream, array, module };
-inline constexpr std::size_t kTypeCount = 8;
-
-enum class Encoding : std::uint8_t {
-    integer,
-    embstr,
-    raw,
-    intset,
-    ziplist,
-    hashtable,
-    skiplist,
-    quicklist,
-    // Only an RDB has the rest.
-    linkedlist,
-    zipmap,
-    listpack,
-    listpackex,
-    template_listpack,
-    template_array,
-    stream,
-    sliced_array,
-};
-inline constexpr std::size_t kEncodingCount = 16;
-
-// As TYPE and OBJECT ENCODING spell them.
-Bytes name_of(Type type);
-Bytes name_of(Encoding encoding);
-
-// A string's encoding follows from its bytes.
-Encoding encoding_of_string(Bytes value);
 
 struct Element {
     static constexpr std::int64_t kNever = -1;
@@ -79,11 +48,11 @@ struct Piece {
     const RdbDetails* rdb = nullptr;
 
     bool is_first() const { return position == 0; }
+    bool is_whole() const { return is_first() && is_last; }
     bool has_field_expiries() const;
 };
 
-// Visits the elements of a piece of a list, set, hash, sorted set or array, whichever way it holds
-// them.
+// Visits a piece's elements, whether it holds them in an image or not. Its type must have elements.
 void for_each_element(const Piece& piece, FunctionRef<void(const Element&)> visit);
 
 // The faults that only a consumer which sees the whole stream can find.

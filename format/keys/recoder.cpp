@@ -25,11 +25,17 @@ std::size_t longest_in(std::span<const Element> elements) {
 }  // namespace
 
 std::optional<std::string> beyond_larder(const Piece& piece) {
-    if (piece.type == Type::module) {
-        return fmt::format("it is a value of the module {}", piece.rdb->module->module);
+    switch (piece.type) {
+        case Type::string:
+        case Type::list:
+        case Type::set:
+        case Type::hash:
+        case Type::zset: break;
+        case Type::stream: return "it is a stream";
+        case Type::array: return "it is an array";
+        case Type::module:
+            return fmt::format("it is a value of the module {}", piece.rdb->module->module);
     }
-    if (piece.type == Type::stream) return "it is a stream";
-    if (piece.type == Type::array) return "it is an array";
     if (piece.db >= kDatabaseCount) return "Larder has only the databases 0 to 15";
     if (std::max({piece.key.size(), piece.image.size(), longest_in(piece.elements)}) >
         kMaxValueSize) {
@@ -43,25 +49,37 @@ void Recoder::accept(std::span<const Piece> pieces) {
     for (Piece piece : pieces) {
         // The engine keeps the very earliest time to mean never.
         if (piece.expires_at_ms == std::numeric_limits<std::int64_t>::min()) ++*piece.expires_at_ms;
-        if (piece.type == Type::string) {
-            send(piece);
-        } else if (piece.type == Type::list) {
-            recode_list(piece);
-        } else if (piece.elements.empty()) {
-            recode_intset(piece);
-        } else {
-            if (piece.type == Type::zset) {
-                elements_.assign(piece.elements.begin(), piece.elements.end());
-                for (Element& element : elements_) element.score += 0.0;  // Turns -0 into 0.
-                piece.elements = elements_;
-            }
-            if (!piece.is_first() || !piece.is_last || !pack(piece)) {
-                piece.encoding =
-                    piece.type == Type::zset ? Encoding::skiplist : Encoding::hashtable;
-            }
-            send(piece);
+        switch (piece.type) {
+            case Type::string: send(piece); break;
+            case Type::list: recode_list(piece); break;
+            case Type::set: recode_set(piece); break;
+            case Type::hash: recode_hash(piece); break;
+            case Type::zset: recode_sorted_set(piece); break;
+            case Type::stream:
+            case Type::array:
+            case Type::module: throw_unexpected(piece.type);
         }
     }
+}
+
+void Recoder::recode_set(const Piece& piece) {
+    if (piece.elements.empty()) return recode_intset(piece);
+    if (piece.is_whole() && pack_set(piece.elements)) return send_image(piece, Encoding::intset);
+    send_elements(piece, Encoding::hashtable);
+}
+
+void Recoder::recode_hash(const Piece& piece) {
+    if (piece.is_whole() && pack_hash(piece.elements)) return send_image(piece, Encoding::ziplist);
+    send_elements(piece, Encoding::hashtable);
+}
+
+void Recoder::recode_sorted_set(Piece piece) {
+    elements_.assign(piece.elements.begin(), piece.elements.end());
+    for (Element& element : elements_) element.score += 0.0;  // Turns -0 into 0.
+    piece.elements = elements_;
+    if (piece.is_whole() && pack_sorted_set(piece.elements))
+        return send_image(piece, Encoding::ziplist);
+    send_elements(piece, Encoding::skiplist);
 }
 
 void Recoder::recode_list(Piece piece) {
@@ -109,15 +127,17 @@ void Recoder::recode_intset(Piece piece) {
     }
 }
 
-bool Recoder::pack(Piece& piece) {
-    const bool is_packed = piece.type == Type::set    ? pack_set(piece.elements)
-                           : piece.type == Type::hash ? pack_hash(piece.elements)
-                                                      : pack_sorted_set(piece.elements);
-    if (!is_packed) return false;
-    piece.encoding = piece.type == Type::set ? Encoding::intset : Encoding::ziplist;
+// Sends what has just been packed, in place of the piece's elements.
+void Recoder::send_image(Piece piece, Encoding encoding) {
+    piece.encoding = encoding;
     piece.image = image_;
     piece.elements = {};
-    return true;
+    send(piece);
+}
+
+void Recoder::send_elements(Piece piece, Encoding encoding) {
+    piece.encoding = encoding;
+    send(piece);
 }
 
 bool Recoder::pack_set(std::span<const Element> elements) {

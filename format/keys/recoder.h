@@ -25,7 +25,11 @@ public:
 private:
     void recode_list(Piece piece);
     void recode_intset(Piece piece);
-    bool pack(Piece& piece);
+    void recode_set(const Piece& piece);
+    void recode_hash(const Piece& piece);
+    void recode_sorted_set(Piece piece);
+    void send_image(Piece piece, Encoding encoding);
+    void send_elements(Piece piece, Encoding encoding);
     bool pack_set(std::span<const Element> elements);
     bool pack_hash(std::span<const Element> elements);
     bool pack_sorted_set(std::span<const Element> elements);

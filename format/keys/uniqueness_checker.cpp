@@ -65,7 +65,7 @@ void UniquenessChecker::accept(std::span<const Piece> pieces) {
     for_each_prefetched(pieces, prepare, [this](const Piece& piece, Hash128 hash) {
         if (piece.is_first() && !keys_.insert(hash)) throw repeated_key(piece);
         if (piece.is_last) ++key_count_;
-        if (!piece.elements.empty() && piece.type != Type::list) check_members(piece);
+        if (!piece.elements.empty() && !traits_of(piece.type).is_sequence) check_members(piece);
     });
     if (next_ != nullptr) next_->accept(pieces);
 }

@@ -6,7 +6,8 @@
 
 namespace larder {
 
-// When a commit is acknowledged. No mode loses one when only the process dies.
+// When a commit is acknowledged. No mode loses one when only the process dies. The last two modes
+// give up safety in a power cut, and are much faster for it.
 enum class SyncMode {
     always,    // Once it is on disk. A power cut loses nothing.
     everysec,  // Once the system has it. A power cut loses about the last second.
@@ -35,13 +36,15 @@ struct Options {
     // beside a writer. Writes throw ErrorCode::read_only.
     bool read_only = false;
 
-    // How many snapshots to keep, each with the logs after it, counting the current one. With 1,
-    // a snapshot discards all history, and damage to it cannot be made good. The store remembers
-    // it, so that a program that does not set it deletes no history. A new store keeps 2.
+    // How many snapshots to keep, each with the logs after it, counting the current one. A value
+    // of 1 saves disk space but gives up safety: each snapshot discards all history, so a mistake
+    // cannot be undone and a damaged snapshot cannot be rebuilt. The store remembers the value, so
+    // that a program that does not set it deletes no history. A new store keeps 2.
     std::optional<std::size_t> keep_generations{};
 
     // A snapshot starts in the background once the logs since the last one are larger than both
-    // this and that snapshot, uncompressed if it was taken since opening. 0 turns that off.
+    // this and that snapshot, uncompressed if it was taken since opening. 0 turns that off, and
+    // the logs and the time to open then grow until the program takes a snapshot itself.
     std::uint64_t snapshot_after_log_bytes = std::uint64_t{64} << 20;
 
     // If not 0, a write that would take the data past about this many bytes of memory throws

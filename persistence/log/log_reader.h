@@ -20,7 +20,7 @@ struct LogFacts {
 struct LogEnd {
     std::uint64_t length = 0;  // Just past the last record read.
     std::uint64_t last_seq = 0;
-    std::uint64_t synced_length = 0;  // The most that anything vouches for.
+    std::uint64_t synced_length = 0;  // The most that is known to have been synced.
     // The torn tail: the bytes from `length` to the last one that is not zero, and how many whole
     // records lie among them.
     std::uint64_t torn_bytes = 0;

@@ -15,7 +15,7 @@ struct FoundFile {
     format::FileHeader header;
     // The manifest's word, if there is one.
     std::optional<std::uint64_t> synced_length{};
-    // Neither its checksum nor the manifest vouches for the header, so the base seq may be wrong.
+    // Neither its checksum nor the manifest confirms the header, so the base seq may be wrong.
     bool is_header_a_guess = false;
     bool is_missing = false;
     bool is_header_damaged = false;

@@ -13,8 +13,8 @@
 #include "format/files/snapshot_layout.h"
 #include "format/keys/key_stream.h"
 #include "persistence/system/env.h"
-#include "persistence/system/ordered_pool.h"
 #include "persistence/system/mutex.h"
+#include "persistence/system/ordered_pool.h"
 
 namespace larder::persistence {
 
@@ -27,7 +27,7 @@ public:
     SnapshotWriter(File& file, const format::FileHeader& header, std::int64_t created_ms,
                    OrderedPool::Cores cores);
 
-    // Two key streams that may be fed turn about, by one thread at a time.
+    // Two key streams that may be fed alternately, by one thread at a time.
     format::KeySink& stream(std::size_t index) { return streams_.at(index); }
 
     // These two are for any thread. A failure is kept for finish(), and later blocks are dropped.
@@ -41,8 +41,9 @@ public:
     std::uint64_t finish();
     // After finish(): the size of its blocks before compression.
     std::uint64_t raw_bytes() const {
- const MutexLock lock(file_mutex_);
- return raw_bytes_; }
+        const MutexLock lock(file_mutex_);
+        return raw_bytes_;
+    }
 
 private:
     class Stream final : public format::KeySink {

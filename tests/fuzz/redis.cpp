@@ -67,9 +67,9 @@ private:
 
     static void dump_and_read_back(const engine::Entry& entry) {
         DumpPayloadWriter writer;
-        engine::PieceWriter cutter(writer);
-        cutter.add(0, entry);
-        cutter.flush();
+        format::PieceWriter pieces(writer);
+        entry.write_to(pieces, 0);
+        pieces.flush();
         const std::string payload = writer.finish();
         require(has_sound_footer(payload), "a payload has a right checksum");
         UniquenessChecker checker(nullptr, 1);

@@ -19,7 +19,7 @@ class StillEnv final : public HookedEnv {
 public:
     std::unique_ptr<persistence::Worker> start_worker(std::chrono::milliseconds /*delay*/,
                                                       Step step) override {
-        run_maintenance = std::move(step);  // The housekeeper is the last to start.
+        run_maintenance = std::move(step);  // The maintenance worker is the last to start.
         return HookedEnv::start_worker(1h, [] { return 1h; });
     }
 

@@ -24,14 +24,6 @@ std::string listed(const Row& row, bool floors) {
     return text;
 }
 
-std::string target_of(const Row& row) {
-    const Measure& measure = row.measure();
-    const std::string target = measure.limit         ? "≤ " + figure(*measure.limit)
-                               : measure.least_ratio ? fmt::format("{:.3g}×", *measure.least_ratio)
-                                                     : "";
-    return row.meets_target() == false ? target + ", missed" : target;
-}
-
 std::string or_null(std::optional<double> value) {
     return value ? fmt::format("{}", *value) : "null";
 }
@@ -96,12 +88,12 @@ Path Bench::fresh_directory() const {
 // In Markdown, as the docs hold it.
 std::string as_table(const Bench& bench) {
     std::vector<std::vector<std::string>> lines = {
-        {"Measure", "Larder", "Peers", "Floor", "Ratio", "Target"}};
+        {"Measure", "Larder", "Peers", "Floor", "Ratio"}};
     for (const Row& row : bench.rows) {
         const std::optional<double> ratio = row.ratio();
         lines.push_back({fmt::format("{} ({})", row.measure().name, row.measure().unit),
                          figure(row.larder()), listed(row, false), listed(row, true),
-                         ratio ? figure(*ratio) + "×" : "", target_of(row)});
+                         ratio ? figure(*ratio) + "×" : ""});
     }
     std::vector<std::size_t> widths(lines[0].size());
     for (const auto& line : lines) {
@@ -144,7 +136,7 @@ std::string as_json(const Bench& bench) {
                        rows);
 }
 
-// Each ratio as a bar on a logarithmic scale, with a tick at its target.
+// Each ratio as a bar on a logarithmic scale.
 std::string as_chart(const Bench& bench) {
     constexpr double kOne = 400;
     const auto x_of = [](double ratio) {
@@ -154,22 +146,21 @@ std::string as_chart(const Bench& bench) {
     int y = 40;
     for (const Row& row : bench.rows) {
         const std::optional<double> ratio = row.ratio();
-        const std::optional<double> target = row.measure().least_ratio;
-        if (!ratio || !target) continue;
+        if (!ratio) continue;
         const double end = x_of(*ratio);
         bars += fmt::format(
             R"(<text x="340" y="{0}" text-anchor="end">{1}</text><rect x="{2:.1f}" y="{3}" width="{4:.1f}" height="14" fill="{5}"/>)"
-            R"(<path d="M{6:.1f} {7}v20" stroke="#222" stroke-width="2"/><text x="{8:.1f}" y="{0}">{9}× {10}</text>)"
+            R"(<text x="{6:.1f}" y="{0}">{7}× {8}</text>)"
             "\n",
             y + 12, row.measure().name, std::min(end, kOne), y, std::abs(end - kOne),
-            *ratio >= *target ? "#4c8fe0" : "#e0954c", x_of(*target), y - 3,
-            std::max(end, x_of(*target)) + 8, figure(*ratio), row.best_peer()->name);
+            *ratio >= 1 ? "#4c8fe0" : "#e0954c", std::max(end, kOne) + 8, figure(*ratio),
+            row.best_peer()->name);
         y += 24;
     }
     return fmt::format(
         R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 {0}" font-family="sans-serif" font-size="13" fill="#222">)"
         R"(<rect width="900" height="{0}" fill="#fff"/><path d="M{1} 32V{0}" stroke="#999"/>)"
-        R"(<text x="450" y="20" text-anchor="middle">How many times better than the best peer, on a logarithmic scale. The tick is the target.</text>)"
+        R"(<text x="450" y="20" text-anchor="middle">How many times better than the best peer, on a logarithmic scale.</text>)"
         "\n{2}</svg>\n",
         y + 4, kOne, bars);
 }

@@ -35,7 +35,7 @@ larder_program(kvcheck kvcheck
     sources/redis_files.cpp
     sources/report.cpp
     sources/source.cpp
-    stats/census.cpp
+    stats/collector.cpp
     stats/html_view.cpp
     stats/json_view.cpp
     stats/memory_model.cpp

@@ -30,12 +30,17 @@ public:
 private:
     static void add(Table& table, const std::string& key, format::Type type,
                     const format::Element& element) {
-        if (type == format::Type::list) edit<List>(table, key).emplace_back(element.member);
-        if (type == format::Type::set) edit<Set>(table, key).emplace(element.member);
-        if (type == format::Type::hash)
-            edit<Hash>(table, key).emplace(element.member, element.value);
-        if (type == format::Type::zset)
-            edit<Scores>(table, key).emplace(element.member, element.score);
+        using format::Type;
+        switch (type) {
+            case Type::list: edit<List>(table, key).emplace_back(element.member); break;
+            case Type::set: edit<Set>(table, key).emplace(element.member); break;
+            case Type::hash: edit<Hash>(table, key).emplace(element.member, element.value); break;
+            case Type::zset: edit<Scores>(table, key).emplace(element.member, element.score); break;
+            case Type::string:
+            case Type::stream:
+            case Type::array:
+            case Type::module: format::throw_unexpected(type);
+        }
     }
 
     Model& model_;

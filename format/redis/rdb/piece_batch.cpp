@@ -8,8 +8,7 @@ namespace {
 constexpr std::size_t kPiecesPerBatch = 128;
 
 bool comes_as_elements(const Piece& piece) {
-    return piece.image.empty() && piece.type != Type::string && piece.type != Type::stream &&
-           piece.type != Type::module;
+    return piece.image.empty() && traits_of(piece.type).has_elements;
 }
 
 }  // namespace

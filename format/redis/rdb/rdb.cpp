@@ -35,8 +35,19 @@ bool RdbVersion::has(RdbOpcode opcode) const {
         case RdbOpcode::hash_template: return number >= 15 && !is_valkey();
         case RdbOpcode::key_metadata:
         case RdbOpcode::slot_info: return number >= 12;
-        default: return opcode >= RdbOpcode::function;
+        case RdbOpcode::function:
+        case RdbOpcode::early_function:
+        case RdbOpcode::module_data:
+        case RdbOpcode::idle_time:
+        case RdbOpcode::frequency:
+        case RdbOpcode::auxiliary:
+        case RdbOpcode::resize:
+        case RdbOpcode::expiry_ms:
+        case RdbOpcode::expiry_seconds:
+        case RdbOpcode::select:
+        case RdbOpcode::end: return true;
     }
+    return false;
 }
 
 bool starts_like_rdb(Bytes start) {

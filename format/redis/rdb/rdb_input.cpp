@@ -34,7 +34,9 @@ Bytes RdbInput::string_after(std::uint8_t first) {
         case RdbLength::int_16: return text_of(fixed<std::int16_t>());
         case RdbLength::int_32: return text_of(fixed<std::int32_t>());
         case RdbLength::lzf: return expand_lzf();
-        default: break;
+        case RdbLength::bits_14:
+        case RdbLength::bits_32:
+        case RdbLength::bits_64: break;
     }
     const std::uint64_t start = offset() - 1;
     const std::uint64_t size = length_after(first);

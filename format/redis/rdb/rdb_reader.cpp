@@ -184,8 +184,17 @@ bool RdbReader::read_key_prefix(RdbOpcode opcode, Piece& piece, RdbDetails& deta
                 ++summary_.module_records;
             }
             return true;
-        default: return false;
+        case RdbOpcode::hash_template:
+        case RdbOpcode::slot_info:
+        case RdbOpcode::function:
+        case RdbOpcode::early_function:
+        case RdbOpcode::module_data:
+        case RdbOpcode::auxiliary:
+        case RdbOpcode::resize:
+        case RdbOpcode::select:
+        case RdbOpcode::end: break;
     }
+    return false;
 }
 
 void RdbReader::read_key(RdbType type, const Piece& piece, const RdbDetails& details) {
@@ -223,7 +232,13 @@ RdbReader::Record RdbReader::read_opcode(RdbOpcode opcode) {
         case RdbOpcode::hash_template: read_template(); break;
         case RdbOpcode::module_data: read_module_data(); break;
         case RdbOpcode::key_metadata: skip_slot_import(); break;
-        default: return Record::end;
+        // The others come just before a key, and read_key_prefix() takes them.
+        case RdbOpcode::ram_lru:
+        case RdbOpcode::idle_time:
+        case RdbOpcode::frequency:
+        case RdbOpcode::expiry_ms:
+        case RdbOpcode::expiry_seconds:
+        case RdbOpcode::end: return Record::end;
     }
     return Record::other;
 }

@@ -51,10 +51,11 @@ void RdbValueReader::read_packed(Type type, Encoding encoding) {
     const Bytes image = input_.string();
     input_.note_flaws(offset, [&] {
         Cursor items(image);
-        if (type == Type::zset) return add_scored(items);
+        const TypeTraits traits = traits_of(type);
+        if (traits.has_scores) return add_scored(items);
         while (!items.done()) {
             Element element = {.member = input_.text_of(items.next())};
-            if (type == Type::hash) element.value = input_.text_of(items.next());
+            if (traits.has_values) element.value = input_.text_of(items.next());
             batch_.add(element);
         }
     });

@@ -47,10 +47,11 @@ bool append_compressed(std::string& out, Bytes string) {
 
 void append_contents(std::string& out, const Piece& piece) {
     if (piece.elements.empty()) append_rdb_string(out, piece.image);
+    const TypeTraits traits = traits_of(piece.type);
     for (const Element& element : piece.elements) {
         append_rdb_string(out, element.member);
-        if (piece.type == Type::hash) append_rdb_string(out, element.value);
-        if (piece.type == Type::zset) append(out, element.score);
+        if (traits.has_values) append_rdb_string(out, element.value);
+        if (traits.has_scores) append(out, element.score);
     }
 }
 
@@ -83,15 +84,19 @@ RdbType RdbValueWriter::type_of(const Piece& first) {
         case Type::set: return is_image ? RdbType::set_intset : RdbType::set;
         case Type::hash: return is_image ? RdbType::hash_ziplist : RdbType::hash;
         case Type::zset: return is_image ? RdbType::zset_ziplist : RdbType::zset;
-        default: throw std::logic_error("an RDB of version 9 cannot be given this type");
+        // An RDB of version 9 cannot be given these.
+        case Type::stream:
+        case Type::array:
+        case Type::module: break;
     }
+    throw_unexpected(first.type);
 }
 
 std::optional<RdbValueWriter::Patch> RdbValueWriter::add(std::string& out, const Piece& piece) {
     // A list of ziplists counts those, and any other image stands alone.
     const std::uint64_t count = piece.elements.empty() ? 1 : piece.count;
     const bool is_counted = !piece.elements.empty() || piece.type == Type::list;
-    if (piece.is_first() && piece.is_last) {
+    if (piece.is_whole()) {
         if (is_counted) append_rdb_length(out, count);
         append_contents(out, piece);
         return std::nullopt;

@@ -11,7 +11,7 @@
 namespace larder::test {
 namespace {
 
-// Loads one of a cut's two streams, and so also refuses a repeated key or member.
+// Loads one of a capture's two streams, and so also refuses a repeated key or member.
 class Stream : public format::KeySink {
 public:
     void accept(std::span<const format::Piece> pieces) override {

@@ -2,6 +2,7 @@
 
 #include "format/keys/compact_image.h"
 #include "format/keys/key_stream.h"
+#include "tests/support/public_files.h"
 #include "tests/support/testing.h"
 
 namespace larder::test {
@@ -52,9 +53,8 @@ TEST(Ziplist, HasRedisLayout) {
 }
 
 TEST(Ziplist, IsByteForByteWhatRedisWrote) {
-    const Path file =
-        Path(LARDER_SOURCE_DIR) / "../shared/redis-files/redis-rdb-tools/ziplist_with_integers.rdb";
-    if (!std::filesystem::exists(file)) GTEST_SKIP() << "the public RDB files are not here";
+    if (!public_rdb_files()) GTEST_SKIP() << kNoPublicRdbFiles;
+    const Path file = *public_rdb_files() / "redis-rdb-tools/ziplist_with_integers.rdb";
     const std::string rdb = read_file(file);
     const std::string name = "ziplist_with_integers";
     const size_t start = rdb.find(name) + name.size() + 2;  // Past a two-byte length.

@@ -4,6 +4,7 @@
 #include <fstream>
 
 #include "tests/support/kvcheck.h"
+#include "tests/support/public_files.h"
 #include "tests/support/rdb_samples.h"
 
 namespace larder::test {
@@ -333,8 +334,7 @@ TEST_F(Rdb, AListOf200MegabytesTakesUnder64) {
 }
 
 TEST(PublicRdbFiles, GiveWhatRedisServedFromThem) {
-    const Path shared = Path(LARDER_SOURCE_DIR) / ".." / "shared";
-    if (!fs::exists(shared / "redis-files")) GTEST_SKIP() << "there is no ../shared/redis-files";
+    if (!public_rdb_files()) GTEST_SKIP() << kNoPublicRdbFiles;
     const std::map<std::string, size_t> key_counts = {{"redis_40_with_module", 2},
                                                       {"redis_60_with_module_aux", 0},
                                                       {"module_aux_empty", 0},
@@ -355,7 +355,7 @@ TEST(PublicRdbFiles, GiveWhatRedisServedFromThem) {
         return keys;
     };
     size_t count = 0;
-    for (const Path& file : fs::recursive_directory_iterator(shared / "redis-files")) {
+    for (const Path& file : fs::recursive_directory_iterator(*public_rdb_files())) {
         if (file.extension() != ".rdb") continue;
         ++count;
         const Outcome outcome = kvcheck({"dump", file});

@@ -24,8 +24,12 @@ struct KeySize {
             case format::Type::stream:
                 for (const format::StreamEntry& entry : piece.rdb->entries) add(entry);
                 break;
-            default:
-                if (piece.type == format::Type::zset) bytes += piece.count * sizeof(double);
+            case format::Type::list:
+            case format::Type::set:
+            case format::Type::hash:
+            case format::Type::zset:
+            case format::Type::array:
+                if (traits_of(piece.type).has_scores) bytes += piece.count * sizeof(double);
                 for_each_element(piece, [&](const format::Element& element) {
                     bytes += element.member.size() + element.value.size();
                     on_element(element);

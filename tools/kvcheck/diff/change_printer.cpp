@@ -72,11 +72,20 @@ private:
 
     void append_item(Bytes lead, Type type, const Element* item) {
         out_ += lead;
-        if (item == nullptr || type == Type::stream || type == Type::module) {
-            out_ += item == nullptr ? "null" : item->value;
-        } else {
-            type == Type::string ? json::append_bytes(out_, item->value)
-                                 : append_json(out_, type, *item);
+        if (item == nullptr) {
+            out_ += "null";
+            return;
+        }
+        switch (type) {
+            case Type::string: return json::append_bytes(out_, item->value);
+            // These items are JSON already.
+            case Type::stream:
+            case Type::module: out_ += item->value; return;
+            case Type::list:
+            case Type::set:
+            case Type::hash:
+            case Type::zset:
+            case Type::array: return append_json(out_, type, *item);
         }
     }
 
@@ -109,9 +118,9 @@ public:
         out_ += fmt::format("    {} ", sign_of(change_of(change.from, change.to)));
         if (change.index) out_ += fmt::format("[{}] ", *change.index);
         const Element& either = *(change.to != nullptr ? change.to : change.from);
-        if (type != Type::string && type != Type::stream && type != Type::module) {
+        if (const format::TypeTraits traits = traits_of(type); traits.has_elements) {
             out_ += format::readable(either.member, kMemberBytesShown) +
-                    (type == Type::list || type == Type::set ? "" : ": ");
+                    (traits.has_values || traits.has_scores ? ": " : "");
         }
         // Two long values are shown from near where they part.
         std::size_t skipped = 0;
@@ -180,12 +189,14 @@ private:
             case Type::module:
                 return fmt::format("{}{}{}", lead, format::printable(value.substr(0, kJsonShown)),
                                    value.size() > kJsonShown ? "..." : "");
-            default:
-                return fmt::format("{}{}{}", lead, format::quoted_briefly(value),
-                                   item.expires_at_ms == Element::kNever
-                                       ? ""
-                                       : " until " + format_time(item.expires_at_ms));
+            case Type::string:
+            case Type::hash:
+            case Type::array: break;
         }
+        return fmt::format("{}{}{}", lead, format::quoted_briefly(value),
+                           item.expires_at_ms == Element::kNever
+                               ? ""
+                               : " until " + format_time(item.expires_at_ms));
     }
 
     BufferedOutput& output_;

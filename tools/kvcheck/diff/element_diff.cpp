@@ -149,7 +149,11 @@ void for_each_item(const format::Piece& piece, FunctionRef<void(const Element&)>
             text.clear();
             append_json(text += '{', *piece.rdb->stream, [] {});
             return visit({.value = text += '}'});
-        default:
+        case Type::list:
+        case Type::set:
+        case Type::hash:
+        case Type::zset:
+        case Type::array:
             for_each_element(piece, [&](Element element) {
                 element.score += 0.0;  // Whether a -0 stays one depends on the encoding.
                 visit(element);

@@ -23,7 +23,11 @@ public:
                 case Type::string: json::append_bytes(out_, piece.image); break;
                 case Type::module: append_json(out_, *piece.rdb->module); break;
                 case Type::stream: add_to_stream(piece); break;
-                default: add_elements(piece);
+                case Type::list:
+                case Type::set:
+                case Type::hash:
+                case Type::zset:
+                case Type::array: add_elements(piece);
             }
             if (piece.is_last) out_ += "}\n";
             output_.flush_if_large();
@@ -105,7 +109,8 @@ std::unique_ptr<format::KeySink> make_json_writer(BufferedOutput& output) {
 }
 
 void append_json(std::string& out, Type type, const Element& element) {
-    if (type == Type::list || type == Type::set) return json::append_bytes(out, element.member);
+    const format::TypeTraits traits = traits_of(type);
+    if (!traits.has_values && !traits.has_scores) return json::append_bytes(out, element.member);
     out += '[';
     if (type == Type::array) {
         out += element.member;
@@ -113,8 +118,8 @@ void append_json(std::string& out, Type type, const Element& element) {
         json::append_bytes(out, element.member);
     }
     out += ',';
-    type == Type::zset ? json::append_score(out, element.score)
-                       : json::append_bytes(out, element.value);
+    traits.has_scores ? json::append_score(out, element.score)
+                      : json::append_bytes(out, element.value);
     if (element.expires_at_ms != Element::kNever)
         json::append_integer(out += ',', element.expires_at_ms);
     out += ']';

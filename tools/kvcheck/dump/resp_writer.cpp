@@ -45,6 +45,20 @@ private:
     format::StreamId last_;
 };
 
+Bytes command_that_adds_to(Type type) {
+    switch (type) {
+        case Type::list: return "RPUSH";
+        case Type::set: return "SADD";
+        case Type::hash: return "HSET";
+        case Type::zset: return "ZADD";
+        case Type::stream: return "XADD";
+        case Type::array: return "ARMSET";
+        case Type::string:
+        case Type::module: break;
+    }
+    format::throw_unexpected(type);
+}
+
 // The commands that make each key, whatever the server had under its name.
 class RespWriter final : public format::KeySink {
 public:
@@ -65,10 +79,15 @@ public:
                 if (!has_begun_key_) continue;
             }
             if (!std::exchange(has_begun_key_, true)) begin_key(piece);
-            if (piece.type == Type::stream) {
-                add_to_stream(piece);
-            } else if (piece.type != Type::string) {
-                add_elements(piece);
+            switch (piece.type) {
+                case Type::string:
+                case Type::module: break;
+                case Type::stream: add_to_stream(piece); break;
+                case Type::list:
+                case Type::set:
+                case Type::hash:
+                case Type::zset:
+                case Type::array: add_elements(piece);
             }
             // Last, as a key that expired halfway would be made again without it.
             if (piece.is_last && piece.expires_at_ms) {
@@ -104,11 +123,12 @@ private:
     }
 
     void add_elements(const Piece& piece) {
+        const format::TypeTraits traits = traits_of(piece.type);
         std::string field_expiries;
         for_each_element(piece, [&](const Element& element) {
-            if (piece.type == Type::zset) add_word(Item::shortest(element.score).view());
+            if (traits.has_scores) add_word(Item::shortest(element.score).view());
             add_word(element.member);
-            if (piece.type == Type::hash || piece.type == Type::array) add_word(element.value);
+            if (traits.has_values) add_word(element.value);
             if (element.expires_at_ms != Element::kNever) {
                 append_resp(field_expiries,
                             {"HPEXPIREAT", piece.key, Item(element.expires_at_ms).view(), "FIELDS",
@@ -128,11 +148,9 @@ private:
     }
 
     void end_command(const Piece& piece) {
-        static constexpr std::array<Bytes, format::kTypeCount> kNames = {
-            "", "RPUSH", "SADD", "HSET", "ZADD", "XADD", "ARMSET", ""};
         if (word_count_ == 0) return;
         format::append_resp_count(out_, '*', 2 + word_count_);
-        append_resp_word(out_, kNames[static_cast<std::size_t>(piece.type)]);
+        append_resp_word(out_, command_that_adds_to(piece.type));
         append_resp_word(out_, piece.key);
         out_ += words_;
         words_.clear();

@@ -44,8 +44,9 @@ int exit_status(const Report& report) {
         case Status::unsupported: return kExitUnsupported;
         // Redis can be set to refuse one.
         case Status::torn_tail: return report.kind == SourceKind::aof ? kExitDamaged : 0;
-        default: return 0;
+        case Status::ok: break;
     }
+    return 0;
 }
 
 std::string describe(const Report& report, const Problem& problem) {

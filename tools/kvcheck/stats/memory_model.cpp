@@ -98,8 +98,8 @@ void MemoryModel::add_stream_piece(const format::Piece& piece) {
 void MemoryModel::add(const format::Element& element) {
     const std::uint64_t before = packed_;
     add_text(element.member);
-    if (type_ == Type::hash || type_ == Type::array) add_text(element.value);
-    if (type_ == Type::zset) {
+    if (traits_of(type_).has_values) add_text(element.value);
+    if (traits_of(type_).has_scores) {
         const bool is_whole =
             std::abs(element.score) < 0x1p53 && element.score == std::trunc(element.score);
         packed_ += is_whole        ? packed_size({}, static_cast<std::int64_t>(element.score))
@@ -146,8 +146,12 @@ std::uint64_t MemoryModel::estimate() const {
         case Type::stream:
         case Type::module: return fixed_;
         case Type::list: return estimate_if_compact() + kList + kListNode;
-        default: return is_expanded() ? estimate_if_expanded() : estimate_if_compact();
+        case Type::set:
+        case Type::hash:
+        case Type::zset:
+        case Type::array: break;
     }
+    return is_expanded() ? estimate_if_expanded() : estimate_if_compact();
 }
 
 }  // namespace larder::tools

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "tools/kvcheck/sources/report.h"
-#include "tools/kvcheck/stats/census.h"
+#include "tools/kvcheck/stats/collector.h"
 
 namespace larder::tools {
 

@@ -127,7 +127,7 @@ void Comparison::add_to_digest(const Piece& piece, Spill* copy) {
     auto place = static_cast<std::int64_t>(piece.position);
     for_each_item(piece, [&](Element item) {
         if (copy != nullptr) copy->append(item);
-        if (piece.type == format::Type::list) item.expires_at_ms = place++;
+        if (traits_of(piece.type).is_sequence) item.expires_at_ms = place++;
         digest_ += digest_of(item, seed_);
     });
 }
@@ -212,7 +212,7 @@ void Comparison::print_changed(const Piece& last, std::uint64_t offset) {
     const KeyOutline outline = outline_of(last);
     printer_.begin_key(last.key, &old.outline, &outline);
     if (old.outline.type == last.type) {
-        const auto compare = last.type == format::Type::list ? compare_lists : compare_unordered;
+        const auto compare = traits_of(last.type).is_sequence ? compare_lists : compare_unordered;
         compare({old_values_, old.items_start, items_end}, {new_value_, 0, new_value_.size()},
                 seed_, [&](const ElementChange& change) { printer_.add(last.type, change); });
     }

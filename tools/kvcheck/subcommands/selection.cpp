@@ -85,8 +85,8 @@ bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
 
 std::optional<std::uint64_t> transfer(Source& source, const Selection& selection, LeftOut& left_out,
                                       format::KeySink& sink) {
-    SupportedKeyFilter gate(sink, left_out);
-    ExpirySink expiries(gate, selection.drops_expiry, persistence::system_env().now_ms());
+    SupportedKeyFilter supported(sink, left_out);
+    ExpirySink expiries(supported, selection.drops_expiry, persistence::system_env().now_ms());
     FilteredSink filtered(selection.filter, expiries);
     if (!source.stream(filtered)) return std::nullopt;
     // A store that is in use has lost those keys itself.
@@ -100,7 +100,7 @@ std::optional<std::uint64_t> transfer(Source& source, const Selection& selection
                         expiries.expired_count() == 1 ? "it" : "them"));
     }
     left_out.add_all_but_keys(source.report());
-    return gate.passed_count();
+    return supported.passed_count();
 }
 
 std::int64_t moment_of(const Source& source) {

@@ -30,12 +30,12 @@ int stats(Source& source, const Selection& selection, const StatsRequest& reques
     std::array rankings = {
         BiggestKeys(request.top, Bytes::npos),
         BiggestKeys(request.html ? std::max(request.top, kKeysInPage) : 0, kNameBytesInPage)};
-    Census census(has_moment ? report.verdict.last_time_ms : env.now_ms(), rankings);
-    FilteredSink filtered(selection.filter, census);
+    StatsCollector collector(has_moment ? report.verdict.last_time_ms : env.now_ms(), rankings);
+    FilteredSink filtered(selection.filter, collector);
     if (!source.stream(filtered)) return conclude(report);
 
-    const Findings findings = census.finish();
-    const std::vector<PrefixTree::Row> prefixes = census.prefixes().rows(kMostPrefixes);
+    const Findings findings = collector.finish();
+    const std::vector<PrefixTree::Row> prefixes = collector.prefixes().rows(kMostPrefixes);
     if (request.html) {
         const DeferredSignals deferred;
         OutputFile page(*request.html);
@@ -47,7 +47,7 @@ int stats(Source& source, const Selection& selection, const StatsRequest& reques
         print(stats_as_json({report, findings, top, prefixes}, json::bytes) + '\n');
     } else {
         const std::size_t rows = 3 * std::min(request.top, kMostPrefixes);
-        print(stats_as_text({report, findings, top, census.prefixes().rows(rows)}));
+        print(stats_as_text({report, findings, top, collector.prefixes().rows(rows)}));
     }
     return conclude(report);
 }

@@ -24,8 +24,9 @@ StatusName name_of(Status status) {
         case Status::ok: return {"ok", "ok", Colour::green};
         case Status::torn_tail: return {"torn_tail", "torn tail", Colour::yellow};
         case Status::unsupported: return {"unsupported", "unsupported", Colour::yellow};
-        default: return {"damaged", "damaged", Colour::red};
+        case Status::damaged: break;
     }
+    return {"damaged", "damaged", Colour::red};
 }
 
 std::vector<std::string> remarks_on(const Report& report) {

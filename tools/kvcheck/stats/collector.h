@@ -80,9 +80,9 @@ struct Findings {
 };
 
 // Counts keys, in memory that does not grow with their number.
-class Census final : public format::KeySink {
+class StatsCollector final : public format::KeySink {
 public:
-    Census(std::int64_t moment_ms, std::span<BiggestKeys> rankings);
+    StatsCollector(std::int64_t moment_ms, std::span<BiggestKeys> rankings);
 
     void accept(std::span<const format::Piece> pieces) override;
 

@@ -1,4 +1,4 @@
-#include "tools/kvcheck/stats/census.h"
+#include "tools/kvcheck/stats/collector.h"
 
 #include <algorithm>
 
@@ -85,7 +85,7 @@ std::vector<BigKey> BiggestKeys::take() {
     return std::move(heap_);
 }
 
-Census::Census(std::int64_t moment_ms, std::span<BiggestKeys> rankings)
+StatsCollector::StatsCollector(std::int64_t moment_ms, std::span<BiggestKeys> rankings)
     : findings_{.moment_ms = moment_ms,
                 .sizes = size_histogram(),
                 .times_to_expiry = time_histogram(),
@@ -97,7 +97,7 @@ Census::Census(std::int64_t moment_ms, std::span<BiggestKeys> rankings)
     buckets.insert(buckets.begin(), {"already past", -1});
 }
 
-void Census::accept(std::span<const format::Piece> pieces) {
+void StatsCollector::accept(std::span<const format::Piece> pieces) {
     for (const format::Piece& piece : pieces) {
         model_.begin_piece(piece);
         size_.add(piece, [this](const format::Element& element) { model_.add(element); });
@@ -105,7 +105,7 @@ void Census::accept(std::span<const format::Piece> pieces) {
     }
 }
 
-void Census::count(const format::Piece& last, const Totals& key) {
+void StatsCollector::count(const format::Piece& last, const Totals& key) {
     findings_.all += key;
     findings_.databases[last.db] += key;
     findings_.types[static_cast<std::size_t>(last.type)] += key;
@@ -128,7 +128,7 @@ void Census::count(const format::Piece& last, const Totals& key) {
     prefixes_.add(last.key, key);
 }
 
-void Census::consider_thresholds(Type type, const Totals& key) {
+void StatsCollector::consider_thresholds(Type type, const Totals& key) {
     std::vector<Threshold>& all = findings_.thresholds;
     Threshold* passed = &all[type == Type::set    ? set_entries
                              : type == Type::hash ? hash_entries
@@ -149,7 +149,7 @@ void Census::consider_thresholds(Type type, const Totals& key) {
     passed->saving += key.memory - compact;
 }
 
-Findings Census::finish() {
+Findings StatsCollector::finish() {
     std::erase_if(findings_.thresholds,
                   [](const Threshold& threshold) { return threshold.keys == 0; });
     findings_.separator = prefixes_.separator();

@@ -1,0 +1,34 @@
+// The one place that maps a format::Type to the class that holds such values.
+#pragma once
+
+#include "engine/types/hash.h"
+#include "engine/types/list.h"
+#include "engine/types/long_string.h"
+#include "engine/types/set.h"
+#include "engine/types/sorted_set.h"
+#include "engine/types/value.h"
+
+namespace larder::engine {
+
+template <Value T>
+struct ClassTag {};
+
+// Returns `use(ClassTag<T>())`, for the class T of that type.
+template <typename Use>
+decltype(auto) dispatch(format::Type type, Use use) {
+    using format::Type;
+    switch (type) {
+        case Type::string: return use(ClassTag<LongString>());
+        case Type::list: return use(ClassTag<List>());
+        case Type::set: return use(ClassTag<Set>());
+        case Type::hash: return use(ClassTag<Hash>());
+        case Type::zset: return use(ClassTag<SortedSet>());
+        // kvcheck reads these from an RDB, but the engine does not hold them.
+        case Type::stream:
+        case Type::array:
+        case Type::module: break;
+    }
+    format::throw_unexpected(type);
+}
+
+}  // namespace larder::engine
