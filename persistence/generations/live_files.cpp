@@ -159,7 +159,8 @@ std::unique_ptr<PendingSnapshot> LiveFiles::begin_generation(OrderedPool::Cores 
 void LiveFiles::publish(PendingSnapshot& snapshot, History history) {
     snapshot.finish();
     std::vector<ListedFile> unlisted;
-    change_manifest([&](StoreDirectory& directory) { unlisted = directory.publish(snapshot, history); });
+    change_manifest(
+        [&](StoreDirectory& directory) { unlisted = directory.publish(snapshot, history); });
     unlocked_directory().discard(unlisted);
     fit_reserve();
     const MutexLock lock(manifest_mutex_);
@@ -206,7 +207,9 @@ void LiveFiles::end_log() {
 
 void LiveFiles::save_manifest_if_room(Share share) {
     try {
-        reserve_.spend(share, [this] { change_manifest([&](StoreDirectory& directory) { directory.save(); }); });
+        reserve_.spend(share, [this] {
+            change_manifest([&](StoreDirectory& directory) { directory.save(); });
+        });
     } catch (const Error& error) {
         if (error.code() != ErrorCode::disk_full) throw;
     }

@@ -17,7 +17,8 @@ constexpr std::uint64_t kRoomForMark = 64;
 void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands, Reserve::Share share) {
     held_share_ = std::min(held_share_, share);
     format::append_record(
-        held_, {written_seq() + ++held_count_, time_ms, group_commit_.synced_length(), db, commands},
+        held_,
+        {written_seq() + ++held_count_, time_ms, group_commit_.synced_length(), db, commands},
         {log_.header.salt, log_.length + held_.size()});
 }
 
@@ -112,8 +113,9 @@ void LogWriter::take_back_failed_write() {
 // Returns false if there is no room for it.
 bool LogWriter::write_closing_mark() {
     try {
-        format::append_record(held_, {.seq = written_seq(), .synced_length = group_commit_.synced_length()},
-                              {log_.header.salt, log_.length});
+        format::append_record(
+            held_, {.seq = written_seq(), .synced_length = group_commit_.synced_length()},
+            {log_.header.salt, log_.length});
         write_held(0);
         return true;
     } catch (const std::bad_alloc&) {

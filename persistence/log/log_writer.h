@@ -31,7 +31,8 @@ struct OpenLog {
 class LogWriter {
 public:
     // It has no log until switch_to().
-    LogWriter(std::uint64_t last_seq, Reserve& reserve) : reserve_(reserve), group_commit_(last_seq) {}
+    LogWriter(std::uint64_t last_seq, Reserve& reserve)
+        : reserve_(reserve), group_commit_(last_seq) {}
 
     bool has_log() const { return log_.file != nullptr; }
     const format::FileHeader& header() const { return log_.header; }

@@ -92,7 +92,8 @@ std::uint64_t SnapshotWriter::finish() {
     if (failure_) std::rethrow_exception(failure_);
     while (!pool_.empty()) write_oldest_block();
     format::SnapshotIndex index = {key_counts_, {}};
-    for (Stream& stream : streams_) std::ranges::copy(stream.locations(), std::back_inserter(index.blocks));
+    for (Stream& stream : streams_)
+        std::ranges::copy(stream.locations(), std::back_inserter(index.blocks));
     const std::uint64_t index_offset = length_;
     write_frame(format::encode_index(index));
     write_frame(format::encode_end_mark(index_offset));

@@ -153,9 +153,9 @@ bool Snapshotter::has_shrunk(const LiveFiles::Backlog& backlog) {
 }
 
 void Snapshotter::begin_capture(std::shared_ptr<SnapshotWriter> writer) {
-    capture_ = std::make_unique<engine::SnapshotCapture>(engine_.mutable_keyspace(),
-                                                         engine_.barrier(), writer->stream(0),
-                                                         writer->stream(1), pacing_.most_saved_whole);
+    capture_ = std::make_unique<engine::SnapshotCapture>(
+        engine_.mutable_keyspace(), engine_.barrier(), writer->stream(0), writer->stream(1),
+        pacing_.most_saved_whole);
     writer_ = std::move(writer);
 }
 

@@ -43,7 +43,8 @@ public:
     void back_up(const Path& directory, const std::optional<Owner>& owner,
                  FunctionRef<std::uint64_t()> last_seq);
 
-    // Begins a snapshot of the data as it is now, and leaves the rest to step(). Returns false if one is under way.
+    // Begins a snapshot of the data as it is now, and leaves the rest to step(). Returns false if
+    // one is under way.
     bool start();
     // Has step() start one. With any lock held.
     void schedule() { is_scheduled_ = true; }

@@ -126,7 +126,8 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
     }
 }
 
-// These commands, such as SAVE, do not touch the engine. They call the store, which takes its locks.
+// These commands, such as SAVE, do not touch the engine. They call the store, which takes its
+// locks.
 void Store::run_unlocked(engine::Session& session, const engine::Command& command, Words words,
                          engine::ReplySink& reply) {
     try {

@@ -8,13 +8,13 @@
 #include "engine/execution/execution.h"
 #include "larder/database.h"
 #include "persistence/generations/live_files.h"
+#include "persistence/store/batch.h"
 #include "persistence/store/event_queue.h"
 #include "persistence/store/snapshotter.h"
 #include "persistence/store/store_lock.h"
 #include "persistence/store/waiters.h"
 #include "persistence/system/fork_guard.h"
 #include "persistence/system/mutex.h"
-#include "persistence/store/batch.h"
 
 namespace larder::persistence {
 

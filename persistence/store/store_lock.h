@@ -3,12 +3,12 @@
 #include <pthread.h>
 
 #include <atomic>
+#include <cassert>
 #include <chrono>
 #include <cstdint>
 #include <mutex>
-#include <thread>
-#include <cassert>
 #include <shared_mutex>
+#include <thread>
 
 #include "larder/error.h"
 #include "persistence/system/deadline.h"

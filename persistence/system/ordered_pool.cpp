@@ -23,7 +23,10 @@ std::size_t OrderedPool::slot_count(Cores cores) {
 }
 
 OrderedPool::OrderedPool(Cores cores, std::function<void(std::size_t)> work)
-    : work_(std::move(work)), worker_count_(worker_count(cores)), slot_count_(slot_count(cores)), jobs_(slot_count_) {}
+    : work_(std::move(work)),
+      worker_count_(worker_count(cores)),
+      slot_count_(slot_count(cores)),
+      jobs_(slot_count_) {}
 
 OrderedPool::~OrderedPool() {
     {

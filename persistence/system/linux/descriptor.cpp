@@ -16,7 +16,8 @@ struct OpenDescriptors {
     Mutex fork_mutex;
     Mutex mutex;
     std::list<int> numbers GUARDED_BY(mutex);
-    // Placeholders for the standard streams that the host has closed, while any file is being opened.
+    // Placeholders for the standard streams that the host has closed, while any file is being
+    // opened.
     std::array<bool, STDERR_FILENO + 1> has_placeholder GUARDED_BY(mutex){};
     std::size_t opens_under_way GUARDED_BY(mutex) = 0;
 
@@ -69,7 +70,8 @@ void begin_opening(OpenDescriptors& all) {
     const MutexLock lock(all.mutex);
     ++all.opens_under_way;
     int placeholder = ::open("/", O_PATH | O_CLOEXEC);
-    for (; placeholder >= 0 && placeholder <= STDERR_FILENO; placeholder = ::open("/", O_PATH | O_CLOEXEC))
+    for (; placeholder >= 0 && placeholder <= STDERR_FILENO;
+         placeholder = ::open("/", O_PATH | O_CLOEXEC))
         all.has_placeholder[static_cast<std::size_t>(placeholder)] = true;
     if (placeholder >= 0) ::close(placeholder);
 }

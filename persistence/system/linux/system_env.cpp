@@ -7,8 +7,8 @@
 #include "persistence/system/env.h"
 #include "persistence/system/fork_guard.h"
 #include "persistence/system/linux/system_directory.h"
-#include "persistence/system/system_error.h"
 #include "persistence/system/mutex.h"
+#include "persistence/system/system_error.h"
 
 namespace larder::persistence {
 namespace {

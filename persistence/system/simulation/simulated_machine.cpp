@@ -66,8 +66,9 @@ class SCOPED_CAPABILITY SimulatedMachine::DiskCall {
 public:
     // If this is the call to fail, `before_failing` does the part of it that gets done all the
     // same. A short write is left to that too.
-    DiskCall(SimulatedMachine& machine, const Process& process, Bytes action, const Path& path,
-             FunctionRef<void(DiskFault)> before_failing = [](DiskFault /*fault*/) {})
+    DiskCall(
+        SimulatedMachine& machine, const Process& process, Bytes action, const Path& path,
+        FunctionRef<void(DiskFault)> before_failing = [](DiskFault /*fault*/) {})
         ACQUIRE(machine.mutex_)
         : lock_(machine.mutex_) {
         if (machine.is_alive(process) && machine.meets_fault(action)) {

@@ -6,8 +6,8 @@
 
 #include "larder/testing.h"
 #include "persistence/system/env.h"
-#include "persistence/system/simulation/simulated_tree.h"
 #include "persistence/system/mutex.h"
+#include "persistence/system/simulation/simulated_tree.h"
 
 namespace larder::persistence {
 
