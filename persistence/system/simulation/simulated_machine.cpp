@@ -210,14 +210,14 @@ public:
     }
 
     // The step takes the store's lock, so the machine's must not be held meanwhile.
-    bool try_to_run(MutexLock& lock) {
+    bool try_to_run() {
         machine_.mutex_.assume_held();
         if (!running_.try_lock()) return false;
         const MutexLock running(running_, std::adopt_lock);
         due_ms_ = std::numeric_limits<std::int64_t>::max();
-        lock.unlock();
+        machine_.mutex_.unlock();
         const std::chrono::milliseconds delay = step_();
-        lock.lock();
+        machine_.mutex_.lock();
         due_ms_ = std::min(due_ms_, machine_.now_ms_ + delay.count());
         return true;
     }
@@ -402,12 +402,12 @@ void SimulatedMachine::advance(std::int64_t ms) {
 }
 
 bool SimulatedMachine::step() {
-    MutexLock lock(mutex_);
+    const MutexLock lock(mutex_);
     const auto due = std::ranges::find_if(jobs_, &Job::is_due);
     if (due == jobs_.end()) return false;
     // It goes to the back, so that a busy job cannot starve another.
     jobs_.splice(jobs_.end(), jobs_, due);
-    return jobs_.back()->try_to_run(lock);
+    return jobs_.back()->try_to_run();
 }
 
 }  // namespace larder::persistence
