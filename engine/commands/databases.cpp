@@ -75,9 +75,9 @@ constexpr auto kDatabaseCommands = std::to_array<Command>({
     {"FLUSHDB", -1, kLoggedWrite | kFlushes, kNoKeys, flushdb, "[ASYNC|SYNC]"},
     {"FLUSHALL", -1, kLoggedWrite | kFlushes, kNoKeys, flushall, "[ASYNC|SYNC]"},
     {"SWAPDB", 3, kLoggedWrite, kNoKeys, swapdb, "index1 index2"},
-    {"SAVE", 1, kUnlocked | kAlone | kStateful, kNoKeys, save, ""},
+    {"SAVE", 1, kUnlocked | kNotInTransaction | kStateful, kNoKeys, save, ""},
     {"BGSAVE", -1, kUnlocked | kStateful, kNoKeys, bgsave, "[SCHEDULE]"},
-    {"COMPACT", 1, kUnlocked | kAlone | kStateful, kNoKeys, compact, ""},
+    {"COMPACT", 1, kUnlocked | kNotInTransaction | kStateful, kNoKeys, compact, ""},
     {"LASTSAVE", 1, kRead, kNoKeys, lastsave, ""},
     {"TIME", 1, kRead, kNoKeys, time, ""},
 });

@@ -35,7 +35,7 @@ public:
 
     void accept(std::span<const Piece> pieces) override {
         for (const Piece& piece : pieces) {
-            if (const auto reason = format::beyond_larder(piece))
+            if (const auto reason = format::why_unsupported(piece))
                 throw format::Unsupported(*reason);
             if (piece.has_field_expiries()) throw format::Unsupported("its fields have expiries");
         }

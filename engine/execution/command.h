@@ -27,7 +27,7 @@ inline constexpr CommandFlags kNeverQueued = 1 << 3;
 // Outside a transaction, it runs with no lock held and takes its own.
 inline constexpr CommandFlags kUnlocked = 1 << 4;
 // Refused inside a transaction.
-inline constexpr CommandFlags kAlone = 1 << 10;
+inline constexpr CommandFlags kNotInTransaction = 1 << 10;
 
 // May need more memory, so the memory ceiling applies.
 inline constexpr CommandFlags kGrows = 1 << 5;

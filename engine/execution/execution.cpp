@@ -39,7 +39,7 @@ void Execution::submit(Session& session, const Command& command, Words words, Re
 }
 
 void Execution::queue(Session& session, const Command& command, Words words) {
-    if (command.has(kAlone)) throw not_in_transaction();
+    if (command.has(kNotInTransaction)) throw not_in_transaction();
     check_writable(command, words);
     QueuedCommands& queue = session.queue.value();
     if (queue.had_error) return;

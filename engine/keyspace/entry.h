@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 #include <limits>
 #include <optional>
@@ -67,10 +68,12 @@ public:
     Bytes string() const;
     template <typename T>
     const T& as() const {
+        assert(holds_object() && type_ == T::kType);
         return *std::launder(reinterpret_cast<const T*>(bytes() + payload_offset()));
     }
     template <typename T>
     T& as() {
+        assert(holds_object() && type_ == T::kType);
         return *std::launder(reinterpret_cast<T*>(payload()));
     }
 

@@ -7,11 +7,14 @@
 #include "engine/types/set.h"
 #include "engine/types/sorted_set.h"
 #include "engine/types/value.h"
+#include "format/files/piece_kinds.h"
 
 namespace larder::engine {
 
 template <Value T>
-struct ClassTag {};
+struct ClassTag {
+    static_assert(format::snapshot_can_hold(T::kType), "the type needs a row in kPieceKinds");
+};
 
 // Returns `use(ClassTag<T>())`, for the class T of that type.
 template <typename Use>

@@ -36,7 +36,7 @@ concept Value = std::movable<T> &&
     // An empty value.
     T(heap);
 
-    // Measure.
+    // Measure. A value that a key holds has at least one element, or it would write no piece.
     { seen.encoding() } -> std::same_as<format::Encoding>;
     { seen.element_count() } -> std::same_as<std::size_t>;
 

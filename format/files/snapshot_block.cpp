@@ -7,6 +7,7 @@
 
 #include "format/base/scratch.h"
 #include "format/base/text.h"
+#include "format/files/piece_kinds.h"
 #include "format/files/snapshot_layout.h"
 #include "format/keys/compact_image.h"
 
@@ -21,35 +22,17 @@ constexpr std::size_t kMaxPieces = 1 << 15;
 constexpr std::size_t kMaxElements = 1 << 17;
 constexpr std::uint64_t kMaxStructureSize = 4 << 20;  // More than that many can need.
 
-// A piece starts with one byte: an index into kKinds, and these flags.
+// A piece starts with one byte: an index into kPieceKinds, and these flags.
 constexpr std::uint8_t kKindMask = 0x0F;
 constexpr std::uint8_t kHasExpiry = 0x10;
 constexpr std::uint8_t kHasDatabase = 0x20;
 constexpr std::uint8_t kContinues = 0x40;
 constexpr std::uint8_t kMoreFollows = 0x80;
 
-struct Kind {
-    Type type;
-    Encoding encoding;
-    bool is_image;
-
-    bool may_span_pieces() const { return !is_image || traits_of(type).is_sequence; }
-};
-
-constexpr std::array<Kind, 8> kKinds = {{
-    {Type::string, Encoding::raw, true},
-    {Type::list, Encoding::quicklist, true},
-    {Type::set, Encoding::intset, true},
-    {Type::set, Encoding::hashtable, false},
-    {Type::hash, Encoding::ziplist, true},
-    {Type::hash, Encoding::hashtable, false},
-    {Type::zset, Encoding::ziplist, true},
-    {Type::zset, Encoding::skiplist, false},
-}};
-
 std::uint8_t kind_of(const Piece& piece) {
-    for (std::size_t i = 0; i < kKinds.size(); ++i) {
-        if (kKinds[i].type == piece.type && kKinds[i].is_image == piece.elements.empty()) {
+    for (std::size_t i = 0; i < kPieceKinds.size(); ++i) {
+        if (kPieceKinds[i].type == piece.type &&
+            kPieceKinds[i].is_image == piece.elements.empty()) {
             return static_cast<std::uint8_t>(i);
         }
     }
@@ -206,8 +189,8 @@ std::span<Piece> BlockDecoder::decode(Bytes body, std::uint64_t raw_size) {
 
 void BlockDecoder::read_piece(Readers& in) {
     const auto flags = in.structure.fixed<std::uint8_t>();
-    if ((flags & kKindMask) >= kKinds.size()) throw Malformed("a key is of an unknown kind");
-    const Kind kind = kKinds[flags & kKindMask];
+    if ((flags & kKindMask) >= kPieceKinds.size()) throw Malformed("a key is of an unknown kind");
+    const PieceKind kind = kPieceKinds[flags & kKindMask];
     if ((flags & (kContinues | kMoreFollows)) != 0 && !kind.may_span_pieces()) {
         throw Malformed("a compact value is cut into pieces");
     }

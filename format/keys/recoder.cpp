@@ -24,7 +24,7 @@ std::size_t longest_in(std::span<const Element> elements) {
 
 }  // namespace
 
-std::optional<std::string> beyond_larder(const Piece& piece) {
+std::optional<std::string> why_unsupported(const Piece& piece) {
     switch (piece.type) {
         case Type::string:
         case Type::list:

@@ -10,7 +10,7 @@
 namespace larder::format {
 
 // Why Larder's types cannot hold all of this piece, as in "it is a stream", or nothing.
-std::optional<std::string> beyond_larder(const Piece& piece);
+std::optional<std::string> why_unsupported(const Piece& piece);
 
 // Puts pieces from Redis's files into Larder's encodings, as those limits choose them, and passes
 // on any others. Members must not repeat. Field expiries are dropped, and nothing else may be

@@ -168,7 +168,8 @@ public:
     std::vector<std::string> lrange(std::string_view key, std::int64_t start, std::int64_t stop);
     std::int64_t lrem(std::string_view key, std::int64_t count, std::string_view item);
     void ltrim(std::string_view key, std::int64_t start, std::int64_t stop);
-    // Not a Redis command: the items in order, by index. A change ahead of its place shifts it.
+    // Not a Redis command: the items in order, by index. Inserting or removing earlier items makes
+    // it repeat or skip some.
     Scan<std::string> lscan(std::string_view key);
 
     // Sets.

@@ -44,8 +44,8 @@ class Transaction : public Commands {
 // In the child of a fork(), an inherited Database is inert: close() and the destructor do nothing,
 // and any other call throws ErrorCode::closed. The child may open stores of its own.
 //
-// Threads may share a Database, and may call any method but its assignment and its destructor at
-// once. Each thread acts as its own Redis connection: SELECT, MULTI and WATCH affect only the
+// Threads may share a Database. All methods are thread-safe, except assignment and the destructor.
+// Each thread acts as its own Redis connection: SELECT, MULTI and WATCH affect only the
 // thread that sent them. Failures throw Error.
 class Database final : public Commands {
 public:
@@ -63,9 +63,9 @@ public:
     Database(Database&& other) noexcept;
     Database& operator=(Database&& other) noexcept;
 
-    // Calls `work(Transaction&)` once, with every other thread shut out, and returns what it does.
+    // Calls `work(Transaction&)` once, with every other thread shut out, and returns its result.
     // Its changes become one commit, as safe on return as Options::sync promises. If it throws,
-    // they are all undone, at a cost that follows their number, and the exception goes on.
+    // they are all undone, in time proportional to their number, and the exception goes on.
     // `work` must use the Transaction, not this Database. If this thread has sent WATCH, that ends
     // here as it would with EXEC, and a change to a watched key throws ErrorCode::conflict instead.
     template <typename Work>
@@ -97,10 +97,10 @@ public:
 
     // Has `listener` called for each event from now on; an empty one stops that. Events come in
     // order, one at a time, after their commit is as safe as Options::sync promises, and with no
-    // lock held. The call may be on any thread that uses this Database, or on its own. The listener
-    // may use the Database, but not close it. What it throws is ignored. If it falls thousands of
-    // commits behind, writers wait for it. On the Database's own thread, it runs with the signal
-    // mask that the caller of set_listener() had.
+    // lock held. The call may be on any thread that uses this Database, or on one of Larder's
+    // background threads. The listener may use the Database, but not close it. What it throws is
+    // ignored. If it falls thousands of commits behind, writers wait for it. On the Database's own
+    // thread, it runs with the signal mask that the caller of set_listener() had.
     void set_listener(Listener listener);
 
     Statistics statistics() const;

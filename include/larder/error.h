@@ -29,7 +29,7 @@ public:
     ErrorCode code() const noexcept { return code_; }
 
     // Whether the disk failed in the middle of a commit, which may then be there, whole, when the
-    // store is next opened. Look before you repeat it.
+    // store is next opened. Reopen the store, and check for the commit before you retry it.
     bool outcome_unknown() const noexcept { return outcome_unknown_; }
 
 private:

@@ -14,8 +14,8 @@ struct Statistics {
     std::uint64_t keys_with_expiry = 0;
     // Reclaimed since opening.
     std::uint64_t expired_keys = 0;
-    // What the data takes, as Options::max_memory_bytes counts it. After a large deletion, it falls
-    // over a moment.
+    // What the data takes, as Options::max_memory_bytes counts it. After a large deletion, it takes
+    // a moment to fall.
     std::uint64_t memory_bytes = 0;
     std::uint64_t blocked_commands = 0;
 

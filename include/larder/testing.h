@@ -18,7 +18,8 @@ class SimulatedMachine;
 enum class DiskFault {
     // The call fails with ENOSPC or EIO. A write may have written a part first. A sync drops the
     // dirty pages as Linux does: they can still be read for a while, but will never reach the disk.
-    // Until the next power loss, later syncs of that file report success and do no better.
+    // Until the next power loss, later syncs of that file report success, but may lose any of its
+    // data.
     disk_full,
     io_error,
     // A write takes only some of its bytes. Any other call succeeds.
@@ -51,8 +52,8 @@ public:
     void kill();
     void power_loss();
 
-    // Has the `n`th call to the disk from now, counting from 1, meet the fault, in place of any
-    // that is still to come. With 0, none is.
+    // Makes the `n`th call to the disk from now fail, counting from 1. This replaces any fault that
+    // is still to come, and an `n` of 0 only cancels that fault.
     void fail_call(std::uint64_t n, DiskFault fault);
     // Whether that call has been reached.
     bool has_failed() const;

@@ -13,7 +13,7 @@ LiveFiles::LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique
                      const Verdict& verdict, std::optional<std::size_t> keep_generations)
     : env_(env),
       handle_(std::move(directory)),
-      lock_(std::move(lock)),
+      directory_lock_(std::move(lock)),
       log_(verdict.last_seq.value_or(0), reserve_),
       directory_(env, *handle_, verdict.manifest) {
     if (!verdict.manifest) directory_.save();  // Data files without a manifest mean damage.
@@ -178,7 +178,7 @@ void LiveFiles::drop_history() {
 }
 
 void LiveFiles::close() {
-    const std::unique_ptr<Lock> lock = std::move(lock_);
+    const std::unique_ptr<Lock> lock = std::move(directory_lock_);
     const std::unique_ptr<Directory> handle = std::move(handle_);
     try {
         if (log_.has_log()) end_log();

@@ -74,7 +74,7 @@ private:
 
     Env& env_;
     std::unique_ptr<Directory> handle_;
-    std::unique_ptr<Lock> lock_;
+    std::unique_ptr<Lock> directory_lock_;
     Reserve reserve_{*handle_};
     LogWriter log_;
 

@@ -27,7 +27,8 @@ struct OpenLog {
 // appends to it. That must not happen to a file whose sync has failed, or that may hold dropped
 // records. So the file is longer than its records from before the first write until seal().
 //
-// One thread at a time may call the first group of methods. The second is for any thread.
+// It has no lock of its own. The methods down to switch_to() need the store's other writers shut
+// out, as they are while the store's lock is held.
 class LogWriter {
 public:
     // It has no log until switch_to().
@@ -55,11 +56,13 @@ public:
     // Goes on in another log, or in none. Seal this one first, unless it has failed.
     void switch_to(OpenLog log);
 
-    // These two are for any one thread, while the log cannot be switched.
+    // These two are for one thread at a time, which must keep the log from being switched.
     const File* file() const { return log_.file.get(); }
     // A spot check that the file still holds what has been written to it, as it does not once an
     // older copy has been put over it.
     bool is_intact();
+
+    // The rest is for any thread.
 
     // The last commit that has been flushed.
     std::uint64_t written_seq() const { return group_commit_.written_seq(); }

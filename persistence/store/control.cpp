@@ -40,10 +40,12 @@ void Store::backup(const Path& directory) {
 }
 
 void Store::set_listener(Listener listener) {
+    // This ends up holding the old listener, which is destroyed after the lock has been released.
+    auto held = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
     const WriteLock lock(lock_);
     lock_.check_usable();
-    engine_.barrier().collect_events(listener != nullptr);
-    events_.set_listener(std::move(listener));
+    engine_.barrier().collect_events(held != nullptr);
+    held = events_.exchange_listener(std::move(held));
 }
 
 Statistics Store::statistics() {

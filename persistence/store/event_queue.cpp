@@ -20,10 +20,11 @@ void EventQueue::deliver(std::uint64_t seq) {
          ++done) {
         const std::vector<engine::Event> events = std::move(commits_.front().events);
         commits_.pop_front();
-        const std::shared_ptr<Listener> listener = listener_;
+        std::shared_ptr<Listener> listener = listener_;
         const sigset_t mask = listeners_mask_;
         lock.unlock();
         if (listener) call(*listener, mask, events);
+        listener.reset();  // If it has been replaced meanwhile, this destroys it.
         lock.lock();
     }
     has_events_ = !commits_.empty();

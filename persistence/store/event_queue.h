@@ -32,10 +32,11 @@ public:
         return pending;
     }
 
-    void set_listener(Listener listener) {
+    // Returns the one before. Its destructor is the user's code, so let it run with no lock held.
+    [[nodiscard]] std::shared_ptr<Listener> exchange_listener(std::shared_ptr<Listener> listener) {
         const MutexLock lock(mutex_);
-        listener_ = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
         listeners_mask_ = SignalMask::current();
+        return std::exchange(listener_, std::move(listener));
     }
 
     // Call with the store's lock held, so that commits keep their order.

@@ -60,13 +60,14 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
         throw;
     }
 
-    // 4. Publish. Drop the undo log, and queue what others are to hear of.
+    // 4. Publish. Make the changes final by dropping the undo log, and queue their events.
     barrier.commit();
     events_.add(seq, std::move(events));
     const Waiters::List served = waiters_.commit(seq);
     const std::shared_ptr<SnapshotWriter> overloaded = snapshotter_.overloaded_writer();
 
-    // 5. Unlock. Wake the blocked commands that were served, and help a snapshot that lags.
+    // 5. Unlock. Other threads now see the changes. Wake the blocked commands that were served, and
+    // help a snapshot that lags.
     lock.unlock();
     Waiters::notify(served);
     if (overloaded) overloaded->write_queued();

@@ -41,7 +41,7 @@ public:
             require(piece.is_first() == !is_inside_key_, "the pieces of a key follow each other");
             is_inside_key_ = !piece.is_last;
             read(piece);
-            if (beyond_larder(piece)) continue;
+            if (why_unsupported(piece)) continue;
             if (piece.is_first()) builder_.emplace("key", piece.expires_at_ms, scratch_.context());
             Recoder(builder_.value(), scratch_.context().limits).accept({&piece, 1});
             if (piece.is_last) dump_and_read_back(*builder_.value().take());

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include <fmt/core.h>
 
@@ -95,6 +96,7 @@ int run(std::vector<std::string> words) {
     app.add_count("--soak", soak_seconds, "Instead, write for this many seconds");
     if (!app.parse(std::move(words))) return 0;
     bench.commands = commands;
+    if (!std::in_range<int>(runs.value_or(1))) throw tools::UsageError("--runs is too large");
     if (runs) bench.runs = static_cast<int>(*runs);
 
     if (soak_seconds) {

@@ -65,11 +65,19 @@ Model Model::read_from(Commands& store) {
                 std::ranges::copy(elements, std::inserter(empty, empty.end()));
                 value.contents = std::move(empty);
             };
-            if (type == "string") value.contents = store.get(key).value();
-            if (type == "list") fill(List(), store.lrange(key, 0, -1));
-            if (type == "set") fill(Set(), store.smembers(key));
-            if (type == "hash") fill(Hash(), store.hgetall(key));
-            if (type == "zset") fill(Scores(), store.zrange(key, 0, -1));
+            if (type == "string") {
+                value.contents = store.get(key).value();
+            } else if (type == "list") {
+                fill(List(), store.lrange(key, 0, -1));
+            } else if (type == "set") {
+                fill(Set(), store.smembers(key));
+            } else if (type == "hash") {
+                fill(Hash(), store.hgetall(key));
+            } else if (type == "zset") {
+                fill(Scores(), store.zrange(key, 0, -1));
+            } else {
+                throw std::logic_error("the model has no type " + type);
+            }
             if (const std::int64_t time = store.command({"PEXPIRETIME", key}).integer; time >= 0)
                 value.expiry = time;
         }

@@ -209,17 +209,18 @@ public:
         const MutexLock wait_for_step(running_);
     }
 
-    // The step takes the store's lock, so the machine's must not be held meanwhile.
-    bool try_to_run() {
+    // Held during a step.
+    Mutex& running() { return running_; }
+    std::chrono::milliseconds step() const { return step_(); }
+
+    // These two come before and after a step, with the machine's lock held.
+    void clear_due_time() {
         machine_.mutex_.assume_held();
-        if (!running_.try_lock()) return false;
-        const MutexLock running(running_, std::adopt_lock);
         due_ms_ = std::numeric_limits<std::int64_t>::max();
-        machine_.mutex_.unlock();
-        const std::chrono::milliseconds delay = step_();
-        machine_.mutex_.lock();
+    }
+    void make_due_within(std::chrono::milliseconds delay) {
+        machine_.mutex_.assume_held();
         due_ms_ = std::min(due_ms_, machine_.now_ms_ + delay.count());
-        return true;
     }
 
 private:
@@ -227,7 +228,7 @@ private:
     SimulatedMachine& machine_;
     std::function<std::chrono::milliseconds()> step_;
     std::int64_t due_ms_ GUARDED_BY(machine_.mutex_) = 0;
-    Mutex running_;  // Held during a step.
+    Mutex running_;
 };
 
 // Nothing renames a simulated directory, so its path can stand for it. It has one user, and must
@@ -402,12 +403,21 @@ void SimulatedMachine::advance(std::int64_t ms) {
 }
 
 bool SimulatedMachine::step() {
-    const MutexLock lock(mutex_);
+    MutexLock lock(mutex_);
     const auto due = std::ranges::find_if(jobs_, &Job::is_due);
     if (due == jobs_.end()) return false;
     // It goes to the back, so that a busy job cannot starve another.
     jobs_.splice(jobs_.end(), jobs_, due);
-    return jobs_.back()->try_to_run();
+    Job& job = *jobs_.back();
+    if (!job.running().try_lock()) return false;
+    const MutexLock running(job.running(), std::adopt_lock);
+    job.clear_due_time();
+    // The step takes the store's lock, so the machine's must not be held meanwhile.
+    lock.unlock();
+    const std::chrono::milliseconds delay = job.step();
+    lock.lock();
+    job.make_due_within(delay);
+    return true;
 }
 
 }  // namespace larder::persistence

@@ -317,6 +317,22 @@ TEST_F(Transactions, TheListenerHearsOfCommitsOnlyAndMayUseTheStore) {
                 ElementsAre("sadd 0 s", "rename_from 0 s", "rename_to 0 t", "incrby 0 size"));
 }
 
+TEST_F(Transactions, AListenersDestructorMayUseTheStore) {
+    const auto count_when_destroyed = [&] {
+        return std::shared_ptr<void>(nullptr, [&](void*) { db.incr("destroyed"); });
+    };
+    db.set_listener([held = count_when_destroyed()](const larder::Event&) {});
+    db.set_listener({});
+    EXPECT_EQ(db.get("destroyed"), "1");
+
+    // This one lives on until its own call has returned.
+    db.set_listener([&, held = count_when_destroyed()](const larder::Event&) {
+        db.set_listener([](const larder::Event&) {});
+    });
+    db.set("k", "v");
+    EXPECT_EQ(db.get("destroyed"), "2");
+}
+
 TEST(MemoryCeiling, RefusesGrowthButNotReadsOrDeletes) {
     Database db = Database::open_in_memory({.max_memory_bytes = 1 << 20});
     for (const char* line : {"SETRANGE big 5000000 x", "SETBIT big 40000000 1"})

@@ -137,6 +137,7 @@ void for_each_item(const format::Piece& piece, FunctionRef<void(const Element&)>
         case Type::string: return visit({.value = piece.image});
         case Type::module:
             append_json(text, *piece.rdb->module);
+            // The JSON lacks the value's bytes, so the unused expiry field carries their digest.
             return visit({.value = text,
                           .expires_at_ms = static_cast<std::int64_t>(piece.rdb->module->digest)});
         case Type::stream:

@@ -60,7 +60,7 @@ void SupportedKeyFilter::accept(std::span<const format::Piece> pieces) {
 bool SupportedKeyFilter::admits(const format::Piece& piece) {
     if (piece.is_first()) admits_current_ = true;
     if (piece.rdb != nullptr && admits_current_) {
-        if (const std::optional<std::string> reason = format::beyond_larder(piece)) {
+        if (const std::optional<std::string> reason = format::why_unsupported(piece)) {
             // Too late to leave it out whole.
             if (!piece.is_first()) throw CannotHold(key_name(piece.db, piece.key) + ": " + *reason);
             if (left_out_.is_wanted(piece.db, piece.key))

@@ -130,16 +130,31 @@ void StatsCollector::count(const format::Piece& last, const Totals& key) {
 
 void StatsCollector::consider_thresholds(Type type, const Totals& key) {
     std::vector<Threshold>& all = findings_.thresholds;
-    Threshold* passed = &all[type == Type::set    ? set_entries
-                             : type == Type::hash ? hash_entries
-                                                  : zset_entries];
+    Threshold* passed = nullptr;
+    Threshold* value = nullptr;
+    switch (type) {
+        case Type::set:
+            if (!model_.has_only_integers()) return;
+            passed = &all[set_entries];
+            break;
+        case Type::hash:
+            passed = &all[hash_entries];
+            value = &all[hash_value];
+            break;
+        case Type::zset:
+            passed = &all[zset_entries];
+            value = &all[zset_value];
+            break;
+        case Type::string:
+        case Type::list:
+        case Type::stream:
+        case Type::array:
+        case Type::module: return;
+    }
     std::uint64_t needed = key.elements;
-    if (type == Type::set) {
-        if (!model_.has_only_integers()) return;
-    } else if (Threshold& value = all[type == Type::hash ? hash_value : zset_value];
-               model_.longest() > value.usual) {
+    if (value != nullptr && model_.longest() > value->usual) {
         if (key.elements > passed->usual) return;
-        passed = &value;
+        passed = value;
         needed = model_.longest();
     }
     const std::uint64_t compact = model_.estimate_if_compact();

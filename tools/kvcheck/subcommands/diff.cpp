@@ -127,6 +127,7 @@ void Comparison::add_to_digest(const Piece& piece, Spill* copy) {
     auto place = static_cast<std::int64_t>(piece.position);
     for_each_item(piece, [&](Element item) {
         if (copy != nullptr) copy->append(item);
+        // An item has no expiry, so that field carries its position into the digest.
         if (traits_of(piece.type).is_sequence) item.expires_at_ms = place++;
         digest_ += digest_of(item, seed_);
     });
