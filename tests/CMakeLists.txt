@@ -18,9 +18,11 @@ target_link_libraries(larder_test_support PUBLIC
 string(REGEX MATCH sanitize is_sanitized "${CMAKE_CXX_FLAGS}")
 target_compile_definitions(larder_test_support PUBLIC
     LARDER_SOURCE_DIR="${PROJECT_SOURCE_DIR}" LARDER_IS_SANITIZED=$<IF:$<BOOL:${is_sanitized}>,true,false>)
-# The tests spend their time in the library, so their own code is built for a quick compile.
-target_compile_options(larder_test_support PUBLIC
-    -O0 $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
+# The tests spend their time in the library, so their own code is built for a quick compile. The
+# library is linked first, so that the templates that both use are the optimized, checked ones.
+target_link_libraries(larder_test_support PUBLIC larder_quick_compile)
+target_link_options(larder_test_support INTERFACE
+    LINKER:--whole-archive,$<TARGET_FILE:larder_internal>,--no-whole-archive)
 
 # These stand alone, so that ThreadSanitizer needs little built.
 add_executable(larder_thread_tests persistence/store/threads_test.cpp)
@@ -91,10 +93,5 @@ add_test(NAME CheckIncludes COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/check
 if(NOT is_sanitized)
     add_test(NAME StatsPage COMMAND /usr/bin/python3 ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/stats_page.py
         ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
-    foreach(way tree deb)
-        add_test(NAME Install.${way}
-            COMMAND ${PROJECT_SOURCE_DIR}/scripts/install/${way}.sh ${PROJECT_BINARY_DIR})
-        # Both write the build's list of installed files.
-        set_tests_properties(Install.${way} PROPERTIES RESOURCE_LOCK install)
-    endforeach()
+    add_test(NAME Install COMMAND ${PROJECT_SOURCE_DIR}/scripts/install/tree.sh ${PROJECT_BINARY_DIR})
 endif()

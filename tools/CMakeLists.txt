@@ -1,12 +1,15 @@
 find_package(CLI11 2.1 REQUIRED)
 pkg_check_modules(larder_libedit REQUIRED IMPORTED_TARGET libedit)
 
+# For code that is not the product's own, and whose speed does not matter.
+add_library(larder_quick_compile INTERFACE)
+target_compile_options(larder_quick_compile INTERFACE
+    -O0 -fno-sanitize=undefined $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
+
 # CLI11 runs once, and optimizing it would take a quarter of the programs' build time. It is linked
 # last, so that the standard templates that it shares with other code are the optimized ones.
 add_library(larder_command_line STATIC common/command_line.cpp)
-target_compile_options(larder_command_line PRIVATE
-    -O0 $<$<BOOL:${LARDER_FUZZ}>:-fno-sanitize=fuzzer-no-link>)
-target_link_libraries(larder_command_line PRIVATE larder_settings CLI11::CLI11)
+target_link_libraries(larder_command_line PRIVATE larder_settings larder_quick_compile CLI11::CLI11)
 larder_enable_warnings(larder_command_line)
 
 add_library(larder_tools_common STATIC

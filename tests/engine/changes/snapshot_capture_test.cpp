@@ -78,9 +78,9 @@ Argv random_write(Random& random, CommandGenerator& generator) {
     }
 }
 
-TEST(SnapshotCapture, EqualsTheStateAtItsCutWithWritesAtEveryStep) {
+TEST(SnapshotCapture, EqualsTheStateAtItsStartWithWritesAtEveryStep) {
     size_t large_elements = 0;
-    for (uint64_t seed = 0; seed < size_from_env("LARDER_CUT_SEEDS", 25); ++seed) {
+    for (uint64_t seed = 0; seed < size_from_env("LARDER_CAPTURE_SEEDS", 25); ++seed) {
         Random random(seed);
         CommandGenerator generator(seed);
         TestEngine db(kSmallLimits, seed);
@@ -96,7 +96,7 @@ TEST(SnapshotCapture, EqualsTheStateAtItsCutWithWritesAtEveryStep) {
         for (int round = 0; round < 6; ++round) {
             for (int i = 0; i < 15; ++i) db.run(bulk_write(random));
             write(60);
-            const DataSet at_the_cut = db.data(Encodings::included);
+            const DataSet at_the_start = db.data(Encodings::included);
             Stream small;
             Stream large;
             engine::SnapshotCapture capture(db.engine().mutable_keyspace(), db.engine().barrier(),
@@ -104,7 +104,7 @@ TEST(SnapshotCapture, EqualsTheStateAtItsCutWithWritesAtEveryStep) {
             do {
                 write(1 + random.below(4));
             } while (capture.step(1 + random.below(6)));
-            ASSERT_EQ(difference(both(small, large), at_the_cut), "")
+            ASSERT_EQ(difference(both(small, large), at_the_start), "")
                 << "seed " << seed << ", round " << round;
             large_elements += large.elements;
         }
@@ -128,7 +128,7 @@ TEST(SnapshotCapture, AWriteToAHugeCollectionSavesAlmostNothing) {
             db.run(words);
         }
     }
-    const DataSet at_the_cut = db.data(Encodings::included);
+    const DataSet at_the_start = db.data(Encodings::included);
     Stream small;
     Stream large;
     engine::SnapshotCapture capture(db.engine().mutable_keyspace(), db.engine().barrier(), small,
@@ -139,7 +139,7 @@ TEST(SnapshotCapture, AWriteToAHugeCollectionSavesAlmostNothing) {
     EXPECT_EQ(small.elements + large.elements, 0U);
     for (size_t before = 0; capture.step(512); before = large.elements)
         ASSERT_LT(large.elements - before, 6000U);
-    EXPECT_EQ(difference(both(small, large), at_the_cut), "");
+    EXPECT_EQ(difference(both(small, large), at_the_start), "");
 }
 
 }  // namespace
