@@ -36,7 +36,9 @@ pkg_check_modules(larder_zstd REQUIRED IMPORTED_TARGET libzstd>=1.4)
 pkg_check_modules(larder_xxhash REQUIRED libxxhash>=0.8)
 pkg_check_modules(larder_lzf REQUIRED IMPORTED_TARGET liblzf)
 pkg_check_modules(larder_isal REQUIRED IMPORTED_TARGET libisal)
-set(codec_libraries PkgConfig::larder_zstd PkgConfig::larder_lzf PkgConfig::larder_isal)
+pkg_check_modules(larder_re2 REQUIRED IMPORTED_TARGET re2)
+set(linked_libraries
+    PkgConfig::larder_zstd PkgConfig::larder_lzf PkgConfig::larder_isal PkgConfig::larder_re2)
 
 # What all of the project's own code is compiled with. None of it reaches a consumer.
 add_library(larder_settings INTERFACE)
@@ -86,7 +88,7 @@ set_target_properties(larder PROPERTIES
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_compile_features(larder PUBLIC cxx_std_20)
 target_include_directories(larder PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-target_link_libraries(larder PRIVATE fmt::fmt ${codec_libraries} Threads::Threads)
+target_link_libraries(larder PRIVATE fmt::fmt ${linked_libraries} Threads::Threads)
 if(BUILD_SHARED_LIBS)
     set(exports ${PROJECT_SOURCE_DIR}/packaging/exports.map)
     target_link_options(larder PRIVATE LINKER:--version-script=${exports})
@@ -95,7 +97,7 @@ endif()
 
 # The same code with its inner headers, for the programs and the tests.
 add_library(larder_internal STATIC EXCLUDE_FROM_ALL ${layer_objects})
-target_link_libraries(larder_internal PUBLIC larder_settings ${codec_libraries})
+target_link_libraries(larder_internal PUBLIC larder_settings ${linked_libraries})
 
 if(LARDER_BUILD_TOOLS)
     add_subdirectory(tools)

@@ -5,6 +5,9 @@ larder_layer(larder_engine
     changes/watches.cpp
     changes/write_barrier.cpp
     commands/arguments.cpp
+    commands/array_rings.cpp
+    commands/array_searches.cpp
+    commands/arrays.cpp
     commands/bitfield.cpp
     commands/bitmaps.cpp
     commands/command_table.cpp
@@ -13,8 +16,15 @@ larder_layer(larder_engine
     commands/databases.cpp
     commands/dump_restore.cpp
     commands/expiry.cpp
+    commands/field_arguments.cpp
+    commands/field_expiry.cpp
+    commands/geo.cpp
+    commands/geo_query.cpp
+    commands/geo_search.cpp
     commands/glob.cpp
     commands/hashes.cpp
+    commands/hyperloglogs.cpp
+    commands/increments.cpp
     commands/introspection.cpp
     commands/keys.cpp
     commands/lcs.cpp
@@ -30,31 +40,58 @@ larder_layer(larder_engine
     commands/sorted_set_algebra.cpp
     commands/sorted_set_ranges.cpp
     commands/sorted_sets.cpp
+    commands/stream_appends.cpp
+    commands/stream_arguments.cpp
+    commands/stream_claims.cpp
+    commands/stream_deletions.cpp
+    commands/stream_groups.cpp
+    commands/stream_handover.cpp
+    commands/stream_info.cpp
+    commands/stream_producers.cpp
+    commands/stream_read_request.cpp
+    commands/stream_reads.cpp
+    commands/stream_trimming.cpp
+    commands/string_conditions.cpp
     commands/strings.cpp
+    commands/text_matcher.cpp
     commands/transactions.cpp
+    editors/array_editor.cpp
     editors/hash_editor.cpp
     editors/list_editor.cpp
     editors/set_editor.cpp
     editors/sorted_set_editor.cpp
+    editors/stream_editor.cpp
     encodings/bucket_table.cpp
     encodings/dict.cpp
+    encodings/geohash.cpp
+    encodings/hyperloglog.cpp
     encodings/quicklist.cpp
     encodings/skiplist.cpp
+    encodings/sparse_array.cpp
+    encodings/stream_entries.cpp
     execution/command.cpp
     execution/errors.cpp
     execution/execution.cpp
     keyspace/entry.cpp
     keyspace/key_table.cpp
+    keyspace/keyspace.cpp
     keyspace/keyspace_loader.cpp
     keyspace/keyspace_stream.cpp
     keyspace/lazy_free.cpp
     memory/arena.cpp
     memory/blob.cpp
     memory/heap.cpp
+    types/array.cpp
     types/before_images.cpp
+    types/consumer_group.cpp
+    types/geo_area.cpp
     types/hash.cpp
     types/list.cpp
+    types/module.cpp
+    types/producers.cpp
     types/set.cpp
     types/set_algebra.cpp
-    types/sorted_set.cpp)
-target_link_libraries(larder_engine PUBLIC larder_format)
+    types/sorted_set.cpp
+    types/stream.cpp
+    types/stream_progress.cpp)
+target_link_libraries(larder_engine PUBLIC larder_format PRIVATE PkgConfig::larder_re2)

@@ -1,9 +1,12 @@
 larder_layer(larder_format
     base/compression.cpp
+    base/grisu.cpp
     base/number.cpp
     base/text.cpp
     base/xxh3.cpp
     compact/intset.cpp
+    compact/listpack.cpp
+    compact/stream_node.cpp
     compact/ziplist.cpp
     files/file_header.cpp
     files/frame.cpp
@@ -15,6 +18,8 @@ larder_layer(larder_format
     keys/key_stream.cpp
     keys/piece_writer.cpp
     keys/recoder.cpp
+    keys/stream_parts.cpp
+    keys/stream_state.cpp
     keys/type.cpp
     keys/uniqueness_checker.cpp
     redis/aof/aof_manifest.cpp
@@ -22,12 +27,14 @@ larder_layer(larder_format
     redis/input.cpp
     redis/rdb/dump_payload.cpp
     redis/rdb/lzf.cpp
+    redis/rdb/module_value.cpp
     redis/rdb/packed.cpp
     redis/rdb/piece_batch.cpp
     redis/rdb/rdb.cpp
     redis/rdb/rdb_input.cpp
     redis/rdb/rdb_reader.cpp
     redis/rdb/rdb_stream.cpp
+    redis/rdb/rdb_stream_writer.cpp
     redis/rdb/rdb_value.cpp
     redis/rdb/rdb_writer.cpp
     redis/resp/resp_parser.cpp
@@ -36,4 +43,4 @@ larder_layer(larder_format
     redis/salvage/rdb_salvage.cpp
     redis/salvage/rdb_search.cpp)
 target_include_directories(larder_format SYSTEM PRIVATE ${larder_xxhash_INCLUDE_DIRS})
-target_link_libraries(larder_format PRIVATE ${codec_libraries})
+target_link_libraries(larder_format PRIVATE ${linked_libraries})

@@ -16,7 +16,7 @@ set(CPACK_DEBIAN_LIBRARY_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_LIBRARY_DESCRIPTION "The library, its headers, and its files for CMake and pkg-config.")
 if(is_static)
     set(CPACK_DEBIAN_LIBRARY_PACKAGE_DEPENDS
-        "libfmt-dev, libisal-dev, liblzf-dev, libzstd-dev, pkg-config")
+        "libfmt-dev, libisal-dev, liblzf-dev, libre2-dev, libzstd-dev, pkg-config")
 endif()
 
 include(CPack)

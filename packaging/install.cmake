@@ -26,7 +26,7 @@ set(pc_dir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
 file(RELATIVE_PATH pc_to_include ${pc_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 set(pc_requires "")
 if(is_static)
-    set(pc_requires "libzstd liblzf libisal fmt")
+    set(pc_requires "libzstd liblzf libisal re2 fmt")
 endif()
 configure_file(packaging/larder.pc.in larder.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/larder.pc

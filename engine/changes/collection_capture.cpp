@@ -17,7 +17,9 @@ public:
     TypedCapture(const TypedCapture&) = delete;
     TypedCapture& operator=(const TypedCapture&) = delete;
 
-    void before_change(const ValueChange& change) override { capture_.before_change(change); }
+    void before_change(const ValueChange& change) override {
+        capture_.before_change(value(), change);
+    }
 
 private:
     T& value() const { return entry().template as<T>(); }

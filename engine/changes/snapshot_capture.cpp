@@ -26,18 +26,20 @@ SnapshotCapture::SnapshotCapture(Keyspace& keyspace, WriteBarrier& barrier,
       most_saved_whole_(most_saved_whole),
       small_keys_(small_keys),
       large_keys_(large_keys) {
-    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
-        tables_[db] = &keyspace_.table(db);
-        // A table twice the size is memory that a snapshot should not have to compete with.
-        tables_[db]->defer_growth(true);
+    for (const DbIndex db : keyspace_.databases()) {
+        db_of_.emplace(&keyspace_.table(db), db);
+        unwalked_.push_back(&keyspace_.table(db));
     }
+    std::ranges::reverse(unwalked_);
+    // A table twice the size is memory that a snapshot should not have to compete with.
+    for (KeyTable* table : unwalked_) table->defer_growth(true);
     keyspace_.flip_mark();
     barrier_.set_observer(this);
 }
 
 SnapshotCapture::~SnapshotCapture() {
     barrier_.set_observer(nullptr);
-    for (KeyTable* table : tables_) table->defer_growth(false);
+    for (const auto& [table, db] : db_of_) table->defer_growth(false);
     collections_.clear();
     for (EntryPtr& entry : kept_entries_) keyspace_.lazy_free().add(std::move(entry));
     for (Heap::Ptr<KeyTable>& table : kept_tables_) keyspace_.lazy_free().add(std::move(table));
@@ -50,25 +52,26 @@ bool SnapshotCapture::step(std::size_t budget) {
             collection_of_.erase(&collections_.front()->entry());
             collections_.pop_front();
         }
-    } else if (db_ < kDatabaseCount) {
+    } else if (!unwalked_.empty()) {
         walk_table(budget);
     }
-    return !collections_.empty() || db_ < kDatabaseCount;
+    return !collections_.empty() || !unwalked_.empty();
 }
 
 void SnapshotCapture::walk_table(std::size_t budget) {
     constexpr std::size_t kEntriesFetchedAtOnce = 32;
-    for (std::size_t done = 0; done < budget && db_ < kDatabaseCount; ++done) {
+    for (std::size_t done = 0; done < budget && !unwalked_.empty(); ++done) {
         batch_.clear();
         do {
-            cursor_ = tables_[db_]->scan(cursor_, [this](Entry& entry) {
+            cursor_ = unwalked_.back()->scan(cursor_, [this](Entry& entry) {
                 __builtin_prefetch(&entry);
                 __builtin_prefetch(reinterpret_cast<char*>(&entry) + 64);
                 batch_.push_back(&entry);
             });
         } while (cursor_ != 0 && batch_.size() < std::min(budget, kEntriesFetchedAtOnce));
-        for (Entry* entry : batch_) done += save(static_cast<DbIndex>(db_), *entry);
-        if (cursor_ == 0) ++db_;
+        const DbIndex db = db_of_.at(unwalked_.back());
+        for (Entry* entry : batch_) done += save(db, *entry);
+        if (cursor_ == 0) unwalked_.pop_back();
     }
     small_keys_.flush();
 }
@@ -78,7 +81,11 @@ std::size_t SnapshotCapture::save(DbIndex db, Entry& entry) {
     if (entry.mark() == keyspace_.mark()) return 1;
     entry.set_mark(keyspace_.mark());
     const bool is_one_block = entry.is_one_block();
-    const std::size_t work = is_one_block ? 1 : entry.element_count();
+    constexpr std::size_t kWorthOfPackedElement = 32;
+    const std::size_t work =
+        is_one_block ? 1
+                     : entry.element_count() *
+                           (traits_of(entry.type()).is_packed ? kWorthOfPackedElement : 1);
     if (is_one_block || work <= most_saved_whole_) {
         entry.write_to(small_keys_, db);
         return work;
@@ -91,8 +98,7 @@ std::size_t SnapshotCapture::save(DbIndex db, Entry& entry) {
 
 void SnapshotCapture::save_before_change(DbIndex db_now, Entry* entry) {
     if (entry == nullptr || entry->mark() == keyspace_.mark()) return;
-    const auto db_then = std::ranges::find(tables_, &keyspace_.table(db_now)) - tables_.begin();
-    save(static_cast<DbIndex>(db_then), *entry);
+    save(db_of_.at(&keyspace_.table(db_now)), *entry);
     small_keys_.flush();
 }
 
@@ -123,7 +129,7 @@ void SnapshotCapture::offer(EntryPtr& entry) {
 
 void SnapshotCapture::offer(Heap::Ptr<KeyTable>& table) {
     // A collection that is still being read may have been moved into any table.
-    if (!collections_.empty() || std::ranges::count(tables_, table.get()) > 0) {
+    if (!collections_.empty() || db_of_.contains(table.get())) {
         keep(kept_tables_, table);
     }
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <array>
 #include <list>
+#include <map>
 #include <memory>
 #include <unordered_map>
 #include <vector>
@@ -58,8 +58,8 @@ private:
     format::PieceWriter large_keys_;
 
     // The tables as they were at the start, which may since have been swapped or flushed.
-    std::array<KeyTable*, kDatabaseCount> tables_{};
-    std::size_t db_ = 0;
+    std::map<KeyTable*, DbIndex> db_of_;
+    std::vector<KeyTable*> unwalked_;  // The last is being walked.
     std::uint64_t cursor_ = 0;
     std::vector<Entry*> batch_;
 

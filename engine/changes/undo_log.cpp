@@ -48,9 +48,12 @@ void UndoLog::undo(const Change& change) {
         case Change::Kind::key_replaced: return undo_replacement(change);
         case Change::Kind::expiry_changed:
             return keyspace_.table(change.db).set_expiry(*change.entry, change.old_expiry);
-        case Change::Kind::value_moved: return Entry::swap_values(*change.entry, *change.partner);
+        case Change::Kind::value_moved:
+            Entry::swap_values(*change.entry, *change.partner);
+            return keyspace_.table(change.db).note_fields(*change.entry);
         case Change::Kind::value_changed:
-            return change.entry->undo(change.value, without_limits(keyspace_.context()));
+            change.entry->undo(change.value, without_limits(keyspace_.context()));
+            return keyspace_.table(change.db).note_fields(*change.entry);
         case Change::Kind::tables_swapped: return keyspace_.swap_tables(change.db, change.other_db);
         case Change::Kind::table_flushed:
             keyspace_.exchange_table(change.db, {change.old_table, {&keyspace_.heap()}});

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <map>
 #include <memory>
 #include <string>
@@ -30,19 +29,23 @@ public:
     void add(DbIndex db, Bytes key, const std::shared_ptr<Watch>& watch);
 
     void key_changed(DbIndex db, Bytes key) {
-        if (!by_key_[db].empty()) break_watches(db, key);
+        if (!by_key_.empty()) key_went(db, key, std::nullopt);
     }
+    // The same for a key that has counted as missing since `gone_at`, if that is given. It is then
+    // no change to a watch that began later.
+    void key_went(DbIndex db, Bytes key, Expiry gone_at);
 
-    // Breaks the watches on those keys of the database that `table` holds.
-    void keys_changed(DbIndex db, const Keyspace::Table& table);
+    // The keys that `table` holds have come to the database, or gone from it.
+    void keys_changed(DbIndex db, const Keyspace::Table& table, std::int64_t now_ms);
 
 private:
     using Watchers = std::vector<std::weak_ptr<Watch>>;
 
-    void break_watches(DbIndex db, Bytes key);
+    static void break_those_that_saw(Watchers& watchers, Expiry gone_at);
     void forget_ended();
 
-    std::array<std::map<std::string, Watchers, std::less<>>, kDatabaseCount> by_key_;
+    // No database is here without a watch.
+    std::map<DbIndex, std::map<std::string, Watchers, std::less<>>> by_key_;
     std::size_t adds_until_sweep_ = 0;
 };
 

@@ -12,21 +12,26 @@ void WriteBarrier::record(const Change& change) {
     ++change_count_;
 }
 
-void WriteBarrier::record(const KeyRef& key, const Change& change) {
+void WriteBarrier::record(const KeyRef& key, const Change& change, Watchers watchers) {
     record(change);
-    watches_.key_changed(key.db(), key.name());
+    if (watchers == Watchers::aborted) watches_.key_changed(key.db(), key.name());
 }
 
-void WriteBarrier::replace(KeyRef& key, EntryPtr entry) {
+void WriteBarrier::replace(KeyRef& key, EntryPtr entry, Watchers watchers) {
     Entry* old_entry = key.entry_;
-    record(key, {.kind = Change::Kind::key_replaced,
-                 .db = key.db(),
-                 .entry = entry.get(),
-                 .old_entry = old_entry});
+    record(key,
+           {.kind = Change::Kind::key_replaced,
+            .db = key.db(),
+            .entry = entry.get(),
+            .old_entry = old_entry},
+           watchers);
     key.entry_ = entry.get();
     if (entry) entry->set_mark(keyspace_.mark());
-    if (collects_arrivals_ && entry && entry->type() != format::Type::string) {
-        arrivals_.push_back({key.db(), std::string(key.name())});
+    // Those who read a stream through a group must also hear that it has gone.
+    if (collects_arrivals_ &&
+        ((entry && entry->type() != format::Type::string) ||
+         (old_entry != nullptr && old_entry->type() == format::Type::stream))) {
+        announce(key);
     }
     // The undo log has taken over the old entry.
     Keyspace::Table& table = keyspace_.table(key.db());
@@ -47,8 +52,14 @@ void WriteBarrier::put(KeyRef& key, EntryPtr entry, EventName event) {
 void WriteBarrier::remove(KeyRef& key, EventName event) { put(key, nullptr, event); }
 
 void WriteBarrier::expire(KeyRef& key) {
-    remove(key, "expired");
-    ++expired_count_;
+    const Expiry gone_at = key.entry_->gone_at();
+    const bool is_by_fields = gone_at != key.entry_->expiry();
+    replace(key, nullptr, Watchers::unaffected);
+    watches_.key_went(key.db(), key.name(), gone_at);
+    if (is_by_fields) raise(key, "hexpired");
+    raise(key, is_by_fields ? "del" : "expired");
+    ++reclaim_count_;
+    if (!is_by_fields) ++expired_count_;
 }
 
 void WriteBarrier::set_expiry(KeyRef& key, Expiry expiry, EventName event) {
@@ -73,6 +84,7 @@ void WriteBarrier::move(KeyRef& from, EventName from_event, KeyRef& to, EventNam
                 .entry = from.entry_,
                 .partner = to.entry_});
         Entry::swap_values(*from.entry_, *to.entry_);
+        note_fields(to);
     }
     remove(from, from_event);
     raise(to, to_event);
@@ -96,30 +108,33 @@ void WriteBarrier::write_string(KeyRef& key, std::size_t offset, Bytes bytes) {
                      : Entry::make_string(heap, key.name(), value.view(), expiry));
 }
 
-void WriteBarrier::swap(DbIndex a, DbIndex b) {
-    if (a == b || keyspace_.table(a).size() + keyspace_.table(b).size() == 0) return;
+void WriteBarrier::swap(DbIndex a, DbIndex b, std::int64_t now_ms) {
+    const Keyspace& seen = keyspace_;
+    if (a == b || seen.table(a).size() + seen.table(b).size() == 0) return;
     record({.kind = Change::Kind::tables_swapped, .db = a, .other_db = b});
     keyspace_.swap_tables(a, b);
     for (const DbIndex db : {a, b}) {
-        watches_.keys_changed(db, keyspace_.table(a));
-        watches_.keys_changed(db, keyspace_.table(b));
+        watches_.keys_changed(db, seen.table(a), now_ms);
+        watches_.keys_changed(db, seen.table(b), now_ms);
         if (collects_arrivals_) arrivals_.push_back({db, std::nullopt});
     }
 }
 
-void WriteBarrier::flush(DbIndex db) {
+void WriteBarrier::flush(DbIndex db, std::int64_t now_ms) {
+    if (std::as_const(keyspace_).table(db).size() == 0) return;
     Keyspace::Table& table = keyspace_.table(db);
-    if (table.size() == 0) return;
     auto empty = keyspace_.make_table();
     record({.kind = Change::Kind::table_flushed, .db = db, .old_table = &table});
-    watches_.keys_changed(db, table);
+    watches_.keys_changed(db, table, now_ms);
     std::ignore = keyspace_.exchange_table(db, std::move(empty)).release();
+    if (collects_arrivals_) arrivals_.push_back({db, std::nullopt});
 }
 
 void WriteBarrier::roll_back_to(const Savepoint& savepoint) {
     undo_.undo_to(savepoint.undo_size, observer_);
     events_.resize(savepoint.event_count);
     change_count_ = savepoint.change_count;
+    reclaim_count_ = savepoint.reclaim_count;
     expired_count_ = savepoint.expired_count;
 }
 

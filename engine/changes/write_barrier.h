@@ -52,6 +52,9 @@ private:
     DbIndex db_;
 };
 
+// What a change does to the transactions that watch its key.
+enum class Watchers : std::uint8_t { aborted, unaffected };
+
 template <typename T>
 class Editor;
 
@@ -64,6 +67,7 @@ public:
         std::size_t undo_size;
         std::size_t event_count;
         std::uint64_t change_count;
+        std::uint64_t reclaim_count;
         std::uint64_t expired_count;
     };
 
@@ -83,24 +87,36 @@ public:
     // Writes over part of a string, creating it and padding it with zeros if need be. The key must
     // be missing or a string, and `bytes` must not point into it.
     void write_string(KeyRef& key, std::size_t offset, Bytes bytes);
-    void flush(DbIndex db);
-    void swap(DbIndex a, DbIndex b);
+    // A key that has expired by `now_ms` breaks no watch by coming or going.
+    void flush(DbIndex db, std::int64_t now_ms);
+    void swap(DbIndex a, DbIndex b, std::int64_t now_ms);
 
     // Queues one more event for a change already made.
     void raise(const KeyRef& key, EventName event) {
         if (collects_events_) events_.push_back({event, key.db(), std::string(key.name())});
     }
 
+    // Has the commands that wait on the key look again.
+    void announce(const KeyRef& key) {
+        if (collects_arrivals_) arrivals_.push_back({key.db(), std::string(key.name())});
+    }
+    // Has the search for expired fields come back to the key, if it exists and has any.
+    void note_fields(const KeyRef& key) {
+        if (key.entry_ != nullptr) keyspace_.table(key.db()).note_fields(*key.entry_);
+    }
+
     // Every change can be taken back until commit().
     Savepoint savepoint() const {
-        return {undo_.size(), events_.size(), change_count_, expired_count_};
+        return {undo_.size(), events_.size(), change_count_, reclaim_count_, expired_count_};
     }
     void roll_back_to(const Savepoint& savepoint);
     std::size_t undo_bytes() const { return undo_.bytes_held(); }
     void commit() { undo_.clear(observer_); }
 
     std::uint64_t change_count() const { return change_count_; }
-    // How many of those were keys expiring.
+    // How many of those only reclaimed what had expired, and how many keys have expired.
+    std::uint64_t reclaim_count() const { return reclaim_count_; }
+    void count_as_reclaiming(std::uint64_t changes) { reclaim_count_ += changes; }
     std::uint64_t expired_count() const { return expired_count_; }
 
     // Null for none.
@@ -111,8 +127,8 @@ public:
     void collect_events(bool collect) { collects_events_ = collect; }
     std::vector<Event> take_events() { return std::exchange(events_, {}); }
 
-    // Likewise the keys that have come to hold a collection, for the commands that wait
-    // on one. Take them after each commit's work; some may have gone again.
+    // Likewise the keys that have come to hold a collection, or have been announced, for the
+    // commands that wait on one. Take them after each commit's work; some may have gone again.
     void collect_arrivals(bool collect) { collects_arrivals_ = collect; }
     std::vector<Arrival> take_arrivals() { return std::exchange(arrivals_, {}); }
 
@@ -122,15 +138,18 @@ private:
 
     static Entry* mutable_entry(const KeyRef& key) { return key.entry_; }
 
-    void replace(KeyRef& key, EntryPtr entry);
+    void replace(KeyRef& key, EntryPtr entry, Watchers watchers = Watchers::aborted);
     // Call just before making the change.
-    void record(const KeyRef& key, const Change& change);
+    void record(const KeyRef& key, const Change& change, Watchers watchers = Watchers::aborted);
     void record(const Change& change);
-    void record_within(const KeyRef& key, const ValueChange& change) {
-        record(key, {.kind = Change::Kind::value_changed,
-                     .db = key.db(),
-                     .entry = key.entry_,
-                     .value = change});
+    void record_within(const KeyRef& key, const ValueChange& change,
+                       Watchers watchers = Watchers::aborted) {
+        record(key,
+               {.kind = Change::Kind::value_changed,
+                .db = key.db(),
+                .entry = key.entry_,
+                .value = change},
+               watchers);
     }
 
     Keyspace& keyspace_;
@@ -142,6 +161,7 @@ private:
     bool collects_events_ = false;
     bool collects_arrivals_ = false;
     std::uint64_t change_count_ = 0;
+    std::uint64_t reclaim_count_ = 0;
     std::uint64_t expired_count_ = 0;
 };
 

@@ -12,8 +12,12 @@
 namespace larder::engine {
 
 std::int64_t integer_argument(Bytes word) {
+    return integer_argument(word, "value is not an integer or out of range");
+}
+
+std::int64_t integer_argument(Bytes word, Bytes complaint) {
     if (const auto value = format::parse_integer(word)) return *value;
-    throw bad_argument("value is not an integer or out of range");
+    throw bad_argument(complaint);
 }
 
 std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high) {
@@ -29,9 +33,17 @@ std::size_t count_argument(Bytes word, std::int64_t least, Bytes complaint) {
     return static_cast<std::size_t>(*value);
 }
 
-double score_argument(Bytes word) {
+double score_argument(Bytes word, Bytes complaint) {
     if (const auto value = format::parse_score(word)) return *value;
-    throw bad_argument("value is not a valid float");
+    throw bad_argument(complaint);
+}
+
+std::optional<std::uint64_t> loosely_unsigned(Bytes word) {
+    if (word == "-0") return 0;
+    word.remove_prefix(std::min(word.size(), word.find_first_not_of(" \t\n\v\f\r")));
+    if (word.starts_with('+')) word.remove_prefix(1);
+    while (word.size() > 1 && word[0] == '0') word.remove_prefix(1);
+    return format::parse_unsigned(word);
 }
 
 std::int64_t checked_sum(std::int64_t a, std::int64_t b) {
@@ -55,10 +67,10 @@ bool is_first_of(Bytes word, Bytes first, Bytes second) {
     return is_word(word, first);
 }
 
-DbIndex db_argument(Bytes word) {
+DbIndex db_argument(const Call& call, Bytes word) {
     using Limits = std::numeric_limits<std::int32_t>;
     const std::int64_t index = integer_between(word, Limits::min(), Limits::max());
-    if (index < 0 || std::cmp_greater_equal(index, kDatabaseCount)) {
+    if (index < 0 || std::cmp_greater_equal(index, call.execution().engine().database_count())) {
         throw bad_argument("DB index is out of range");
     }
     return static_cast<DbIndex>(index);
@@ -88,6 +100,29 @@ std::int64_t absolute_time(const Call& call, std::int64_t amount, TimeForm form)
         throw invalid_expire_time(call);
     }
     return time;
+}
+
+std::optional<TimeForm> time_form_named(Bytes option) {
+    if (is_word(option, "EX")) return kInSeconds;
+    if (is_word(option, "PX")) return kInMilliseconds;
+    if (is_word(option, "EXAT")) return kAtSeconds;
+    if (is_word(option, "PXAT")) return kAtMilliseconds;
+    return std::nullopt;
+}
+
+bool take_time_option(OptionReader& options, std::optional<TimeOption>& time) {
+    if (options.rest().size() < 2) return false;
+    const std::optional<TimeForm> form = time_form_named(options.rest()[0]);
+    if (!form || (time && time->form != form)) return false;
+    options.next();
+    time = {*form, options.next()};
+    return true;
+}
+
+std::int64_t expiry_argument(const Call& call, const TimeOption& time) {
+    const std::int64_t amount = integer_argument(time.amount);
+    if (amount <= 0) throw invalid_expire_time(call);
+    return absolute_time(call, amount, time.form);
 }
 
 }  // namespace larder::engine

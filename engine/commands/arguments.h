@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <utility>
 
 #include "engine/execution/errors.h"
 #include "format/base/bytes.h"
@@ -11,21 +12,26 @@
 
 namespace larder::engine {
 
+class Call;
+
 using format::is_word;
 
 std::int64_t integer_argument(Bytes word);
 std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high);
-// Any other word, a number or not, gets `complaint`.
+// For these two, any other word, a number or not, gets `complaint`.
+std::int64_t integer_argument(Bytes word, Bytes complaint);
 std::size_t count_argument(Bytes word, std::int64_t least = 0,
                            Bytes complaint = "value is out of range, must be positive");
-double score_argument(Bytes word);
+double score_argument(Bytes word, Bytes complaint = "value is not a valid float");
+// As Redis reads an id or an index: spaces, a plus and zeros may come first.
+std::optional<std::uint64_t> loosely_unsigned(Bytes word);
 // Throws if it overflows.
 std::int64_t checked_sum(std::int64_t a, std::int64_t b);
 // For the float increments, which Redis works out in long double.
 long double long_double_argument(Bytes word, Bytes complaint = "value is not a valid float");
 // Redis's text for such a sum. Throws if it is not finite.
 std::string sum_as_text(long double a, long double b);
-DbIndex db_argument(Bytes word);
+DbIndex db_argument(const Call& call, Bytes word);
 // Whether it is the first of two options. Anything but the second is a syntax error.
 bool is_first_of(Bytes word, Bytes first, Bytes second);
 
@@ -74,6 +80,10 @@ public:
         return word;
     }
 
+    Words next(std::size_t count) {
+        return std::exchange(rest_, rest_.subspan(count)).first(count);
+    }
+
 private:
     Words rest_;
 };
@@ -91,11 +101,21 @@ inline constexpr TimeForm kInMilliseconds{1, true};
 inline constexpr TimeForm kAtSeconds{1000, false};
 inline constexpr TimeForm kAtMilliseconds{1, false};
 
-class Call;
-
 Error invalid_expire_time(const Call& call);
 
 // In Unix milliseconds.
 std::int64_t absolute_time(const Call& call, std::int64_t amount, TimeForm form);
+
+// EX, PX, EXAT or PXAT, and its number.
+struct TimeOption {
+    TimeForm form;
+    Bytes amount;
+};
+
+std::optional<TimeForm> time_form_named(Bytes option);
+// Takes one of the four. An option may be repeated, but not mixed with another.
+bool take_time_option(OptionReader& options, std::optional<TimeOption>& time);
+// The amount must be positive.
+std::int64_t expiry_argument(const Call& call, const TimeOption& time);
 
 }  // namespace larder::engine

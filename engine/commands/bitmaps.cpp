@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include <bit>
 #include <functional>
 
@@ -84,25 +86,58 @@ void fold(std::span<char> result, Bytes source, Operation operation) {
         result[i] = static_cast<char>(operation(result[i], source[i]));
 }
 
+// Makes `result`, which starts as the first source, the bits that exactly one source has.
+void keep_unshared_bits(std::span<char> result, std::span<const Bytes> others) {
+    std::string seen(result.data(), result.size());
+    for (const Bytes source : others) {
+        for (std::size_t i = 0; i < source.size(); ++i) {
+            result[i] = static_cast<char>((result[i] & ~source[i]) | (source[i] & ~seen[i]));
+            seen[i] = static_cast<char>(seen[i] | source[i]);
+        }
+    }
+}
+
+// DIFF, DIFF1 and ANDOR set the first source against the union of the others.
+template <typename Operation>
+void fold_with_union(std::span<char> result, std::span<const Bytes> others, Operation operation) {
+    std::string any(result.size(), '\0');
+    for (const Bytes source : others) fold(any, source, std::bit_or());
+    fold(result, any, operation);
+}
+
 void bitop(Call& call) {
-    const std::string name = format::ascii_lower(call[1]);
-    if (name != "and" && name != "or" && name != "xor" && name != "not") throw syntax_error();
-    if (name == "not" && call.size() != 4)
+    constexpr auto kNames =
+        std::to_array<Bytes>({"AND", "OR", "XOR", "NOT", "DIFF", "DIFF1", "ANDOR", "ONE"});
+    const auto* found =
+        std::ranges::find_if(kNames, [&](Bytes name) { return is_word(call[1], name); });
+    if (found == kNames.end()) throw syntax_error();
+    const Bytes name = *found;
+    if (name == "NOT" && call.size() != 4)
         throw bad_argument("BITOP NOT must be called with a single source key.");
+    if ((name.starts_with("DIFF") || name == "ANDOR") && call.size() == 4)
+        throw bad_argument(
+            fmt::format("BITOP {} must be called with at least two source keys.", name));
     std::vector<Bytes> sources;
     for (const Bytes key : call.from(3)) sources.push_back(call.find_string(key).value_or(""));
     const auto [shortest, longest] = std::ranges::minmax(sources, {}, &Bytes::size);
+    const std::span<const Bytes> others = std::span(sources).subspan(1);
 
     LongString result(call.heap(), sources[0]);
     result.write(longest.size(), {});
     const std::span<char> bytes(result.data(), result.size());
-    if (name == "not") fold(bytes, sources[0], [](char byte, char /*same*/) { return ~byte; });
-    for (const Bytes source : std::span(sources).subspan(1)) {
-        if (name == "and") fold(bytes, source, std::bit_and());
-        if (name == "or") fold(bytes, source, std::bit_or());
-        if (name == "xor") fold(bytes, source, std::bit_xor());
+    if (name == "NOT") fold(bytes, sources[0], [](char byte, char /*same*/) { return ~byte; });
+    if (name == "DIFF")
+        fold_with_union(bytes, others, [](char first, char any) { return first & ~any; });
+    if (name == "DIFF1")
+        fold_with_union(bytes, others, [](char first, char any) { return ~first & any; });
+    if (name == "ANDOR") fold_with_union(bytes, others, std::bit_and());
+    if (name == "ONE") keep_unshared_bits(bytes, others);
+    for (const Bytes source : others) {
+        if (name == "AND") fold(bytes, source, std::bit_and());
+        if (name == "OR") fold(bytes, source, std::bit_or());
+        if (name == "XOR") fold(bytes, source, std::bit_xor());
     }
-    if (name == "and") std::ranges::fill(bytes.subspan(shortest.size()), '\0');
+    if (name == "AND") std::ranges::fill(bytes.subspan(shortest.size()), '\0');
     call.store_result(call[2], std::move(result), "set");
 }
 
@@ -111,7 +146,12 @@ constexpr auto kBitmapCommands = std::to_array<Command>({
     {"SETBIT", 4, kGrowingWrite, kOneKey, setbit, "key offset value"},
     {"BITCOUNT", -2, kRead, kOneKey, bitcount, "key [start end [BYTE|BIT]]"},
     {"BITPOS", -3, kRead, kOneKey, bitpos, "key bit [start [end [BYTE|BIT]]]"},
-    {"BITOP", -4, kGrowingWrite, {2, -1}, bitop, "AND|OR|XOR|NOT destination key [key ...]"},
+    {"BITOP",
+     -4,
+     kGrowingWrite,
+     {2, -1},
+     bitop,
+     "AND|OR|XOR|NOT|DIFF|DIFF1|ANDOR|ONE destination key [key ...]"},
 });
 
 }  // namespace

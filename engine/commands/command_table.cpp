@@ -21,17 +21,20 @@ public:
         for (const CommandFamily& family : kCommandFamilies) {
             std::ranges::copy(family.commands(), std::back_inserter(commands_));
         }
+        const auto hidden = std::ranges::stable_partition(
+            commands_, [](const Command& command) { return !command.has(kOnlyInLogs); });
+        public_count_ = commands_.size() - hidden.size();
         for (const Command& command : commands_) slots_[slot_of(command.name)] = &command;
     }
 
-    std::span<const Command> all() const { return commands_; }
+    std::span<const Command> all() const { return std::span(commands_).first(public_count_); }
     const Command* find(Bytes name) const {
         return name.size() > kLongestName ? nullptr : slots_[slot_of(name)];
     }
 
 private:
     static constexpr std::size_t kLongestName = 32;
-    static constexpr std::size_t kSlots = 1024;
+    static constexpr std::size_t kSlots = 2048;
 
     std::size_t slot_of(Bytes name) const {
         std::size_t slot = 0;
@@ -43,6 +46,7 @@ private:
     }
 
     std::vector<Command> commands_;
+    std::size_t public_count_ = 0;
     std::array<const Command*, kSlots> slots_{};
 };
 
@@ -74,6 +78,17 @@ const Command& resolve_subcommand(const Command& parent, Bytes name) {
         fmt::format("unknown subcommand '{}'. Try {} HELP.", echo(name), parent.name));
 }
 
+const Command& checked(const Command& command, Words words) {
+    if (command.arity > 0 ? std::cmp_not_equal(words.size(), command.arity)
+                          : std::cmp_less(words.size(), -command.arity)) {
+        throw wrong_arity(command.name);
+    }
+    for (const Bytes word : words) {
+        if (word.size() > kMaxValueSize) throw value_too_large();
+    }
+    return command;
+}
+
 }  // namespace
 
 std::span<const Command> all_commands() { return index().all(); }
@@ -88,11 +103,13 @@ Bytes family_of(const Command& command) {
 }
 
 const Command* find_command(Bytes name) {
-    const Command* command = index().find(name);
-    return command != nullptr && name.find('|') == Bytes::npos ? command : nullptr;
+    return name.find('|') == Bytes::npos ? find_command_or_subcommand(name) : nullptr;
 }
 
-const Command* find_command_or_subcommand(Bytes name) { return index().find(name); }
+const Command* find_command_or_subcommand(Bytes name) {
+    const Command* command = index().find(name);
+    return command == nullptr || command->has(kOnlyInLogs) ? nullptr : command;
+}
 
 std::string usage_of(const Command& command) {
     std::string usage(command.name);
@@ -107,14 +124,14 @@ const Command& resolve_command(Words words) {
     if (command->has(kParent) && words.size() > 1) {
         command = &resolve_subcommand(*command, words[1]);
     }
-    if (command->arity > 0 ? std::cmp_not_equal(words.size(), command->arity)
-                           : std::cmp_less(words.size(), -command->arity)) {
-        throw wrong_arity(command->name);
-    }
-    for (const Bytes word : words) {
-        if (word.size() > kMaxValueSize) throw value_too_large();
-    }
-    return *command;
+    return checked(*command, words);
+}
+
+const Command& resolve_logged_command(Words words) {
+    const Command* command = words.empty() ? nullptr : index().find(words[0]);
+    const bool is_plain =
+        command != nullptr && !command->has(kParent) && words[0].find('|') == Bytes::npos;
+    return is_plain ? checked(*command, words) : resolve_command(words);
 }
 
 const Command* resolve_for(Session& session, Words words, ReplySink& reply) {

@@ -15,6 +15,7 @@ struct CommandFamily {
     std::span<const Command> (*commands)();
 };
 
+// Those that clients may send.
 std::span<const Command> all_commands();
 // As Redis's documentation groups commands.
 Bytes family_of(const Command& command);
@@ -28,6 +29,8 @@ std::string usage_of(const Command& command);
 
 // The command that `words` ask for. Throws Redis's error if there is none, or the arity is wrong.
 const Command& resolve_command(Words words);
+// The same, but it also knows those that only a log holds.
+const Command& resolve_logged_command(Words words);
 
 // The same for a session's next command. On failure it answers with the error, and returns null.
 const Command* resolve_for(Session& session, Words words, ReplySink& reply);

@@ -16,6 +16,7 @@ struct Settings {
     EncodingLimits limits;
     SyncMode sync;
     std::size_t memory_ceiling;
+    DbIndex databases;
 };
 
 // Why a value was refused.
@@ -124,14 +125,15 @@ constexpr auto kParameters = std::to_array<Parameter>({
     {"maxmemory-policy", "", [](const Settings&) { return std::string("noeviction"); }, nullptr},
     {"appendonly", "", [](const Settings&) { return std::string("yes"); }, nullptr},
     {"save", "", [](const Settings&) { return std::string(); }, nullptr},
-    {"databases", "", [](const Settings&) { return std::to_string(kDatabaseCount); }, nullptr},
+    {"databases", "", [](const Settings& settings) { return std::to_string(settings.databases); },
+     nullptr},
     {"proto-max-bulk-len", "", [](const Settings&) { return std::to_string(kMaxValueSize); },
      nullptr},
 });
 
 Settings current_settings(const Call& call) {
     return {call.keyspace().context().limits, call.store().sync_mode(),
-            call.execution().engine().memory_ceiling()};
+            call.execution().engine().memory_ceiling(), call.execution().engine().database_count()};
 }
 
 void config_get(Call& call) {

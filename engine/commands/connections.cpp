@@ -9,7 +9,7 @@ namespace larder::engine {
 namespace {
 
 void select(Call& call) {
-    const DbIndex db = db_argument(call[1]);
+    const DbIndex db = db_argument(call, call[1]);
     call.reply().ok();  // First, so that a command which cannot reply changes nothing.
     call.session().db = db;
 }

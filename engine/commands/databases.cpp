@@ -17,13 +17,13 @@ void check_flush_options(const Call& call) {
 
 void flushdb(Call& call) {
     check_flush_options(call);
-    call.barrier().flush(call.session().db);
+    call.barrier().flush(call.session().db, call.now_ms());
     call.reply().ok();
 }
 
 void flushall(Call& call) {
     check_flush_options(call);
-    for (DbIndex db = 0; db < kDatabaseCount; ++db) call.barrier().flush(db);
+    for (const DbIndex db : call.keyspace().databases()) call.barrier().flush(db, call.now_ms());
     call.reply().ok();
 }
 
@@ -34,7 +34,7 @@ void swapdb(Call& call) {
     };
     read_index(call[1], "invalid first DB index");
     read_index(call[2], "invalid second DB index");
-    call.barrier().swap(db_argument(call[1]), db_argument(call[2]));
+    call.barrier().swap(db_argument(call, call[1]), db_argument(call, call[2]), call.now_ms());
     call.reply().ok();
 }
 

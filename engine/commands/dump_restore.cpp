@@ -8,14 +8,39 @@
 #include "format/keys/recoder.h"
 #include "format/keys/uniqueness_checker.h"
 #include "format/redis/rdb/dump_payload.h"
+#include "format/redis/rdb/rdb_stream_writer.h"
 
 namespace larder::engine {
 namespace {
 
 using format::Piece;
 
+// The earliest that holds all of the value, so that as many servers as possible take it.
+format::RdbVersion version_for(const Entry& entry) {
+    switch (entry.type()) {
+        case format::Type::hash:
+            if (!entry.as<Hash>().has_expiries()) break;
+            return format::earliest_version_for_field_expiry(entry.as<Hash>().last_expiry());
+        case format::Type::stream: {
+            format::StreamState state;
+            entry.as<Stream>().walk_elements(std::nullopt, [&](const format::Element& part) {
+                state.add_part(format::StreamPartName::decode(part.member), part.value);
+                return true;
+            });
+            return format::earliest_version_for(state);
+        }
+        case format::Type::array: return format::kFirstVersionWithArrays;
+        case format::Type::string:
+        case format::Type::list:
+        case format::Type::set:
+        case format::Type::zset:
+        case format::Type::module: break;
+    }
+    return format::kPortableRdbVersion;
+}
+
 std::string payload_of(const Entry& entry) {
-    format::DumpPayloadWriter payload;
+    format::DumpPayloadWriter payload(version_for(entry));
     format::PieceWriter pieces(payload);
     entry.write_to(pieces, 0);
     pieces.flush();
@@ -37,7 +62,6 @@ public:
         for (const Piece& piece : pieces) {
             if (const auto reason = format::why_unsupported(piece))
                 throw format::Unsupported(*reason);
-            if (piece.has_field_expiries()) throw format::Unsupported("its fields have expiries");
         }
         next_.accept(pieces);
         execution_.check_room_for(0);
@@ -58,7 +82,7 @@ RestoredValue read_payload(const Call& call, Bytes payload, Expiry expiry) {
     EntryBuilder builder(call.key(), expiry, context);
     format::Recoder recoder(builder, context.limits);
     format::UniquenessChecker checker(&recoder, context.hash_seed);
-    checker.expect({1});
+    checker.expect({{0, 1}});
     Admission admission(call.execution(), checker);
     try {
         const bool is_regular = format::read_dump_payload(payload, call.key(), admission);
@@ -120,7 +144,7 @@ void restore(Call& call) {
         expiry = absolute_time(call, ttl, options.is_absolute ? kAtMilliseconds : kInMilliseconds);
     }
     auto [entry, is_payload_regular] = read_payload(call, call[3], expiry);
-    if (!expiry || call.execution().is_replay() || *expiry > call.now_ms()) {
+    if (!expiry || call.is_replay() || *expiry > call.now_ms()) {
         // The log gets a regular one, which every release replays.
         const std::string rewritten = is_payload_regular ? "" : payload_of(*entry);
         call.barrier().put(key, std::move(entry), "restore");

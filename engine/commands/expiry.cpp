@@ -9,34 +9,22 @@
 namespace larder::engine {
 namespace {
 
-struct ExpireConditions {
-    bool nx = false;
-    bool xx = false;
-    bool gt = false;
-    bool lt = false;
-
-    explicit ExpireConditions(Words words) {
-        OptionReader options(words);
-        options.take_flags({{"NX", &nx}, {"XX", &xx}, {"GT", &gt}, {"LT", &lt}});
-        if (!options.done()) {
-            throw bad_argument(fmt::format("Unsupported option {}", echo(options.next())));
-        }
-        if (nx && (xx || gt || lt)) {
-            throw bad_argument("NX and XX, GT or LT options at the same time are not compatible");
-        }
-        if (gt && lt) throw bad_argument("GT and LT options at the same time are not compatible");
-    }
-
-    // No expiry counts as the latest of all.
-    bool allow(Expiry current, std::int64_t time) const {
-        if (!current) return !xx && !gt;
-        return !nx && (!gt || time > *current) && (!lt || time < *current);
-    }
-};
+ExpireConditions read_expire_conditions(Words words) {
+    ExpireConditions conditions;
+    OptionReader options(words);
+    conditions.take_from(options);
+    if (!options.done())
+        throw bad_argument(fmt::format("Unsupported option {}", echo(options.next())));
+    const auto [nx, xx, gt, lt] = conditions;
+    if (nx && (xx || gt || lt))
+        throw bad_argument("NX and XX, GT or LT options at the same time are not compatible");
+    if (gt && lt) throw bad_argument("GT and LT options at the same time are not compatible");
+    return conditions;
+}
 
 template <const TimeForm& Form>
 void expire(Call& call) {
-    const ExpireConditions conditions(call.from(3));
+    const ExpireConditions conditions = read_expire_conditions(call.from(3));
     const std::int64_t time = absolute_time(call, integer_argument(call[2]), Form);
     KeyRef key = call.look_up(call.key());
     if (key.entry() == nullptr || !conditions.allow(key.entry()->expiry(), time)) {

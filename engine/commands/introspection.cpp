@@ -34,12 +34,13 @@ void describe(ReplySink& reply, const Command* command) {
     if (command == nullptr) return reply.null();
     std::vector<Bytes> flags;
     if (command->has(kWrite)) flags.emplace_back("write");
-    if (command->flags == kRead && (command->keys.first > 0 || command->keys.count_at > 0))
+    if ((command->flags == kRead || command->flags == kWaits) &&
+        (command->keys.first > 0 || command->keys.are_movable()))
         flags.emplace_back("readonly");
     if (command->has(kGrows)) flags.emplace_back("denyoom");
-    if (command->has(kBlocks)) flags.emplace_back("blocking");
+    if (command->has(kWaits)) flags.emplace_back("blocking");
     if (command->has(kBeforeAuth)) flags.emplace_back("no_auth");
-    if (command->keys.count_at > 0) flags.emplace_back("movablekeys");
+    if (command->keys.are_movable()) flags.emplace_back("movablekeys");
 
     reply.array(10);
     reply.bulk(format::ascii_lower(command->name));
@@ -96,7 +97,7 @@ void command_getkeys(Call& call) {
     }
     if (const auto at = static_cast<std::size_t>(command->keys.count_at); at > 0) {
         const std::int64_t count = format::parse_integer(words[at]).value_or(0);
-        if (count < 1 || std::cmp_greater_equal(count, words.size() - at)) {
+        if (count < 1 || count > std::ssize(words.subspan(at + 1)) / command->keys.step) {
             throw bad_argument("Invalid arguments specified for command");
         }
     }
@@ -108,7 +109,7 @@ void command_getkeys(Call& call) {
 
 std::string keyspace_info(const Call& call) {
     std::string text;
-    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+    for (const DbIndex db : call.keyspace().databases()) {
         const KeyTable& table = call.keyspace().table(db);
         if (table.size() > 0)
             text += fmt::format("db{}:keys={},expires={}\r\n", db, table.size(),
@@ -123,7 +124,7 @@ std::vector<std::pair<Bytes, std::string>> info_sections(const Call& call) {
     return {
         // Clients choose their features by this version.
         {"Server",
-         "redis_version:7.0.0\r\nlarder_version:" LARDER_VERSION "\r\nredis_mode:standalone\r\n"},
+         "redis_version:8.8.0\r\nlarder_version:" LARDER_VERSION "\r\nredis_mode:standalone\r\n"},
         {"Clients", fmt::format("blocked_clients:{}\r\n", figures.blocked_commands)},
         {"Memory", fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:noeviction\r\n",
                                figures.memory_bytes, call.execution().engine().memory_ceiling())},

@@ -29,7 +29,7 @@ void exists(Call& call) {
 
 void type(Call& call) {
     const Entry* entry = call.look_up(call.key()).entry();
-    call.reply().status(entry == nullptr ? "none" : name_of(entry->type()));
+    call.reply().status(entry == nullptr ? "none" : entry->type_name());
 }
 
 void object_encoding(Call& call) {
@@ -68,7 +68,7 @@ void rename(Call& call) {
 Error same_object() { return bad_argument("source and destination objects are the same"); }
 
 void move(Call& call) {
-    const DbIndex db = db_argument(call[2]);
+    const DbIndex db = db_argument(call, call[2]);
     if (db == call.session().db) throw same_object();
     KeyRef from = call.look_up(call.key());
     if (from.entry() == nullptr) return call.reply().flag(false);
@@ -84,7 +84,7 @@ void copy(Call& call) {
         if (options.take("REPLACE")) {
             replaces = true;
         } else if (options.take("DB", 1)) {
-            db = db_argument(options.next());
+            db = db_argument(call, options.next());
         } else {
             throw syntax_error();
         }
@@ -116,11 +116,12 @@ void keys(Call& call) {
 
 void scan(Call& call) {
     const std::uint64_t start = cursor_argument(call[1]);
-    ScanPage page(call.from(2), true);
+    ScanPage page(call.from(2), std::nullopt);
     const auto step = [&](std::uint64_t cursor) {
         return table_of(call).scan(cursor, [&](const Entry& entry) {
             if (!page.wants(entry.key()) || call.execution().has_expired(entry)) return;
-            if (!page.type() || *page.type() == name_of(entry.type())) page.add(entry.key());
+            if (!page.type() || *page.type() == format::ascii_lower(entry.type_name()))
+                page.add(entry.key());
         });
     };
     page.fill_and_reply(start, step, call.reply());

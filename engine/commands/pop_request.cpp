@@ -8,11 +8,14 @@
 namespace larder::engine {
 
 std::optional<std::chrono::milliseconds> timeout_argument(const Call& call, Bytes word) {
-    const long double seconds =
-        long_double_argument(word, "timeout is not a float or out of range");
+    return timeout_after(
+        call, 1000 * long_double_argument(word, "timeout is not a float or out of range"));
+}
+
+std::optional<std::chrono::milliseconds> timeout_after(const Call& call, long double ms) {
     // Before rounding, which would turn a millisecond too late into no limit at all.
-    if (seconds < 0) throw bad_argument("timeout is negative");
-    const long double ms = std::ceil(seconds * 1000);
+    if (ms < 0) throw bad_argument("timeout is negative");
+    ms = std::ceil(ms);
     if (ms > static_cast<long double>(std::numeric_limits<std::int64_t>::max() - call.now_ms())) {
         throw bad_argument("timeout is out of range");
     }

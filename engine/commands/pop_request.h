@@ -9,6 +9,8 @@ namespace larder::engine {
 
 // In seconds, with a fraction. Nothing for 0, which means no limit.
 std::optional<std::chrono::milliseconds> timeout_argument(const Call& call, Bytes word);
+// The same for a number of milliseconds.
+std::optional<std::chrono::milliseconds> timeout_after(const Call& call, long double ms);
 
 // What the pops that take several keys share, for lists and sorted sets, blocking or not.
 struct PopRequest {

@@ -58,7 +58,7 @@ void Replayer::replay_command(Session& session, std::uint64_t seq) {
     const Command* command = nullptr;
     bool succeeded = false;
     try {
-        command = &resolve_command(words_);
+        command = &resolve_logged_command(words_);
         if (!command->has(kLogged))
             throw format::Malformed(fmt::format("a log never holds {}", command->name));
         DiscardingSink reply;
@@ -68,7 +68,7 @@ void Replayer::replay_command(Session& session, std::uint64_t seq) {
         succeeded = true;
     } catch (const Error& error) {
         const std::string name = format::quoted_briefly(words_[0]);
-        if (find_command(words_[0]) == nullptr) {
+        if (command == nullptr && find_command(words_[0]) == nullptr) {
             throw format::Unsupported(
                 fmt::format("record {} holds {}, which this release lacks", seq, name));
         }

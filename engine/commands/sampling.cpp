@@ -14,7 +14,13 @@ using Visit = FunctionRef<void(const Element&)>;
 // Fair draws from a set, a hash or a sorted set.
 class Sampler {
 public:
-    explicit Sampler(const Entry& entry) : entry_(entry), size_(entry.element_count()) {
+    Sampler(const Call& call, const Entry& entry)
+        : entry_(entry),
+          hash_(call.execution().live_fields_of(entry.type() == Type::hash ? &entry : nullptr)),
+          size_(entry.type() == Type::hash ? hash_.size() : entry.element_count()) {
+        // Where most fields have expired, most draws would miss.
+        if (size_ < entry.element_count() / 2)
+            hash_.for_each([&](const Element& field) { survivors_.push_back(field); });
         if (entry.encoding() != format::Encoding::ziplist) return;
         // A ziplist has to be walked, so do that once.
         ziplist_.emplace(entry.type() == Type::hash ? entry.as<Hash>().compact()->view()
@@ -35,8 +41,8 @@ public:
         } else if (entry_.type() == Type::set) {
             visit({.member = entry_.as<Set>().random_member(random).view()});
         } else if (entry_.type() == Type::hash) {
-            const Hash::Field& field = entry_.as<Hash>().random_field(random);
-            visit({field.key(), field.value()});
+            visit(survivors_.empty() ? hash_.random_field(random).element()
+                                     : survivors_[random.below(size_)]);
         } else {
             walk_ranks(random.below(size_), 1, visit);
         }
@@ -44,11 +50,7 @@ public:
 
     void for_each(Visit visit) const {
         if (entry_.type() == Type::zset) return walk_ranks(0, size_, visit);
-        if (entry_.type() == Type::hash) {
-            return entry_.as<Hash>().for_each([&](Bytes field, Bytes value) {
-                visit({field, value});
-            });
-        }
+        if (entry_.type() == Type::hash) return hash_.for_each(visit);
         entry_.as<Set>().walk([&](const format::Item& member) {
             visit({.member = member.view()});
             return true;
@@ -63,7 +65,9 @@ private:
     }
 
     const Entry& entry_;
+    LiveHash hash_;
     std::size_t size_;
+    std::vector<Element> survivors_;
     std::optional<format::ZiplistView> ziplist_;
     std::vector<std::size_t> offsets_;
 };
@@ -129,7 +133,7 @@ void reply_with_samples(Call& call, Type type, Bytes with_values) {
         if (has_values)
             type == Type::hash ? reply.bulk(element.value) : reply.number(element.score);
     };
-    const Sampler sampler(*entry);
+    const Sampler sampler(call, *entry);
     Random random = call.make_random();
     if (!has_count) return sampler.draw(random, send);
 

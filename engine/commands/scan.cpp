@@ -18,7 +18,7 @@ std::uint64_t cursor_argument(Bytes word) {
     return is_negative ? 0 - cursor : cursor;
 }
 
-ScanPage::ScanPage(Words words, bool allows_type) {
+ScanPage::ScanPage(Words words, std::optional<format::Type> collection) {
     for (OptionReader options(words); !options.done();) {
         if (options.take("COUNT", 1)) {
             const std::int64_t count = integer_argument(options.next());
@@ -26,8 +26,14 @@ ScanPage::ScanPage(Words words, bool allows_type) {
             count_ = static_cast<std::size_t>(count);
         } else if (options.take("MATCH", 1)) {
             pattern_.emplace(options.next());
-        } else if (allows_type && options.take("TYPE", 1)) {
+        } else if (!collection && options.take("TYPE", 1)) {
             type_ = format::ascii_lower(options.next());
+        } else if (options.take("NOVALUES")) {
+            if (collection != format::Type::hash)
+                throw bad_argument("NOVALUES option can only be used in HSCAN");
+            wants_values_ = false;
+        } else if (collection == format::Type::zset && options.take("NOSCORES")) {
+            wants_values_ = false;
         } else {
             throw syntax_error();
         }

@@ -15,10 +15,11 @@ std::uint64_t cursor_argument(Bytes word);
 // One call's worth of a scan.
 class ScanPage {
 public:
-    // Reads MATCH and COUNT, and TYPE if that is allowed.
-    ScanPage(Words words, bool allows_type);
+    // Reads the options for a scan of a collection of that type, or else of keys.
+    ScanPage(Words words, std::optional<format::Type> collection);
 
     const std::optional<std::string>& type() const { return type_; }
+    bool wants_values() const { return wants_values_; }
 
     // Counts an element toward COUNT, and says whether its name matches.
     bool wants(Bytes name);
@@ -31,6 +32,7 @@ public:
 private:
     std::optional<Glob> pattern_;
     std::optional<std::string> type_;
+    bool wants_values_ = true;
     std::size_t count_ = 10;
     std::size_t seen_ = 0;
     std::string items_;  // As sized bytes.
@@ -42,7 +44,7 @@ template <typename T, typename Step>
 void scan_collection(Call& call, Step step) {
     const std::uint64_t start = cursor_argument(call[2]);
     const T* collection = call.find<T>(call.key());
-    ScanPage page(collection == nullptr ? Words() : call.from(3), false);
+    ScanPage page(collection == nullptr ? Words() : call.from(3), T::kType);
     const auto next = [&](std::uint64_t cursor) -> std::uint64_t {
         return collection == nullptr ? 0 : step(*collection, cursor, page);
     };

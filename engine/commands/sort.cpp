@@ -61,7 +61,8 @@ std::optional<Item> follow_pattern(const Call& call, Bytes pattern, Bytes elemen
     if (entry == nullptr || entry->type() != (has_field ? Type::hash : Type::string))
         return std::nullopt;
     if (!has_field) return Item(entry->string());
-    const Hash::Place place = entry->as<Hash>().find(pattern.substr(arrow + 2));
+    const Hash::Place place =
+        call.execution().live_fields_of(entry).find(pattern.substr(arrow + 2));
     return place.found ? std::optional(place.value) : std::nullopt;
 }
 
@@ -169,8 +170,26 @@ void sort(Call& call) {
     }
 }
 
+void add_sort_destination(Words words, std::vector<Bytes>& keys) {
+    std::optional<Bytes> destination;
+    for (OptionReader options(words.subspan(2)); !options.done();) {
+        if (options.take("STORE", 1)) {
+            destination = options.next();
+            continue;
+        }
+        // The pattern after these may look like an option.
+        if (!options.take("BY", 1)) options.take("GET", 1);
+        options.next();
+    }
+    if (destination) keys.push_back(*destination);
+}
+
 constexpr auto kSortCommands = std::to_array<Command>({
-    {"SORT", -2, kWrite, kOneKey, sort<true>,
+    {"SORT",
+     -2,
+     kWrite,
+     {1, 1, 1, 0, add_sort_destination},
+     sort<true>,
      "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA] [STORE "
      "destination]"},
     {"SORT_RO", -2, kRead, kOneKey, sort<false>,

@@ -12,16 +12,23 @@ namespace larder::engine {
 namespace {
 
 enum class Operation : std::uint8_t { unite, intersect, subtract };
-enum class Aggregate : std::uint8_t { sum, min, max };
+enum class Aggregate : std::uint8_t { sum, min, max, count };
 enum class Output : std::uint8_t { reply, store, count };
 
 using VisitScored = FunctionRef<bool(ScoredMember)>;
 
 double nan_to_zero(double score) { return std::isnan(score) ? 0 : score; }
 
+Aggregate aggregate_argument(Bytes word) {
+    if (is_word(word, "SUM")) return Aggregate::sum;
+    if (is_word(word, "COUNT")) return Aggregate::count;
+    return is_first_of(word, "MIN", "MAX") ? Aggregate::min : Aggregate::max;
+}
+
 struct Operand {
     const Entry* entry;
     double weight = 1;
+    bool has_scores = entry != nullptr && entry->type() == SortedSet::kType;
 
     std::size_t size() const { return entry == nullptr ? 0 : entry->element_count(); }
 
@@ -31,7 +38,7 @@ struct Operand {
         if (entry->type() == Set::kType)
             return entry->as<Set>().contains(member) ? std::optional(1.0) : std::nullopt;
         const SortedSet::Place place = entry->as<SortedSet>().find(member);
-        return place.found ? std::optional(place.score) : std::nullopt;
+        return place.found ? std::optional(has_scores ? place.score : 1) : std::nullopt;
     }
 
     // With weighted scores, until `visit` returns false.
@@ -48,7 +55,9 @@ struct Operand {
             entry->as<SortedSet>().walk(
                 first, std::min(kRun, size() - first), Direction::forward,
                 [&](ScoredMember scored) {
-                    goes_on = goes_on && visit({nan_to_zero(scored.score * weight), scored.member});
+                    goes_on =
+                        goes_on && visit({has_scores ? nan_to_zero(scored.score * weight) : weight,
+                                          scored.member});
                 });
         }
     }
@@ -72,6 +81,10 @@ public:
             operands_.push_back({entry});
         }
         read_options(words.subspan(1 + operands_.size()), output);
+        if (aggregate_ == Aggregate::count) {
+            for (Operand& operand : operands_) operand.has_scores = false;
+            aggregate_ = Aggregate::sum;
+        }
         // Sums depend on their order. This one is Redis's, and does not depend on any hash table.
         if (operation != Operation::subtract)
             std::ranges::stable_sort(operands_, {}, &Operand::size);
@@ -114,10 +127,7 @@ private:
                     operand.weight = *weight;
                 }
             } else if (takes_weights && options.take("AGGREGATE", 1)) {
-                const Bytes word = options.next();
-                aggregate_ = Aggregate::sum;
-                if (!is_word(word, "SUM"))
-                    aggregate_ = is_first_of(word, "MIN", "MAX") ? Aggregate::min : Aggregate::max;
+                aggregate_ = aggregate_argument(options.next());
             } else if (output == Output::reply && options.take("WITHSCORES")) {
                 with_scores_ = true;
             } else if (output == Output::count && options.take("LIMIT", 1)) {
@@ -198,9 +208,10 @@ void zintercard(Call& call) {
 constexpr KeyPositions kSources = {.count_at = 1};
 constexpr KeyPositions kDestinationAndSources = {1, 1, 1, 2};
 constexpr Bytes kWeighted =
-    "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM|MIN|MAX] [WITHSCORES]";
+    "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM|MIN|MAX|COUNT] "
+    "[WITHSCORES]";
 constexpr Bytes kWeightedStore =
-    "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM|MIN|MAX]";
+    "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM|MIN|MAX|COUNT]";
 
 constexpr auto kSortedSetAlgebraCommands = std::to_array<Command>({
     {"ZUNION", -3, kRead, kSources, combine<Operation::unite>, kWeighted},

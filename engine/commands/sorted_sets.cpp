@@ -95,25 +95,30 @@ void zmscore(Call& call) {
 
 template <Direction Counting>
 void zrank(Call& call) {
+    if (call.size() > 4) throw wrong_arity(call.name());
+    const bool with_score = call.size() == 4;
+    if (with_score && !is_word(call[3], "WITHSCORE")) throw syntax_error();
     const SortedSet* set = call.find<SortedSet>(call.key());
-    if (set == nullptr) return call.reply().null();
-    const SortedSet::Place place = set->find(call[2]);
-    if (!place.found) return call.reply().null();
+    const SortedSet::Place place = set == nullptr ? SortedSet::Place() : set->find(call[2]);
+    if (!place.found) return with_score ? call.reply().null_array() : call.reply().null();
     const std::size_t rank = set->rank(place);
+    if (with_score) call.reply().array(2);
     call.reply().count(Counting == Direction::forward ? rank : set->size() - 1 - rank);
+    if (with_score) call.reply().number(place.score);
 }
 
 void zrandmember(Call& call) { reply_with_samples(call, SortedSet::kType, "WITHSCORES"); }
 
 void zscan(Call& call) {
-    scan_collection<SortedSet>(call,
-                               [](const SortedSet& set, std::uint64_t cursor, ScanPage& page) {
-                                   return set.scan(cursor, [&](ScoredMember scored) {
-                                       if (!page.wants(scored.member)) return;
-                                       page.add(scored.member);
-                                       page.add(format::Item::as_redis_prints(scored.score).view());
-                                   });
-                               });
+    scan_collection<SortedSet>(
+        call, [](const SortedSet& set, std::uint64_t cursor, ScanPage& page) {
+            return set.scan(cursor, [&](ScoredMember scored) {
+                if (!page.wants(scored.member)) return;
+                page.add(scored.member);
+                if (page.wants_values())
+                    page.add(format::Item::as_redis_prints(scored.score).view());
+            });
+        });
 }
 
 // Pops up to `count` members, and logs that as a plain pop. `begin` hears how many there will be.
@@ -179,10 +184,10 @@ constexpr auto kSortedSetCommands = std::to_array<Command>({
     {"ZREM", -3, kDeletingWrite, kOneKey, zrem, "key member [member ...]"},
     {"ZSCORE", 3, kRead, kOneKey, zscore, "key member"},
     {"ZMSCORE", -3, kRead, kOneKey, zmscore, "key member [member ...]"},
-    {"ZRANK", 3, kRead, kOneKey, zrank<Direction::forward>, "key member"},
-    {"ZREVRANK", 3, kRead, kOneKey, zrank<Direction::backward>, "key member"},
+    {"ZRANK", -3, kRead, kOneKey, zrank<Direction::forward>, "key member [WITHSCORE]"},
+    {"ZREVRANK", -3, kRead, kOneKey, zrank<Direction::backward>, "key member [WITHSCORE]"},
     {"ZRANDMEMBER", -2, kRead, kOneKey, zrandmember, "key [count [WITHSCORES]]"},
-    {"ZSCAN", -3, kRead, kOneKey, zscan, "key cursor [MATCH pattern] [COUNT count]"},
+    {"ZSCAN", -3, kRead, kOneKey, zscan, "key cursor [MATCH pattern] [COUNT count] [NOSCORES]"},
     {"ZPOPMIN", -2, kDeletingWrite, kOneKey, zpop<true>, "key [count]"},
     {"ZPOPMAX", -2, kDeletingWrite, kOneKey, zpop<false>, "key [count]"},
     {"BZPOPMIN", -3, kBlocks | kDeletes, {1, -2}, bzpop<true>, "key [key ...] timeout"},

@@ -1,53 +1,13 @@
-#include <limits>
-
 #include "engine/commands/arguments.h"
 #include "engine/commands/expiry.h"
 #include "engine/commands/families.h"
-#include "engine/execution/call.h"
+#include "engine/commands/string_conditions.h"
+#include "engine/commands/string_values.h"
 
 namespace larder::engine {
 namespace {
 
-using format::Item;
 using format::Type;
-
-std::optional<Bytes> string_of(const KeyRef& key) {
-    return key.entry() == nullptr ? std::nullopt : std::optional(key.entry()->string());
-}
-
-Expiry expiry_of(const KeyRef& key) {
-    return key.entry() == nullptr ? std::nullopt : key.entry()->expiry();
-}
-
-void put_string(Call& call, KeyRef& key, Bytes value, Expiry expiry, EventName event) {
-    call.barrier().put(key, Entry::make_string(call.heap(), key.name(), value, expiry), event);
-}
-
-struct TimeOption {
-    TimeForm form;
-    Bytes amount;
-};
-
-// Takes EX, PX, EXAT or PXAT. An option may be repeated, but not mixed with another.
-bool take_time_option(OptionReader& options, std::optional<TimeOption>& time) {
-    constexpr auto kOptions =
-        std::to_array<std::pair<Bytes, TimeForm>>({{"EX", kInSeconds},
-                                                   {"PX", kInMilliseconds},
-                                                   {"EXAT", kAtSeconds},
-                                                   {"PXAT", kAtMilliseconds}});
-    for (const auto& [name, form] : kOptions) {
-        if ((time && time->form != form) || !options.take(name, 1)) continue;
-        time = {form, options.next()};
-        return true;
-    }
-    return false;
-}
-
-std::int64_t expiry_argument(const Call& call, const TimeOption& time) {
-    const std::int64_t amount = integer_argument(time.amount);
-    if (amount <= 0) throw invalid_expire_time(call);
-    return absolute_time(call, amount, time.form);
-}
 
 struct SetOptions {
     bool only_if_missing = false;
@@ -55,21 +15,39 @@ struct SetOptions {
     bool get = false;
     bool keep_ttl = false;
     Expiry expiry{};
+    std::optional<StringCondition> condition{};
+
+    bool allow(const KeyRef& key) const {
+        return (key.entry() == nullptr ? !only_if_present : !only_if_missing) &&
+               (!condition || condition->holds_for(string_of(key)));
+    }
+
+    bool take_condition(OptionReader& options) {
+        if (only_if_missing || only_if_present || options.rest().size() < 2) return false;
+        const auto given = StringCondition::parse(options.rest()[0], options.rest()[1]);
+        if (!given || (condition && !condition->is_same_kind_as(*given))) return false;
+        options.next();
+        options.next();
+        condition = given;
+        return true;
+    }
 };
 
-SetOptions read_set_options(const Call& call) {
+// GET and the conditions on a value are for one key alone.
+SetOptions read_set_options(const Call& call, Words words, bool is_for_one_key) {
     SetOptions set;
     std::optional<TimeOption> time;
-    for (OptionReader options(call.from(3)); !options.done();) {
+    for (OptionReader options(words); !options.done();) {
         if (!set.only_if_present && options.take("NX")) {
             set.only_if_missing = true;
         } else if (!set.only_if_missing && options.take("XX")) {
             set.only_if_present = true;
-        } else if (options.take("GET")) {
+        } else if (is_for_one_key && options.take("GET")) {
             set.get = true;
         } else if (!time && options.take("KEEPTTL")) {
             set.keep_ttl = true;
-        } else if (set.keep_ttl || !take_time_option(options, time)) {
+        } else if ((set.keep_ttl || !take_time_option(options, time)) &&
+                   !(is_for_one_key && set.take_condition(options))) {
             throw syntax_error();
         }
     }
@@ -82,17 +60,13 @@ void set_and_log(Call& call, KeyRef& key, Bytes value, const SetOptions& options
     const Expiry expiry = options.keep_ttl ? expiry_of(key) : options.expiry;
     put_string(call, key, value, expiry, "set");
     if (options.expiry) call.barrier().raise(key, "expire");
-    if (expiry) {
-        call.log_as("SET", {key.name(), value, "PXAT", Item(*expiry).view()});
-    } else {
-        call.log_as("SET", {key.name(), value});
-    }
+    log_as_set(call, key.name(), value, expiry);
 }
 
 void set_with(Call& call, Bytes value, const SetOptions& options) {
-    KeyRef key = options.get ? call.look_up(call.key(), Type::string) : call.look_up(call.key());
-    const bool is_allowed =
-        key.entry() == nullptr ? !options.only_if_present : !options.only_if_missing;
+    KeyRef key = options.get || options.condition ? call.look_up(call.key(), Type::string)
+                                                  : call.look_up(call.key());
+    const bool is_allowed = options.allow(key);
     if (options.get) {
         call.reply().bulk_or_null(string_of(key));
     } else {
@@ -101,7 +75,7 @@ void set_with(Call& call, Bytes value, const SetOptions& options) {
     if (is_allowed) set_and_log(call, key, value, options);
 }
 
-void set(Call& call) { set_with(call, call[2], read_set_options(call)); }
+void set(Call& call) { set_with(call, call[2], read_set_options(call, call.from(3), true)); }
 void getset(Call& call) { set_with(call, call[2], {.get = true}); }
 
 template <const TimeForm& Form>
@@ -135,6 +109,23 @@ void msetnx(Call& call) {
         if (call.look_up(call[i]).entry() != nullptr) return call.reply().flag(false);
     }
     set_all(call);
+    call.reply().flag(true);
+}
+
+void msetex(Call& call) {
+    constexpr Bytes kComplaint = "invalid numkeys value";
+    const std::size_t count = count_argument(call[1], 1, kComplaint);
+    if (!std::in_range<std::int32_t>(count)) throw bad_argument(kComplaint);
+    const std::size_t end = 2 + 2 * count;
+    if (end > call.size()) throw bad_argument("wrong number of key-value pairs");
+    const SetOptions options = read_set_options(call, call.from(end), false);
+    for (std::size_t i = 2; i < end; i += 2) {
+        if (!options.allow(call.look_up(call[i]))) return call.reply().flag(false);
+    }
+    for (std::size_t i = 2; i < end; i += 2) {
+        KeyRef key = call.look_up(call[i]);
+        set_and_log(call, key, call[i + 1], options);
+    }
     call.reply().flag(true);
 }
 
@@ -208,45 +199,23 @@ void setrange(Call& call) {
     call.reply().count(string_of(key).value_or("").size());
 }
 
-// Logged as its result, since long double differs from one processor to another.
-void incrbyfloat(Call& call) {
-    KeyRef key = call.look_up(call.key(), Type::string);
-    const long double current = long_double_argument(string_of(key).value_or("0"));
-    const std::string sum = sum_as_text(current, long_double_argument(call[2]));
-    put_string(call, key, sum, expiry_of(key), "incrbyfloat");
-    call.log_as("SET", {key.name(), sum, "KEEPTTL"});
-    call.reply().bulk(sum);
-}
-
-void increment(Call& call, std::int64_t amount) {
-    KeyRef key = call.look_up(call.key(), Type::string);
-    const std::int64_t value = checked_sum(integer_argument(string_of(key).value_or("0")), amount);
-    put_string(call, key, Item(value).view(), expiry_of(key), "incrby");
-    call.reply().integer(value);
-}
-
-void incr(Call& call) { increment(call, 1); }
-void decr(Call& call) { increment(call, -1); }
-void incrby(Call& call) { increment(call, integer_argument(call[2])); }
-
-void decrby(Call& call) {
-    const std::int64_t amount = integer_argument(call[2]);
-    if (amount == std::numeric_limits<std::int64_t>::min()) {
-        throw bad_argument("decrement would overflow");
-    }
-    increment(call, -amount);
-}
-
 constexpr auto kStringCommands = std::to_array<Command>({
     {"SET", -3, kGrowingWrite, kOneKey, set,
-     "key value [NX|XX] [GET] [EX seconds|PX milliseconds|EXAT unix-seconds|PXAT "
-     "unix-milliseconds|KEEPTTL]"},
+     "key value [NX|XX|IFEQ value|IFNE value|IFDEQ digest|IFDNE digest] [GET] "
+     "[EX seconds|PX milliseconds|EXAT unix-seconds|PXAT unix-milliseconds|KEEPTTL]"},
     {"SETNX", 3, kWrite | kGrows, kOneKey, setnx, "key value"},
     {"SETEX", 4, kWrite | kGrows, kOneKey, setex<kInSeconds>, "key seconds value"},
     {"PSETEX", 4, kWrite | kGrows, kOneKey, setex<kInMilliseconds>, "key milliseconds value"},
     {"GETSET", 3, kWrite | kGrows, kOneKey, getset, "key value"},
     {"MSET", -3, kGrowingWrite, {1, -1, 2}, mset, "key value [key value ...]"},
     {"MSETNX", -3, kWrite | kGrows, {1, -1, 2}, msetnx, "key value [key value ...]"},
+    {"MSETEX",
+     -4,
+     kWrite | kGrows,
+     {.step = 2, .count_at = 1},
+     msetex,
+     "numkeys key value [key value ...] [NX|XX] "
+     "[EX seconds|PX milliseconds|EXAT unix-seconds|PXAT unix-milliseconds|KEEPTTL]"},
     {"MGET", -2, kRead, kAllKeys, mget, "key [key ...]"},
     {"GETDEL", 2, kWrite, kOneKey, getdel, "key"},
     {"GETEX", -2, kWrite, kOneKey, getex,
@@ -256,12 +225,7 @@ constexpr auto kStringCommands = std::to_array<Command>({
     {"SUBSTR", 4, kRead, kOneKey, getrange, "key start end"},
     {"APPEND", 3, kGrowingWrite, kOneKey, append, "key value"},
     {"SETRANGE", 4, kGrowingWrite, kOneKey, setrange, "key offset value"},
-    {"INCRBYFLOAT", 3, kWrite | kGrows, kOneKey, incrbyfloat, "key increment"},
     {"GET", 2, kRead, kOneKey, get, "key"},
-    {"INCR", 2, kGrowingWrite, kOneKey, incr, "key"},
-    {"DECR", 2, kGrowingWrite, kOneKey, decr, "key"},
-    {"INCRBY", 3, kGrowingWrite, kOneKey, incrby, "key increment"},
-    {"DECRBY", 3, kGrowingWrite, kOneKey, decrby, "key decrement"},
 });
 
 }  // namespace

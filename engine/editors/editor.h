@@ -21,8 +21,13 @@ public:
     }
     std::size_t size() const { return get() == nullptr ? 0 : get()->size(); }
 
+    // Queues one more event.
+    void raise(EventName event) const { barrier_.raise(key_, event); }
+
 protected:
     const ValueContext& context() const { return barrier_.context(); }
+    WriteBarrier& barrier() const { return barrier_; }
+    const KeyRef& key() const { return key_; }
 
     // The caller must go on to add an element.
     const T& existing_or_new() {
@@ -35,9 +40,9 @@ protected:
     }
 
     // Records a change to the collection, and only then gives access to make it.
-    T& change(const ValueChange& change) {
+    T& change(const ValueChange& change, Watchers watchers = Watchers::aborted) {
         // A key that this editor made has no old state to keep: undoing its creation is enough.
-        if (!is_new_) barrier_.record_within(key_, change);
+        if (!is_new_) barrier_.record_within(key_, change, watchers);
         raise_event();
         return WriteBarrier::mutable_entry(key_)->template as<T>();
     }

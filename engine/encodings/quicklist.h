@@ -4,14 +4,13 @@
 #include <map>
 #include <string>
 
+#include "engine/encodings/direction.h"
 #include "engine/encodings/ziplist.h"
 #include "format/base/function_ref.h"
 #include "format/base/number.h"
 #include "larder/options.h"
 
 namespace larder::engine {
-
-enum class Direction : std::uint8_t { forward, backward };
 
 // A list, as a doubly linked chain of ziplists. Reaching an index walks links from the nearer
 // end, or from the last edit, so the ends and runs of edits are O(1). An item larger than a link

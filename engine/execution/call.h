@@ -3,10 +3,12 @@
 #include <cstdint>
 #include <initializer_list>
 
+#include "engine/editors/array_editor.h"
 #include "engine/editors/hash_editor.h"
 #include "engine/editors/list_editor.h"
 #include "engine/editors/set_editor.h"
 #include "engine/editors/sorted_set_editor.h"
+#include "engine/editors/stream_editor.h"
 #include "engine/execution/errors.h"
 #include "engine/execution/execution.h"
 
@@ -36,6 +38,7 @@ public:
     Execution& execution() const { return execution_; }
     const Keyspace& keyspace() const { return execution_.engine().keyspace(); }
     std::int64_t now_ms() const { return execution_.now_ms(); }
+    bool is_replay() const { return execution_.is_replay(); }
     Random make_random() const { return execution_.engine().make_random(); }
 
     KeyRef look_up(Bytes key) const { return execution_.look_up(session_.db, key); }
@@ -52,6 +55,10 @@ public:
     const T* find(Bytes key) const {
         const Entry* entry = look_up(key, T::kType).entry();
         return entry == nullptr ? nullptr : &entry->as<T>();
+    }
+
+    LiveHash find_hash(Bytes key) const {
+        return execution_.live_fields_of(look_up(key, Hash::kType).entry());
     }
 
     // Nothing if the key is missing.
@@ -73,8 +80,12 @@ public:
     SetEditor edit_set(Bytes key, EventName event) const {
         return {barrier(), look_up(key, Set::kType), event};
     }
-    HashEditor edit_hash(Bytes key, EventName event) const {
-        return {barrier(), look_up(key, Hash::kType), event};
+    // Only every `step`th of `fields` may be edited. Those that have expired are deleted first.
+    HashEditor edit_hash(Bytes name, EventName event, Words fields, std::size_t step = 1) const {
+        const KeyRef key = look_up(name, Hash::kType);
+        if (key.entry() != nullptr && key.entry()->as<Hash>().has_expiries())
+            execution_.reclaim_fields(key, fields, step);
+        return {barrier(), key, event};
     }
     SortedSetEditor edit_sorted_set(Bytes key, EventName event) const {
         return {barrier(), look_up(key, SortedSet::kType), event};
@@ -82,6 +93,11 @@ public:
     ListEditor edit_list(Bytes key, EventName event) const {
         return {barrier(), look_up(key, List::kType), event};
     }
+
+    ArrayEditor edit_array(Bytes key, EventName event) const {
+        return {barrier(), look_up(key, Array::kType), event};
+    }
+    StreamEditor edit_stream(Bytes key) const { return {barrier(), look_up(key, Stream::kType)}; }
 
     // Makes `result` the key's value, whatever it held. An empty result deletes the key.
     // Replies with its size.

@@ -18,8 +18,10 @@ std::vector<Bytes> keys_of(const Command& command, Words words) {
     if (at.first > 0) take(at.first, at.last < 0 ? size + at.last : at.last, at.step);
     if (at.count_at > 0) {
         const auto count = format::parse_integer(words[static_cast<std::size_t>(at.count_at)]);
-        take(at.count_at + 1, at.count_at + std::min(count.value_or(0), size), 1);
+        take(at.count_at + 1,
+             at.count_at + std::clamp<std::int64_t>(count.value_or(0), 0, size) * at.step, at.step);
     }
+    if (at.add_more != nullptr) at.add_more(words, keys);
     return keys;
 }
 

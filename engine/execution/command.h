@@ -37,8 +37,12 @@ inline constexpr CommandFlags kDeletes = 1 << 12;
 inline constexpr CommandFlags kDeletingWrite = kLoggedWrite | kDeletes;
 // Empties whole databases, so a full disk takes it even after refusing other deletions.
 inline constexpr CommandFlags kFlushes = 1 << 11;
-// May wait for a key to be filled. It logs the plain pop that it comes to.
-inline constexpr CommandFlags kBlocks = 1 << 6 | kWrite;
+// May wait for a key to be filled.
+inline constexpr CommandFlags kWaits = 1 << 6 | kExclusive;
+// The same for a write, which logs the plain change that it comes to.
+inline constexpr CommandFlags kBlocks = kWaits | kWrite;
+// Only a log holds it. To a client, there is no such command.
+inline constexpr CommandFlags kOnlyInLogs = 1 << 13 | kLoggedWrite;
 // Changes something other than data, such as the session, which no rollback would restore.
 inline constexpr CommandFlags kStateful = 1 << 7;
 // Its next word names a subcommand.
@@ -51,7 +55,11 @@ struct KeyPositions {
     int first = 0;  // 0 for none.
     int last = 0;   // Negative counts from the end.
     int step = 1;
-    int count_at = 0;  // If not 0, this word says how many more keys follow it.
+    int count_at = 0;  // If not 0, this word says how many more keys follow it, `step` apart.
+    // If not null, this adds the keys that options name.
+    void (*add_more)(Words words, std::vector<Bytes>& keys) = nullptr;
+
+    bool are_movable() const { return count_at > 0 || add_more != nullptr; }
 };
 
 inline constexpr KeyPositions kNoKeys{};

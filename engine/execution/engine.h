@@ -28,6 +28,10 @@ public:
     std::size_t memory_ceiling() const { return memory_ceiling_; }
     void set_memory_ceiling(std::size_t bytes) { memory_ceiling_ = bytes; }
 
+    // How many databases a command may name. Until it is set, as in a replay, that is all of them.
+    DbIndex database_count() const { return database_count_; }
+    void set_database_count(DbIndex count) { database_count_ = count; }
+
     // Safe from any thread.
     Random make_random() { return Random(Random(draws_++)()); }
 
@@ -36,6 +40,7 @@ private:
     WriteBarrier barrier_;
     Effects effects_;
     std::size_t memory_ceiling_ = 0;
+    DbIndex database_count_ = kMaxDatabaseCount;
     std::atomic<std::uint64_t> draws_;
 };
 

@@ -55,14 +55,12 @@ void Execution::check_writable(const Command& command, Words words) {
     if (!command.has(kWrite)) return;
     if (const Error* refusal = host_.write_refusal()) throw Error(*refusal);
     if (!command.has(kGrows) || engine_.memory_ceiling() == 0) return;
-    std::size_t bytes = 0;
-    for (const Bytes word : words) bytes += word.size();
-    check_room_for(bytes);
+    check_room_for(size_of(words));
 }
 
 void Execution::check_room_for(std::size_t bytes) const {
     const std::size_t ceiling = engine_.memory_ceiling();
-    if (ceiling == 0 || is_replay()) return;
+    if (ceiling == 0 || is_replay() || is_ceiling_lifted_) return;
     Keyspace& keyspace = engine_.mutable_keyspace();
     while (keyspace.memory_used() + bytes > ceiling) {
         if (bytes > ceiling || keyspace.lazy_free().empty() || !is_exclusive()) {
@@ -81,7 +79,7 @@ void Execution::run(Session& session, const Command& command, Words words, Reply
     WriteBarrier& barrier = engine_.barrier();
     const WriteBarrier::Savepoint changes = barrier.savepoint();
     const Effects::Savepoint effects = engine_.effects().savepoint();
-    const std::uint64_t changes_besides_expiry = changes.change_count - changes.expired_count;
+    const std::uint64_t changes_besides_expiry = changes.change_count - changes.reclaim_count;
     try {
         command.handler(call);
     } catch (const std::bad_alloc&) {
@@ -92,7 +90,7 @@ void Execution::run(Session& session, const Command& command, Words words, Reply
         throw;
     }
     if (!call.has_logged() &&
-        barrier.change_count() - barrier.expired_count() != changes_besides_expiry) {
+        barrier.change_count() - barrier.reclaim_count() != changes_besides_expiry) {
         call.log_as_given();
     }
 }
@@ -112,6 +110,59 @@ KeyRef Execution::look_up(DbIndex db, Bytes name) {
         left_expired_key_ = true;
     }
     return key;
+}
+
+LiveHash Execution::live_fields_of(const Entry* entry) {
+    const Hash* hash = entry == nullptr ? nullptr : &entry->as<Hash>();
+    const bool needs_clock = hash != nullptr && hash->has_expiries() && !is_replay();
+    return {hash, needs_clock ? now_ms() : LiveHash::kBeforeAll};
+}
+
+void Execution::reclaim_fields(const KeyRef& key, Words fields, std::size_t step) {
+    const LiveHash live = live_fields_of(key.entry());
+    if (!live.get()->has_expiries() || !live.has_passed(live.get()->first_expiry())) return;
+    WriteBarrier& barrier = engine_.barrier();
+    const std::uint64_t changes_before = barrier.change_count();
+    HashEditor hash(barrier, key, "hexpired");
+    std::vector<Bytes> arguments = {key.name()};
+    for (std::size_t i = 0; i < fields.size(); i += step) {
+        if (live.has_passed(hash.find(fields[i]).expiry) && hash.remove(fields[i]))
+            arguments.push_back(fields[i]);
+    }
+    barrier.count_as_reclaiming(barrier.change_count() - changes_before);
+    if (arguments.size() > 1)
+        engine_.effects().add(key.db(), "HDEL", arguments, Effects::Growth::shrinks);
+}
+
+std::size_t Execution::reclaim_some_fields(const KeyRef& key, std::size_t limit) {
+    const LiveHash live = live_fields_of(key.entry());
+    std::vector<std::string> fields;
+    live.get()->walk_expiring([&](const Hash::Field& field) {
+        if (fields.size() == limit || !live.has_passed(field.expiry())) return false;
+        fields.emplace_back(field.key());
+        return true;
+    });
+    reclaim_fields(key, std::vector<Bytes>(fields.begin(), fields.end()), 1);
+    engine_.barrier().note_fields(key);
+    return fields.size();
+}
+
+bool Execution::request_cache_update() {
+    if (host_.write_refusal() != nullptr) return false;
+    left_stale_cache_ = mode_ == Mode::shared;
+    return !left_stale_cache_;
+}
+
+void Execution::write_cache(KeyRef& key, std::size_t offset, Bytes bytes) {
+    try {
+        engine_.barrier().write_string(key, offset, bytes);
+        if (is_replay()) return;
+        const std::string at = std::to_string(offset);
+        engine_.effects().add(key.db(), "SETRANGE", std::array<Bytes, 3>{key.name(), at, bytes},
+                              Effects::Growth::shrinks);
+    } catch (const std::bad_alloc&) {
+        throw ChangeCutOff();
+    }
 }
 
 }  // namespace larder::engine

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <string>
+#include <utility>
 
 #include "format/base/bytes.h"
 #include "larder/error.h"
@@ -36,6 +38,18 @@ public:
     // each two.
     virtual void pairs(std::size_t pair_count) { array(pair_count * 2); }
     virtual void pair() {}
+    // Values by name: a map in RESP3, and otherwise an array of pairs. Call name() ahead of each.
+    virtual void named_values(std::size_t count) { array(count); }
+    virtual void name(Bytes value) {
+        array(2);
+        bulk(value);
+    }
+    // A number whose text, where a reply has text, must be this.
+    virtual void printed_number(double value, Bytes /*text*/) { number(value); }
+    // Where a reply has no room for one past 2^63 - 1, that comes as a string.
+    virtual void unsigned_integer(std::uint64_t value) {
+        std::in_range<std::int64_t>(value) ? count(value) : bulk(std::to_string(value));
+    }
     // Text for people.
     virtual void text(Bytes value) { bulk(value); }
 

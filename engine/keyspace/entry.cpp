@@ -75,6 +75,19 @@ void Entry::destroy(Heap& heap, Entry* entry) {
     heap.free(entry, entry->payload_offset() + entry->payload_size_);
 }
 
+std::string Entry::type_name() const {
+    return type_ == Type::module ? as<ModuleBytes>().type_name() : std::string(name_of(type_));
+}
+
+Expiry Entry::hash_gone_at() const {
+    const Hash& hash = as<Hash>();
+    return hash.will_expire_whole() ? sooner(expiry(), hash.last_expiry()) : expiry();
+}
+
+Expiry Entry::first_expiry_in_hash() const {
+    return as<Hash>().has_expiries() ? Expiry(as<Hash>().first_expiry()) : std::nullopt;
+}
+
 format::Encoding Entry::encoding() const {
     if (!holds_object()) return format::encoding_of_string(string());
     return with_value(*this, [](const auto& value) { return value.encoding(); });
@@ -109,8 +122,10 @@ format::Piece Entry::describe(DbIndex db) const {
             .db = db,
             .type = type_,
             .encoding = encoding(),
+            .may_have_field_expiries = first_field_expiry().has_value(),
             .expires_at_ms = expiry(),
-            .size_hint = element_count()};
+            .size_hint = element_count(),
+            .next_index = type_ == Type::array ? as<Array>().next_index() : 0};
 }
 
 void Entry::write_to(format::PieceWriter& out, DbIndex db) const {

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <optional>
+#include <string>
 
 #include "engine/encodings/dict.h"
 #include "engine/types/value.h"
@@ -12,6 +13,8 @@ namespace larder::engine {
 
 // Unix milliseconds, or nothing for a key that never expires.
 using Expiry = std::optional<std::int64_t>;
+
+inline Expiry sooner(Expiry a, Expiry b) { return a && b ? std::min(a, b) : a ? a : b; }
 
 // A key with its value and expiry, in one allocation:
 //
@@ -44,6 +47,9 @@ public:
 
     Bytes key() const { return {bytes() + key_offset(), key_size()}; }
     format::Type type() const { return type_; }
+
+    // As TYPE gives it.
+    std::string type_name() const;
 
     // These work on a value of any type. engine/types/value.h says what each does.
     format::Encoding encoding() const;
@@ -82,6 +88,12 @@ public:
         const auto time = format::load<std::int64_t>(bytes() + sizeof(Entry));
         return time == kNever ? Expiry() : time;
     }
+    // When the key counts as missing: at its expiry, or once the last of a hash's fields expires.
+    Expiry gone_at() const { return type_ == format::Type::hash ? hash_gone_at() : expiry(); }
+    // The soonest expiry among a hash's fields.
+    Expiry first_field_expiry() const {
+        return type_ == format::Type::hash ? first_expiry_in_hash() : std::nullopt;
+    }
     bool has_room_for_expiry() const { return form_ != Form::bare_string; }
     // There must be room.
     void set_expiry(Expiry expiry);
@@ -95,6 +107,9 @@ private:
 
     static NodePtr<Entry> allocate(Heap& heap, Bytes key, format::Type type, Form form,
                                    std::size_t payload_size);
+
+    Expiry hash_gone_at() const;
+    Expiry first_expiry_in_hash() const;
 
     const char* bytes() const { return reinterpret_cast<const char*>(this); }
     char* payload() { return reinterpret_cast<char*>(this) + payload_offset(); }

@@ -19,7 +19,8 @@ void KeyTable::set_expiry(Entry& entry, Expiry expiry) {
 }
 
 bool KeyTable::may_hold_expired(std::int64_t now_ms) const {
-    return expiring_count_ > 0 && (cursor_ || std::ranges::min(earliest_) < now_ms);
+    return (expiring_count_ > 0 || has_had_field_expiries_) &&
+           (cursor_ || std::ranges::min(earliest_) < now_ms);
 }
 
 void KeyTable::find_expired(std::int64_t now_ms, std::size_t budget, std::vector<Bytes>& expired) {
@@ -34,7 +35,7 @@ void KeyTable::find_expired(std::int64_t now_ms, std::size_t budget, std::vector
         }
         const std::uint64_t next = scan(*cursor_, [&](const Entry& entry) {
             ++work;
-            const Expiry expiry = entry.expiry();
+            const Expiry expiry = sooner(entry.expiry(), entry.first_field_expiry());
             if (!expiry) return;
             const std::uint64_t key_hash = hash(entry.key());
             if (key_hash % kSlices != slice_) return;

@@ -10,8 +10,8 @@ namespace larder::engine {
 
 // One database: a dict of entries that also knows roughly where its expired keys are.
 //
-// The hash space is cut into slices, each with a time before which none of its keys expires. So
-// finding expired keys costs no memory a key, and no work until one is due.
+// The hash space is cut into slices, each with a time before which none of its keys or their
+// fields expires. So finding those costs no memory a key, and no work until one is due.
 class KeyTable : private Dict<Entry> {
 public:
     KeyTable(Heap& heap, std::uint64_t seed);
@@ -33,6 +33,7 @@ public:
 
     Entry* insert(EntryPtr entry, std::uint64_t hash) {
         note_added(entry->expiry(), hash);
+        note_fields(*entry);
         return Dict::insert(std::move(entry), hash);
     }
 
@@ -44,16 +45,25 @@ public:
     EntryPtr replace(Entry* entry, EntryPtr with_same_key, std::uint64_t hash) {
         note_removed(entry->expiry());
         note_added(with_same_key->expiry(), hash);
+        note_fields(*with_same_key);
         return Dict::replace(entry, std::move(with_same_key), hash);
     }
 
     void set_expiry(Entry& entry, Expiry expiry);
 
+    // Call when one of its entries may have gained a field with an expiry.
+    void note_fields(const Entry& entry) {
+        if (const Expiry expiry = entry.first_field_expiry()) {
+            has_had_field_expiries_ = true;
+            lower_bound(*expiry, hash(entry.key()));
+        }
+    }
+
     std::size_t expiring_count() const { return expiring_count_; }
     bool may_hold_expired(std::int64_t now_ms) const;
 
-    // Looks at about `budget` more keys, and adds those that have expired. The caller must delete
-    // them; if that is undone, their return marks them as due again.
+    // Looks at about `budget` more keys, and adds those that have expired or have a field that has.
+    // The caller must delete those, or call note_fields(). Undoing that marks them as due again.
     void find_expired(std::int64_t now_ms, std::size_t budget, std::vector<Bytes>& expired);
 
 private:
@@ -71,6 +81,7 @@ private:
 
     std::array<std::int64_t, kSlices> earliest_{};
     std::size_t expiring_count_ = 0;
+    bool has_had_field_expiries_ = false;
     std::size_t slice_ = 0;                // The slice being searched, or last searched.
     std::optional<std::uint64_t> cursor_;  // Within it.
 };

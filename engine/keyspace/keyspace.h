@@ -2,6 +2,8 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
+#include <vector>
 
 #include "engine/keyspace/key_table.h"
 #include "engine/keyspace/lazy_free.h"
@@ -11,16 +13,13 @@
 
 namespace larder::engine {
 
-// All the data: sixteen tables of keys, and the memory under them. Once it has been loaded, only
-// the write barrier changes it.
+// All the data: a table of keys for each database, and the memory under them. Once it has been
+// loaded, only the write barrier changes it.
 class Keyspace {
 public:
     using Table = KeyTable;
 
-    Keyspace(const EncodingLimits& limits, std::uint64_t hash_seed)
-        : context_{&heap_, hash_seed, limits} {
-        for (Table*& table : tables_) table = make_table().release();
-    }
+    Keyspace(const EncodingLimits& limits, std::uint64_t hash_seed);
 
     Heap& heap() { return heap_; }
     LazyFree& lazy_free() { return lazy_free_; }
@@ -29,34 +28,43 @@ public:
     const ValueContext& context() const { return context_; }
     void set_limits(const EncodingLimits& limits) { context_.limits = limits; }
 
-    Table& table(DbIndex db) { return *tables_[db]; }
-    const Table& table(DbIndex db) const { return *tables_[db]; }
+    // In rising order. Any other database is empty, and the first of these two gives it a table.
+    std::vector<DbIndex> databases() const;
+    Table& table(DbIndex db) { return *slot_of(db); }
+    const Table& table(DbIndex db) const {
+        return db < kUsualDatabaseCount ? *usual_tables_[db] : further_table(db);
+    }
 
     Heap::Ptr<Table> make_table() { return heap_.make<Table>(heap_, context_.hash_seed); }
 
     Heap::Ptr<Table> exchange_table(DbIndex db, Heap::Ptr<Table> replacement) {
-        return {std::exchange(tables_[db], replacement.release()), {&heap_}};
+        Table*& slot = slot_of(db);
+        return {std::exchange(slot, replacement.release()), {&heap_}};
     }
 
-    void swap_tables(DbIndex a, DbIndex b) { std::swap(tables_[a], tables_[b]); }
+    void swap_tables(DbIndex a, DbIndex b) { std::swap(slot_of(a), slot_of(b)); }
 
     // What Entry::mark() is for every entry, except those that a snapshot has yet to save.
     bool mark() const { return mark_; }
     void flip_mark() { mark_ = !mark_; }
 
-    format::KeyCounts key_counts() const {
-        format::KeyCounts counts{};
-        for (std::size_t db = 0; db < kDatabaseCount; ++db) counts[db] = tables_[db]->size();
-        return counts;
-    }
+    format::KeyCounts key_counts() const;
 
 private:
+    Table*& slot_of(DbIndex db) {
+        return db < kUsualDatabaseCount ? usual_tables_[db] : further_slot(db);
+    }
+    Table*& further_slot(DbIndex db);
+    const Table& further_table(DbIndex db) const;
+
     Heap heap_;
     LazyFree lazy_free_{heap_};
     ValueContext context_;
     bool mark_ = false;
     // Never destroyed: they live wholly in the heap, which frees millions of keys in a few calls.
-    std::array<Table*, kDatabaseCount> tables_{};
+    std::array<Table*, kUsualDatabaseCount> usual_tables_{};
+    std::map<DbIndex, Table*> further_tables_;
+    Table* empty_table_ = make_table().release();
 };
 
 }  // namespace larder::engine

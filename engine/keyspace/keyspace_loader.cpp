@@ -7,7 +7,7 @@ namespace larder::engine {
 using format::Piece;
 
 void KeyspaceLoader::expect(const format::KeyCounts& counts) {
-    for (DbIndex db = 0; db < kDatabaseCount; ++db) keyspace_.table(db).reserve(counts[db]);
+    for (const auto& [db, count] : counts) keyspace_.table(db).reserve(count);
 }
 
 void KeyspaceLoader::accept(std::span<const Piece> pieces) {
@@ -24,6 +24,7 @@ void KeyspaceLoader::accept(std::span<const Piece> pieces) {
             current_ = table.insert(Entry::start_loading(piece, keyspace_.context()), hash);
         }
         current_->load(piece);
+        if (piece.may_have_field_expiries) table_of(piece).note_fields(*current_);
     });
 }
 

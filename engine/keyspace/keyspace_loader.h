@@ -18,9 +18,7 @@ public:
     void merge(const format::Piece& piece);
 
 private:
-    Keyspace::Table& table_of(const format::Piece& piece) {
-        return keyspace_.table(static_cast<DbIndex>(piece.db));
-    }
+    Keyspace::Table& table_of(const format::Piece& piece) { return keyspace_.table(piece.db); }
 
     Keyspace& keyspace_;
     Entry* current_ = nullptr;

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <future>
 #include <memory>
+#include <memory_resource>
 #include <new>
 #include <unordered_map>
 #include <utility>
@@ -54,6 +55,9 @@ public:
     std::size_t peak() const { return peak_; }
     void reset_peak() { peak_ = used_; }
 
+    // For the standard containers. One that lives in the heap need never be destroyed.
+    std::pmr::memory_resource* resource() { return &resource_; }
+
     template <typename T>
     struct Deleter {
         Heap* heap = nullptr;
@@ -79,6 +83,24 @@ public:
     }
 
 private:
+    class Resource final : public std::pmr::memory_resource {
+    public:
+        explicit Resource(Heap& heap) : heap_(heap) {}
+
+    private:
+        void* do_allocate(std::size_t size, std::size_t /*alignment*/) override {
+            return heap_.allocate(size);
+        }
+        void do_deallocate(void* block, std::size_t size, std::size_t /*alignment*/) override {
+            heap_.free(block, size);
+        }
+        bool do_is_equal(const memory_resource& other) const noexcept override {
+            return this == &other;
+        }
+
+        Heap& heap_;
+    };
+
     struct Page;
     struct Segment;
     struct SegmentReleaser {
@@ -111,6 +133,7 @@ private:
     Arena& arena_for(std::size_t size);
 
     Kind kind_;
+    Resource resource_{*this};
     Arena whole_huge_pages_{true};
     Arena large_blocks_{true};
     Arena medium_blocks_{false};

@@ -11,6 +11,7 @@ NodePtr<BeforeImages::Image> BeforeImages::Image::make(Heap& heap, const ValueCh
     const Bytes value = is_needed ? change.old_value : Bytes();
     auto* image = new (heap.allocate(sizeof(Image) + change.member.size() + value.size())) Image;
     image->score_ = change.old_score;
+    image->expiry_ = change.old_expiry;
     image->member_size_ = static_cast<std::uint32_t>(change.member.size());
     image->value_size_ = value.size() & kLargestValue;
     image->is_needed_ = is_needed;

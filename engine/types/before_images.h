@@ -38,10 +38,13 @@ private:
         Bytes key() const { return {reinterpret_cast<const char*>(this + 1), member_size_}; }
         // The element was there when the capture began, and has not been written.
         bool is_needed() const { return is_needed_; }
-        format::Element element() const { return {key(), {key().end(), value_size_}, score_}; }
+        format::Element element() const {
+            return {key(), {key().end(), value_size_}, score_, expiry_};
+        }
 
     private:
         double score_ = 0;
+        std::int64_t expiry_ = 0;
         std::uint32_t member_size_ = 0;
         std::uint32_t value_size_ : 31 = 0;
         bool is_needed_ : 1 = false;

@@ -1,11 +1,14 @@
 // The one place that maps a format::Type to the class that holds such values.
 #pragma once
 
+#include "engine/types/array.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
 #include "engine/types/long_string.h"
+#include "engine/types/module.h"
 #include "engine/types/set.h"
 #include "engine/types/sorted_set.h"
+#include "engine/types/stream.h"
 #include "engine/types/value.h"
 #include "format/files/piece_kinds.h"
 
@@ -26,10 +29,9 @@ decltype(auto) dispatch(format::Type type, Use use) {
         case Type::set: return use(ClassTag<Set>());
         case Type::hash: return use(ClassTag<Hash>());
         case Type::zset: return use(ClassTag<SortedSet>());
-        // kvcheck reads these from an RDB, but the engine does not hold them.
-        case Type::stream:
-        case Type::array:
-        case Type::module: break;
+        case Type::stream: return use(ClassTag<Stream>());
+        case Type::array: return use(ClassTag<Array>());
+        case Type::module: return use(ClassTag<ModuleBytes>());
     }
     format::throw_unexpected(type);
 }

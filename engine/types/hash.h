@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <set>
 #include <variant>
 
 #include "engine/encodings/dict.h"
@@ -11,10 +12,13 @@
 
 namespace larder::engine {
 
-// Fields with values: a ziplist in order of arrival while small, then a hash table.
+// Fields with values: a ziplist in order of arrival while small, then a hash table. A field with an
+// expiry needs the table. The hash itself has no clock, and so keeps a field that has expired.
 class Hash {
 public:
     static constexpr format::Type kType = format::Type::hash;
+
+    static constexpr std::int64_t kNever = format::Element::kNever;
 
     class Field;
 
@@ -26,6 +30,7 @@ public:
         std::size_t index = 0;  // Among a ziplist's pairs.
         std::uint64_t offset_or_hash = 0;
         Field* node = nullptr;
+        std::int64_t expiry = kNever;
     };
 
     // `image` is a valid ziplist of fields and values.
@@ -36,20 +41,28 @@ public:
     const Ziplist* compact() const { return std::get_if<Ziplist>(&fields_); }
 
     Place find(Bytes field) const;
-    void for_each(FunctionRef<void(Bytes field, Bytes value)> visit) const;
+    void for_each(FunctionRef<void(const format::Element&)> visit) const;
     // As Dict::scan. A ziplist is visited whole.
-    std::uint64_t scan(std::uint64_t cursor,
-                       FunctionRef<void(Bytes field, Bytes value)> visit) const;
+    std::uint64_t scan(std::uint64_t cursor, FunctionRef<void(const format::Element&)> visit) const;
     // Every field is equally likely. The hash must have expanded.
     const Field& random_field(Random& random) const { return *table().random_node(random); }
 
+    bool has_expiries() const { return std::holds_alternative<Heap::Ptr<Expiring>>(fields_); }
+    // Visits the fields that have an expiry, soonest first, until `visit` returns false.
+    void walk_expiring(FunctionRef<bool(const Field&)> visit) const;
+    // These two need a field with an expiry.
+    std::int64_t first_expiry() const;
+    std::int64_t last_expiry() const;
+    bool will_expire_whole() const;
+
     // Whether putting `value` there would expand the hash.
-    bool outgrown_by(const Place& place, Bytes value, const EncodingLimits& limits) const;
+    bool outgrown_by(const Place& place, Bytes value, std::int64_t expiry,
+                     const EncodingLimits& limits) const;
     // Moves to the hash table, with room for `size` fields.
     void expand(std::size_t size, const ValueContext& context);
 
     // `value` must not point into the hash.
-    void put(const Place& place, Bytes value, const ValueContext& context);
+    void put(const Place& place, Bytes value, std::int64_t expiry, const ValueContext& context);
     void erase(const Place& found);
 
     // Starts to fetch the memory that find() will read for this name.
@@ -66,39 +79,63 @@ public:
     static Hash start_loading(const format::Piece& first, const ValueContext& context);
     void load(const format::Piece& piece);
     void undo(const ValueChange& change, const ValueContext& context);
-    bool dismantle(std::size_t& budget) {
-        return compact() == nullptr && table().dismantle(budget);
-    }
+    bool dismantle(std::size_t& budget);
 
 private:
     friend Capture;
     using Table = Dict<Field>;
 
+    struct ByExpiry {
+        bool operator()(const Field* a, const Field* b) const;
+    };
+
+    // The table, for as long as any of its fields has an expiry.
+    struct Expiring {
+        explicit Expiring(Heap& heap) : order(heap.resource()) {}
+
+        Heap::Ptr<Table> table;
+        std::pmr::set<const Field*, ByExpiry> order;
+    };
+
     std::uint64_t scan_table(std::uint64_t cursor,
                              FunctionRef<void(const format::Element&)> visit) const;
-    Table& table() const { return *std::get<Heap::Ptr<Table>>(fields_); }
-    void put_in_table(const Place& place, Bytes value);
+    Table& table() const {
+        const auto* plain = std::get_if<Heap::Ptr<Table>>(&fields_);
+        return plain != nullptr ? **plain : *expiring().table;
+    }
+    Expiring& expiring() const { return *std::get<Heap::Ptr<Expiring>>(fields_); }
+    void put_in_table(const Place& place, Bytes value, std::int64_t expiry);
+    void add_to_order(const Field& field);
+    void remove_from_order(const Field& field);
     // Undoes an erase, down to the field's place in the order.
-    void restore(std::size_t index, Bytes field, Bytes value);
+    void restore(const ValueChange& change);
 
-    std::variant<Ziplist, Heap::Ptr<Table>> fields_;
+    std::variant<Ziplist, Heap::Ptr<Table>, Heap::Ptr<Expiring>> fields_;
 };
 
+// One allocation: this header, the field, the value, and then its expiry if it has one.
 class Hash::Field {
 public:
-    static NodePtr<Field> make(Heap& heap, Bytes field, Bytes value);
-    static void destroy(Heap& heap, Field* node) {
-        heap.free(node, sizeof(Field) + node->field_size_ + node->value_size_);
-    }
+    static NodePtr<Field> make(Heap& heap, const format::Element& element);
+    static void destroy(Heap& heap, Field* node) { heap.free(node, node->allocation_size()); }
 
     Bytes key() const { return {bytes(), field_size_}; }
     Bytes value() const { return {bytes() + field_size_, value_size_}; }
+    bool has_expiry() const { return has_expiry_; }
+    std::int64_t expiry() const {
+        return has_expiry_ ? format::load<std::int64_t>(value().end()) : kNever;
+    }
+    format::Element element() const { return {key(), value(), 0, expiry()}; }
 
 private:
     const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
+    std::size_t allocation_size() const {
+        return sizeof(Field) + field_size_ + value_size_ + (has_expiry_ ? sizeof(std::int64_t) : 0);
+    }
 
     std::uint32_t field_size_ = 0;
-    std::uint32_t value_size_ = 0;
+    std::uint32_t value_size_ : 31 = 0;
+    bool has_expiry_ : 1 = false;
 };
 
 }  // namespace larder::engine

@@ -30,7 +30,7 @@ public:
     Capture(const Capture&) = delete;
     Capture& operator=(const Capture&) = delete;
 
-    void before_change(const ValueChange& /*change*/) {}
+    void before_change(const List& /*list*/, const ValueChange& /*change*/) {}
     bool write_some(const List& list, format::PieceWriter& out, std::size_t budget);
     static void end(List& list) { list.thaw(); }
 

@@ -98,6 +98,21 @@ void SortedSet::walk(std::size_t first, std::size_t count, Direction direction,
     }
 }
 
+void SortedSet::walk_scores(double low, double high, FunctionRef<bool(ScoredMember)> visit) const {
+    const std::size_t first = count_before([=](ScoredMember scored) { return scored.score < low; });
+    if (compact() != nullptr) {
+        bool goes_on = true;
+        return walk(first, size() - first, Direction::forward, [&](ScoredMember scored) {
+            goes_on = goes_on && scored.score < high && visit(scored);
+        });
+    }
+    for (const SkiplistNode* node = first == size() ? nullptr : indexes().by_score.at(first);
+         node != nullptr && node->score() < high; node = node->next()) {
+        node->prefetch_ahead();
+        if (!visit(node->scored())) return;
+    }
+}
+
 std::uint64_t SortedSet::scan(std::uint64_t cursor, FunctionRef<void(ScoredMember)> visit) const {
     if (compact() == nullptr) {
         return indexes().by_member.scan(cursor,
@@ -186,7 +201,7 @@ bool SortedSet::Capture::has_passed(ScoredMember scored) const {
 }
 
 // Even a member that has been written is noted, since a new score can put it ahead of the walk.
-void SortedSet::Capture::before_change(const ValueChange& change) {
+void SortedSet::Capture::before_change(const SortedSet& /*set*/, const ValueChange& change) {
     if (!has_walked_all_) changed_.add(change, has_passed({change.old_score, change.member}));
 }
 

@@ -46,6 +46,10 @@ public:
     void walk(std::size_t first, std::size_t count, Direction direction,
               FunctionRef<void(ScoredMember)> visit) const;
 
+    // Visits the members with scores from `low` up to but not with `high`, until `visit` returns
+    // false.
+    void walk_scores(double low, double high, FunctionRef<bool(ScoredMember)> visit) const;
+
     // As Dict::scan. A ziplist is visited whole.
     std::uint64_t scan(std::uint64_t cursor, FunctionRef<void(ScoredMember)> visit) const;
 
@@ -97,7 +101,7 @@ class SortedSet::Capture {
 public:
     Capture(SortedSet& /*set*/, Heap& heap, std::uint64_t hash_seed) : changed_(heap, hash_seed) {}
 
-    void before_change(const ValueChange& change);
+    void before_change(const SortedSet& set, const ValueChange& change);
     bool write_some(const SortedSet& set, format::PieceWriter& out, std::size_t budget);
     void end(SortedSet& /*set*/) {}
 

@@ -14,7 +14,7 @@ public:
     // `hash_seed` is that of the value's Dict.
     TableCapture(T& /*value*/, Heap& heap, std::uint64_t hash_seed) : changed_(heap, hash_seed) {}
 
-    void before_change(const ValueChange& change) {
+    void before_change(const T& /*value*/, const ValueChange& change) {
         if (has_walked_all_ || DictBase::is_behind(changed_.hash(change.member), cursor_)) return;
         changed_.add(change, false);
     }

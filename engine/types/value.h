@@ -20,7 +20,7 @@ concept CaptureOf = requires(Capture capture, T value, Heap& heap, std::uint64_t
     // Whatever it keeps goes into `heap`.
     Capture(value, heap, hash_seed);
     // Called just before each change to the value. A rollback is not announced.
-    capture.before_change(change);
+    capture.before_change(value, change);
     // Writes about `budget` elements, and returns whether there are more. Readers run beside it.
     { capture.write_some(value, out, budget) } -> std::same_as<bool>;
     // Called last, even if some of the value has not been written.

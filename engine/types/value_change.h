@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "format/base/bytes.h"
+#include "format/keys/key_stream.h"
 
 namespace larder::engine {
 
@@ -14,8 +14,9 @@ struct ValueChange {
         expanded,
         // The value lacked `member`. A list gains an item at `index`.
         element_added,
-        // `member` had `old_value` or `old_score`. A string was `old_size` long, and had
-        // `old_value` at `index`.
+        // `member` had `old_value` or `old_score`. A string, or a stream's last node, was
+        // `old_size` long, and had `old_value` at `index`. With no member, an array's next
+        // insertion was to go to `index`.
         element_changed,
         // The same, and the element stood at `index`. A list's item is in `member`.
         element_removed,
@@ -27,6 +28,7 @@ struct ValueChange {
     Bytes member{};
     Bytes old_value{};
     double old_score = 0;
+    std::int64_t old_expiry = format::Element::kNever;  // Of a hash's field.
 };
 
 }  // namespace larder::engine

@@ -19,6 +19,12 @@ using Bytes = std::string_view;
 // A command's name, then its arguments.
 using Words = std::span<const Bytes>;
 
+inline std::size_t size_of(Words words) {
+    std::size_t size = 0;
+    for (const Bytes word : words) size += word.size();
+    return size;
+}
+
 }  // namespace larder
 
 namespace larder::format {

@@ -7,16 +7,19 @@
 namespace larder {
 
 // Which of the numbered databases.
-using DbIndex = std::uint8_t;
-inline constexpr std::size_t kDatabaseCount = 16;
-// A Redis server can be given more.
-using DbNumber = std::uint32_t;
+using DbIndex = std::uint32_t;
+inline constexpr DbIndex kUsualDatabaseCount = 16;
+// As in Redis. A database takes no memory until it is written to.
+inline constexpr DbIndex kMaxDatabaseCount = (1U << 31) - 1;
 
 // Redis Cluster's hash slots.
 inline constexpr std::size_t kSlotCount = 16384;
 
 // One key, value, field or member.
 inline constexpr std::size_t kMaxValueSize = std::size_t{512} << 20;
+
+// The fields and values of one entry of a stream, together.
+inline constexpr std::size_t kMaxStreamEntrySize = std::size_t{1} << 30;
 
 // The words of one command that comes as RESP.
 inline constexpr std::size_t kMaxRespWords = std::size_t{1} << 24;

@@ -23,6 +23,16 @@ inline std::optional<std::int64_t> parse_integer(Bytes text) {
     return value;
 }
 
+// The same with no sign, up to 2^64 - 1.
+inline std::optional<std::uint64_t> parse_unsigned(Bytes text) {
+    std::uint64_t value = 0;
+    const char* end = text.data() + text.size();
+    const auto [stop, error] = std::from_chars(text.data(), end, value);
+    if (error != std::errc{} || stop != end || (text[0] == '0' && text.size() > 1))
+        return std::nullopt;
+    return value;
+}
+
 // Accepts what strtod does, except NaN, leading space, and a magnitude out of range.
 std::optional<double> parse_score(Bytes text);
 
@@ -47,6 +57,11 @@ public:
         end_digits_at(std::to_chars(digits_.begin(), digits_.end(), integer).ptr);
     }
 
+    static Item of_unsigned(std::uint64_t integer) {
+        Item item;
+        item.end_digits_at(std::to_chars(item.digits_.begin(), item.digits_.end(), integer).ptr);
+        return item;
+    }
     // The shortest text that reads back exactly, except that -0 becomes 0.
     static Item shortest(double score);
     // Seventeen significant digits, as Redis 7.0 replies.

@@ -56,6 +56,11 @@ FileHeader decode_header(Bytes start, FileKind kind) {
     return guess_header(start, kind);
 }
 
+bool is_of_latest_version(Bytes start) {
+    return start.size() >= kFileHeaderSize &&
+           load<std::uint64_t>(&start[kMagicSize]) == kFormatVersion;
+}
+
 FileHeader guess_header(Bytes start, FileKind kind) {
     if (start.size() < kFileHeaderSize) return {.kind = kind};
     ByteReader reader(start.substr(kMagicSize + sizeof kFormatVersion));

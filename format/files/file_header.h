@@ -15,7 +15,7 @@
 namespace larder::format {
 
 inline constexpr std::size_t kFileHeaderSize = 64;
-inline constexpr std::uint64_t kFormatVersion = 1;
+inline constexpr std::uint64_t kFormatVersion = 2;
 
 enum class FileKind : std::uint8_t { manifest, snapshot, log };
 
@@ -38,6 +38,10 @@ std::string encode_header(const FileHeader& header);
 
 // Reads the header at the start of a file of that kind. Throws Malformed or Unsupported.
 FileHeader decode_header(Bytes start, FileKind kind);
+
+// Whether the header, which must be sound, is of the version that this release writes. Each version
+// only adds to the one before, so a reader need not ask.
+bool is_of_latest_version(Bytes start);
 
 // The fields of a damaged header, unchecked. Most damage leaves most of them right.
 FileHeader guess_header(Bytes start, FileKind kind);

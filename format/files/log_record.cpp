@@ -2,13 +2,19 @@
 
 namespace larder::format {
 
+DbIndex read_db_index(ByteReader& reader) {
+    const std::uint64_t db = reader.varint();
+    if (db >= kMaxDatabaseCount) throw Malformed("a database's number is too high");
+    return static_cast<DbIndex>(db);
+}
+
 void append_record(std::string& out, const LogRecord& record, FramePlace place) {
     const std::size_t start = out.size();
     open_frame(out);
     append_varint(out, record.seq);
     append_varint(out, static_cast<std::uint64_t>(record.time_ms));
     append_varint(out, place.offset - record.synced_length);
-    append(out, record.db);
+    append_varint(out, record.db);
     out.append(record.commands);
     seal_frame(std::span(out).subspan(start), place);
 }
@@ -21,8 +27,7 @@ LogRecord decode_record(Bytes body, std::uint64_t offset) {
     const std::uint64_t unsynced = reader.varint();
     if (unsynced > offset) throw Malformed("the record's synced length is negative");
     record.synced_length = offset - unsynced;
-    record.db = reader.fixed<DbIndex>();
-    if (record.db >= kDatabaseCount) throw Malformed("the record's database does not exist");
+    record.db = read_db_index(reader);
     record.commands = reader.rest();
     return record;
 }

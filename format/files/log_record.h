@@ -1,6 +1,6 @@
 // A log is a header, then one frame for each record. A record's body is:
 //
-//   varint seq | varint time | varint bytes not yet synced | u8 database | commands
+//   varint seq | varint time | varint bytes not yet synced | varint database | commands
 //
 // and a command is a varint count of words, then each word as a varint size and its bytes. A
 // record without commands is a mark: it repeats the last seq, and only records a sync.
@@ -28,6 +28,9 @@ struct LogRecord {
 
     bool is_mark() const { return commands.empty(); }
 };
+
+// Throws Malformed if there can be no such database.
+DbIndex read_db_index(ByteReader& reader);
 
 // Appends the record's whole frame.
 void append_record(std::string& out, const LogRecord& record, FramePlace place);

@@ -1,6 +1,7 @@
 #include "format/files/manifest.h"
 
 #include "format/files/frame.h"
+#include "format/files/log_record.h"
 
 namespace larder::format {
 namespace {
@@ -46,6 +47,7 @@ std::string encode_manifest(const Manifest& manifest, std::uint64_t salt) {
     append(body, manifest.keep_generations);
     append_files(body, manifest.snapshots);
     append_files(body, manifest.logs);
+    append_varint(body, manifest.databases - 1);
     const FileHeader header = {
         .kind = FileKind::manifest, .store_id = manifest.store_id, .salt = salt};
     return encode_header(header) + make_frame(body, {salt, kFileHeaderSize});
@@ -63,6 +65,7 @@ Manifest decode_manifest(const FileHeader& header, Bytes after_header) {
     if (manifest.keep_generations == 0) throw Malformed("the manifest keeps no generation");
     manifest.snapshots = read_files(reader, FileKind::snapshot, manifest);
     manifest.logs = read_files(reader, FileKind::log, manifest);
+    if (!reader.empty()) manifest.databases = read_db_index(reader) + 1;  // Not in format 1.
     reader.expect_end();
     return manifest;
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "format/base/bytes.h"
+#include "format/base/limits.h"
 #include "format/files/file_header.h"
 
 namespace larder::format {
@@ -25,6 +26,7 @@ struct Manifest {
     StoreId store_id{};
     std::uint64_t next_number = 1;
     std::uint64_t keep_generations = 2;
+    DbIndex databases = kUsualDatabaseCount;
     // Each oldest first.
     std::vector<ListedFile> snapshots{};
     std::vector<ListedFile> logs{};

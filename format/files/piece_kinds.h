@@ -12,12 +12,13 @@ struct PieceKind {
     Type type;
     Encoding encoding;
     bool is_image;
+    bool has_field_expiries = false;
 
     bool may_span_pieces() const { return !is_image || traits_of(type).is_sequence; }
 };
 
-// A kind's index is what the file stores, so add new ones at the end. A piece finds its kind by its
-// type and by whether it is an image, so a type can have one kind of each form.
+// A kind's index is what the file stores, so add new ones at the end. A piece finds its kind by
+// all but the encoding.
 inline constexpr auto kPieceKinds = std::to_array<PieceKind>({
     {Type::string, Encoding::raw, true},
     {Type::list, Encoding::quicklist, true},
@@ -27,6 +28,11 @@ inline constexpr auto kPieceKinds = std::to_array<PieceKind>({
     {Type::hash, Encoding::hashtable, false},
     {Type::zset, Encoding::ziplist, true},
     {Type::zset, Encoding::skiplist, false},
+    // From format 2 on.
+    {Type::hash, Encoding::hashtable, false, true},
+    {Type::stream, Encoding::stream, false},
+    {Type::array, Encoding::sliced_array, false},
+    {Type::module, Encoding::raw, false},
 });
 
 constexpr bool snapshot_can_hold(Type type) {

@@ -7,9 +7,11 @@
 
 #include "format/base/scratch.h"
 #include "format/base/text.h"
+#include "format/files/log_record.h"
 #include "format/files/piece_kinds.h"
 #include "format/files/snapshot_layout.h"
 #include "format/keys/compact_image.h"
+#include "format/keys/stream_parts.h"
 
 namespace larder::format {
 namespace {
@@ -32,24 +34,24 @@ constexpr std::uint8_t kMoreFollows = 0x80;
 std::uint8_t kind_of(const Piece& piece) {
     for (std::size_t i = 0; i < kPieceKinds.size(); ++i) {
         if (kPieceKinds[i].type == piece.type &&
-            kPieceKinds[i].is_image == piece.elements.empty()) {
+            kPieceKinds[i].is_image == piece.elements.empty() &&
+            kPieceKinds[i].has_field_expiries == piece.may_have_field_expiries) {
             return static_cast<std::uint8_t>(i);
         }
     }
     throw std::logic_error("a snapshot cannot hold a piece of this form");
 }
 
-Bytes take_value(ByteReader& sizes, ByteReader& column) {
+Bytes take_value(ByteReader& sizes, ByteReader& column, std::size_t limit = kMaxValueSize) {
     const std::uint64_t size = sizes.varint();
-    if (size > kMaxValueSize) throw Malformed("a key or value is larger than 512 MiB");
+    if (size > limit) throw Malformed("a key or value is larger than 512 MiB");
     return column.take(size);
 }
 
 // Reads the fields that a piece leaves out when it directly follows another of the same key.
 void read_key(Columns<ByteReader>& in, std::uint8_t flags, Piece& piece) {
     piece.key = take_value(in.structure, in.keys);
-    if ((flags & kHasDatabase) != 0) piece.db = in.structure.fixed<DbIndex>();
-    if (piece.db >= kDatabaseCount) throw Malformed("a key's database does not exist");
+    if ((flags & kHasDatabase) != 0) piece.db = read_db_index(in.structure);
     if ((flags & kHasExpiry) != 0) piece.expires_at_ms = in.binary.fixed<std::int64_t>();
     if ((flags & kContinues) != 0) {
         piece.position = in.structure.varint();
@@ -94,7 +96,7 @@ void BlockEncoder::add_key(const Piece& piece, std::uint8_t kind) {
                                                    (piece.db != 0 ? kHasDatabase : 0)));
     append_varint(columns_.structure, piece.key.size());
     columns_.keys.append(piece.key);
-    if (piece.db != 0) append(columns_.structure, static_cast<DbIndex>(piece.db));
+    if (piece.db != 0) append_varint(columns_.structure, piece.db);
     if (piece.expires_at_ms) append(columns_.binary, *piece.expires_at_ms);
     if (!piece.is_first()) {
         append_varint(columns_.structure, piece.position);
@@ -106,6 +108,7 @@ void BlockEncoder::add_key(const Piece& piece, std::uint8_t kind) {
 void BlockEncoder::add_elements(const Piece& piece) {
     if (piece.elements.size() > kMaxElements / 2) throw std::logic_error("a piece is too long");
     append_varint(columns_.structure, piece.elements.size());
+    if (piece.type == Type::array) append_varint(columns_.structure, piece.next_index);
     const TypeTraits traits = traits_of(piece.type);
     for (const Element& element : piece.elements) {
         append_varint(columns_.structure, element.member.size());
@@ -117,6 +120,7 @@ void BlockEncoder::add_elements(const Piece& piece) {
         if (traits.has_scores) {
             append(columns_.binary, element.score);
         }
+        if (piece.may_have_field_expiries) append(columns_.binary, element.expires_at_ms);
     }
     element_count_ += piece.elements.size();
 }
@@ -203,6 +207,7 @@ void BlockDecoder::read_piece(Readers& in) {
     if (follows_on) {
         piece = pieces_[pieces_.size() - 2];
         if (piece.encoding != kind.encoding || piece.type != kind.type ||
+            piece.may_have_field_expiries != kind.has_field_expiries ||
             (flags & (kHasExpiry | kHasDatabase)) != 0) {
             throw Malformed("the pieces of a key disagree");
         }
@@ -210,6 +215,7 @@ void BlockDecoder::read_piece(Readers& in) {
     } else {
         piece.type = kind.type;
         piece.encoding = kind.encoding;
+        piece.may_have_field_expiries = kind.has_field_expiries;
         read_key(in, flags, piece);
     }
     piece.is_last = (flags & kMoreFollows) == 0;
@@ -225,19 +231,30 @@ void BlockDecoder::read_elements(Readers& in, Piece& piece) {
     if (piece.count == 0) throw Malformed("the collection is empty");
     const std::size_t start = elements_.size();
     if (piece.count > kMaxElements - start) throw Malformed("the block holds too many elements");
+    if (piece.type == Type::array) piece.next_index = in.structure.varint();
     const TypeTraits traits = traits_of(piece.type);
+    const std::size_t limit = largest_element_of(piece.type);
     for (std::uint64_t i = 0; i < piece.count; ++i) {
-        Element element = {.member = take_value(in.structure, in.text)};
+        Element element = {.member = take_value(in.structure, in.text, limit)};
         if (traits.has_values) {
-            element.value = take_value(in.structure, in.text);
+            element.value = take_value(in.structure, in.text, limit);
         }
         if (traits.has_scores) {
             element.score = in.binary.fixed<double>();
             if (std::isnan(element.score)) throw Malformed("a score is not a number");
         }
+        if (piece.may_have_field_expiries) {
+            element.expires_at_ms = in.binary.fixed<std::int64_t>();
+            if (element.expires_at_ms < Element::kNever)
+                throw Malformed("a field's expiry is out of range");
+        }
+        if (piece.type == Type::array) array_index_in(element.member);
         elements_.push_back(element);
     }
     piece.elements = std::span(elements_).subspan(start);
+    if (piece.type != Type::stream) return;
+    StreamPartChecker parts;
+    for (const Element& part : piece.elements) parts.check(part.member, part.value);
 }
 
 }  // namespace larder::format

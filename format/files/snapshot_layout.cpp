@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "format/base/number.h"
+#include "format/files/log_record.h"
 
 namespace larder::format {
 namespace {
@@ -51,7 +52,11 @@ AuxiliaryFields decode_auxiliary(Bytes body) {
 
 std::string encode_index(const SnapshotIndex& index) {
     std::string body = start_body(SnapshotFrame::index);
-    for (const std::uint64_t count : index.key_counts) append_varint(body, count);
+    append_varint(body, index.key_counts.size());
+    for (const auto& [db, count] : index.key_counts) {
+        append_varint(body, db);
+        append_varint(body, count);
+    }
     for (const BlockLocation& block : index.blocks) {
         append_varint(body, block.offset);
         append_varint(body, block.frame_size);
@@ -61,9 +66,15 @@ std::string encode_index(const SnapshotIndex& index) {
 }
 
 SnapshotIndex decode_index(Bytes body) {
-    ByteReader reader = enter_frame(body, SnapshotFrame::index);
+    const bool is_old = body.starts_with(static_cast<char>(SnapshotFrame::index_of_format_1));
+    ByteReader reader =
+        enter_frame(body, is_old ? SnapshotFrame::index_of_format_1 : SnapshotFrame::index);
     SnapshotIndex index;
-    for (std::uint64_t& count : index.key_counts) count = reader.varint();
+    const std::uint64_t listed = is_old ? kUsualDatabaseCount : reader.varint();
+    for (std::uint64_t i = 0; i < listed; ++i) {
+        const DbIndex db = is_old ? static_cast<DbIndex>(i) : read_db_index(reader);
+        if (const std::uint64_t count = reader.varint(); count > 0) index.key_counts[db] = count;
+    }
     while (!reader.empty()) {
         index.blocks.push_back({reader.varint(), reader.varint(), reader.varint()});
     }

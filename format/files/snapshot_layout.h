@@ -1,6 +1,6 @@
 // A snapshot is a header, then frames whose first byte says what they are:
 //
-//   'A' auxiliary fields | 'B' blocks of keys, any number | 'I' index | 'E' end mark
+//   'A' auxiliary fields | 'B' blocks of keys, any number | 'X' index | 'E' end mark
 //
 // The index lists the blocks in reading order, which need not be their order in the file. So a
 // writer may interleave the blocks of several large collections, as it must when writes go on
@@ -17,7 +17,13 @@
 
 namespace larder::format {
 
-enum class SnapshotFrame : char { auxiliary = 'A', block = 'B', index = 'I', end_mark = 'E' };
+enum class SnapshotFrame : char {
+    auxiliary = 'A',
+    block = 'B',
+    index = 'X',
+    index_of_format_1 = 'I',
+    end_mark = 'E',
+};
 
 inline constexpr std::size_t kEndMarkSize = kFrameHeadSize + 1 + 8;
 

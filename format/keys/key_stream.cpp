@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <numeric>
 
 #include "format/base/number.h"
 #include "format/base/text.h"
@@ -21,9 +20,15 @@ std::optional<std::uint64_t> offset_of(const Piece& piece) {
 }  // namespace
 
 bool Piece::has_field_expiries() const {
-    return type == Type::hash && std::ranges::any_of(elements, [](const Element& field) {
+    return may_have_field_expiries && std::ranges::any_of(elements, [](const Element& field) {
                return field.expires_at_ms != Element::kNever;
            });
+}
+
+std::uint64_t array_index_in(Bytes member) {
+    const std::optional<std::uint64_t> index = parse_unsigned(member);
+    if (!index || *index > kMaxArrayIndex) throw Malformed("an array's index is out of range");
+    return *index;
 }
 
 void for_each_element(const Piece& piece, FunctionRef<void(const Element&)> visit) {
@@ -69,7 +74,9 @@ Malformed repeated_member(const Piece& piece, Bytes member) {
 }
 
 std::uint64_t total_of(const KeyCounts& counts) {
-    return std::reduce(counts.begin(), counts.end());
+    std::uint64_t total = 0;
+    for (const auto& [db, count] : counts) total += count;
+    return total;
 }
 
 }  // namespace larder::format

@@ -25,6 +25,10 @@ void PieceWriter::add_element(const Element& element) {
     }
 }
 
+void PieceWriter::add_copy(const Element& element) {
+    add_element({copies_.emplace_back(element.member), copies_.emplace_back(element.value)});
+}
+
 void PieceWriter::flush() {
     if (!elements_.empty()) {
         piece_.elements = elements_;
@@ -33,6 +37,7 @@ void PieceWriter::flush() {
     if (!batch_.empty()) sink_.accept(batch_);
     batch_.clear();
     elements_.clear();
+    copies_.clear();
     element_bytes_ = 0;
 }
 

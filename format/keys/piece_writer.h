@@ -1,5 +1,7 @@
 #pragma once
 
+#include <deque>
+#include <string>
 #include <vector>
 
 #include "format/keys/key_stream.h"
@@ -15,7 +17,9 @@ public:
     void begin(const Piece& description) { piece_ = description; }
     void add_image(Bytes image, std::size_t count);
     void add_element(const Element& element);
-    bool is_inside_key() const { return piece_.position < piece_.size_hint; }
+    // For bytes that will not last until flush().
+    void add_copy(const Element& element);
+    bool is_inside_key() const { return piece_.position + elements_.size() < piece_.size_hint; }
 
     void flush();
 
@@ -26,6 +30,7 @@ private:
     Piece piece_;
     std::vector<Piece> batch_;
     std::vector<Element> elements_;
+    std::deque<std::string> copies_;
     std::size_t element_bytes_ = 0;
 };
 

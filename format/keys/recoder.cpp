@@ -1,13 +1,10 @@
 #include "format/keys/recoder.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <limits>
 
 #include "format/compact/intset.h"
 #include "format/compact/ziplist.h"
-#include "format/keys/rdb_details.h"
 
 namespace larder::format {
 namespace {
@@ -25,20 +22,8 @@ std::size_t longest_in(std::span<const Element> elements) {
 }  // namespace
 
 std::optional<std::string> why_unsupported(const Piece& piece) {
-    switch (piece.type) {
-        case Type::string:
-        case Type::list:
-        case Type::set:
-        case Type::hash:
-        case Type::zset: break;
-        case Type::stream: return "it is a stream";
-        case Type::array: return "it is an array";
-        case Type::module:
-            return fmt::format("it is a value of the module {}", piece.rdb->module->module);
-    }
-    if (piece.db >= kDatabaseCount) return "Larder has only the databases 0 to 15";
-    if (std::max({piece.key.size(), piece.image.size(), longest_in(piece.elements)}) >
-        kMaxValueSize) {
+    if (std::max(piece.key.size(), piece.image.size()) > kMaxValueSize ||
+        longest_in(piece.elements) > largest_element_of(piece.type)) {
         return "it holds a string of more than 512 MiB";
     }
     return std::nullopt;
@@ -50,14 +35,14 @@ void Recoder::accept(std::span<const Piece> pieces) {
         // The engine keeps the very earliest time to mean never.
         if (piece.expires_at_ms == std::numeric_limits<std::int64_t>::min()) ++*piece.expires_at_ms;
         switch (piece.type) {
-            case Type::string: send(piece); break;
+            case Type::string:
+            case Type::stream:
+            case Type::array:
+            case Type::module: send(piece); break;
             case Type::list: recode_list(piece); break;
             case Type::set: recode_set(piece); break;
             case Type::hash: recode_hash(piece); break;
             case Type::zset: recode_sorted_set(piece); break;
-            case Type::stream:
-            case Type::array:
-            case Type::module: throw_unexpected(piece.type);
         }
     }
 }
@@ -69,7 +54,8 @@ void Recoder::recode_set(const Piece& piece) {
 }
 
 void Recoder::recode_hash(const Piece& piece) {
-    if (piece.is_whole() && pack_hash(piece.elements)) return send_image(piece, Encoding::ziplist);
+    if (piece.is_whole() && !piece.may_have_field_expiries && pack_hash(piece.elements))
+        return send_image(piece, Encoding::ziplist);
     send_elements(piece, Encoding::hashtable);
 }
 

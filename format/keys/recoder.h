@@ -9,12 +9,11 @@
 
 namespace larder::format {
 
-// Why Larder's types cannot hold all of this piece, as in "it is a stream", or nothing.
+// Why Larder cannot hold this piece, or nothing.
 std::optional<std::string> why_unsupported(const Piece& piece);
 
 // Puts pieces from Redis's files into Larder's encodings, as those limits choose them, and passes
-// on any others. Members must not repeat. Field expiries are dropped, and nothing else may be
-// beyond Larder.
+// on any others. Members must not repeat. Nothing may be beyond Larder.
 class Recoder final : public KeySink {
 public:
     Recoder(KeySink& next, const EncodingLimits& limits) : next_(next), limits_(limits) {}

@@ -8,7 +8,6 @@
 
 namespace larder::format {
 
-// Only an RDB has the last three.
 enum class Type : std::uint8_t { string, list, set, hash, zset, stream, array, module };
 inline constexpr std::size_t kTypeCount = 8;
 
@@ -22,6 +21,8 @@ struct TypeTraits {
     bool has_scores = false;
     // Its members may repeat, and their order matters.
     bool is_sequence = false;
+    // Its Elements are runs of packed bytes, each worth many of another type's.
+    bool is_packed = false;
 };
 
 constexpr TypeTraits traits_of(Type type) {
@@ -31,9 +32,11 @@ constexpr TypeTraits traits_of(Type type) {
         case Type::set: return {.name = "set", .has_elements = true};
         case Type::hash: return {.name = "hash", .has_elements = true, .has_values = true};
         case Type::zset: return {.name = "zset", .has_elements = true, .has_scores = true};
-        case Type::stream: return {.name = "stream"};
+        case Type::stream:
+            return {.name = "stream", .has_elements = true, .has_values = true, .is_packed = true};
         case Type::array: return {.name = "array", .has_elements = true, .has_values = true};
-        case Type::module: return {.name = "module"};
+        case Type::module:
+            return {.name = "module", .has_elements = true, .is_sequence = true, .is_packed = true};
     }
     return {};
 }
@@ -52,7 +55,7 @@ enum class Encoding : std::uint8_t {
     hashtable,
     skiplist,
     quicklist,
-    // Only an RDB has the rest.
+    // Only an RDB has these six.
     linkedlist,
     zipmap,
     listpack,

@@ -65,9 +65,15 @@ void UniquenessChecker::accept(std::span<const Piece> pieces) {
     for_each_prefetched(pieces, prepare, [this](const Piece& piece, Hash128 hash) {
         if (piece.is_first() && !keys_.insert(hash)) throw repeated_key(piece);
         if (piece.is_last) ++key_count_;
+        if (piece.type == Type::stream) return check_parts(piece);
         if (!piece.elements.empty() && !traits_of(piece.type).is_sequence) check_members(piece);
     });
     if (next_ != nullptr) next_->accept(pieces);
+}
+
+void UniquenessChecker::check_parts(const Piece& piece) {
+    if (piece.is_first()) parts_ = {};
+    for (const Element& part : piece.elements) parts_.check(part.member, part.value);
 }
 
 void UniquenessChecker::check_members(const Piece& piece) {

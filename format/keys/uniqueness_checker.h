@@ -5,6 +5,7 @@
 
 #include "format/base/xxh3.h"
 #include "format/keys/key_stream.h"
+#include "format/keys/stream_parts.h"
 
 namespace larder::format {
 
@@ -45,6 +46,7 @@ private:
         std::vector<Shard> shards_;
     };
 
+    void check_parts(const Piece& piece);
     void check_members(const Piece& piece);
 
     KeySink* next_;
@@ -52,6 +54,7 @@ private:
     std::uint64_t key_count_ = 0;
     FingerprintSet keys_;
     FingerprintSet members_;
+    StreamPartChecker parts_;
 };
 
 }  // namespace larder::format

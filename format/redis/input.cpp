@@ -49,11 +49,13 @@ void Input::move_to_new_chunk(std::size_t size) {
         chunk = {std::make_unique_for_overwrite<char[]>(capacity), capacity};
     }
     update_checksum();
+    if (recording_ != nullptr) recording_->bytes();
     copy_bytes(chunk.bytes.get(), rest_);
     if (rest_.data() != current_.bytes.get()) retired_.push_back(std::move(current_));
     current_ = std::move(chunk);
     rest_ = {current_.bytes.get(), rest_.size()};
     unsummed_ = rest_.data();
+    if (recording_ != nullptr) recording_->uncopied_ = rest_.data();
 }
 
 void Input::recycle() {

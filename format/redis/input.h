@@ -30,6 +30,8 @@ public:
 // What take() gives lasts until release(); what peek() gives, only until the next peek().
 class Input {
 public:
+    class Recording;
+
     explicit Input(ByteSource& source) : source_(&source), size_(source.size()) {}
     // A file that is all in memory, from `offset` on.
     explicit Input(Bytes file, std::uint64_t offset = 0)
@@ -92,6 +94,36 @@ private:
     bool is_summing_ = false;
     const char* unsummed_ = nullptr;
     std::uint64_t checksum_ = 0;
+    Recording* recording_ = nullptr;
+};
+
+// A copy of all that is taken from an input while this lives.
+class Input::Recording {
+public:
+    explicit Recording(Input& input) : input_(input) {
+        input_.recording_ = this;
+        restart();
+    }
+    ~Recording() { input_.recording_ = nullptr; }
+    Recording(const Recording&) = delete;
+    Recording& operator=(const Recording&) = delete;
+
+    Bytes bytes() {
+        bytes_.append(uncopied_, input_.rest_.data());
+        uncopied_ = input_.rest_.data();
+        return bytes_;
+    }
+    void restart() {
+        bytes_.clear();
+        uncopied_ = input_.rest_.data();
+    }
+
+private:
+    friend class Input;
+
+    Input& input_;
+    std::string bytes_;
+    const char* uncopied_ = nullptr;
 };
 
 // Redis's CRC-64: the Jones polynomial, reflected. `crc` is that of the bytes before.

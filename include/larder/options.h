@@ -52,6 +52,10 @@ struct Options {
     std::size_t max_memory_bytes = 0;
 
     EncodingLimits encodings{};
+
+    // How many numbered databases there are. The store remembers the value, and a new store has 16.
+    // Opening fails if a database past these holds a key.
+    std::optional<std::size_t> databases{};
 };
 
 }  // namespace larder

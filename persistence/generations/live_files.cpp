@@ -10,12 +10,14 @@ using format::ListedFile;
 using Share = Reserve::Share;
 
 LiveFiles::LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique_ptr<Lock> lock,
-                     const Verdict& verdict, std::optional<std::size_t> keep_generations)
+                     const Verdict& verdict, std::optional<std::size_t> keep_generations,
+                     DbIndex databases)
     : env_(env),
       handle_(std::move(directory)),
       directory_lock_(std::move(lock)),
       log_(verdict.last_seq.value_or(0), reserve_),
       directory_(env, *handle_, verdict.manifest) {
+    directory_.set_databases(databases);
     if (!verdict.manifest) directory_.save();  // Data files without a manifest mean damage.
     directory_.clean_up(verdict.leftovers);
     if (keep_generations) directory_.set_keep_generations(*keep_generations);

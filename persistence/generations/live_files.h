@@ -29,7 +29,8 @@ public:
 
     // Takes over from recovery. A full disk does not stop it: see make_writable().
     LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique_ptr<Lock> lock,
-              const Verdict& verdict, std::optional<std::size_t> keep_generations);
+              const Verdict& verdict, std::optional<std::size_t> keep_generations,
+              DbIndex databases);
 
     LogWriter& log() { return log_; }
     Reserve& reserve() { return reserve_; }

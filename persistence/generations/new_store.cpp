@@ -22,8 +22,10 @@ std::shared_ptr<SnapshotWriter> NewStore::begin(std::uint64_t seq, std::int64_t 
     return {snapshot_, &snapshot_->writer()};
 }
 
-void NewStore::finish() {
+void NewStore::finish(DbIndex databases) {
     snapshot_->finish();
+    directory_.value().set_databases(
+        std::max(databases, format::databases_for(snapshot_->writer().key_counts())));
     directory_.value().publish(*snapshot_, History::keep);
     place_.keep();
 }

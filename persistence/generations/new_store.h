@@ -22,7 +22,8 @@ public:
 
     // A seq of 0 becomes 1, since a log that starts from 0 means that its store started empty.
     std::shared_ptr<SnapshotWriter> begin(std::uint64_t seq, std::int64_t time_ms);
-    void finish();
+    // It gets that many databases, or more if its keys need them.
+    void finish(DbIndex databases);
 
 private:
     Env& env_;

@@ -121,7 +121,10 @@ std::unique_ptr<File> StoreDirectory::open_to_update(const FileHeader& header) {
 std::optional<OpenLog> StoreDirectory::reopen_log() {
     const ListedFile& log = manifest_.logs.back();
     std::unique_ptr<File> file = open_to_update(log.header);
-    if (file->status().link_count > 1) return std::nullopt;
+    if (file->status().link_count > 1 ||
+        !format::is_of_latest_version(file->read_start(format::kFileHeaderSize))) {
+        return std::nullopt;
+    }
     return OpenLog{std::move(file), log.header, log.length};
 }
 

@@ -64,7 +64,8 @@ public:
     std::optional<std::string> find_loss(LogWriter& log);
 
     // Opens the newest log, which was closed cleanly, to write more. Nothing if it has another
-    // name too, as in a copy made of hard links, since it is then another store's as well.
+    // name too, as in a copy made of hard links, since it is then another store's as well. Nor
+    // is anything added to a log of an earlier format.
     std::optional<OpenLog> reopen_log();
     // After an unclean stop: seals the newest log at its last known sync, and carries the commits
     // after that into a new one.
@@ -72,9 +73,10 @@ public:
 
     std::uint64_t saved_log_length() const { return saved_.value().logs.back().length; }
 
-    // These two go into the next manifest written. The newest log must be on disk up to `length`.
+    // These three go into the next manifest written. The newest log must be on disk up to `length`.
     void set_log_length(std::uint64_t length);
     void set_keep_generations(std::uint64_t count);
+    void set_databases(DbIndex count) { manifest_.databases = count; }
     // Writes the manifest, if it has changed.
     void save();
 

@@ -95,7 +95,8 @@ private:
         if (!gaps.any()) return;
         Data newer = start_from(load_sound_part(env_, snapshot, true, losses_), snapshot);
         engine::Keyspace& keyspace = newer.engine->mutable_keyspace();
-        for (DbIndex db = 0; db < kDatabaseCount && losses_.has_lost_keys; ++db) {
+        for (const DbIndex db : data.engine->keyspace().databases()) {
+            if (!losses_.has_lost_keys) break;
             engine::KeyTable& table = keyspace.table(db);
             engine::KeyTable::Iterator entries = data.engine->keyspace().table(db).entries();
             while (const engine::Entry* entry = entries.next()) {

@@ -102,7 +102,7 @@ RepairResult repair_store(Env& env, const RepairRequest& request) {
     request.check_interrupt();
     NewStore store(env, request.output, request.owner);
     write_keys(data, *store.begin(data.seq, data.time_ms), request, result);
-    store.finish();
+    store.finish(verdict.manifest ? verdict.manifest->databases : kUsualDatabaseCount);
     return result;
 }
 
@@ -115,7 +115,7 @@ RepairResult repair_snapshot(Env& env, const RepairRequest& request) {
             "the header is damaged, so the sequence number may be wrong");
     std::optional<Data> data = load_whole(env, snapshot);
     if (!data) data = load_sound_part(env, snapshot, request.salvage, result.losses);
-    if (result.losses.any() && data->engine->keyspace().key_counts() == format::KeyCounts{}) {
+    if (result.losses.any() && data->engine->keyspace().key_counts().empty()) {
         throw Error(ErrorCode::damaged,
                     result.losses.has_left_sound_data
                         ? "no key comes before the damage; --salvage keeps those after it"

@@ -67,7 +67,8 @@ private:
                 return;
             case SnapshotFrame::block: blocks_[offset] = kFrameHeadSize + body.size(); return;
             case SnapshotFrame::end_mark: blocks_end_ = format::decode_end_mark(body); return;
-            case SnapshotFrame::index: break;
+            case SnapshotFrame::index:
+            case SnapshotFrame::index_of_format_1: break;
             default: return;
         }
         blocks_end_ = offset;
@@ -91,7 +92,7 @@ private:
     }
 
     void load_piece(const Piece& piece) {
-        const auto name = [&] { return KeyName(static_cast<DbIndex>(piece.db), piece.key); };
+        const auto name = [&] { return KeyName(piece.db, piece.key); };
         try {
             loader_.merge(piece);
         } catch (const Malformed&) {
@@ -105,13 +106,14 @@ private:
 
     void report(bool keeps_incomplete, Losses& losses) {
         for (const auto& [db, key] : incomplete_) {
-            if (keeps_incomplete) {
-                losses.doubtful_keys.emplace(db, key);
-                continue;
-            }
             engine::KeyTable& table = keyspace_.table(db);
-            table.remove(table.find(key, table.hash(key)), table.hash(key));
-            losses.has_left_sound_data = true;
+            engine::Entry* entry = table.find(key, table.hash(key));
+            // Part of a module's value is no value, and a server would refuse a file that had it.
+            const bool can_be_kept = entry != nullptr && entry->type() != format::Type::module;
+            if (keeps_incomplete) losses.doubtful_keys.emplace(db, key);
+            if (keeps_incomplete && can_be_kept) continue;
+            if (entry != nullptr) table.remove(entry, table.hash(key));
+            losses.has_left_sound_data = losses.has_left_sound_data || can_be_kept;
         }
         const std::uint64_t kept = format::total_of(keyspace_.key_counts());
         if (key_count_ >= kept) losses.lost_key_count = *key_count_ - kept;

@@ -53,6 +53,7 @@ private:
     bool carries_on(const Piece& piece) const {
         return piece.position == last_.position + last_.count && piece.key == last_key_ &&
                piece.db == last_.db && piece.type == last_.type &&
+               piece.may_have_field_expiries == last_.may_have_field_expiries &&
                piece.expires_at_ms == last_.expires_at_ms;
     }
 
@@ -119,7 +120,7 @@ void SnapshotReader::stream(format::KeySink& sink, BlockListener on_block) const
     // No real file holds much more than a key or an element for each of its bytes.
     format::KeyCounts expected = index_.key_counts;
     std::uint64_t room = size_;
-    for (std::uint64_t& count : expected) room -= count = std::min(count, room);
+    for (auto& [db, count] : expected) room -= count = std::min(count, room);
     sink.expect(expected);
 
     struct Slot {

@@ -25,7 +25,7 @@ SnapshotWriter::SnapshotWriter(File& file, const format::FileHeader& header,
 void SnapshotWriter::Stream::accept(std::span<const format::Piece> pieces) {
     for (const format::Piece& piece : pieces) {
         block_.add(piece);
-        if (piece.is_first()) ++writer_.key_counts_.at(piece.db);
+        if (piece.is_first()) ++writer_.key_counts_[piece.db];
         if (block_.full()) queue_block();
     }
 }

@@ -39,6 +39,7 @@ public:
 
     // Completes the file, without syncing it, and returns its length.
     std::uint64_t finish();
+    const format::KeyCounts& key_counts() const { return key_counts_; }
     // After finish(): the size of its blocks before compression.
     std::uint64_t raw_bytes() const {
         const MutexLock lock(file_mutex_);

@@ -34,7 +34,7 @@ std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engin
                                            Words words, engine::ReplySink& reply,
                                            std::function<void()> on_done) {
     Execution commit = begin_commit();
-    if (command.has(engine::kBlocks)) commit.allow_blocking();
+    if (command.has(engine::kWaits)) commit.allow_blocking();
     std::shared_ptr<Waiter> waiter;
     try {
         commit.submit(session, command, words, reply);
@@ -86,16 +86,35 @@ void Batch::delete_expired(DbIndex db, Words keys) {
 }
 
 std::size_t Batch::maintain_table(DbIndex db, std::size_t step_size) {
-    std::vector<Bytes> expired;
+    Execution commit = begin_commit();
+    std::size_t reclaimed = 0;
     try {
         engine::KeyTable& table = store_.engine.mutable_keyspace().table(db);
         for (std::size_t i = 0; i <= step_size / 8; ++i) table.step();
-        table.find_expired(store_.host.now_ms(), step_size, expired);
+        std::vector<Bytes> due;
+        table.find_expired(commit.now_ms(), step_size, due);
+        for (const Bytes name : due) {
+            const engine::KeyRef key = commit.look_up(db, name);
+            reclaimed += key.entry() == nullptr
+                             ? 1
+                             : commit.reclaim_some_fields(
+                                   key, step_size - std::min(reclaimed, step_size - 1));
+        }
     } catch (...) {
         rethrow_as_error();
     }
-    delete_expired(db, expired);
-    return expired.size();
+    end_commit(commit);
+    return reclaimed;
+}
+
+void Batch::retry_due_waiters() {
+    Execution commit = begin_commit();
+    try {
+        store_.waiters.announce_due(commit.now_ms());
+    } catch (...) {
+        rethrow_as_error();
+    }
+    end_commit(commit);
 }
 
 bool Batch::full() const {
@@ -133,9 +152,9 @@ void Batch::serve_waiters() {
             for (const std::shared_ptr<Waiter>& waiter : key.queue) {
                 if (!waiter->is_waiting()) continue;
                 Execution commit = begin_commit();
-                const bool key_exists = waiters.try_to_serve(waiter, key, commit);
+                const bool may_serve_more = waiters.try_to_serve(waiter, key, commit);
                 add_log_record(commit);
-                if (!key_exists) break;
+                if (!may_serve_more) break;
             }
         }
     }

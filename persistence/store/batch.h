@@ -52,9 +52,11 @@ public:
 
     // Deletes those of `keys` that have expired, as one commit.
     void delete_expired(DbIndex db, Words keys);
-    // Moves a table's resize on, and deletes the expired keys among about `step_size` of its keys.
-    // Returns how many that was.
+    // Moves a table's resize on, and deletes the expired keys and fields among about `step_size` of
+    // its keys. Returns how many that was.
     std::size_t maintain_table(DbIndex db, std::size_t step_size);
+    // Runs the blocked commands whose time to try again has come.
+    void retry_due_waiters();
 
     // Whether it holds so much that no more should be added.
     bool full() const;

@@ -57,7 +57,7 @@ Statistics Store::statistics() {
 Statistics Store::locked_statistics() {
     lock_.assume_held_shared();
     Statistics figures;
-    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+    for (const DbIndex db : engine_.keyspace().databases()) {
         figures.keys += engine_.keyspace().table(db).size();
         figures.keys_with_expiry += engine_.keyspace().table(db).expiring_count();
     }

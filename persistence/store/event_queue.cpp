@@ -44,7 +44,7 @@ void EventQueue::call(const Listener& listener, const sigset_t& mask,
     }
     for (const engine::Event& event : events) {
         try {
-            listener({event.name, event.db, event.key});
+            listener({event.name, static_cast<int>(event.db), event.key});
         } catch (...) {
             // The commit stands, so its caller must not be told that it failed.
         }

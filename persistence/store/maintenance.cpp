@@ -51,6 +51,7 @@ std::chrono::milliseconds Store::run_maintenance() noexcept {
     // A pause between steps lets the others in.
     std::chrono::milliseconds delay = free_some_values() ? 1ms : kIdlePeriod;
     try {
+        delay = std::min(delay, retry_waiters());
         delay = std::min(delay, maintain_a_table());
     } catch (const std::exception&) {
         // The disk may be full. The keys count as missing all the same, and will be tried again.
@@ -75,15 +76,29 @@ bool Store::free_some_values() {
     }
 }
 
-// Reclaims some expired keys, and moves on a resize that writes have left unfinished.
+// Some blocked commands wait for time to pass, as XREADGROUP does for entries to claim.
+std::chrono::milliseconds Store::retry_waiters() {
+    {
+        const ReadLock lock(lock_);
+        const std::optional<std::int64_t> due = waiters_.next_retry_ms();
+        if (!lock_.is_usable() || !due) return kIdlePeriod;
+        const std::int64_t now = env_.now_ms();
+        if (*due > now) return std::chrono::milliseconds(std::min(*due - now, kIdlePeriod.count()));
+    }
+    write([](Batch& batch) { batch.retry_due_waiters(); });
+    return 1ms;
+}
+
+// Reclaims some expired keys and fields, and moves on a resize that writes have left unfinished.
 std::chrono::milliseconds Store::maintain_a_table() {
     const std::int64_t now = env_.now_ms();
     std::optional<DbIndex> chosen;
     {
         const ReadLock lock(lock_);
         if (!lock_.is_usable() || write_refusal() != nullptr) return kIdlePeriod;
-        for (std::size_t tried = 0; tried < kDatabaseCount && !chosen; ++tried) {
-            const auto db = static_cast<DbIndex>(next_table_to_maintain_++ % kDatabaseCount);
+        const std::vector<DbIndex> databases = engine_.keyspace().databases();
+        for (std::size_t tried = 0; tried < databases.size() && !chosen; ++tried) {
+            const DbIndex db = databases[next_table_to_maintain_++ % databases.size()];
             const engine::KeyTable& table = engine_.keyspace().table(db);
             if (table.is_resizing() || table.may_hold_expired(now)) chosen = db;
         }

@@ -48,8 +48,25 @@ std::unique_ptr<Directory> open_store_directory(Env& env, const Path& path, bool
 }
 
 Options checked(const Options& options) {
-    if (options.keep_generations != 0U) return options;
-    throw Error(ErrorCode::bad_argument, "keep_generations must be at least 1");
+    if (options.keep_generations == 0U)
+        throw Error(ErrorCode::bad_argument, "keep_generations must be at least 1");
+    if (options.databases == 0U || options.databases > kMaxDatabaseCount) {
+        throw Error(ErrorCode::bad_argument,
+                    fmt::format("databases must be from 1 to {}", kMaxDatabaseCount));
+    }
+    return options;
+}
+
+// No key may be left out of reach.
+DbIndex choose_database_count(const Options& options, const Verdict& verdict,
+                              const engine::Keyspace& keyspace) {
+    const DbIndex needed = format::databases_for(keyspace.key_counts());
+    if (!options.databases)
+        return std::max(needed, verdict.manifest.value_or(format::Manifest()).databases);
+    if (*options.databases >= needed) return static_cast<DbIndex>(*options.databases);
+    throw Error(ErrorCode::bad_argument,
+                fmt::format("databases is {}, but the store has keys in database {}",
+                            *options.databases, needed - 1));
 }
 
 }  // namespace
@@ -64,6 +81,8 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
       files_(directory ? open_files(*directory) : nullptr),
       snapshotter_(env, engine_, lock_, files_.get(), options, pacing) {
     engine_.set_memory_ceiling(options.max_memory_bytes);
+    if (!directory)
+        engine_.set_database_count(choose_database_count(options, {}, engine_.keyspace()));
     start_workers();
 }
 
@@ -91,9 +110,10 @@ std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
     engine_.mutable_keyspace().lazy_free().finish();
     opening_seq_ = verdict.last_seq.value_or(0);
     is_new_ = !verdict.manifest;
+    engine_.set_database_count(choose_database_count(options_, verdict, engine_.keyspace()));
     if (lock) {
         return std::make_unique<LiveFiles>(env_, std::move(directory), std::move(lock), verdict,
-                                           options_.keep_generations);
+                                           options_.keep_generations, engine_.database_count());
     }
     if (!verdict.manifest)
         throw Error(ErrorCode::io, fmt::format("{} holds no store", path.string()));

@@ -62,20 +62,4 @@ private:
     std::optional<Error> error_;
 };
 
-// The other way: writes a Reply to a sink.
-inline void send_reply(const Reply& reply, engine::ReplySink& sink) {
-    switch (reply.type) {
-        case Reply::Type::null: return sink.null();
-        case Reply::Type::integer: return sink.integer(reply.integer);
-        case Reply::Type::number: return sink.number(reply.number);
-        case Reply::Type::string: return sink.bulk(reply.string);
-        case Reply::Type::status: return sink.status(reply.string);
-        case Reply::Type::error: return sink.error({ErrorCode::bad_argument, reply.string});
-        case Reply::Type::array: sink.array(reply.elements.size()); break;
-        case Reply::Type::set: sink.set(reply.elements.size()); break;
-        case Reply::Type::map: sink.map(reply.elements.size() / 2); break;
-    }
-    for (const Reply& element : reply.elements) send_reply(element, sink);
-}
-
 }  // namespace larder::persistence

@@ -69,16 +69,18 @@ void Snapshotter::back_up(const Path& directory, const std::optional<Owner>& own
     check_not_shut_down();
     finish_quietly();
     NewStore store(env_, directory, owner);
+    DbIndex databases = 0;
     {
         UpgradableLock lock(lock_);
         lock_.check_usable();
+        databases = engine_.database_count();
         std::shared_ptr<SnapshotWriter> writer = store.begin(last_seq(), env_.now_ms());
         lock.upgrade();
         begin_capture(std::move(writer));
     }
     while (capture_some()) {
     }
-    store.finish();
+    store.finish(databases);
 }
 
 bool Snapshotter::start() {

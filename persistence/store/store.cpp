@@ -19,7 +19,7 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
             run_unlocked(session, *command, words, reply);
         } else if (!command->has(engine::kExclusive)) {
             read(session, *command, words, reply);
-        } else if (command->has(engine::kBlocks) && blocking == Blocking::allowed) {
+        } else if (command->has(engine::kWaits) && blocking == Blocking::allowed) {
             run_blocking(session, *command, words, reply);
         } else {
             write([&](Batch& batch) { batch.run(session, *command, words, reply); });
@@ -118,6 +118,11 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
     try {
         // A reply must not show what a power cut could still take back.
         if (files_ && sync_mode_ == SyncMode::always) files_->log().sync_through(seen_seq);
+        if (execution.left_stale_cache()) {
+            engine::DiscardingSink unused;
+            write([&](Batch& batch) { batch.run(session, command, words, unused); },
+                  {.wait_for_lock = false, .wait_for_sync = false});
+        }
         if (!execution.left_expired_key()) return;
         const std::vector<Bytes> keys = keys_of(command, words);
         write([&](Batch& batch) { batch.delete_expired(session.db, keys); },

@@ -66,6 +66,8 @@ public:
     bool start_snapshot() override;
     void backup(const Path& directory);
     Statistics statistics();
+    // It is fixed once the store is open.
+    DbIndex database_count() const { return engine_.database_count(); }
     void set_listener(Listener listener);
     void close();
 
@@ -101,6 +103,7 @@ private:
     // The two background jobs. Each returns how long to wait before its next step.
     std::chrono::milliseconds sync_in_background() noexcept;
     std::chrono::milliseconds run_maintenance() noexcept;
+    std::chrono::milliseconds retry_waiters();
     std::chrono::milliseconds maintain_a_table();
     bool free_some_values();
 

@@ -2,7 +2,6 @@
 
 #include "engine/commands/command_table.h"
 #include "engine/execution/errors.h"
-#include "persistence/store/reply_builder.h"
 #include "persistence/store/store_lock.h"
 
 namespace larder::persistence {
@@ -14,17 +13,18 @@ Waiter::Waiter(DbIndex db, Words words, const engine::BlockRequest& request,
       keys_(request.keys.begin(), request.keys.end()),
       type_(request.type),
       timeout_(request.timeout),
+      needs_keys_(request.needs_keys),
+      retry_at_ms_(request.retry_at_ms),
       on_done_(std::move(on_done)) {
+    if (!request.words.empty()) words_ = request.words;
     places_.reserve(keys_.size());
     // A key is kept three times, with a place in a queue.
     for (const Bytes word : words) bytes_ += 3 * word.size() + 256;
 }
 
-// Copies of an Error share their text by a count that ThreadSanitizer cannot see. So the thread
-// that waited gets a text of its own.
 void Waiter::answer(engine::ReplySink& reply) const {
     if (is_store_closed_) return reply.error(database_closed());
-    error_ ? reply.error(Error(error_->code(), error_->what())) : send_reply(reply_, reply);
+    reply_.send_to(reply);
 }
 
 void Waiters::add(const std::shared_ptr<Waiter>& waiter) {
@@ -35,8 +35,11 @@ void Waiters::add(const std::shared_ptr<Waiter>& waiter) {
         Waiter::Queue& queue = queues_[waiter->db_][key];
         waiter->places_.push_back(place.begin());
         queue.splice(queue.end(), place);
-        if (waiter->places_.size() == 1) ++size_;
+        if (waiter->places_.size() > 1) continue;
+        ++size_;
+        if (waiter->needs_keys_) ++count_needing_keys_;
     }
+    next_retry_ms_ = engine::sooner(next_retry_ms_, waiter->retry_at_ms_);
     engine_.barrier().collect_arrivals(true);
 }
 
@@ -48,14 +51,29 @@ bool Waiters::remove(Waiter& waiter) {
         queue->second.erase(places[i]);
         if (queue->second.empty()) queues_[waiter.db_].erase(queue);
     }
+    if (waiter.needs_keys_) --count_needing_keys_;
     engine_.barrier().collect_arrivals(--size_ > 0);
     return true;
+}
+
+void Waiters::announce_due(std::int64_t now_ms) {
+    next_retry_ms_.reset();
+    for (const auto& [db, queues] : queues_) {
+        for (const auto& [key, queue] : queues) {
+            engine::Expiry retry;
+            for (const auto& waiter : queue) retry = engine::sooner(retry, waiter->retry_at_ms_);
+            if (retry && retry <= now_ms) engine_.barrier().announce({engine_.keyspace(), db, key});
+            // Even one that is due stays counted, in case this batch is rolled back.
+            next_retry_ms_ = engine::sooner(next_retry_ms_, retry);
+        }
+    }
 }
 
 std::vector<Waiters::ReadyKey> Waiters::take_ready_keys() {
     std::vector<ReadyKey> ready;
     for (const auto& [db, key] : engine_.barrier().take_arrivals()) {
-        auto& queues = queues_[db];
+        if (!queues_.contains(db)) continue;
+        auto& queues = queues_.at(db);
         // An arrival with no key stands for a whole database, as after SWAPDB.
         auto [next, end] = key ? queues.equal_range(*key) : std::pair(queues.begin(), queues.end());
         for (; next != end; ++next) ready.push_back({db, next->first, next->second});
@@ -66,30 +84,37 @@ std::vector<Waiters::ReadyKey> Waiters::take_ready_keys() {
 bool Waiters::try_to_serve(const std::shared_ptr<Waiter>& waiter, const ReadyKey& key,
                            engine::Execution& commit) {
     const engine::Entry* entry = commit.look_up(key.db, key.name).entry();
-    if (entry == nullptr) return false;
-    if (entry->type() == waiter->type_) {
+    if (waiter->needs_keys_ || (entry != nullptr && entry->type() == waiter->type_)) {
         served_.push_back(waiter);
         run(*waiter, key.name, commit);
+        if (!waiter->is_served_) served_.pop_back();
     }
-    return true;
+    return entry != nullptr || count_needing_keys_ > 0;
 }
 
 void Waiters::run(Waiter& waiter, Bytes key, engine::Execution& execution) {
     const std::vector<Bytes> words(waiter.words_.begin(), waiter.words_.end());
     engine::Session session;
     session.db = waiter.db_;
-    ReplyBuilder reply;
-    waiter.is_served_ = true;
-    waiter.error_.reset();
+    const auto fail = [&](const Error& error) {
+        waiter.reply_ = {};
+        waiter.reply_.error(error);
+    };
+    waiter.reply_ = {};
     execution.wake_for(key);
+    execution.allow_blocking();
     try {
-        execution.run(session, engine::resolve_command(words), words, reply);
-        waiter.reply_ = reply.take();
+        execution.run(session, engine::resolve_command(words), words, waiter.reply_);
     } catch (const Error& error) {
-        waiter.error_ = error;
+        fail(error);
     } catch (const engine::ReplyTooLarge&) {
-        waiter.error_ = engine::reply_too_large();
+        fail(engine::reply_too_large());
     }
+    const std::optional<engine::BlockRequest>& request = execution.block_request();
+    waiter.is_served_ = !request;
+    if (!request) return;
+    waiter.retry_at_ms_ = request->retry_at_ms;
+    next_retry_ms_ = engine::sooner(next_retry_ms_, waiter.retry_at_ms_);
 }
 
 void Waiters::roll_back() {
@@ -108,7 +133,7 @@ Waiters::List Waiters::commit(std::uint64_t seq) {
 }
 
 void Waiters::end_for_closing() {
-    for (auto& queues : queues_) {
+    for (auto& [db, queues] : queues_) {
         while (!queues.empty()) {
             const std::shared_ptr<Waiter> waiter = queues.begin()->second.front();
             waiter->is_store_closed_ = true;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <functional>
 #include <list>
 #include <map>
@@ -10,11 +9,11 @@
 #include <vector>
 
 #include "engine/execution/execution.h"
-#include "larder/reply.h"
+#include "persistence/store/recorded_reply.h"
 
 namespace larder::persistence {
 
-// A blocking command that found nothing to pop.
+// A blocking command that found nothing to take.
 class Waiter {
 public:
     using Queue = std::list<std::shared_ptr<Waiter>>;
@@ -47,6 +46,8 @@ private:
     std::vector<std::string> keys_;
     format::Type type_;
     std::optional<std::chrono::milliseconds> timeout_;
+    bool needs_keys_;
+    std::optional<std::int64_t> retry_at_ms_;
     std::function<void()> on_done_;
     std::size_t bytes_ = 0;
 
@@ -55,8 +56,7 @@ private:
     bool is_abandoned_ = false;
     bool is_store_closed_ = false;
     std::uint64_t seq_ = 0;
-    Reply reply_;
-    std::optional<Error> error_;
+    RecordedReply reply_;
 };
 
 // The waiting commands, first come first served for each key. It needs the store's lock held
@@ -77,15 +77,19 @@ public:
 
     std::size_t size() const { return size_; }
 
+    // No waiter is due to try again before this.
+    std::optional<std::int64_t> next_retry_ms() const { return next_retry_ms_; }
+
     // Returns false if it has been served or removed already.
     bool remove(Waiter& waiter);
 
-    // These three are for a batch. Each batch then ends in roll_back() or commit().
+    // These four are for a batch. Each batch then ends in roll_back() or commit().
     void add(const std::shared_ptr<Waiter>& waiter);
+    void announce_due(std::int64_t now_ms);
     // The keys that have been filled since the last call.
     std::vector<ReadyKey> take_ready_keys();
     // Runs the waiter's command, if the key holds the type that it waits for. Returns false if the
-    // key does not exist.
+    // key can be of no use to those behind it.
     bool try_to_serve(const std::shared_ptr<Waiter>& waiter, const ReadyKey& key,
                       engine::Execution& commit);
 
@@ -99,11 +103,13 @@ public:
     static void notify(const List& waiters);
 
 private:
-    static void run(Waiter& waiter, Bytes key, engine::Execution& execution);
+    void run(Waiter& waiter, Bytes key, engine::Execution& execution);
 
     engine::Engine& engine_;
-    std::array<std::map<std::string, Waiter::Queue, std::less<>>, kDatabaseCount> queues_;
+    std::map<DbIndex, std::map<std::string, Waiter::Queue, std::less<>>> queues_;
     std::size_t size_ = 0;
+    std::size_t count_needing_keys_ = 0;
+    std::optional<std::int64_t> next_retry_ms_;
     // What the current batch has done.
     List served_;
     std::shared_ptr<Waiter> added_;

@@ -47,7 +47,11 @@ template <typename T, typename Value>
 void edit_pairs(Bytes image, const std::vector<std::string>& members, const ValueContext& context,
                 const Value& value) {
     T pairs(*context.heap, image);
-    pairs.put(pairs.find(members.front()), value, context);
+    if constexpr (std::is_same_v<T, Hash>) {
+        pairs.put(pairs.find(members.front()), value, Hash::kNever, context);
+    } else {
+        pairs.put(pairs.find(members.front()), value, context);
+    }
     if (pairs.compact() != nullptr) validate_image(T::kType, pairs.compact()->image());
     T(*context.heap, image).expand(0, context);
     for (const std::string& member : members) {

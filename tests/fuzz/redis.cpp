@@ -58,22 +58,24 @@ private:
             add(element.member);
             add(element.value);
         }
-        for (const StreamEntry& entry : piece.rdb->entries) {
-            require(entry.fields.size() == entry.values.size(), "each field has a value");
-            for (const Bytes field : entry.fields) add(field);
-            for (const Bytes value : entry.values) add(value);
-        }
+        if (piece.type != Type::stream) return;
+        for_each_entry(piece, [this](const StreamEntry& entry) {
+            entry.for_each_field([this](Bytes field, Bytes value) {
+                add(field);
+                add(value);
+            });
+        });
     }
 
     static void dump_and_read_back(const engine::Entry& entry) {
-        DumpPayloadWriter writer;
+        DumpPayloadWriter writer(kFirstVersionWithArrays);
         format::PieceWriter pieces(writer);
         entry.write_to(pieces, 0);
         pieces.flush();
         const std::string payload = writer.finish();
         require(has_sound_footer(payload), "a payload has a right checksum");
         UniquenessChecker checker(nullptr, 1);
-        checker.expect({1});
+        checker.expect({{0, 1}});
         read_dump_payload(payload, "key", checker);
     }
 
@@ -86,7 +88,7 @@ private:
 std::optional<std::uint64_t> digest_of_rdb(Input input) {
     Consumer consumer;
     UniquenessChecker checker(&consumer, 1);
-    checker.expect({1});
+    checker.expect({{0, 1}});
     RdbReader::State state;
     try {
         RdbReader::read_file(input, checker, state);

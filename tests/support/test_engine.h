@@ -12,7 +12,9 @@ namespace larder::test {
 class TestEngine : public engine::Host {
 public:
     explicit TestEngine(const EncodingLimits& limits = {}, uint64_t seed = 1)
-        : engine_(limits, seed) {}
+        : engine_(limits, seed) {
+        engine_.set_database_count(kUsualDatabaseCount);
+    }
 
     engine::Engine& engine() { return engine_; }
     engine::WriteBarrier& barrier() { return engine_.barrier(); }

@@ -13,19 +13,26 @@ file(CONFIGURE OUTPUT stats_page.inc CONTENT "R\"page(@page@)page\"\n" @ONLY)
 larder_program(kvcheck kvcheck
     common/key_filter.cpp
     common/scratch_file.cpp
+    common/spill.cpp
     diff/change_printer.cpp
     diff/element_diff.cpp
-    diff/spill.cpp
+    diff/item_reader.cpp
     dump/csv_writer.cpp
     dump/json_writer.cpp
     dump/resp_writer.cpp
+    dump/stream_commands.cpp
+    export/rdb_file_writer.cpp
+    export/target.cpp
     main.cpp
     sources/aof_commands.cpp
     sources/aof_files.cpp
+    sources/aof_functions.cpp
     sources/aof_repair.cpp
     sources/aof_replay.cpp
     sources/aof_source.cpp
     sources/decompression.cpp
+    sources/doubts.cpp
+    sources/foreign_commands.cpp
     sources/input_file.cpp
     sources/larder_repair.cpp
     sources/larder_sources.cpp

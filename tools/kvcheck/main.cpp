@@ -22,7 +22,7 @@ Examples:
   kvcheck log data --key cart:7
   kvcheck replay data --until-seq 41 --into before-the-mistake
   kvcheck replay appendonlydir --into imported
-  kvcheck export data --to dump.rdb
+  kvcheck export data --to dump.rdb --for redis-8.8
   kvcheck repair data --into repaired
 
 Exit status: 0 sound; 1 damaged, or for diff, different; 2 bad usage, an unreadable path, an
@@ -38,6 +38,7 @@ struct Arguments {
     bool json = false;
     bool salvage = false;
     Selection selection;
+    ExportTarget target;
 };
 
 void add_name_filters(CommandLine& app, KeyFilter& filter) {
@@ -68,7 +69,7 @@ void add_filters(CommandLine& app, Selection& selection) {
         .value_name("TYPE");
     app.add_flag(
         "--live", [&] { filter.live_at_ms = persistence::system_env().now_ms(); },
-        "Leave out the keys whose time has passed");
+        "Leave out the keys and fields whose time has passed");
     app.add_flag("--skip-unsupported", selection.skips_unsupported,
                  "Go on past what Larder cannot hold, and list it");
 }
@@ -133,8 +134,13 @@ void add_subcommands(CommandLine& app, Arguments& arguments) {
         .value_name("DIR");
     add_copy_selection(replaying, arguments.selection);
 
-    CommandLine exporting = add("export", "Write an RDB that Redis 5 and later, and Valkey, load");
+    CommandLine exporting = add("export", "Write an RDB that Redis or Valkey loads");
     exporting.add_option("--to", arguments.output, "A new file").required().value_name("FILE");
+    exporting
+        .add_option(
+            "--for", [&](const std::string& text) { arguments.target = ExportTarget::parse(text); },
+            "The server, such as redis-8.8 or valkey-9.1 (any from Redis 5 on)")
+        .value_name("SERVER");
     add_copy_selection(exporting, arguments.selection);
 
     CommandLine repairing = add("repair", "Write a sound copy of PATH, and say what it leaves out");
@@ -172,7 +178,7 @@ int run_subcommand(const std::string& name, const Arguments& arguments) {
     if (name == "verify") return verify(*source, arguments.json);
     if (name == "log") return list_log(*source, selection.filter, arguments.json);
     if (name == "replay") return replay(*source, selection, arguments.output);
-    if (name == "export") return export_rdb(*source, selection, arguments.output);
+    if (name == "export") return export_rdb(*source, selection, arguments.output, arguments.target);
     if (name == "repair") return repair(*source, arguments.output, arguments.salvage);
     if (name == "diff")
         return diff(*source, *Source::open(arguments.other_path), selection, arguments.json);

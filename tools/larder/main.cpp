@@ -39,6 +39,8 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
     CommandLine app("larder", "Runs Redis commands on a Larder store.", kFooter);
     app.allow_trailing_words();
     app.add_sync_option(arguments.options.sync);
+    app.add_count("--databases", arguments.options.databases,
+                  "How many the store has from now on (16)");
     app.add_flag("--read-only", arguments.options.read_only, "Take no lock, and refuse writes");
     app.add_flag("--json", json, "Print each reply as one JSON value");
     app.add_flag("--quiet", quiet, "Print errors only");

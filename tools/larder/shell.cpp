@@ -29,9 +29,9 @@ void print_help(Bytes prefix) {
     text.empty() ? print_message("no command starts with that") : print(text);
 }
 
-// As in the commands from a Redis that has more than sixteen.
-bool selects_missing_database(Words words) {
-    return format::is_word(words[0], "SELECT") && format::selected_by(words) >= kDatabaseCount;
+// As in the commands from a Redis that has more databases.
+bool selects_missing_database(Words words, std::size_t database_count) {
+    return format::is_word(words[0], "SELECT") && format::selected_by(words) >= database_count;
 }
 
 }  // namespace
@@ -126,8 +126,11 @@ const engine::Command* Shell::run_batch(CommandReader& reader, const engine::Com
     store_.write([&](persistence::Batch& batch) {
         while (command != nullptr && persistence::Batch::takes(*command)) {
             batch.run(session_, *command, reader.words(), printer_);
-            if (reader.is_resp() && selects_missing_database(reader.words())) {
-                refuse("stopped, since the commands that follow would change another database");
+            if (reader.is_resp() &&
+                selects_missing_database(reader.words(), store_.database_count())) {
+                refuse(
+                    "stopped, since the commands that follow would change another database; "
+                    "--databases gives the store more");
                 has_input_ended_ = true;
             }
             command = batch.full() ? nullptr : next_command(reader);

@@ -23,7 +23,7 @@ bool can_share_batch(Words words, const Command*& command) {
         return false;
     }
     return Batch::takes(*command) && !command->has(engine::kStateful) &&
-           !command->has(engine::kBlocks);
+           !command->has(engine::kWaits);
 }
 
 }  // namespace

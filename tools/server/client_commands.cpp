@@ -112,7 +112,7 @@ void Client::hello(Call& call) {
     engine::ReplySink& reply = call.reply();
     reply.map(7);
     // Clients choose their features by these two.
-    for (const Bytes word : {"server", "redis", "version", "7.0.0", "proto"}) reply.bulk(word);
+    for (const Bytes word : {"server", "redis", "version", "8.8.0", "proto"}) reply.bulk(word);
     reply.integer(*version);
     reply.bulk("id");
     reply.count(id_);

@@ -31,9 +31,23 @@ public:
         if (is_resp3_) array(2);
     }
 
+    void named_values(std::size_t count) override { is_resp3_ ? map(count) : array(count); }
+
+    void name(Bytes value) override {
+        if (!is_resp3_) array(2);
+        bulk(value);
+    }
+
+    void unsigned_integer(std::uint64_t value) override {
+        line(':', format::Item::of_unsigned(value).view());
+    }
+
     void number(double value) override {
-        const format::Item text = format::Item::as_redis_prints(value);
-        is_resp3_ ? line(',', text.view()) : bulk(text.view());
+        printed_number(value, format::Item::as_redis_prints(value).view());
+    }
+
+    void printed_number(double /*value*/, Bytes text) override {
+        is_resp3_ ? line(',', text) : bulk(text);
     }
 
     void bulk(Bytes value) override { sized('$', {}, value); }

@@ -54,10 +54,10 @@ bool is_unfinished_command(Bytes bytes) {
 
 }  // namespace
 
-std::optional<DbNumber> selected_by(Words select) {
+std::optional<DbIndex> selected_by(Words select) {
     const std::int64_t db = select.size() == 2 ? parse_integer(select[1]).value_or(-1) : -1;
     if (db < 0 || db > std::numeric_limits<std::int32_t>::max()) return std::nullopt;
-    return static_cast<DbNumber>(db);
+    return db;
 }
 
 bool starts_like_aof(Bytes start) {
@@ -119,7 +119,7 @@ std::optional<AofRecord> AofReader::next() {
 }
 
 void AofReader::select(Words words) {
-    const std::optional<DbNumber> db = selected_by(words);
+    const std::optional<DbIndex> db = selected_by(words);
     if (!db) throw Malformed("SELECT is not followed by a database's number");
     db_ = *db;
     highest_db_ = std::max(highest_db_, db_);

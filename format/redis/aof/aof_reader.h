@@ -15,7 +15,7 @@ namespace larder::format {
 struct AofRecord {
     std::uint64_t offset = 0;
     // Where the commands start; a SELECT among them moves on.
-    DbNumber db = 0;
+    DbIndex db = 0;
     // As a log record holds them.
     Bytes commands{};
 };
@@ -38,18 +38,18 @@ public:
     // Leaves the records' commands empty, to save copying them.
     void only_check() { keeps_commands_ = false; }
     // For going on after damage.
-    void resume_in(DbNumber db) { db_ = whole_db_ = db; }
+    void resume_in(DbIndex db) { db_ = whole_db_ = db; }
 
     // Nothing at the end. Throws Malformed with an offset. The record lasts until the next call.
     std::optional<AofRecord> next();
 
     // From the last timestamp read.
     std::optional<std::int64_t> time_ms() const { return time_ms_; }
-    DbNumber db() const { return db_; }
-    DbNumber highest_db() const { return highest_db_; }
+    DbIndex db() const { return db_; }
+    DbIndex highest_db() const { return highest_db_; }
     // How much of the file is whole, with no transaction open, and the database at that point.
     std::uint64_t whole_length() const { return whole_length_; }
-    DbNumber whole_db() const { return whole_db_; }
+    DbIndex whole_db() const { return whole_db_; }
     bool is_in_transaction() const { return is_in_transaction_; }
 
 private:
@@ -67,15 +67,15 @@ private:
     std::uint64_t command_offset_ = 0;
     std::uint64_t whole_length_;
     std::optional<std::int64_t> time_ms_;
-    DbNumber db_ = 0;
-    DbNumber whole_db_ = 0;
-    DbNumber highest_db_ = 0;
+    DbIndex db_ = 0;
+    DbIndex whole_db_ = 0;
+    DbIndex highest_db_ = 0;
     bool is_in_transaction_ = false;
     bool keeps_commands_ = true;
 };
 
 // The database that a SELECT names. Nothing if it names none.
-std::optional<DbNumber> selected_by(Words select);
+std::optional<DbIndex> selected_by(Words select);
 
 // Whether these bytes begin as an AOF's commands do.
 bool starts_like_aof(Bytes start);

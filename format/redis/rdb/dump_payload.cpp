@@ -15,7 +15,7 @@ RdbVersion version_of(Bytes payload) {
 
 void DumpPayloadWriter::accept(std::span<const Piece> pieces) {
     for (const Piece& piece : pieces) {
-        if (piece.is_first()) append(payload_, RdbValueWriter::type_of(piece));
+        if (piece.is_first()) append(payload_, values_.type_of(piece));
         if (const auto patch = values_.add(payload_, piece)) {
             copy_bytes(&payload_[payload_.size() - patch->distance], patch->bytes);
         }
@@ -23,9 +23,13 @@ void DumpPayloadWriter::accept(std::span<const Piece> pieces) {
 }
 
 std::string DumpPayloadWriter::finish() {
-    append(payload_, static_cast<std::uint16_t>(kPortableRdbVersion.number));
-    append(payload_, crc64(payload_));
+    seal_dump_payload(payload_, version_);
     return std::move(payload_);
+}
+
+void seal_dump_payload(std::string& payload, RdbVersion version) {
+    append(payload, static_cast<std::uint16_t>(version.number));
+    append(payload, crc64(payload));
 }
 
 bool has_sound_footer(Bytes payload) {

@@ -13,13 +13,19 @@ namespace larder::format {
 // Takes the pieces of one key.
 class DumpPayloadWriter final : public KeySink {
 public:
+    explicit DumpPayloadWriter(RdbVersion version) : version_(version), values_(version) {}
+
     void accept(std::span<const Piece> pieces) override;
     std::string finish();
 
 private:
+    RdbVersion version_;
     RdbValueWriter values_;
     std::string payload_;
 };
+
+// Appends the version and the checksum.
+void seal_dump_payload(std::string& payload, RdbVersion version);
 
 // Whether its version is known and its checksum right or left out.
 bool has_sound_footer(Bytes payload);

@@ -74,13 +74,10 @@ void PieceBatch::send_and_release(bool holds_one_back) {
 bool PieceBatch::end_key() {
     const std::uint64_t count =
         comes_as_elements(piece_) ? elements_.size() - first_open_ : piece_.count;
-    if (count == 0 && piece_.type != Type::stream) return false;
+    if (count == 0) return false;
     close_piece(count, true);
-    // These point to what the next key will overwrite.
-    if (piece_.key.data() == kept_key_.data() || details_.stream != nullptr ||
-        details_.module != nullptr) {
-        flush();
-    }
+    // The next key may overwrite that.
+    if (piece_.key.data() == kept_key_.data()) flush();
     return true;
 }
 

@@ -25,9 +25,6 @@ public:
         elements_.push_back(element);
     }
 
-    // Sends all that has been gathered of the key, of which more must follow.
-    void send_part(std::uint64_t count);
-
     // Keeps a large value's memory bounded. Call it when no view is held and more is to come.
     void make_room() {
         if (input_.weight() - part_start_weight_ > kBytesPerPiece) send_and_release(false);
@@ -52,6 +49,8 @@ private:
     static constexpr std::uint64_t kBytesPerPiece = 256 << 10;
 
     void close_piece(std::uint64_t count, bool is_last);
+    // Sends all that has been gathered of the key, of which more must follow.
+    void send_part(std::uint64_t count);
     void send();
     void send_and_release(bool holds_one_back);
 

@@ -61,6 +61,11 @@ bool starts_like_rdb(Bytes start) {
     return false;
 }
 
+std::string encode_rdb_header(RdbVersion version) {
+    const Bytes magic = version.is_valkey() ? kValkeyMagic : kRedisMagic;
+    return fmt::format("{}{:0{}}", magic, version.number, kRdbHeaderSize - magic.size());
+}
+
 RdbVersion decode_rdb_header(Bytes header) {
     const bool is_valkey = header.starts_with(kValkeyMagic);
     const Bytes magic = is_valkey ? kValkeyMagic : kRedisMagic;

@@ -17,6 +17,9 @@ namespace larder::format {
 inline constexpr std::size_t kRdbHeaderSize = 9;
 inline constexpr std::size_t kRdbChecksumSize = 8;
 
+// Redis keeps a field's expiry in 48 bits. Valkey has 64.
+inline constexpr std::uint64_t kLatestFieldExpiry = (std::uint64_t{1} << 48) - 1;
+
 enum class RdbType : std::uint8_t {
     string = 0,
     list = 1,
@@ -93,15 +96,23 @@ struct RdbVersion {
     bool has_checksum() const { return number >= 5; }
     // Whether a server that loads this version knows that byte.
     bool has_type(std::uint8_t type) const;
+    bool has(RdbType type) const { return has_type(static_cast<std::uint8_t>(type)); }
     bool has(RdbOpcode opcode) const;
 };
 
-// What Larder writes: every Redis from 5.0 on, and Valkey, loads it.
+// What Larder writes unless it must do better: every Redis from 5.0 on, and Valkey, loads it.
 inline constexpr RdbVersion kPortableRdbVersion{9};
+inline constexpr RdbVersion kFirstVersionWithArrays{14};
+
+// Only Valkey's holds a time past kLatestFieldExpiry.
+inline RdbVersion earliest_version_for_field_expiry(std::int64_t time_ms) {
+    return {static_cast<std::uint64_t>(time_ms) <= kLatestFieldExpiry ? 12 : RdbVersion::kValkey};
+}
 
 // Whether a file that starts so is meant to be an RDB, even if it is cut inside its header.
 bool starts_like_rdb(Bytes start);
 
+std::string encode_rdb_header(RdbVersion version);
 // Throws Malformed, or Unsupported for a version that is not known.
 RdbVersion decode_rdb_header(Bytes header);
 

@@ -5,8 +5,6 @@
 
 #include <limits>
 
-#include "format/base/xxh3.h"
-
 namespace larder::format {
 namespace {
 
@@ -15,7 +13,7 @@ constexpr std::uint64_t kLongestString = std::numeric_limits<std::uint32_t>::max
 // Three bytes of LZF give at most 264.
 constexpr std::uint64_t kBestLzfRatio = 88;
 
-enum class ModuleItem : std::uint8_t { end, signed_integer, integer, float_32, float_64, string };
+enum class ItemKind : std::uint8_t { end, signed_integer, integer, float_32, float_64, string };
 
 }  // namespace
 
@@ -101,25 +99,19 @@ std::string RdbInput::module_name() {
     return name;
 }
 
-std::uint64_t RdbInput::skip_module_items(FunctionRef<void()> between_items) {
-    for (std::uint64_t digest = 0;; between_items()) {
-        const std::uint64_t start = offset();
-        const std::uint64_t kind = length();
-        Bytes item;
-        switch (ModuleItem{static_cast<std::uint8_t>(std::min<std::uint64_t>(kind, 255))}) {
-            case ModuleItem::end: return digest;
-            case ModuleItem::signed_integer:
-            case ModuleItem::integer: item = text_of(static_cast<std::int64_t>(length())); break;
-            case ModuleItem::float_32: item = input_.take(sizeof(float)); break;
-            case ModuleItem::float_64: item = input_.take(sizeof(double)); break;
-            case ModuleItem::string: item = string(); break;
-            default:
-                throw Malformed(
-                    fmt::format("expected a module's item, of a kind from 0 to 5, got {}", kind),
-                    start);
-        }
-        digest = xxh3(item, (digest + kind) * 0x9E3779B97F4A7C15);
+std::optional<RdbInput::ModuleItem> RdbInput::module_item() {
+    const std::uint64_t start = offset();
+    const std::uint64_t kind = length();
+    switch (ItemKind{static_cast<std::uint8_t>(std::min<std::uint64_t>(kind, 255))}) {
+        case ItemKind::end: return std::nullopt;
+        case ItemKind::signed_integer:
+        case ItemKind::integer: return {{kind, text_of(static_cast<std::int64_t>(length()))}};
+        case ItemKind::float_32: return {{kind, input_.take(sizeof(float))}};
+        case ItemKind::float_64: return {{kind, input_.take(sizeof(double))}};
+        case ItemKind::string: return {{kind, string()}};
     }
+    throw Malformed(fmt::format("expected a module's item, of a kind from 0 to 5, got {}", kind),
+                    start);
 }
 
 }  // namespace larder::format

@@ -45,8 +45,16 @@ public:
 
     // A module's id and its items, as a value or as data beside the keys.
     std::string module_name();
-    // Calls `between_items`, where it is safe to release(). Returns a digest of the items.
-    std::uint64_t skip_module_items(FunctionRef<void()> between_items);
+    struct ModuleItem {
+        std::uint64_t kind;
+        Bytes bytes;
+    };
+    // Nothing at the end mark.
+    std::optional<ModuleItem> module_item();
+    // Calls `between_items`, where it is safe to release().
+    void skip_module_items(FunctionRef<void()> between_items) {
+        while (module_item()) between_items();
+    }
 
     // Grows with every byte that has been read or expanded.
     std::uint64_t weight() const { return input_.offset() + expanded_bytes_; }

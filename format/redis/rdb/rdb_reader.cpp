@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <limits>
 
 #include "format/base/text.h"
 
@@ -40,6 +39,8 @@ bool ends_in_wrong_checksum(Input& input, RdbSummary& summary) {
     return read_checksum(input, summary).has_value();
 }
 
+}  // namespace
+
 // The code starts with a line such as "#!lua name=mylib".
 std::optional<Bytes> library_name(Bytes code) {
     const Bytes line = code.substr(0, code.find('\n'));
@@ -50,8 +51,6 @@ std::optional<Bytes> library_name(Bytes code) {
     const Bytes name = line.substr(start + Bytes("name=").size());
     return name.substr(0, name.find_first_of(" \t\r"));
 }
-
-}  // namespace
 
 void RdbSummary::Oddity::add(Bytes key) {
     if (count++ == 0) first_key = quoted_briefly(key);
@@ -206,10 +205,13 @@ void RdbReader::read_key(RdbType type, const Piece& piece, const RdbDetails& det
     values_.read(type);
     if (input_.has_flaw()) return;
     ++summary_.keys;
-    if (const ModuleValue* value = batch_.details().module) summary_.modules.insert(value->module);
-    const StreamState* stream = batch_.details().stream;
-    if (stream != nullptr && stream->is_miscounted)
-        summary_.miscounted_streams.add(batch_.piece().key);
+    const Piece& read = batch_.piece();
+    if (read.type == Type::module) summary_.modules.insert(values_.module_name());
+    if (read.type == Type::stream) {
+        if (values_.stream_oddities().is_miscounted) summary_.miscounted_streams.add(read.key);
+        if (values_.stream_oddities().has_empty_node)
+            summary_.streams_with_empty_nodes.add(read.key);
+    }
     if (!batch_.end_key()) summary_.empty_keys.add(batch_.piece().key);
 }
 
@@ -217,10 +219,10 @@ RdbReader::Record RdbReader::read_opcode(RdbOpcode opcode) {
     switch (opcode) {
         case RdbOpcode::select: {
             const std::uint64_t db = input_.length();
-            if (db > std::numeric_limits<std::int32_t>::max()) {
+            if (db >= kMaxDatabaseCount) {
                 throw Malformed(fmt::format("there is no database {}", db));
             }
-            state_.db = static_cast<DbNumber>(db);
+            state_.db = static_cast<DbIndex>(db);
             summary_.highest_db = std::max(summary_.highest_db, state_.db);
             return Record::select;
         }
@@ -255,7 +257,7 @@ void RdbReader::read_size_hints(RdbOpcode opcode) {
             offset, fmt::format("the file announces {} keys, {} with an expiry", keys, expiring));
     }
     if (opcode == RdbOpcode::slot_info) return;
-    if (summary_.announced_keys == 0 && summary_.keys == 0 && state_.db < kDatabaseCount) {
+    if (summary_.announced_keys == 0 && summary_.keys == 0) {
         // It is only the file's word, so room is made for no more than the file's size can bear.
         KeyCounts counts{};
         counts[state_.db] = std::min(keys, input_.raw().size().value_or(0) / 16);

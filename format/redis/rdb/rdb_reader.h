@@ -39,8 +39,12 @@ struct RdbSummary {
     std::uint64_t keys = 0;  // With the empty ones.
     Oddity empty_keys;
     Oddity miscounted_streams;
-    DbNumber highest_db = 0;
+    Oddity streams_with_empty_nodes;
+    DbIndex highest_db = 0;
 };
+
+// The name of a library of functions, from the first line of its code.
+std::optional<Bytes> library_name(Bytes code);
 
 // A record whose contents are wrong, though its end was found.
 class FlawedRecord : public Malformed {
@@ -63,7 +67,7 @@ public:
     // What later records depend on.
     struct State {
         RdbSummary summary;
-        DbNumber db = 0;
+        DbIndex db = 0;
         HashTemplates templates;
     };
 

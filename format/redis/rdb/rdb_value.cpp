@@ -2,30 +2,25 @@
 
 #include <fmt/core.h>
 
-#include <charconv>
 #include <cmath>
 #include <limits>
 
+#include "format/base/grisu.h"
 #include "format/base/text.h"
 #include "format/keys/compact_image.h"
 
 namespace larder::format {
 namespace {
 
-constexpr std::uint64_t kLatestFieldExpiry = (std::uint64_t{1} << 48) - 1;
-
 double score_in(Bytes text) {
     if (const std::optional<double> score = parse_score(text)) return *score;
     throw Malformed(fmt::format("expected a score, got {}", quoted_briefly(text)));
 }
 
-// As Redis replies with an array's number: never an exponent, and always a point.
+// Redis keeps an array's value as a number only if printing it this way gives the same bytes back.
 std::string array_text_of(double number) {
-    std::array<char, 400> digits{};
-    std::string text(
-        digits.data(),
-        std::to_chars(digits.begin(), digits.end(), number, std::chars_format::fixed).ptr);
-    return std::isfinite(number) && text.find('.') == Bytes::npos ? text + ".0" : text;
+    std::string text = print_as_grisu2(number);
+    return text.find_first_not_of("-0123456789") == Bytes::npos ? text + ".0" : text;
 }
 
 }  // namespace
@@ -185,6 +180,7 @@ double RdbValueReader::read_score(RdbType type) {
 }
 
 void RdbValueReader::read_expiring_hash(RdbType type) {
+    batch_.piece().may_have_field_expiries = true;
     // Times count from one before the earliest, so that 0 is free to mean none.
     const std::uint64_t base =
         type == RdbType::expiring_hash ? input_.fixed<std::uint64_t>() - 1 : 0;
@@ -207,6 +203,7 @@ void RdbValueReader::read_expiring_hash(RdbType type) {
 
 void RdbValueReader::read_expiring_listpack(RdbType type) {
     describe(Type::hash, Encoding::listpackex);
+    batch_.piece().may_have_field_expiries = true;
     if (type == RdbType::expiring_hash_listpack) input_.fixed<std::int64_t>();  // The earliest.
     const std::uint64_t offset = input_.offset();
     const Bytes image = input_.string();
@@ -274,10 +271,13 @@ void RdbValueReader::read_template_hash(RdbType type) {
 void RdbValueReader::read_array() {
     describe(Type::array, Encoding::sliced_array);
     const std::uint64_t count = input_.length();
-    if (input_.length() != 0) input_.length();  // Where the next insertion goes.
+    if (input_.length() != 0) batch_.piece().next_index = input_.length() + 1;
     for (std::uint64_t i = 0; i < count; ++i) {
         batch_.make_room();
-        batch_.add({input_.keep(std::to_string(input_.length())), read_array_value()});
+        const std::uint64_t offset = input_.offset();
+        const std::uint64_t index = input_.length();
+        if (index > kMaxArrayIndex) input_.note_flaw(offset, "an array's index is out of range");
+        batch_.add({input_.keep(Item::of_unsigned(index).view()), read_array_value()});
     }
 }
 
@@ -295,13 +295,19 @@ Bytes RdbValueReader::read_array_value() {
     }
 }
 
+// Its bytes are passed on as they are, in runs of whole items.
 void RdbValueReader::read_module() {
+    constexpr std::size_t kRunSize = 16 << 10;
     describe(Type::module, Encoding::raw);
-    const std::uint64_t start = input_.offset();
-    module_.module = input_.module_name();
-    module_.digest = input_.skip_module_items([this] { batch_.make_room(); });
-    module_.bytes = input_.offset() - start;
-    batch_.details().module = &module_;
+    Input::Recording run(input_.raw());
+    module_name_ = input_.module_name();
+    for (bool has_more = true; has_more;) {
+        has_more = input_.module_item().has_value();
+        if (has_more && run.bytes().size() < kRunSize) continue;
+        batch_.add({.member = input_.keep(run.bytes())});
+        run.restart();
+        if (has_more) batch_.make_room();
+    }
 }
 
 }  // namespace larder::format

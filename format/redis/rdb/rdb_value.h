@@ -22,6 +22,9 @@ public:
 
     // The version must have that type.
     void read(RdbType type);
+    // Of the last value that was a stream, or a module's.
+    const RdbStreamReader::Oddities& stream_oddities() const { return streams_.oddities(); }
+    const std::string& module_name() const { return module_name_; }
 
 private:
     void describe(Type type, Encoding encoding);
@@ -50,7 +53,7 @@ private:
     RdbVersion version_;
     const HashTemplates& templates_;
     RdbStreamReader streams_{input_, batch_};
-    ModuleValue module_;
+    std::string module_name_;
     std::vector<std::string> own_fields_;
 };
 

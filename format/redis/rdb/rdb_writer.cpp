@@ -4,6 +4,7 @@
 
 #include "format/base/number.h"
 #include "format/redis/rdb/lzf.h"
+#include "format/redis/rdb/rdb_stream_writer.h"
 
 namespace larder::format {
 namespace {
@@ -45,13 +46,26 @@ bool append_compressed(std::string& out, Bytes string) {
     return true;
 }
 
-void append_contents(std::string& out, const Piece& piece) {
-    if (piece.elements.empty()) append_rdb_string(out, piece.image);
-    const TypeTraits traits = traits_of(piece.type);
-    for (const Element& element : piece.elements) {
-        append_rdb_string(out, element.member);
-        if (traits.has_values) append_rdb_string(out, element.value);
-        if (traits.has_scores) append(out, element.score);
+// A list of ziplists counts those, a stream its nodes, and any other image stands alone.
+std::optional<std::uint64_t> count_in(const Piece& piece) {
+    if (piece.type == Type::module) return std::nullopt;
+    if (piece.elements.empty()) return piece.type == Type::list ? std::optional(1) : std::nullopt;
+    if (piece.type != Type::stream) return piece.count;
+    std::uint64_t nodes = 0;
+    for_each_node(piece, [&](const StreamNode& /*node*/) { ++nodes; });
+    return nodes;
+}
+
+void append_array_items(std::string& out, const Piece& piece) {
+    constexpr std::uint64_t kStringItem = 0;
+    if (piece.is_first()) {
+        append_rdb_length(out, piece.next_index == 0 ? 0 : 1);
+        if (piece.next_index != 0) append_rdb_length(out, piece.next_index - 1);
+    }
+    for (const Element& item : piece.elements) {
+        append_rdb_length(out, array_index_in(item.member));
+        append_rdb_length(out, kStringItem);
+        append_rdb_string(out, item.value);
     }
 }
 
@@ -76,28 +90,36 @@ void append_rdb_string(std::string& out, Bytes string) {
     out.append(string);
 }
 
-RdbType RdbValueWriter::type_of(const Piece& first) {
+bool RdbValueWriter::can_hold_field_expiry(std::int64_t time_ms) const {
+    return version_.is_valkey() || (version_.has(RdbType::expiring_hash) &&
+                                    static_cast<std::uint64_t>(time_ms) <= kLatestFieldExpiry);
+}
+
+RdbType RdbValueWriter::type_of(const Piece& first) const {
     const bool is_image = first.elements.empty();
     switch (first.type) {
         case Type::string: return RdbType::string;
         case Type::list: return is_image ? RdbType::list_of_ziplists : RdbType::list;
         case Type::set: return is_image ? RdbType::set_intset : RdbType::set;
-        case Type::hash: return is_image ? RdbType::hash_ziplist : RdbType::hash;
+        case Type::hash:
+            if (first.may_have_field_expiries && can_hold_field_expiry(0))
+                return version_.is_valkey() ? RdbType::early_expiring_hash : RdbType::expiring_hash;
+            return is_image ? RdbType::hash_ziplist : RdbType::hash;
         case Type::zset: return is_image ? RdbType::zset_ziplist : RdbType::zset;
-        // An RDB of version 9 cannot be given these.
-        case Type::stream:
+        case Type::stream: return stream_type_in(version_);
+        case Type::module: return RdbType::module;
         case Type::array:
-        case Type::module: break;
+            if (can_hold_arrays()) return RdbType::array;
     }
     throw_unexpected(first.type);
 }
 
 std::optional<RdbValueWriter::Patch> RdbValueWriter::add(std::string& out, const Piece& piece) {
-    // A list of ziplists counts those, and any other image stands alone.
-    const std::uint64_t count = piece.elements.empty() ? 1 : piece.count;
-    const bool is_counted = !piece.elements.empty() || piece.type == Type::list;
-    if (piece.is_whole()) {
-        if (is_counted) append_rdb_length(out, count);
+    // Redis's times count from this. The earliest of them is not known yet, and any lower one does.
+    if (piece.is_first() && type_of(piece) == RdbType::expiring_hash) append(out, std::uint64_t{1});
+    const std::optional<std::uint64_t> count = count_in(piece);
+    if (piece.is_whole() || !count) {
+        if (count) append_rdb_length(out, *count);
         append_contents(out, piece);
         return std::nullopt;
     }
@@ -107,12 +129,50 @@ std::optional<RdbValueWriter::Patch> RdbValueWriter::add(std::string& out, const
         append_wide_length(out, 0);
     }
     append_contents(out, piece);
-    count_ += count;
+    count_ += *count;
     size_ += out.size() - start;
     if (!piece.is_last) return std::nullopt;
     Patch patch = {size_, {}};
     append_wide_length(patch.bytes, count_);
     return patch;
+}
+
+void RdbValueWriter::append_contents(std::string& out, const Piece& piece) {
+    if (piece.elements.empty()) return append_rdb_string(out, piece.image);
+    if (piece.may_have_field_expiries && can_hold_field_expiry(0))
+        return append_expiring_fields(out, piece);
+    if (piece.type == Type::array) return append_array_items(out, piece);
+    if (piece.type == Type::stream) {
+        stream_.add(piece,
+                    [&](const StreamNode& node) { append_rdb_stream_node(out, node, version_); });
+        if (piece.is_last) append_rdb_stream_state(out, stream_, version_);
+        return;
+    }
+    const TypeTraits traits = traits_of(piece.type);
+    for (const Element& element : piece.elements) {
+        if (piece.type == Type::module) {
+            out += element.member;
+        } else {
+            append_rdb_string(out, element.member);
+        }
+        if (traits.has_values) append_rdb_string(out, element.value);
+        if (traits.has_scores) append(out, element.score);
+    }
+}
+
+void RdbValueWriter::append_expiring_fields(std::string& out, const Piece& piece) const {
+    for (const Element& field : piece.elements) {
+        if (!version_.is_valkey()) {
+            // 0 stands for no expiry, so that very time becomes the next, long past as well.
+            const std::int64_t time = std::max<std::int64_t>(field.expires_at_ms, 1);
+            append_rdb_length(out, can_hold_field_expiry(field.expires_at_ms)
+                                       ? static_cast<std::uint64_t>(time)
+                                       : 0);
+        }
+        append_rdb_string(out, field.member);
+        append_rdb_string(out, field.value);
+        if (version_.is_valkey()) append(out, field.expires_at_ms);
+    }
 }
 
 }  // namespace larder::format

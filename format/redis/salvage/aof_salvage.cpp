@@ -37,8 +37,8 @@ private:
     const AofReader::CommandCheck& check_;
     const SalvageOutput& output_;
     Salvaged result_;
-    DbNumber db_ = 0;         // Where the reading stands.
-    DbNumber copied_db_ = 0;  // Where the copy stands.
+    DbIndex db_ = 0;         // Where the reading stands.
+    DbIndex copied_db_ = 0;  // Where the copy stands.
     bool was_in_transaction_ = false;
 };
 
@@ -120,7 +120,7 @@ std::optional<std::uint64_t> AofSalvage::go_on_after(const Malformed& fault,
 // A transaction is all or nothing, so if an EXEC comes before any MULTI, go on after that. One that
 // is surely open goes on through more damage, and to the end of the file.
 std::uint64_t AofSalvage::skip_rest_of_transaction(std::uint64_t offset, bool is_surely_open) {
-    DbNumber db = db_;
+    DbIndex db = db_;
     for (std::uint64_t at = offset; at < file_.size();) {
         RespParser parser;
         std::optional<std::size_t> size;

@@ -136,7 +136,7 @@ bool RdbSearch::records_follow(std::uint64_t offset, const Evidence& evidence,
                 const bool is_strict = std::exchange(is_first_key, false) || binary_names_ == 0;
                 does_follow = names.take_verdict(evidence.wants_text && is_strict);
             } else if (record == Record::select && evidence.is_for_guess) {
-                does_follow = scratch.db < kDatabaseCount ||
+                does_follow = scratch.db < kUsualDatabaseCount ||
                               input.peek(1).starts_with(static_cast<char>(RdbOpcode::resize));
             }
         } catch (const FlawedRecord&) {

@@ -134,7 +134,7 @@ TEST_F(Blocks, SimilarShortKeysInSeveralDatabasesAreNotRepeats) {
     for (char c = 'a'; c <= 'z'; ++c)
         keys.insert(keys.end(), {{c}, {c, ':', '0'}, {'k', 'e', 'y', c, 'x'}});
     std::vector<Piece> pieces;
-    for (DbIndex db = 0; db < kDatabaseCount; ++db) {
+    for (DbIndex db = 0; db < kUsualDatabaseCount; ++db) {
         for (const std::string& key : keys) pieces.push_back({.key = key, .db = db});
     }
     for (uint64_t seed = 0; seed < 20; ++seed)

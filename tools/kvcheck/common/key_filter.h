@@ -7,12 +7,14 @@
 
 #include "engine/commands/glob.h"
 #include "format/keys/key_stream.h"
+#include "tools/kvcheck/common/live_fields.h"
 
 namespace larder::tools {
 
 // Redis Cluster shares keys among its nodes by these.
 using Slots = std::bitset<kSlotCount>;
 
+std::size_t slot_of(Bytes key);
 // From "0-5460", "7" or several of those with commas between. Throws UsageError.
 Slots parse_slots(const std::string& text);
 
@@ -23,7 +25,7 @@ struct KeyFilter {
     std::optional<std::string> type;
     std::optional<std::uint64_t> db;
     std::optional<Slots> slots;
-    // Leave out the keys that have expired by then.
+    // Leave out the keys and the fields that have expired by then.
     std::optional<std::int64_t> live_at_ms;
 
     bool keeps_all() const { return !pattern && !type && !db && !slots && !live_at_ms; }
@@ -49,6 +51,7 @@ public:
 private:
     const KeyFilter& filter_;
     format::KeySink& next_;
+    LiveFields live_fields_;
     bool keeps_current_ = false;
     bool has_kept_any_ = false;
 };

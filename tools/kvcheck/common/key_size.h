@@ -3,7 +3,8 @@
 #include <cstdint>
 
 #include "format/keys/key_stream.h"
-#include "format/keys/rdb_details.h"
+#include "format/keys/stream_state.h"
+#include "format/redis/rdb/module_value.h"
 
 namespace larder::tools {
 
@@ -16,19 +17,29 @@ struct KeySize {
     // Starts afresh at each key. `on_element` sees what for_each_element() would.
     template <typename OnElement>
     void add(const format::Piece& piece, OnElement on_element) {
-        if (piece.is_first()) *this = {0, piece.key.size()};
-        elements += piece.count;
+        if (piece.is_first()) {
+            elements = 0;
+            bytes = piece.key.size();
+        }
         switch (piece.type) {
-            case format::Type::string: bytes += piece.image.size(); break;
-            case format::Type::module: bytes += piece.rdb->module->bytes; break;
+            case format::Type::string:
+                elements = 1;
+                bytes += piece.image.size();
+                break;
+            case format::Type::module:
+                elements = 1;
+                module_.add(piece);
+                bytes = piece.key.size() + module_.bytes;
+                break;
             case format::Type::stream:
-                for (const format::StreamEntry& entry : piece.rdb->entries) add(entry);
+                for_each_entry(piece, [this](const format::StreamEntry& entry) { add(entry); });
                 break;
             case format::Type::list:
             case format::Type::set:
             case format::Type::hash:
             case format::Type::zset:
             case format::Type::array:
+                elements += piece.count;
                 if (traits_of(piece.type).has_scores) bytes += piece.count * sizeof(double);
                 for_each_element(piece, [&](const format::Element& element) {
                     bytes += element.member.size() + element.value.size();
@@ -43,10 +54,13 @@ struct KeySize {
 
 private:
     void add(const format::StreamEntry& entry) {
+        ++elements;
         bytes += sizeof entry.id;
-        for (const Bytes field : entry.fields) bytes += field.size();
-        for (const Bytes value : entry.values) bytes += value.size();
+        entry.for_each_field(
+            [this](Bytes field, Bytes value) { bytes += field.size() + value.size(); });
     }
+
+    format::ModuleValue module_;
 };
 
 }  // namespace larder::tools

@@ -118,7 +118,8 @@ public:
         out_ += fmt::format("    {} ", sign_of(change_of(change.from, change.to)));
         if (change.index) out_ += fmt::format("[{}] ", *change.index);
         const Element& either = *(change.to != nullptr ? change.to : change.from);
-        if (const format::TypeTraits traits = traits_of(type); traits.has_elements) {
+        if (const format::TypeTraits traits = traits_of(type);
+            traits.has_elements && !traits.is_packed) {
             out_ += format::readable(either.member, kMemberBytesShown) +
                     (traits.has_values || traits.has_scores ? ": " : "");
         }

@@ -10,7 +10,7 @@ namespace larder::tools {
 
 // One side's key, apart from its name and contents.
 struct KeyOutline {
-    DbNumber db = 0;
+    DbIndex db = 0;
     format::Type type = format::Type::string;
     std::optional<std::int64_t> expires_at_ms{};
     std::uint64_t elements = 0;

@@ -4,13 +4,11 @@
 #include <deque>
 
 #include "format/base/xxh3.h"
-#include "tools/kvcheck/dump/writers.h"
 
 namespace larder::tools {
 namespace {
 
 using format::Element;
-using format::Type;
 using format::xxh3;
 
 using Digests = std::deque<std::uint64_t>;
@@ -130,37 +128,6 @@ void mark_all_but_the_ends(const Digests& from, const Digests& to, std::vector<b
 }
 
 }  // namespace
-
-void for_each_item(const format::Piece& piece, FunctionRef<void(const Element&)> visit) {
-    std::string text;
-    switch (piece.type) {
-        case Type::string: return visit({.value = piece.image});
-        case Type::module:
-            append_json(text, *piece.rdb->module);
-            // The JSON lacks the value's bytes, so the unused expiry field carries their digest.
-            return visit({.value = text,
-                          .expires_at_ms = static_cast<std::int64_t>(piece.rdb->module->digest)});
-        case Type::stream:
-            for (const format::StreamEntry& entry : piece.rdb->entries) {
-                text.clear();
-                append_json(text, entry);
-                visit({entry.id.text(), text});
-            }
-            if (!piece.is_last) return;
-            text.clear();
-            append_json(text += '{', *piece.rdb->stream, [] {});
-            return visit({.value = text += '}'});
-        case Type::list:
-        case Type::set:
-        case Type::hash:
-        case Type::zset:
-        case Type::array:
-            for_each_element(piece, [&](Element element) {
-                element.score += 0.0;  // Whether a -0 stays one depends on the encoding.
-                visit(element);
-            });
-    }
-}
 
 std::uint64_t digest_of(const Element& item, std::uint64_t seed) {
     const std::array<std::uint64_t, 4> parts = {xxh3(item.member, seed), xxh3(item.value, seed),

@@ -1,13 +1,9 @@
 // What differs inside one key.
 #pragma once
 
-#include "tools/kvcheck/diff/spill.h"
+#include "tools/kvcheck/common/spill.h"
 
 namespace larder::tools {
-
-// Gives any type's contents as elements that do not depend on its encoding. A string is a `value`.
-// A stream's entries and its state, and a module's value, have their JSON there.
-void for_each_item(const format::Piece& piece, FunctionRef<void(const format::Element&)> visit);
 
 std::uint64_t digest_of(const format::Element& item, std::uint64_t seed);
 

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "format/base/text.h"
 #include "tools/common/json.h"
 #include "tools/kvcheck/dump/writers.h"
 
@@ -21,7 +22,10 @@ public:
             if (piece.is_first()) begin_key(piece);
             switch (piece.type) {
                 case Type::string: json::append_bytes(out_, piece.image); break;
-                case Type::module: append_json(out_, *piece.rdb->module); break;
+                case Type::module:
+                    module_.add(piece);
+                    if (piece.is_last) append_json(out_, module_);
+                    break;
                 case Type::stream: add_to_stream(piece); break;
                 case Type::list:
                 case Type::set:
@@ -48,6 +52,7 @@ private:
         } else {
             out_ += "null";
         }
+        if (piece.next_index != 0) out_ += fmt::format(R"(,"next_index":{})", piece.next_index);
         out_ += R"(,"value":)";
     }
 
@@ -63,40 +68,42 @@ private:
 
     void add_to_stream(const Piece& piece) {
         if (piece.is_first()) out_ += R"({"entries":[)";
-        bool needs_comma = !piece.is_first();
-        for (const format::StreamEntry& entry : piece.rdb->entries) {
+        bool needs_comma = !piece.is_first() && stream_.length > 0;
+        stream_.add(piece);
+        for_each_entry(piece, [&](const format::StreamEntry& entry) {
             if (std::exchange(needs_comma, true)) out_ += ',';
             append_json(out_, entry);
             output_.flush_if_large();
-        }
+        });
         if (!piece.is_last) return;
         out_ += "],";
-        append_json(out_, *piece.rdb->stream, [this] { output_.flush_if_large(); });
+        append_json(out_, stream_, [this] { output_.flush_if_large(); });
         out_ += '}';
     }
 
     BufferedOutput& output_;
     std::string& out_;
+    format::StreamState stream_;
+    format::ModuleValue module_;
 };
 
-void append_group(std::string& out, const StreamGroup& group, FunctionRef<void()> flush) {
+void append_group(std::string& out, Bytes name, const StreamGroup& group,
+                  FunctionRef<void()> flush) {
     out += fmt::format(R"({{"name":{},"last_id":"{}","entries_read":{},"consumers":[)",
-                       json::bytes(group.name), group.last_id.text(),
-                       json::number(group.entries_read));
+                       json::bytes(name), group.position.last_id.text(),
+                       json::number(group.position.entries_read));
     Bytes separator;
-    for (const StreamGroup::Consumer& consumer : group.consumers) {
+    for (const auto& [consumer, times] : group.consumers) {
         out += fmt::format(R"({}{{"name":{},"seen_at_ms":{}}})", std::exchange(separator, ","),
-                           json::bytes(consumer.name), consumer.seen_at_ms);
+                           json::bytes(consumer), times.seen_at_ms);
     }
     out += R"(],"pending":[)";
     separator = {};
-    for (const StreamGroup::Pending& pending : group.pending) {
-        const bool has_consumer = pending.consumer < group.consumers.size();
-        out +=
-            fmt::format(R"({}{{"id":"{}","consumer":{},"delivered_at_ms":{},"deliveries":{}}})",
-                        std::exchange(separator, ","), pending.id.text(),
-                        has_consumer ? json::bytes(group.consumers[pending.consumer].name) : "null",
-                        pending.delivered_at_ms, pending.deliveries);
+    for (const auto& [id, delivery] : group.pending) {
+        out += fmt::format(R"({}{{"id":"{}","consumer":{},"delivered_at_ms":{},"deliveries":{}}})",
+                           std::exchange(separator, ","), id.text(),
+                           delivery.consumer ? json::bytes(*delivery.consumer) : "null",
+                           delivery.time_ms, delivery.count);
         flush();
     }
     out += "]}";
@@ -112,7 +119,7 @@ void append_json(std::string& out, Type type, const Element& element) {
     const format::TypeTraits traits = traits_of(type);
     if (!traits.has_values && !traits.has_scores) return json::append_bytes(out, element.member);
     out += '[';
-    if (type == Type::array) {
+    if (type == Type::array && format::is_digit(element.member.front())) {
         out += element.member;
     } else {
         json::append_bytes(out, element.member);
@@ -127,10 +134,10 @@ void append_json(std::string& out, Type type, const Element& element) {
 
 void append_json(std::string& out, const format::StreamEntry& entry) {
     out.append("[\"").append(entry.id.text()).append("\",[");
-    for (std::size_t i = 0; i < entry.fields.size(); ++i) {
-        if (i > 0) out += ',';
-        append_json(out, Type::hash, {entry.fields[i], entry.values[i]});
-    }
+    Bytes separator;
+    entry.for_each_field([&](Bytes field, Bytes value) {
+        append_json(out += std::exchange(separator, ","), Type::hash, {field, value});
+    });
     out += "]]";
 }
 
@@ -139,11 +146,10 @@ void append_json(std::string& out, const format::ModuleValue& value) {
 }
 
 void append_json(std::string& out, const format::StreamState& state, FunctionRef<void()> flush) {
-    out += fmt::format(R"("last_id":"{}","groups":[)", state.last_id.text());
-    for (const StreamGroup& group : state.groups) {
-        if (&group != state.groups.data()) out += ',';
-        append_group(out, group, flush);
-    }
+    out += fmt::format(R"("last_id":"{}","groups":[)", state.counters.last_id.text());
+    Bytes separator;
+    for (const auto& [name, group] : state.groups)
+        append_group(out += std::exchange(separator, ","), name, group, flush);
     out += ']';
 }
 

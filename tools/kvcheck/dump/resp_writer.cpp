@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include "format/base/text.h"
+#include "format/redis/rdb/dump_payload.h"
 #include "tools/common/program.h"
+#include "tools/kvcheck/dump/stream_commands.h"
 #include "tools/kvcheck/dump/writers.h"
 
 namespace larder::tools {
@@ -21,39 +23,15 @@ using std::to_string;
 constexpr std::size_t kElementsPerCommand = 512;
 constexpr std::size_t kBytesPerCommand = 256 << 10;
 
-// A stream's ids, in a few bytes each.
-class RisingIds {
-public:
-    void add(format::StreamId id) {
-        format::append_varint(steps_, id.ms - last_.ms);
-        format::append_varint(steps_, id.seq);
-        last_ = id;
-    }
-
-    // `pending` is in order of id.
-    bool has_all_of(std::span<const format::StreamGroup::Pending> pending) const {
-        format::StreamId id;
-        for (format::ByteReader steps(steps_); !steps.empty() && !pending.empty();) {
-            id = {id.ms + steps.varint(), steps.varint()};
-            if (id == pending.front().id) pending = pending.subspan(1);
-        }
-        return pending.empty();
-    }
-
-private:
-    std::string steps_;
-    format::StreamId last_;
-};
-
 Bytes command_that_adds_to(Type type) {
     switch (type) {
         case Type::list: return "RPUSH";
         case Type::set: return "SADD";
         case Type::hash: return "HSET";
         case Type::zset: return "ZADD";
-        case Type::stream: return "XADD";
         case Type::array: return "ARMSET";
         case Type::string:
+        case Type::stream:
         case Type::module: break;
     }
     format::throw_unexpected(type);
@@ -67,12 +45,6 @@ public:
 
     void accept(std::span<const Piece> pieces) override {
         for (const Piece& piece : pieces) {
-            if (piece.type == Type::module) {
-                left_out_.add(key_name(piece.db, piece.key),
-                              fmt::format("no command makes a value of the module {}",
-                                          piece.rdb->module->module));
-                continue;
-            }
             if (piece.is_first()) has_begun_key_ = false;
             if (has_expired(piece)) {
                 if (piece.is_last && !has_begun_key_) leave_out_expired(piece);
@@ -80,9 +52,9 @@ public:
             }
             if (!std::exchange(has_begun_key_, true)) begin_key(piece);
             switch (piece.type) {
-                case Type::string:
-                case Type::module: break;
-                case Type::stream: add_to_stream(piece); break;
+                case Type::string: break;
+                case Type::module: add_to_module_value(piece); break;
+                case Type::stream: streams_.add(piece); break;
                 case Type::list:
                 case Type::set:
                 case Type::hash:
@@ -140,6 +112,8 @@ private:
         });
         end_command(piece);
         out_ += field_expiries;
+        if (piece.is_last && piece.next_index != 0)
+            append_resp(out_, {"ARSEEK", piece.key, to_string(piece.next_index)});
     }
 
     void add_word(Bytes word) {
@@ -158,59 +132,15 @@ private:
         output_.flush_if_large();
     }
 
-    void add_to_stream(const Piece& piece) {
-        if (piece.is_first()) stream_ids_ = {};
-        for (const format::StreamEntry& entry : piece.rdb->entries) {
-            stream_ids_.add(entry.id);
-            add_word(entry.id.text());
-            for (std::size_t i = 0; i < entry.fields.size(); ++i) {
-                add_word(entry.fields[i]);
-                add_word(entry.values[i]);
-            }
-            end_command(piece);
-        }
+    void add_to_module_value(const Piece& piece) {
+        if (piece.is_first()) payload_.emplace(format::kPortableRdbVersion);
+        payload_.value().accept({&piece, 1});
         if (!piece.is_last) return;
-        const format::StreamState& state = *piece.rdb->stream;
-        // An empty stream is made by way of a group.
-        if (piece.is_first()) {
-            append_resp(out_, {"XGROUP", "CREATE", piece.key, "new", "0", "MKSTREAM"});
-            append_resp(out_, {"XGROUP", "DESTROY", piece.key, "new"});
-        }
-        if (state.entries_added) {
-            append_resp(out_, {"XSETID", piece.key, state.last_id.text(), "ENTRIESADDED",
-                               to_string(*state.entries_added), "MAXDELETEDID",
-                               std::min(state.max_deleted_id, state.last_id).text()});
-        } else {
-            append_resp(out_, {"XSETID", piece.key, state.last_id.text()});
-        }
-        for (const format::StreamGroup& group : state.groups) add_group(piece.key, group);
-    }
-
-    void add_group(Bytes key, const format::StreamGroup& group) {
-        if (group.entries_read) {
-            append_resp(out_, {"XGROUP", "CREATE", key, group.name, group.last_id.text(),
-                               "ENTRIESREAD", to_string(*group.entries_read)});
-        } else {
-            append_resp(out_, {"XGROUP", "CREATE", key, group.name, group.last_id.text()});
-        }
-        for (const auto& consumer : group.consumers) {
-            append_resp(out_, {"XGROUP", "CREATECONSUMER", key, group.name, consumer.name});
-        }
-        bool lacks_some = !stream_ids_.has_all_of(group.pending);
-        for (const auto& pending : group.pending) {
-            if (pending.consumer >= group.consumers.size()) {
-                lacks_some = true;
-                continue;
-            }
-            append_resp(out_, {"XCLAIM", key, group.name, group.consumers[pending.consumer].name,
-                               "0", pending.id.text(), "TIME", to_string(pending.delivered_at_ms),
-                               "RETRYCOUNT", to_string(pending.deliveries), "JUSTID", "FORCE"});
-            output_.flush_if_large();
-        }
-        if (!lacks_some) return;
-        left_out_.mention(fmt::format("some pending entries of group {} of {}",
-                                      format::readable(group.name), key_name(db_, key)),
-                          "no command can make one that has been deleted or given back");
+        const std::string payload = payload_->finish();
+        if (payload.size() > kMaxValueSize)
+            return left_out_.add(key_name(piece.db, piece.key),
+                                 "no command can carry more than 512 MiB");
+        append_resp(out_, {"RESTORE", piece.key, "0", payload, "REPLACE"});
     }
 
     BufferedOutput& output_;
@@ -219,8 +149,9 @@ private:
     std::int64_t now_ms_;
     bool has_begun_key_ = false;
     std::uint64_t expired_count_ = 0;
-    DbNumber db_ = 0;
-    RisingIds stream_ids_;
+    DbIndex db_ = 0;
+    StreamCommands streams_{output_};
+    std::optional<format::DumpPayloadWriter> payload_;
     std::string words_;
     std::size_t word_count_ = 0;
     std::size_t element_count_ = 0;

@@ -4,7 +4,8 @@
 #include <memory>
 
 #include "format/keys/key_stream.h"
-#include "format/keys/rdb_details.h"
+#include "format/keys/stream_state.h"
+#include "format/redis/rdb/module_value.h"
 #include "tools/common/output.h"
 #include "tools/kvcheck/sources/left_out.h"
 

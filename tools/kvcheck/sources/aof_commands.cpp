@@ -9,33 +9,9 @@
 #include "engine/commands/missing_features.h"
 #include "format/base/number.h"
 #include "format/base/text.h"
+#include "tools/kvcheck/sources/foreign_commands.h"
 
 namespace larder::tools {
-namespace {
-
-using format::is_word;
-
-// What Redis and Valkey have come to write since 7.0.
-constexpr auto kNewerCommands =
-    std::to_array<Bytes>({"HEXPIRE", "HPEXPIRE", "HEXPIREAT", "HPEXPIREAT", "HPERSIST", "HSETEX",
-                          "HGETEX", "HGETDEL", "XDELEX", "XACKDEL", "XCFGSET", "XNACK", "MSETEX",
-                          "DELEX", "DELIFEQ", "VADD", "VREM", "VSETATTR"});
-
-bool is_newer(Bytes name) {
-    return std::ranges::any_of(kNewerCommands, [&](Bytes known) { return is_word(name, known); });
-}
-
-// Of a command that Larder lacks, in lower case.
-engine::KeyPositions key_positions_of(Bytes name) {
-    if (name == "script" || name == "function" || name == "publish") return engine::kNoKeys;
-    if (name == "eval" || name == "evalsha" || name == "fcall") return {.count_at = 2};
-    if (name == "xgroup" || name == "pfdebug") return {2, 2};
-    if (name == "msetex") return {2, -1, 2};
-    if (name == "geosearchstore") return engine::kTwoKeys;
-    return name == "pfmerge" ? engine::kAllKeys : engine::kOneKey;
-}
-
-}  // namespace
 
 void AofCommandCheck::operator()(Words words) {
     if (words[0] != last_name_ || last_name_.empty()) look_up(words[0]);
@@ -54,7 +30,7 @@ void AofCommandCheck::look_up(Bytes name) {
     } else if (name.size() > kLongestName || format::quoted_if_needed(name) != name) {
         throw format::Malformed(
             fmt::format("expected a command's name, got {}", format::quoted_briefly(name)));
-    } else if (strange_names_.size() < kMostStrangeNames && !is_newer(name) &&
+    } else if (strange_names_.size() < kMostStrangeNames &&
                engine::missing_feature_of(name) == nullptr) {
         strange_names_.emplace(name);
     }
@@ -62,27 +38,35 @@ void AofCommandCheck::look_up(Bytes name) {
 }
 
 std::vector<Bytes> keys_named_by(Words words) {
-    const std::string name = format::ascii_lower(words[0]);
-    std::vector<Bytes> keys;
-    if (const engine::Command* command = engine::find_command(name)) {
-        if (std::cmp_greater_equal(words.size(), std::abs(command->arity)))
-            keys = engine::keys_of(*command, words);
-    } else if (const engine::KeyPositions at = key_positions_of(name);
-               std::ssize(words) > at.count_at) {
-        keys = engine::keys_of({name, 0, engine::kRead, at, nullptr, ""}, words);
+    using format::is_word;
+    if (is_word(words[0], "RESTORE-ASKING") && words.size() > 1) return {words[1]};
+    for (const Bytes name : {"SCRIPT", "FUNCTION", "PUBLISH", "CLUSTER", "TRIMSLOTS"}) {
+        if (is_word(words[0], name)) return {};
     }
-    for (std::size_t i = 2;
-         (name == "sort" || name.starts_with("georadius")) && i + 1 < words.size(); ++i) {
-        if (is_word(words[i], "STORE") || is_word(words[i], "STOREDIST"))
-            keys.push_back(words[i + 1]);
+    try {
+        return engine::keys_of(engine::resolve_logged_command(words), words);
+    } catch (const Error&) {
+        return ForeignCommand(words).keys;
     }
-    return keys;
 }
 
-bool builds_foreign_value(Bytes name) {
-    const std::string lower = format::ascii_lower(name);
-    return !lower.starts_with('h') && !lower.starts_with("eval") && lower != "fcall" &&
-           !lower.starts_with("georadius");
+std::optional<Slots> slots_emptied_by(Words words) {
+    using format::is_word;
+    const bool is_one =
+        words.size() > 2 && is_word(words[0], "CLUSTER") && is_word(words[1], "FLUSHSLOT");
+    const bool are_ranges = words.size() > 4 && words.size() % 2 == 1 &&
+                            is_word(words[0], "TRIMSLOTS") && is_word(words[1], "RANGES");
+    if (!is_one && !are_ranges) return std::nullopt;
+    const Words bounds = is_one ? words.subspan(2, 1) : words.subspan(3);
+    Slots slots;
+    for (std::size_t i = 0; i < bounds.size(); i += 2) {
+        const std::uint64_t first = format::parse_unsigned(bounds[i]).value_or(kSlotCount);
+        const std::uint64_t last =
+            format::parse_unsigned(bounds[is_one ? i : i + 1]).value_or(kSlotCount);
+        if (first > last || last >= kSlotCount) return std::nullopt;
+        for (std::uint64_t slot = first; slot <= last; ++slot) slots.set(slot);
+    }
+    return slots;
 }
 
 }  // namespace larder::tools

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "engine/commands/command_table.h"
+#include "tools/kvcheck/common/key_filter.h"
 
 namespace larder::tools {
 
@@ -29,7 +30,7 @@ private:
 // The keys that a command names. For one that Larder lacks, that is a guess.
 std::vector<Bytes> keys_named_by(Words words);
 
-// Whether a command that Larder lacks leaves a value that only it can compute in its key.
-bool builds_foreign_value(Bytes name);
+// For the commands with which a node of a cluster drops all the keys of some slots.
+std::optional<Slots> slots_emptied_by(Words words);
 
 }  // namespace larder::tools

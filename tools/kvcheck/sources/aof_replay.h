@@ -1,21 +1,25 @@
 #pragma once
 
+#include <set>
 #include <string>
+#include <unordered_set>
 
 #include "engine/execution/execution.h"
 #include "engine/keyspace/keyspace_loader.h"
 #include "format/keys/recoder.h"
+#include "tools/kvcheck/sources/doubts.h"
 #include "tools/kvcheck/sources/source.h"
 
 namespace larder::tools {
 
 // Runs an AOF on an engine. No key expires meanwhile.
 //
-// A key whose value is left out holds a stand-in until the end, so that what is later renamed,
-// replaced or deleted still comes out right.
+// A command that cannot be run puts its keys in doubt. Each that is still in doubt at the end,
+// under whatever name, is reported.
 class AofReplay final : private engine::Host {
 public:
-    AofReplay(engine::Engine& engine, LeftOut& left_out);
+    // It keeps the report's functions up to date.
+    AofReplay(engine::Engine& engine, LeftOut& left_out, Report& report);
 
     // For the keys of the RDB that it starts with.
     format::KeySink& base() { return gate_; }
@@ -26,23 +30,27 @@ private:
     std::int64_t now_ms() override { return now_ms_; }
     const Error* write_refusal() override { return nullptr; }
 
-    void apply_command(const Record& record, Words words, DbNumber db);
-    bool apply_other(const Record& record, Words words, DbNumber db);
-    bool is_stand_in(const engine::Entry* entry) const;
-    bool remove_stand_ins(Words keys, DbNumber db);
-    void leave_out(const Record& record, Words words, DbNumber db, Bytes reason);
-    void run(const engine::Command& command, Words words, DbNumber db);
-    void run(std::initializer_list<Bytes> words, DbNumber db);
-    void load_stand_in(const format::Piece& left_out);
+    void apply_command(const Record& record, Words words, DbIndex db);
+    void apply_write(const engine::Command& command, Words words, DbIndex db);
+    bool apply_other(const Record& record, Words words, DbIndex db);
+    void empty_slots(const Slots& slots);
+    void skip(const Record& record, Words words, DbIndex db, Bytes reason);
+    void doubt(const Doubts::Key& key, const Doubt& doubt);
+    void doubt_all_of_type(DbIndex db, Bytes type, Bytes cause);
+    void run(const engine::Command& command, Words words, DbIndex db);
+    void remove(const Doubts::Key& key);
 
     engine::Engine& engine_;
     LeftOut& left_out_;
+    Report& report_;
     engine::KeyspaceLoader loader_;
     format::Recoder recoder_{loader_, {}};
     SupportedKeyFilter gate_;
     std::int64_t now_ms_;
-    std::string stand_in_;
-    bool has_stand_ins_ = false;
+    Doubts doubts_;
+    std::set<Doubts::Key> doubted_types_;
+    // Once a slot has been emptied: the names that each slot's keys have had since.
+    std::vector<std::unordered_set<std::string>> names_by_slot_;
 };
 
 }  // namespace larder::tools

@@ -24,7 +24,7 @@ struct Reading {
     AofCommandCheck check{};
     std::uint64_t seq = 0;
     std::optional<std::int64_t> time_ms{};
-    DbNumber highest_db = 0;
+    DbIndex highest_db = 0;
     bool has_stopped = false;
     // A base file stands for one moment, so no state inside it ever existed.
     std::uint64_t earliest_seq = 0;
@@ -84,13 +84,10 @@ void AofSource::verify() {
 }
 
 bool AofSource::prepare(const StopPoint& until, LeftOut& left_out) {
-    AofReplay replay(engine_, left_out);
+    AofReplay replay(engine_, left_out, findings());
     Reading reading = {until, &replay.base(), [&](const Record& record) { replay.apply(record); }};
     if (!read(reading)) return false;
     check_reach(reading);
-    left_out.add_all_but_keys(report());
-    findings().functions.clear();
-    findings().records_for_servers = 0;
     replay.finish();
     findings().keys = format::total_of(engine_.keyspace().key_counts());
     return true;

@@ -10,7 +10,7 @@
 
 namespace larder::tools {
 
-std::string key_name(DbNumber db, Bytes key) {
+std::string key_name(DbIndex db, Bytes key) {
     return fmt::format("db {} key {}", db, format::readable(key, 1000));
 }
 
@@ -30,14 +30,14 @@ void LeftOut::mention(const std::string& what, Bytes reason) {
     }
 }
 
-bool LeftOut::has_key(DbNumber db, Bytes key) const {
+bool LeftOut::has_key(DbIndex db, Bytes key) const {
     return !told_.empty() && told_.contains(format::xxh3(key_name(db, key), 0));
 }
 
-void LeftOut::add_all_but_keys(const Report& report) {
+void LeftOut::add_all_but_keys(const Report& report, Bytes why_no_functions) {
     if (filter_.picks_keys()) return;
     for (const auto& [name, code] : report.functions) {
-        add("the function library " + format::quoted(name), "Larder has no scripts");
+        add("the function library " + format::quoted(name), why_no_functions);
     }
     add_records_for_servers(report);
 }
@@ -67,9 +67,6 @@ bool SupportedKeyFilter::admits(const format::Piece& piece) {
                 left_out_.add(key_name(piece.db, piece.key), *reason);
             if (on_left_out_) on_left_out_(piece);
             admits_current_ = false;
-        } else if (piece.has_field_expiries() && left_out_.is_wanted(piece.db, piece.key)) {
-            left_out_.add("the field expiries of " + key_name(piece.db, piece.key),
-                          "without them, its fields stay for good");
         }
     }
     if (admits_current_ && piece.is_last) ++passed_count_;

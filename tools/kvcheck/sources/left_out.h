@@ -12,7 +12,7 @@
 namespace larder::tools {
 
 // 'db 0 key "name"'.
-std::string key_name(DbNumber db, Bytes key);
+std::string key_name(DbIndex db, Bytes key);
 
 // Ends the program with kExitUnsupported.
 class CannotHold : public std::runtime_error {
@@ -26,17 +26,19 @@ public:
     LeftOut(const KeyFilter& filter, bool is_allowed) : filter_(filter), is_allowed_(is_allowed) {}
 
     // What the filter leaves out anyway is no loss.
-    bool is_wanted(DbNumber db, Bytes key) const {
+    bool is_wanted(DbIndex db, Bytes key) const {
         return (!filter_.db || *filter_.db == db) && filter_.keeps_name(key);
     }
+
+    const KeyFilter& filter() const { return filter_; }
 
     // Tells the user, once for each `what`. Throws CannotHold unless leaving out is allowed.
     void add(const std::string& what, Bytes reason);
     // The same for what is too slight to stop for.
     void mention(const std::string& what, Bytes reason);
-    bool has_key(DbNumber db, Bytes key) const;
+    bool has_key(DbIndex db, Bytes key) const;
     // The functions that the report lists, and whatever else is no key.
-    void add_all_but_keys(const Report& report);
+    void add_all_but_keys(const Report& report, Bytes why_no_functions);
     void add_records_for_servers(const Report& report);
 
     // To end a sentence with; empty if nothing was left out.
@@ -48,7 +50,7 @@ private:
     std::unordered_set<std::uint64_t> told_;
 };
 
-// Passes on what Larder's five types can hold, and leaves out the rest.
+// Passes on the keys that are within Larder's limits, and leaves out the rest.
 class SupportedKeyFilter final : public format::KeySink {
 public:
     using Listener = std::function<void(const format::Piece&)>;

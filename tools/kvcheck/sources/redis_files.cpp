@@ -28,6 +28,12 @@ void remark_on(const RdbSummary& rdb, Report& report) {
             fmt::format("XLEN will be wrong for {}, as old servers could leave it; the first is {}",
                         counted(count, "stream"), first));
     }
+    if (const auto& [count, first] = rdb.streams_with_empty_nodes; count > 0) {
+        report.note(fmt::format(
+            "Redis 8.8 refuses this file (\"Stream listpack bad entry count\"), since {} a node "
+            "without entries; the first is {}, and 'kvcheck export' writes a copy that loads",
+            counted(count, "stream") + (count == 1 ? " has" : " have"), first));
+    }
     // Before version 9, a server counted the expired keys that it did not write.
     if (rdb.version.number >= 9 && rdb.announced_keys != 0 && rdb.announced_keys != rdb.keys) {
         report.warn(fmt::format("the file announces {}, but holds {}",
@@ -52,8 +58,8 @@ void remark_on(const RdbSummary& rdb, Report& report) {
 
 }  // namespace
 
-void note_databases_needed(DbNumber highest_db, Report& report) {
-    if (highest_db < kDatabaseCount) return;
+void note_databases_needed(DbIndex highest_db, Report& report) {
+    if (highest_db < kUsualDatabaseCount) return;
     report.note(fmt::format("a server loads it only with 'databases {}' or more", highest_db + 1));
 }
 

@@ -18,7 +18,7 @@ inline constexpr Bytes kMayHaveChanged =
 // may be null. Throws Malformed or Unsupported.
 void read_rdb(format::Input& input, format::KeySink* sink, Report& report);
 
-void note_databases_needed(DbNumber highest_db, Report& report);
+void note_databases_needed(DbIndex highest_db, Report& report);
 
 // What the first bytes of an RDB say of it.
 format::RdbSummary summary_from(Bytes start);

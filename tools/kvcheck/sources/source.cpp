@@ -12,9 +12,9 @@
 
 namespace larder::tools {
 
-void Record::for_each_command(FunctionRef<void(Words, DbNumber)> visit) const {
+void Record::for_each_command(FunctionRef<void(Words, DbIndex)> visit) const {
     thread_local std::vector<Bytes> words;
-    DbNumber current = db;
+    DbIndex current = db;
     for (format::ByteReader rest(commands); !rest.empty();) {
         format::read_command(rest, words);
         if (format::is_word(words[0], "SELECT"))

@@ -22,13 +22,13 @@ struct Record {
     std::optional<std::int64_t> time_ms;
     Bytes file;
     std::uint64_t offset;
-    DbNumber db;
+    DbIndex db;
     Bytes commands;
     // It is the first, and there is no knowing which keys there were before it.
     bool follows_unknown = false;
 
     // Gives each command the database that it is for.
-    void for_each_command(FunctionRef<void(Words, DbNumber)> visit) const;
+    void for_each_command(FunctionRef<void(Words, DbIndex)> visit) const;
 };
 
 using RecordVisitor = FunctionRef<void(const Record&)>;

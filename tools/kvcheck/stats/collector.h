@@ -27,7 +27,7 @@ struct Histogram {
 };
 
 struct BigKey {
-    DbNumber db;
+    DbIndex db;
     std::string key;
     format::Type type;
     format::Encoding encoding;
@@ -68,7 +68,7 @@ struct Findings {
 
     Totals all{};
     Totals never_expiring{};
-    std::map<DbNumber, Totals> databases{};
+    std::map<DbIndex, Totals> databases{};
     std::array<Totals, format::kTypeCount> types{};
     std::map<std::pair<format::Type, format::Encoding>, Totals> encodings{};
     Histogram sizes{};

@@ -5,7 +5,8 @@
 #include <cmath>
 
 #include "format/base/number.h"
-#include "format/keys/rdb_details.h"
+#include "format/compact/listpack.h"
+#include "format/keys/stream_parts.h"
 
 namespace larder::tools {
 namespace {
@@ -17,7 +18,6 @@ using format::Type;
 constexpr std::uint64_t kObject = 16;
 constexpr std::uint64_t kTable = 56;
 constexpr std::uint64_t kTableEntry = 24;
-constexpr std::uint64_t kEmptyListpack = 7;
 constexpr std::uint64_t kEmptyIntset = 8;
 constexpr std::uint64_t kList = 40;
 constexpr std::uint64_t kListNode = 40;
@@ -51,16 +51,6 @@ std::uint64_t bits_in(std::int64_t number) {
            1;
 }
 
-std::uint64_t packed_size(Bytes text, std::optional<std::int64_t> integer) {
-    if (integer) {
-        const std::uint64_t bits = bits_in(*integer);
-        if (*integer >= 0 && bits <= 8) return 2;
-        return bits <= 13 ? 3 : bits <= 32 ? 2 + (bits + 7) / 8 : 10;
-    }
-    const std::uint64_t size = text.size() + (text.size() < 64 ? 1 : text.size() < 4096 ? 2 : 5);
-    return size + (static_cast<std::uint64_t>(std::bit_width(size)) + 6) / 7;
-}
-
 std::uint64_t table_size(std::uint64_t count) {
     return kTable + 8 * std::bit_ceil(std::max<std::uint64_t>(count, 4)) + kTableEntry * count;
 }
@@ -76,7 +66,9 @@ void MemoryModel::begin_piece(const format::Piece& piece) {
     }
     count_ += piece.count;
     if (type_ == Type::stream) add_stream_piece(piece);
-    if (type_ == Type::module) fixed_ += piece.rdb->module->bytes;
+    if (type_ == Type::module) {
+        for (const format::Element& items : piece.elements) fixed_ += items.member.size();
+    }
     if (encoding_ == Encoding::embstr)
         fixed_ += allocated(kObject + 4 + piece.image.size()) - kObject;
     if (type_ == Type::string && encoding_ == Encoding::raw)
@@ -84,14 +76,21 @@ void MemoryModel::begin_piece(const format::Piece& piece) {
 }
 
 void MemoryModel::add_stream_piece(const format::Piece& piece) {
-    if (!piece.is_last) {
-        fixed_ += allocated(piece.rdb->node_bytes) + 16 + 2 * kTreeNode;
-        return;
-    }
-    fixed_ += kStream;
-    for (const format::StreamGroup& group : piece.rdb->stream->groups) {
-        fixed_ += kStreamGroup + (1 + group.consumers.size()) * kTreeNode +
-                  group.pending.size() * kPendingEntry;
+    using enum format::StreamPartName::Kind;
+    for (const format::Element& part : piece.elements) {
+        const auto name = format::StreamPartName::decode(part.member);
+        switch (name.kind) {
+            case node:
+                fixed_ +=
+                    allocated(format::StreamNode(name.id(), part.value).header().listpack_size) +
+                    16 + 2 * kTreeNode;
+                break;
+            case counters: fixed_ += kStream; break;
+            case group: fixed_ += kStreamGroup + kTreeNode; break;
+            case consumer: fixed_ += kTreeNode; break;
+            case pending: fixed_ += kPendingEntry; break;
+            case message: break;
+        }
     }
 }
 
@@ -102,19 +101,20 @@ void MemoryModel::add(const format::Element& element) {
     if (traits_of(type_).has_scores) {
         const bool is_whole =
             std::abs(element.score) < 0x1p53 && element.score == std::trunc(element.score);
-        packed_ += is_whole        ? packed_size({}, static_cast<std::int64_t>(element.score))
+        packed_ += is_whole ? format::listpack_size_of(static_cast<std::int64_t>(element.score))
                    : is_expanded() ? 20
                                    : 2 + format::Item::as_redis_prints(element.score).view().size();
     }
-    if (type_ == Type::list && before > 0 && kEmptyListpack + packed_ > kLargestListNode) {
-        fixed_ += kListNode + allocated(kEmptyListpack + before);
+    if (type_ == Type::list && before > 0 &&
+        format::kEmptyListpackSize + packed_ > kLargestListNode) {
+        fixed_ += kListNode + allocated(format::kEmptyListpackSize + before);
         packed_ -= before;
     }
 }
 
 void MemoryModel::add_text(Bytes text) {
     const std::optional<std::int64_t> integer = format::parse_integer(text);
-    packed_ += packed_size(text, integer);
+    packed_ += integer ? format::listpack_size_of(*integer) : format::listpack_size_of(text);
     strings_ += string_size(text.size());
     longest_ = std::max(longest_, text.size());
     has_only_integers_ = has_only_integers_ && integer;
@@ -131,7 +131,7 @@ std::uint64_t MemoryModel::estimate_if_compact() const {
     if (type_ == Type::set && has_only_integers_) {
         return fixed_ + allocated(kEmptyIntset + count_ * integer_width_);
     }
-    return fixed_ + allocated(kEmptyListpack + packed_);
+    return fixed_ + allocated(format::kEmptyListpackSize + packed_);
 }
 
 std::uint64_t MemoryModel::estimate_if_expanded() const {

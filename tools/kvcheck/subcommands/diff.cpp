@@ -9,6 +9,7 @@
 #include "format/base/xxh3.h"
 #include "tools/kvcheck/common/key_size.h"
 #include "tools/kvcheck/diff/change_printer.h"
+#include "tools/kvcheck/diff/item_reader.h"
 #include "tools/kvcheck/subcommands/subcommands.h"
 
 namespace larder::tools {
@@ -97,6 +98,7 @@ private:
     std::optional<std::size_t> current_;
     std::uint64_t digest_ = 0;
     KeySize size_;
+    ItemReader items_;
     std::uint64_t items_start_ = 0;
 };
 
@@ -125,10 +127,10 @@ void Comparison::add_to_digest(const Piece& piece, Spill* copy) {
         digest_ = digest_of(outline, ~seed_);
     }
     auto place = static_cast<std::int64_t>(piece.position);
-    for_each_item(piece, [&](Element item) {
+    items_.read(piece, [&](Element item) {
         if (copy != nullptr) copy->append(item);
         // An item has no expiry, so that field carries its position into the digest.
-        if (traits_of(piece.type).is_sequence) item.expires_at_ms = place++;
+        if (piece.type == format::Type::list) item.expires_at_ms = place++;
         digest_ += digest_of(item, seed_);
     });
 }
@@ -194,7 +196,7 @@ void Comparison::print_second(const Piece& piece) {
     if (fate == Fate::same) return;
     size_.add(piece);
     if (fate == Fate::changed)
-        for_each_item(piece, [this](const Element& item) { new_value_.append(item); });
+        items_.read(piece, [this](const Element& item) { new_value_.append(item); });
     if (!piece.is_last) return;
     if (fate == Fate::changed) return print_changed(piece, keys_[*current_].digest);
     const KeyOutline outline = outline_of(piece);
@@ -213,7 +215,7 @@ void Comparison::print_changed(const Piece& last, std::uint64_t offset) {
     const KeyOutline outline = outline_of(last);
     printer_.begin_key(last.key, &old.outline, &outline);
     if (old.outline.type == last.type) {
-        const auto compare = traits_of(last.type).is_sequence ? compare_lists : compare_unordered;
+        const auto compare = last.type == format::Type::list ? compare_lists : compare_unordered;
         compare({old_values_, old.items_start, items_end}, {new_value_, 0, new_value_.size()},
                 seed_, [&](const ElementChange& change) { printer_.add(last.type, change); });
     }

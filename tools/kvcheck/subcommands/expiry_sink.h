@@ -35,6 +35,7 @@ private:
             for (format::Element& field : fields_) field.expires_at_ms = format::Element::kNever;
             piece.elements = fields_;
         }
+        piece.may_have_field_expiries = false;
         next_.accept({&piece, 1});
     }
 

@@ -10,9 +10,7 @@ namespace {
 
 using format::is_word;
 
-DbNumber db_in(Bytes word) {
-    return static_cast<DbNumber>(format::parse_integer(word).value_or(0));
-}
+DbIndex db_in(Bytes word) { return static_cast<DbIndex>(format::parse_integer(word).value_or(0)); }
 
 }  // namespace
 
@@ -22,7 +20,7 @@ void KeyHistory::accept(std::span<const format::Piece> pieces) {
     }
 }
 
-bool KeyHistory::note(DbNumber db, Bytes key, bool exists) {
+bool KeyHistory::note(DbIndex db, Bytes key, bool exists) {
     if (!filter_.keeps_name(key)) return false;
     if (exists) {
         databases_[db].keys.insert(format::xxh3(key, 0));
@@ -32,27 +30,36 @@ bool KeyHistory::note(DbNumber db, Bytes key, bool exists) {
     return is_wanted(db);
 }
 
-bool KeyHistory::flush(DbNumber db) {
+bool KeyHistory::flush(DbIndex db) {
     return std::exchange(databases_[db], {}).may_hold_any() && is_wanted(db);
 }
 
 bool KeyHistory::is_hit_by(const Record& record) {
-    for (DbNumber db = 0; record.follows_unknown && db < kDatabaseCount; ++db) {
-        databases_[db].is_known = false;
+    if (record.follows_unknown) {
+        for (DbIndex db = 0; db < kUsualDatabaseCount; ++db) databases_[db].is_known = false;
+        if (filter_.db) databases_[static_cast<DbIndex>(*filter_.db)].is_known = false;
     }
     bool is_hit = false;
     record.for_each_command(
-        [&](Words words, DbNumber db) { is_hit = is_hit_by(words, db) || is_hit; });
+        [&](Words words, DbIndex db) { is_hit = is_hit_by(words, db) || is_hit; });
     return is_hit;
 }
 
-bool KeyHistory::is_hit_by(Words words, DbNumber db) {
+bool KeyHistory::is_hit_by(Words words, DbIndex db) {
     const Bytes name = words[0];
     bool is_hit = false;
     if (is_word(name, "FLUSHDB")) return flush(db);
     if (is_word(name, "FLUSHALL")) {
         for (const auto& [number, database] : databases_) is_hit = flush(number) || is_hit;
         return is_hit;
+    }
+    if (const std::optional<Slots> slots = slots_emptied_by(words)) {
+        // Which of the keys those were is not known here.
+        const auto may_lose_some = [this](const auto& numbered) {
+            return is_wanted(numbered.first) && numbered.second.may_hold_any();
+        };
+        return (*slots & filter_.slots.value_or(*slots)).any() &&
+               std::ranges::any_of(databases_, may_lose_some);
     }
     if (is_word(name, "SWAPDB") && words.size() == 3) {
         Database& a = databases_[db_in(words[1])];
@@ -65,7 +72,7 @@ bool KeyHistory::is_hit_by(Words words, DbNumber db) {
     const bool deletes = is_word(name, "DEL") || is_word(name, "UNLINK");
     const bool moves =
         is_word(name, "RENAME") || is_word(name, "RENAMENX") || is_word(name, "MOVE");
-    DbNumber target_db = is_word(name, "MOVE") && words.size() > 2 ? db_in(words[2]) : db;
+    DbIndex target_db = is_word(name, "MOVE") && words.size() > 2 ? db_in(words[2]) : db;
     for (std::size_t i = 3; is_word(name, "COPY") && i + 1 < words.size(); ++i) {
         if (is_word(words[i], "DB")) target_db = db_in(words[i + 1]);
     }

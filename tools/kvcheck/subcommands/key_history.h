@@ -27,13 +27,13 @@ private:
         bool may_hold_any() const { return !is_known || !keys.empty(); }
     };
 
-    bool is_hit_by(Words words, DbNumber db);
-    bool flush(DbNumber db);
-    bool note(DbNumber db, Bytes key, bool exists);
-    bool is_wanted(DbNumber db) const { return !filter_.db || *filter_.db == db; }
+    bool is_hit_by(Words words, DbIndex db);
+    bool flush(DbIndex db);
+    bool note(DbIndex db, Bytes key, bool exists);
+    bool is_wanted(DbIndex db) const { return !filter_.db || *filter_.db == db; }
 
     const KeyFilter& filter_;
-    std::map<DbNumber, Database> databases_;
+    std::map<DbIndex, Database> databases_;
 };
 
 }  // namespace larder::tools

@@ -16,7 +16,7 @@ void append_json(std::string& out, const Record& record) {
                        record.seq, json::number(record.time_ms), json::bytes(record.file),
                        record.offset, record.db);
     char before_command = '[';
-    record.for_each_command([&](Words words, DbNumber /*db*/) {
+    record.for_each_command([&](Words words, DbIndex /*db*/) {
         out += std::exchange(before_command, ',');
         char before_word = '[';
         for (const Bytes word : words) {
@@ -35,7 +35,7 @@ void append_text(std::string& out, const Record& record, const KeyFilter& filter
     const std::string lead = fmt::format("{:>6}  {}  {}:{:<8}", record.seq,
                                          record.time_ms ? format_time(*record.time_ms) : "-",
                                          format::printable(record.file), record.offset);
-    record.for_each_command([&](Words words, DbNumber db) {
+    record.for_each_command([&](Words words, DbIndex db) {
         out += fmt::format("{} db {:<2}", lead, db);
         std::size_t shown = 0;
         for (const Bytes word : words) {

@@ -24,7 +24,9 @@ int replay(Source& source, const Selection& selection, const Path& into) {
     format::Recoder recoder(*store.begin(seq.value_or(0), moment_of(source)), {});
     const std::optional<std::uint64_t> keys = transfer(source, selection, left_out, recoder);
     if (!keys) return conclude(source.report());
-    store.finish();
+    left_out.add_all_but_keys(source.report(), "Larder has no scripts");
+    const std::optional<format::Manifest>& manifest = source.report().verdict.manifest;
+    store.finish(manifest ? manifest->databases : kUsualDatabaseCount);
     print(fmt::format(
         "{} now holds {}{}{}\n", format::printable(into.string()), counted(*keys, "key"),
         seq ? fmt::format(", as of sequence number {}", *seq) : "", left_out.summary()));

@@ -99,7 +99,6 @@ std::optional<std::uint64_t> transfer(Source& source, const Selection& selection
                         counted(expiries.expired_count(), "key"),
                         expiries.expired_count() == 1 ? "it" : "them"));
     }
-    left_out.add_all_but_keys(source.report());
     return supported.passed_count();
 }
 

@@ -1,6 +1,7 @@
 // Each returns kvcheck's exit status.
 #pragma once
 
+#include "tools/kvcheck/export/target.h"
 #include "tools/kvcheck/subcommands/selection.h"
 
 namespace larder::tools {
@@ -17,7 +18,8 @@ int verify(Source& source, bool wants_json);
 int dump(Source& source, const Selection& selection, DumpFormat format);
 int list_log(Source& source, const KeyFilter& filter, bool wants_json);
 int replay(Source& source, const Selection& selection, const Path& into);
-int export_rdb(Source& source, const Selection& selection, const Path& to);
+int export_rdb(Source& source, const Selection& selection, const Path& to,
+               const ExportTarget& target);
 int repair(Source& source, const Path& into, bool salvage);
 int stats(Source& source, const Selection& selection, const StatsRequest& request);
 int diff(Source& before, Source& after, const Selection& selection, bool wants_json);

@@ -1,4 +1,4 @@
-#include "tools/kvcheck/diff/spill.h"
+#include "tools/kvcheck/common/spill.h"
 
 #include <algorithm>
 

@@ -1,0 +1,9 @@
+#pragma once
+
+#include <cstdint>
+
+namespace larder::engine {
+
+enum class Direction : std::uint8_t { forward, backward };
+
+}  // namespace larder::engine

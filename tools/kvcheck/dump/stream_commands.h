@@ -1,0 +1,32 @@
+#pragma once
+
+#include "format/keys/stream_state.h"
+#include "format/redis/rdb/rdb.h"
+#include "tools/common/output.h"
+#include "tools/kvcheck/common/spill.h"
+
+namespace larder::tools {
+
+// Writes the commands that make a stream under a name that is free.
+//
+// No command sets a consumer's times, or makes a deleted entry pending. So all but the entries goes
+// first, as the RESTORE of an empty stream. The entries wait for that in a spill.
+class StreamCommands {
+public:
+    explicit StreamCommands(BufferedOutput& output) : output_(output), out_(output.text()) {}
+
+    // Call it with each of a stream's pieces in turn.
+    void add(const format::Piece& piece);
+
+private:
+    void restore_outline(Bytes key);
+    void restore_in_version(Bytes key, format::RdbVersion version);
+    void add_entries(Bytes key);
+
+    BufferedOutput& output_;
+    std::string& out_;
+    format::StreamState state_;
+    Spill nodes_;
+};
+
+}  // namespace larder::tools
