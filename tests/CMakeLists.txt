@@ -6,10 +6,13 @@ add_library(larder_test_support STATIC
     support/child.cpp
     support/command_generator.cpp
     support/command_recipes.cpp
+    support/data_sets.cpp
     support/free_port.cpp
+    support/later_recipes.cpp
     support/hooked_env.cpp
     support/rdb_samples.cpp
     support/replies.cpp
+    support/reply_comparison.cpp
     support/stores.cpp
     support/test_engine.cpp
     support/volume.cpp)

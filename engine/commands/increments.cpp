@@ -43,40 +43,6 @@ void decrby(Call& call) {
     increment(call, -amount);
 }
 
-struct IncrementOptions {
-    std::optional<Bytes> amount;
-    std::optional<Bytes> low;
-    std::optional<Bytes> high;
-    std::optional<TimeOption> time;
-    bool is_float = false;
-    bool saturates = false;
-    bool persists = false;
-    bool keeps_expiry = false;
-
-    explicit IncrementOptions(Words words) {
-        for (OptionReader options(words); !options.done();) {
-            if (!amount && options.take("BYINT", 1)) {
-                amount = options.next();
-            } else if (!amount && options.take("BYFLOAT", 1)) {
-                amount = options.next();
-                is_float = true;
-            } else if (!low && options.take("LBOUND", 1)) {
-                low = options.next();
-            } else if (!high && options.take("UBOUND", 1)) {
-                high = options.next();
-            } else if (!saturates && options.take("SATURATE")) {
-                saturates = true;
-            } else if (!keeps_expiry && !persists && options.take("ENX")) {
-                keeps_expiry = true;
-            } else if (!keeps_expiry && !persists && !time && options.take("PERSIST")) {
-                persists = true;
-            } else if (time || persists || !take_time_option(options, time)) {
-                throw syntax_error();
-            }
-        }
-    }
-};
-
 // How INCREX works with each of its two kinds of number.
 struct WholeNumbers {
     using Number = std::int64_t;
@@ -123,6 +89,43 @@ struct Fractions {
     }
 };
 
+struct IncrementOptions {
+    std::optional<Bytes> amount;
+    std::optional<Bytes> low;
+    std::optional<Bytes> high;
+    std::optional<TimeOption> time;
+    bool is_float = false;
+    bool saturates = false;
+    bool persists = false;
+    bool keeps_expiry = false;
+
+    explicit IncrementOptions(Words words) {
+        for (OptionReader options(words); !options.done();) {
+            if (!amount && options.take("BYINT", 1)) {
+                amount = options.next();
+                WholeNumbers::parse(*amount, "Increment");
+            } else if (!amount && options.take("BYFLOAT", 1)) {
+                amount = options.next();
+                Fractions::check_finite(Fractions::parse(*amount, "Increment"),
+                                        "BYFLOAT increment");
+                is_float = true;
+            } else if (!low && options.take("LBOUND", 1)) {
+                low = options.next();
+            } else if (!high && options.take("UBOUND", 1)) {
+                high = options.next();
+            } else if (!saturates && options.take("SATURATE")) {
+                saturates = true;
+            } else if (!keeps_expiry && !persists && options.take("ENX")) {
+                keeps_expiry = true;
+            } else if (!keeps_expiry && !persists && !time && options.take("PERSIST")) {
+                persists = true;
+            } else if (time || persists || !take_time_option(options, time)) {
+                throw syntax_error();
+            }
+        }
+    }
+};
+
 void put_incremented(Call& call, KeyRef& key, Bytes value, Expiry new_expiry, bool persists,
                      EventName event) {
     const bool had_expiry = expiry_of(key).has_value();
@@ -137,8 +140,7 @@ template <typename Kind>
 void increment_within_bounds(Call& call, const IncrementOptions& options) {
     using Number = typename Kind::Number;
     using Limits = std::numeric_limits<Number>;
-    Number amount = Kind::parse(options.amount.value_or("1"), "Increment");
-    Kind::check_finite(amount, "BYFLOAT increment");
+    const Number amount = Kind::parse(options.amount.value_or("1"), "Increment");
     const Number low = options.low ? Kind::parse(*options.low, "LBOUND") : Limits::lowest();
     const Number high = options.high ? Kind::parse(*options.high, "UBOUND") : Limits::max();
     if (low > high) throw bad_argument("LBOUND can't be greater than UBOUND");
@@ -154,15 +156,15 @@ void increment_within_bounds(Call& call, const IncrementOptions& options) {
     if (!is_within) {
         const Number bound = (result ? *result > high : amount > 0) ? high : low;
         result = options.saturates ? bound : current;
-        amount = Kind::difference(*result, current);
     }
+    const Number applied = Kind::difference(*result, current);
     if (is_within || options.saturates) {
         if (options.keeps_expiry && expiry_of(key)) expiry.reset();
         put_incremented(call, key, Kind::print(*result), expiry, options.persists, Kind::kEvent);
     }
     call.reply().array(2);
     Kind::send(call.reply(), *result);
-    Kind::send(call.reply(), amount);
+    Kind::send(call.reply(), applied);
 }
 
 void increx(Call& call) {

@@ -102,7 +102,10 @@ void command_getkeys(Call& call) {
         }
     }
     const std::vector<Bytes> keys = keys_of(*command, words);
-    if (keys.empty()) throw bad_argument("The command has no key arguments");
+    if (keys.empty()) {
+        throw bad_argument(command->keys.are_movable() ? "Invalid arguments specified for command"
+                                                       : "The command has no key arguments");
+    }
     call.reply().array(keys.size());
     for (const Bytes key : keys) call.reply().bulk(key);
 }

@@ -38,8 +38,9 @@ bool TextMatcher::matches(Bytes text) {
     if (regex_) return RE2::PartialMatch({text.data(), text.size()}, *regex_);
     const std::string lowered = ignores_case_ ? format::ascii_lower(text) : "";
     if (ignores_case_) text = lowered;
-    if (kind_ == Kind::glob) return pattern_.matches(text);
     const Bytes wanted = pattern_.pattern();
+    // As in Redis, not even a star matches an empty item.
+    if (kind_ == Kind::glob) return text.empty() ? wanted.empty() : pattern_.matches(text);
     if (kind_ == Kind::whole) return text == wanted;
     // Unlike find(), this takes linear time whatever the two hold.
     return wanted.empty() || (!text.empty() && memmem(text.data(), text.size(), wanted.data(),

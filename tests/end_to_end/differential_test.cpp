@@ -7,7 +7,8 @@
 
 #include "engine/commands/command_table.h"
 #include "format/base/text.h"
-#include "tests/support/command_generator.h"
+#include "tests/support/releases.h"
+#include "tests/support/reply_comparison.h"
 #include "tests/support/testing.h"
 #include "tools/harness/larder_server.h"
 
@@ -19,93 +20,38 @@ using harness::LarderServer;
 using format::is_word;
 using harness::RedisClient;
 
-bool is_error(const Reply& reply) { return reply.type == Reply::Type::error; }
-
-bool has_any(const Argv& words, std::initializer_list<Bytes> wanted) {
-    return std::ranges::any_of(words, [&](const std::string& word) {
-        return std::ranges::any_of(wanted, [&](Bytes one) { return is_word(word, one); });
-    });
-}
-
-bool sets_relative_time(const Argv& words) {
-    return has_any(words, {"EX", "PX", "EXPIRE", "PEXPIRE", "SETEX", "PSETEX"});
-}
-
-// Larder has no score of -0.
-std::string show_without_minus_zero(const Reply& reply) {
-    std::string text = show(reply);
-    for (size_t at = 0; (at = text.find("\"-0\"", at)) != std::string::npos;) text.erase(at + 1, 1);
-    return text;
-}
-
-Argv sorted_groups(const std::vector<Reply>& elements, size_t group_size) {
-    Argv groups;
-    for (size_t i = 0; i < elements.size(); ++i) {
-        if (i % group_size == 0) groups.emplace_back();
-        groups.back() += show_without_minus_zero(elements[i]);
-    }
-    std::ranges::sort(groups);
-    return groups;
-}
-
-// A reply with all that may rightly differ taken out.
-std::string essence(Match match, const Reply& reply) {
-    if (match == Match::started &&
-        (reply.string.starts_with("Background") || reply.string.starts_with("ERR Background"))) {
-        return "started or running";
-    }
-    // Redis 7.0 overflows on a huge timeout.
-    if (reply.string == "ERR timeout is out of range") return "-ERR timeout is negative";
-    if (is_error(reply)) return show(reply);
-    if (match == Match::shape || match == Match::encoding)
-        return fmt::format("type {}", static_cast<int>(reply.type));
-    if (match != Match::unordered && match != Match::unordered_pairs)
-        return show_without_minus_zero(reply);
-    return fmt::format(
-        "{}", fmt::join(sorted_groups(reply.elements, match == Match::unordered ? 1 : 2), " "));
-}
-
-// Requests that would take Redis minutes or gigabytes, whose result hangs on timing, or that use
-// options which Larder is documented to lack.
-bool is_beyond_comparison(const Argv& words) {
-    if (sets_relative_time(words)) return has_any(words, {"1", "16", "9223372036854775807"});
-    if (is_word(words[0], "RESTORE") && words.size() > 2 && !has_any(words, {"ABSTTL"}))
-        return words[2] != "0" && words[2][0] != '-';
-    // With a wrong password and a wrong option after it, each names a different one.
-    if (is_word(words[0], "HELLO") && has_any(words, {"AUTH"}) && words.size() == 6) return true;
-    // Redis 7.0 overflows on this, and saturates at the wrong end.
-    if (has_any(words, {"SAT"}))
-        return has_any(words, {"SET"}) && has_any(words, {"-9223372036854775808"});
-    if (has_any(words, {"IDLETIME"})) return !has_any(words, {"MISSING"});
-    if (is_word(words[0], "CLIENT") && has_any(words, {"LIST", "KILL"}))
-        return words.size() > (is_word(words[1], "LIST") ? 2 : 4);
-    if (!is_word(words[0], "COMMAND") || words.size() < 2) return false;
-    // Redis reads a count of keys here with atoi().
-    if (is_word(words[1], "GETKEYS"))
-        return has_any(words,
-                       {"1 ", "1.5", "1E999", "9223372036854775807", "99999999999999999999"});
-    // The whole of Redis's documentation nests too deep for hiredis.
-    return is_word(words[1], "LIST") ? words.size() > 2
-                                     : is_word(words[1], "DOCS") && words.size() == 2;
+Vocabulary vocabulary_for(Release release) {
+    return release == Release::redis_7_0 ? Vocabulary::classic : Vocabulary::full;
 }
 
 class SideBySide {
 public:
-    explicit SideBySide(uint64_t seed) : generator_(seed) { restart(); }
+    SideBySide(uint64_t seed, Release release)
+        : generator_(seed, vocabulary_for(release)),
+          release_(release),
+          redis_(files_ / "redis", {}, release) {
+        restart();
+    }
 
     void step() {
         const Argv words = generator_.next();
         const CommandRecipe* recipe = recipe_for(words);
         const Match match = recipe == nullptr ? Match::exact : recipe->match;
         const bool is_sort = has_any({words[0]}, {"SORT", "SORT_RO"}) && words.size() > 1;
-        const bool needs_more_commands =
-            match > Match::waited || sets_relative_time(words) || is_sort;
-        if ((is_in_multi_ && needs_more_commands) || is_beyond_comparison(words)) return;
-        if (is_sort && has_no_one_order(words)) return;
+        const bool sorts_places = format::ascii_lower(words[0]).starts_with("geo") &&
+                                  has_any(words, {"ASC", "DESC", "COUNT"});
+        const bool picks_id = is_word(words[0], "XADD") && has_any(words, {"*"});
+        const bool needs_more_commands = match > Match::waited || sets_relative_time(words) ||
+                                         is_sort || sorts_places || picks_id || is_stricter(words);
+        if ((is_in_multi_ && needs_more_commands) || is_beyond_comparison(words, release_)) return;
+        if ((is_sort && has_no_one_order(words)) || (sorts_places && has_tied_places(words)))
+            return;
         // Redis's SORT trusts an errno that an earlier command may have left. This clears it.
         if (is_sort) theirs_->command({"ZUNION", "1", "none", "WEIGHTS", "1"});
-        ++compared_;
+        if (picks_id) move_past_the_clock(words[1]);
         if (recipe != nullptr) covered_.insert(recipe->name);
+        if (match == Match::valkeys) return;
+        ++compared_;
         if (match == Match::drawn) return compare_draw(words);
         if (match == Match::scanned) return compare_scan(words);
         if (match == Match::newer) return compare_newer(words);
@@ -115,7 +61,8 @@ public:
         const Reply reply = both(words, match);
         if (is_wrapped) both({"EXEC"});
         if (is_error(reply)) return;
-        if (sets_relative_time(words)) align_expiry(words[1]);
+        if (sets_relative_time(words))
+            has_any(words, {"FIELDS"}) ? align_field_expiries(words[1]) : align_expiry(words[1]);
         if (match == Match::closing) reconnect();
         while (match == Match::started && redis_.info("rdb_bgsave_in_progress") != "0") {
         }
@@ -140,6 +87,10 @@ public:
     void allow_snapshots() { allows_snapshots_ = true; }
 
 private:
+    bool is_stricter(const Argv& words) const {
+        return release_ == Release::redis_8_8 && has_grown_stricter(words);
+    }
+
     void restart() {
         larder_.emplace(files_ / "larder", Argv{"--sync", "no"});
         reconnect();
@@ -160,23 +111,31 @@ private:
             return {.type = Reply::Type::error};
         }
         remember(words);
-        theirs_->send(words);
-        theirs_->flush();
+        Reply theirs = theirs_->command(words);
+        if (is_stricter(words) && is_stricter_refusal(theirs)) return theirs;
         const Reply ours = ours_->command(words);
-        Reply theirs = theirs_->receive();
-        if (match == Match::clock && ours.integer > 0) {
-            EXPECT_NEAR(ours.integer, theirs.integer, is_word(words[0], "TTL") ? 10 : 10'000);
+        if (match == Match::clock && !is_error(theirs)) {
+            expect_near(ours, theirs, has_any({words[0]}, {"TTL", "HTTL"}) ? 10 : 10'000);
         } else if (is_word(words[0], "EXEC") && !ours.elements.empty() &&
                    theirs.elements.size() == ours.elements.size()) {
             for (size_t i = 0; i < queued_.size(); ++i) {
-                EXPECT_EQ(essence(queued_[i], ours.elements[i]),
-                          essence(queued_[i], theirs.elements[i]));
+                const auto& [queued, its_match] = queued_[i];
+                EXPECT_EQ(essence(queued, its_match, ours.elements[i]),
+                          essence(queued, its_match, theirs.elements[i]));
             }
         } else {
-            EXPECT_EQ(essence(match, ours), essence(match, theirs));
+            EXPECT_EQ(essence(words, match, ours), essence(words, match, theirs));
         }
         track_transaction(words, match, theirs);
         return theirs;
+    }
+
+    static void expect_near(const Reply& ours, const Reply& theirs, int64_t slack) {
+        ASSERT_EQ(ours.type, theirs.type);
+        ASSERT_EQ(ours.elements.size(), theirs.elements.size());
+        EXPECT_NEAR(ours.integer, theirs.integer, ours.integer > 0 ? slack : 0);
+        for (size_t i = 0; i < ours.elements.size(); ++i)
+            expect_near(ours.elements[i], theirs.elements[i], slack);
     }
 
     void remember(const Argv& words) {
@@ -184,11 +143,11 @@ private:
         for (const std::string& word : words)
             line += format::quoted_if_needed(word.substr(0, 30)) + " ";
         recent_.push_back(line);
-        if (recent_.size() > 20) recent_.pop_front();
+        if (recent_.size() > size_from_env("LARDER_DIFFERENTIAL_HISTORY", 20)) recent_.pop_front();
     }
 
     void track_transaction(const Argv& words, Match match, const Reply& reply) {
-        if (show(reply) == "+QUEUED") return queued_.push_back(match);
+        if (show(reply) == "+QUEUED") return queued_.push_back({words, match});
         if (is_word(words[0], "EXEC") ||
             (has_any({words[0]}, {"DISCARD", "RESET"}) && !is_error(reply)))
             is_in_multi_ = false;
@@ -212,6 +171,22 @@ private:
         if (ours > 0) both({"PEXPIREAT", key, "4102444800123"});
     }
 
+    void align_field_expiries(const std::string& key) {
+        for (const Reply& field : theirs_->command({"HKEYS", key}).elements) {
+            const Argv ask = {"HPEXPIRETIME", key, "FIELDS", "1", field.string};
+            const Reply ours = ours_->command(ask);
+            expect_near(ours, theirs_->command(ask), 10'000);
+            const int64_t time = ours.elements.at(0).integer;
+            if (time > 0 && time < 4'000'000'000'000)
+                both({"HPEXPIREAT", key, "4102444800123", "FIELDS", "1", field.string});
+        }
+    }
+
+    // A stream then picks the id after its last.
+    void move_past_the_clock(const std::string& key) {
+        both({"XADD", key, "4102444800000-0", "f", "v"});
+    }
+
     // Redis leaves ties to its hash tables, and compares text only up to a zero byte.
     bool has_no_one_order(const Argv& words) {
         const auto by = std::ranges::find(words, "BY");
@@ -221,6 +196,16 @@ private:
         if (!sorts || !has_any(words, {"ALPHA"})) return !sorts && type == "set";
         const Reply texts = theirs_->command({"SORT", words[1], "BY", "nosort", "GET", pattern});
         return (pattern != "#" && type != "list") || show(texts).find("\\x00") != std::string::npos;
+    }
+
+    // Redis's sort leaves them in no set order.
+    bool has_tied_places(const Argv& words) {
+        const std::string& key = words[is_word(words[0], "GEOSEARCHSTORE") ? 2 : 1];
+        const Reply members = theirs_->command({"ZRANGE", key, "0", "-1"});
+        std::set<std::string> places;
+        for (const Reply& member : members.elements)
+            places.insert(show(theirs_->command({"GEOPOS", key, member.string})));
+        return places.size() < members.elements.size();
     }
 
     void compare_newer(const Argv& words) {
@@ -235,7 +220,10 @@ private:
         if (is_word(words[0], "HRANDFIELD")) ask[0] = group_size == 2 ? "HGETALL" : "HKEYS";
         if (is_word(words[0], "ZRANDMEMBER")) ask = {"ZRANGE", ask[1], "0", "-1", "WITHSCORES"};
         if (ask[0] == "ZRANGE" && group_size == 1) ask.pop_back();
-        return sorted_groups(theirs_->command(ask).elements, group_size);
+        Reply all = theirs_->command(ask);
+        for (size_t i = 1; ask[0] == "ZRANGE" && group_size == 2 && i < all.elements.size(); i += 2)
+            respell_scores(all.elements[i]);
+        return sorted_groups(all.elements, group_size);
     }
 
     // Redis's own draw gives the shape to expect. Ours must then be made of real members.
@@ -269,7 +257,8 @@ private:
     void compare_scan(const Argv& words) {
         remember(words);
         const size_t cursor_at = is_word(words[0], "SCAN") ? 1 : 2;
-        const size_t group_size = has_any({words[0]}, {"HSCAN", "ZSCAN"}) ? 2 : 1;
+        const size_t group_size =
+            has_any({words[0]}, {"HSCAN", "ZSCAN"}) && !has_any(words, {"NOVALUES"}) ? 2 : 1;
         const auto scan_all = [&](RedisClient& client) -> std::string {
             std::set<std::string> found;
             for (Argv page = words;;) {
@@ -295,29 +284,33 @@ private:
 
     CommandGenerator generator_;
     TempDir files_;
-    harness::RedisServer redis_{files_ / "redis"};
+    Release release_;
+    harness::RedisServer redis_;
     std::optional<LarderServer> larder_;
     std::optional<RedisClient> ours_;
     std::optional<RedisClient> theirs_;
     bool allows_snapshots_ = false;
     bool is_in_multi_ = false;
-    std::vector<Match> queued_;
+    std::vector<std::pair<Argv, Match>> queued_;
     std::deque<std::string> recent_;
     std::set<std::string_view> covered_;
     size_t compared_ = 0;
 };
 
-TEST(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
+class Differential : public testing::TestWithParam<Release> {};
+
+TEST_P(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
+    SKIP_WITHOUT(GetParam());
     constexpr size_t kCommandsPerSeed = 10'000;
     const size_t first_seed = size_from_env("LARDER_DIFFERENTIAL_SEED", 1);
     const size_t seed_count =
         size_from_env("LARDER_DIFFERENTIAL_COMMANDS", 60'000) / kCommandsPerSeed;
     std::set<std::string_view> covered;
     for (uint64_t seed = first_seed; seed < first_seed + seed_count; ++seed) {
-        SideBySide pair(seed);
+        SideBySide pair(seed, GetParam());
         for (size_t round = 1; round <= 4; ++round) {
             while (pair.compared() < round * kCommandsPerSeed / 4) {
-                pair.step();
+                EXPECT_NO_THROW(pair.step());
                 ASSERT_FALSE(HasFailure()) << "seed " << seed << ", after:\n"
                                            << pair.recent_commands();
             }
@@ -329,9 +322,18 @@ TEST(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
         }
         covered.insert(pair.covered().begin(), pair.covered().end());
     }
+    for (const CommandRecipe& recipe : command_recipes(vocabulary_for(GetParam())))
+        EXPECT_TRUE(covered.contains(recipe.name)) << recipe.name << " was never sent";
+}
+
+INSTANTIATE_TEST_SUITE_P(, Differential, testing::Values(Release::redis_7_0, Release::redis_8_8),
+                         test_name_of);
+
+TEST(Recipes, CoverEveryCommand) {
     for (const engine::Command& command : engine::all_commands()) {
         if (command.name == "COMPACT") continue;  // Redis has none to compare it with.
-        EXPECT_TRUE(command.handler == nullptr || covered.contains(command.name))
+        EXPECT_TRUE(command.handler == nullptr ||
+                    std::ranges::count(command_recipes(), command.name, &CommandRecipe::name) > 0)
             << command.name << " has no recipe";
     }
 }

@@ -148,7 +148,7 @@ Keys without_streams(Keys keys) {
 }
 
 void add_random_commands(RedisServer& redis, uint64_t seed) {
-    CommandGenerator generator(seed);
+    CommandGenerator generator(seed, Vocabulary::classic);
     for (int i = 0; i < 1500; ++i) {
         const Argv words = generator.next_on_data();
         if (!testing::Value(words[0], testing::ContainsRegex("FLUSH|flush"))) redis.command(words);

@@ -15,8 +15,8 @@ namespace {
 using namespace std::string_literals;
 
 // Strings, lists, sets of any members, sets of integers, hashes, sorted sets, and sorted sets whose
-// scores are all equal.
-constexpr std::string_view kKeyKinds = "slSihzx";
+// scores are all equal. Then streams, arrays, HyperLogLogs and places.
+constexpr std::string_view kKeyKinds = "slSihzxtapg";
 constexpr uint64_t kKeysOfEachKind = 3;
 
 const std::map<std::string_view, Argv>& word_lists() {
@@ -71,6 +71,32 @@ const std::map<std::string_view, Argv>& word_lists() {
         {"ms", {"300000000", "400000000", "0", "-1"}},
         {"at_seconds", {"4102444800", "4102444900", "4200000000", "1", "0"}},
         {"at_ms", {"4102444800000", "4102444800499", "4102444800500", "1", "-5"}},
+        // So far ahead that an id which a stream picks does not depend on the clock.
+        {"id",
+         {"4102444800000-0", "4102444800000-1", "4102444800000-2", "4102444800000-3",
+          "4102444800000-4", "4102444800000-5", "4102444800000-6", "4102444800000-8",
+          "4102444800000-12", "4102444800000", "4102444800001-0"}},
+        {"id_bound",
+         {"-", "-", "+", "+", "0", "4102444800000", "4102444800000-3", "(4102444800000-2", "(0-0",
+          "(-"}},
+        {"group", {"g", "g", "g", "h"}},
+        {"consumer", {"alice", "bob", ""}},
+        {"idle", {"0", "0", "100000000"}},
+        {"references", {"KEEPREF", "DELREF", "ACKED"}},
+        {"field", {"a", "b", "c", "1", "thirteen byte"}},
+        {"place",
+         {"0", "0", "1", "2", "3", "5", "63", "64", "70", "5000", "18446744073709551613",
+          "18446744073709551614"}},
+        {"digest", {"2d06800538d394c2", "2D06800538D394C2", "0000000000000000", "short"}},
+        {"longitude",
+         {"13.361389", "15.087269", "13.4", "13.36139", "0", "-0.1276", "179.99", "-180", "180"}},
+        {"latitude",
+         {"38.115556", "37.502669", "38.1", "0", "51.5072", "-33.9", "70", "85.05112878", "-84"}},
+        {"distance", {"0", "1", "5", "200", "200", "3000", "20000", "1e9"}},
+        {"unit", {"m", "km", "KM", "ft", "mi"}},
+        {"regex",
+         {"^a", "b$", "[0-9]+", "a|e", "^.?b", "\\d\\d", "(ab|ba)+", "[[:alpha:]]{3}", "T.*N",
+          "(a)\\1"}},
         {"junk",
          {"", "x", "-1", "0", "1.5", "nan", "1e999", "1 ", "NX", "xx", "LIMIT", "WITHSCORES",
           "COUNT", "9223372036854775807", "-9223372036854775808", "99999999999999999999", "16",
@@ -107,7 +133,11 @@ const std::map<std::string_view, Argv>& payloads() {
             {"set_payload", {dump("SADD k 1 70000"), dump("SADD k a b 1")}},
             {"hash_payload", {dump("HSET k a 1 b x"), dump("HSET k a longer-than-the-limit")}},
             {"zset_payload",
-             {dump("ZADD k 1.5 a inf b"), dump("ZADD k 1 a 2 longer-than-the-limit")}}};
+             {dump("ZADD k 1.5 a inf b"), dump("ZADD k 1 a 2 longer-than-the-limit")}},
+            {"expiring_payload", {dump("HSETEX k PXAT 4102444800000 FIELDS 2 a 1 b x")}},
+            {"array_payload", {dump("ARINSERT k a 1 0.5"), dump("ARSET k 70 longer-than-a-slot")}},
+            {"stream_payload",
+             {dump("XADD k 4102444800000-1 f v"), dump("XGROUP CREATE k g 0 MKSTREAM")}}};
     }();
     return all;
 }
@@ -120,6 +150,15 @@ Argv redis_settings_for_small_limits() {
             "--hash-max-ziplist-value",   std::to_string(kSmallLimits.hash_max_ziplist_value),
             "--zset-max-ziplist-entries", std::to_string(kSmallLimits.zset_max_ziplist_entries),
             "--zset-max-ziplist-value",   std::to_string(kSmallLimits.zset_max_ziplist_value)};
+}
+
+std::span<const CommandRecipe> command_recipes(Vocabulary vocabulary) {
+    static const auto all = [] {
+        std::vector<CommandRecipe> both(classic_recipes().begin(), classic_recipes().end());
+        both.insert(both.end(), later_recipes().begin(), later_recipes().end());
+        return both;
+    }();
+    return vocabulary == Vocabulary::full ? all : classic_recipes();
 }
 
 const CommandRecipe* recipe_for(const Argv& words) {
@@ -147,7 +186,7 @@ const Argv& CommandGenerator::all_keys() {
 Argv CommandGenerator::next() {
     const CommandRecipe* recipe = nullptr;
     do {
-        recipe = &pick(random_, command_recipes());
+        recipe = &pick(random_, command_recipes(vocabulary_));
     } while (random_.below(40) >= recipe->weight);
     std::string name(random_.below(4) == 0 ? format::ascii_lower(recipe->name) : recipe->name);
     std::ranges::replace(name, '|', ' ');
@@ -162,7 +201,10 @@ Argv CommandGenerator::next_on_data() {
     for (;;) {
         Argv words = next();
         const CommandRecipe* recipe = recipe_for(words);
-        if (recipe == nullptr || recipe->match == Match::waited) continue;
+        if (recipe == nullptr) continue;
+        const bool waits =
+            !recipe->name.starts_with("XREAD") || std::ranges::count(words, "BLOCK") > 0;
+        if (recipe->match == Match::waited && waits) continue;
         const Bytes family = family_of(*engine::find_command_or_subcommand(recipe->name));
         const bool is_data = recipe->name == "SELECT" || recipe->name == "SWAPDB" ||
                              recipe->name.starts_with("FLUSH");
@@ -182,6 +224,13 @@ void CommandGenerator::expand(std::string_view pattern, Argv& words) {
         for (; times > 0; --times) {
             if (token[0] == '[' || token[0] == '{') {
                 expand_group(token, words);
+            } else if (token == "<numbers>") {
+                for (uint64_t left = random_.below(600); left > 0; --left)
+                    words.push_back(fill("number"));
+            } else if (token == "<fields>") {
+                expand("FIELDS {1 <field>|2 <field> <field>|3 <member> <field> <field>}", words);
+            } else if (token == "<ids>") {
+                expand("IDS {1 <id>|2 <id> <id>|4 <id> <id> <id> <id>}", words);
             } else if (token == "<sources>") {
                 expand(
                     "{1 <zset> [WEIGHTS <score>]|2 <zset> {<zset>|<set>} [WEIGHTS <score> <score>]|"
@@ -207,14 +256,25 @@ void CommandGenerator::expand_group(std::string_view group, Argv& words) {
 
 std::string CommandGenerator::fill(std::string_view placeholder) {
     static const std::map<std::string_view, std::string_view> key_kinds = {
-        {"key", "slSihz"}, {"string", "s"}, {"list", "l"}, {"set", "Si"},  {"anyset", "S"},
-        {"intset", "i"},   {"hash", "h"},   {"zset", "z"}, {"lexset", "x"}};
+        {"key", "slSihz"}, {"string", "s"}, {"list", "l"},  {"set", "Si"},   {"anyset", "S"},
+        {"intset", "i"},   {"hash", "h"},   {"zset", "z"},  {"lexset", "x"}, {"stream", "t"},
+        {"array", "a"},    {"hll", "p"},    {"places", "g"}};
     const auto kinds = key_kinds.find(placeholder);
     if (placeholder.ends_with("_payload")) return pick(random_, payloads().at(placeholder));
+    if ((placeholder == "longitude" || placeholder == "latitude") && random_.below(10) > 0) {
+        // Near one of a few places, so that few are at the same distance from another.
+        const double degrees = std::stod(pick(random_, word_lists().at(placeholder)));
+        return fmt::format(
+            "{}", degrees * (1 - 1e-8 * static_cast<double>(random_.below(1'000'000))) + 1e-9);
+    }
+    if (placeholder == "number") return std::to_string(random_.below(1'000'000));
     if (kinds == key_kinds.end()) return pick(random_, word_lists().at(placeholder));
     // Ranges by member mean something only where all scores are equal, so those keys stay apart.
     const bool is_stray = placeholder != "lexset" && random_.below(30) == 0;
-    return key_of_kind(pick(random_, is_stray ? key_kinds.at("key") : kinds->second));
+    if (!is_stray && placeholder != "key") return key_of_kind(pick(random_, kinds->second));
+    const std::string_view any =
+        vocabulary_ == Vocabulary::full ? "slSihztapg" : key_kinds.at("key");
+    return key_of_kind(pick(random_, any));
 }
 
 std::string CommandGenerator::key_of_kind(char kind) {

@@ -18,6 +18,8 @@ enum class Match {
     exact,
     unordered,
     unordered_pairs,
+    timed,     // Has times of delivery, or spans since then.
+    layout,    // Ends with figures on how the value is kept.
     waited,    // May wait, so it is sent inside a transaction, where it does not.
     drawn,     // Chosen by chance.
     scanned,   // One page of a scan.
@@ -27,6 +29,7 @@ enum class Match {
     shape,     // About the server itself, so only the kind of reply is the same.
     started,   // Depends on what is running in the background.
     closing,   // Ends the connection.
+    valkeys,   // Valkey has it, and Redis does not.
     newer,     // Came after Redis 7.0, but clients send it on connecting.
 };
 
@@ -40,14 +43,20 @@ struct CommandRecipe {
     unsigned weight = 10;
 };
 
-std::span<const CommandRecipe> command_recipes();
+// Which commands to use: those on the five oldest types as Redis 7.0 has them, or all.
+enum class Vocabulary { classic, full };
+
+std::span<const CommandRecipe> classic_recipes();
+std::span<const CommandRecipe> later_recipes();
+std::span<const CommandRecipe> command_recipes(Vocabulary vocabulary = Vocabulary::full);
 // Null for an unknown command.
 const CommandRecipe* recipe_for(const Argv& words);
 
 // Random commands on a small set of keys. Some are wrong on purpose.
 class CommandGenerator {
 public:
-    explicit CommandGenerator(uint64_t seed) : random_(seed) {}
+    explicit CommandGenerator(uint64_t seed, Vocabulary vocabulary = Vocabulary::full)
+        : random_(seed), vocabulary_(vocabulary) {}
 
     static const Argv& all_keys();
 
@@ -63,6 +72,7 @@ private:
     void spoil(Argv& words);
 
     Random random_;
+    Vocabulary vocabulary_;
 };
 
 }  // namespace larder::test

@@ -1,4 +1,5 @@
-// How to make up each command. A test fails if a command in the table has no recipe here.
+// How to make up the commands on the five oldest types. A test fails if a command in the table has
+// no recipe, here or in later_recipes.cpp.
 #include "tests/support/command_generator.h"
 
 namespace larder::test {
@@ -244,6 +245,6 @@ constexpr auto kRecipes = std::to_array<CommandRecipe>({
 
 }  // namespace
 
-std::span<const CommandRecipe> command_recipes() { return kRecipes; }
+std::span<const CommandRecipe> classic_recipes() { return kRecipes; }
 
 }  // namespace larder::test

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "persistence/store/store.h"
-#include "tests/support/replies.h"
+#include "tests/support/data_sets.h"
 #include "tests/support/testing.h"
 
 namespace larder::test {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "engine/execution/execution.h"
-#include "tests/support/replies.h"
+#include "tests/support/data_sets.h"
 
 namespace larder::test {
 
@@ -18,8 +18,8 @@ public:
 
     engine::Engine& engine() { return engine_; }
     engine::WriteBarrier& barrier() { return engine_.barrier(); }
-    DataSet data(Encodings encodings = Encodings::ignored) const {
-        return data_of(engine_.keyspace(), encodings);
+    DataSet data(Detail detail = Detail::ordinary) const {
+        return data_of(engine_.keyspace(), detail);
     }
 
     // Leaves the changes open to rollback.

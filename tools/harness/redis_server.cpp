@@ -2,8 +2,10 @@
 
 #include <hiredis.h>
 
+#include <array>
 #include <chrono>
 #include <csignal>
+#include <cstdlib>
 #include <span>
 #include <thread>
 
@@ -28,15 +30,36 @@ Reply convert(const redisReply& from) {
     return reply;
 }
 
-Argv server_command(const Path& directory, const Path& socket, const Argv& settings) {
+Argv server_command(const Path& directory, const Path& socket, const Argv& settings,
+                    Release release) {
     std::filesystem::create_directories(directory);
-    Argv argv = {"redis-server", "--port", "0", "--unixsocket", socket, "--dir",
-                 directory,      "--save", ""};
+    Argv argv = {program_of(release).value(),
+                 "--port",
+                 "0",
+                 "--unixsocket",
+                 socket,
+                 "--dir",
+                 directory,
+                 "--save",
+                 ""};
     argv.insert(argv.end(), settings.begin(), settings.end());
     return argv;
 }
 
 }  // namespace
+
+std::string name_of(Release release) {
+    return std::array{"redis-7.0", "redis-8.8", "valkey-9.1"}.at(static_cast<std::size_t>(release));
+}
+
+std::optional<Path> program_of(Release release) {
+    if (release == Release::redis_7_0) return "redis-server";
+    const char* folder = std::getenv("LARDER_SERVERS");
+    if (folder == nullptr) return std::nullopt;
+    const Path program = Path(folder) / name_of(release) / "bin" /
+                         (release == Release::redis_8_8 ? "redis-server" : "valkey-server");
+    return exists(program) ? std::optional(program) : std::nullopt;
+}
 
 RedisClient::RedisClient(const Path& socket, Process& server) : context_(nullptr, redisFree) {
     const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(5);
@@ -76,9 +99,10 @@ Reply RedisClient::receive() {
     return convert(*static_cast<redisReply*>(raw));
 }
 
-RedisServer::RedisServer(const Path& directory, const Argv& settings)
+RedisServer::RedisServer(const Path& directory, const Argv& settings, Release release)
     : socket_(socket_directory_ / "socket"),
-      process_(server_command(directory, socket_, settings), {.output = socket_directory_ / "log"}),
+      process_(server_command(directory, socket_, settings, release),
+               {.output = socket_directory_ / "log"}),
       client_(socket_, process_) {}
 
 void RedisServer::pipe_in(const Path& commands) {

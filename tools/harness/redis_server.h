@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -30,10 +31,19 @@ private:
     std::unique_ptr<redisContext, void (*)(redisContext*)> context_;
 };
 
-// The system's redis-server, on a private socket, with its files in `directory`.
+enum class Release : std::uint8_t { redis_7_0, redis_8_8, valkey_9_1 };
+
+// "redis-8.8".
+std::string name_of(Release release);
+// The first is Debian's. The others are under LARDER_SERVERS, once `./run servers` has fetched
+// them.
+std::optional<Path> program_of(Release release);
+
+// A real server, on a private socket, with its files in `directory`.
 class RedisServer {
 public:
-    explicit RedisServer(const Path& directory, const Argv& settings = {});
+    explicit RedisServer(const Path& directory, const Argv& settings = {},
+                         Release release = Release::redis_7_0);
 
     const Path& socket() const { return socket_; }
     Process& process() { return process_; }

@@ -39,7 +39,9 @@ public:
     }
 
     void unsigned_integer(std::uint64_t value) override {
-        line(':', format::Item::of_unsigned(value).view());
+        if (version() == 2 || std::in_range<std::int64_t>(value))
+            return ReplySink::unsigned_integer(value);
+        line('(', format::Item::of_unsigned(value).view());
     }
 
     void number(double value) override {

@@ -25,7 +25,7 @@ public:
 
     DataSet data() const {
         EXPECT_EQ(expected_position_, 0U);
-        return data_of(keyspace_, Encodings::included);
+        return data_of(keyspace_, Detail::exact);
     }
 
     size_t elements = 0;
@@ -96,7 +96,7 @@ TEST(SnapshotCapture, EqualsTheStateAtItsStartWithWritesAtEveryStep) {
         for (int round = 0; round < 6; ++round) {
             for (int i = 0; i < 15; ++i) db.run(bulk_write(random));
             write(60);
-            const DataSet at_the_start = db.data(Encodings::included);
+            const DataSet at_the_start = db.data(Detail::exact);
             Stream small;
             Stream large;
             engine::SnapshotCapture capture(db.engine().mutable_keyspace(), db.engine().barrier(),
@@ -128,7 +128,7 @@ TEST(SnapshotCapture, AWriteToAHugeCollectionSavesAlmostNothing) {
             db.run(words);
         }
     }
-    const DataSet at_the_start = db.data(Encodings::included);
+    const DataSet at_the_start = db.data(Detail::exact);
     Stream small;
     Stream large;
     engine::SnapshotCapture capture(db.engine().mutable_keyspace(), db.engine().barrier(), small,

@@ -27,12 +27,12 @@ TEST(WriteBarrier, RollbackRestoresDataExpiriesAndEncodings) {
     for (int round = 0; round < 400; ++round) {
         for (int i = 0; i < 10; ++i) db.run(generator.next());
         const std::string hashes = small_hashes(db);
-        const DataSet before = db.data(Encodings::included);
+        const DataSet before = db.data(Detail::exact);
         const auto savepoint = db.barrier().savepoint();
         engine::Session session;
         for (int i = 0; i < round % 90; ++i) db.run_uncommitted(generator.next(), session);
         db.barrier().roll_back_to(savepoint);
-        ASSERT_EQ(difference(db.data(Encodings::included), before), "") << "round " << round;
+        ASSERT_EQ(difference(db.data(Detail::exact), before), "") << "round " << round;
         ASSERT_EQ(db.barrier().change_count(), savepoint.change_count);
         ASSERT_EQ(small_hashes(db), hashes);
     }

@@ -85,7 +85,7 @@ TEST_P(Types, HashMatchesAStandardMap) {
         ASSERT_EQ(place.found, model.contains(field));
         if (place.found) ASSERT_EQ(place.value.view(), model[field]);
         if (adds(step)) {
-            hash.put(place, model[field] = word(step * 3), context);
+            hash.put(place, model[field] = word(step * 3), Hash::kNever, context);
             has_outgrown |=
                 model.size() > context.limits.hash_max_ziplist_entries ||
                 std::max(field.size(), model[field].size()) > context.limits.hash_max_ziplist_value;
@@ -96,7 +96,7 @@ TEST_P(Types, HashMatchesAStandardMap) {
         ASSERT_EQ(hash.encoding(), has_outgrown ? Encoding::hashtable : Encoding::ziplist);
         if (step % 100 != 0) continue;
         std::map<std::string, std::string> held;
-        hash.for_each([&](Bytes name, Bytes value) { held.emplace(name, value); });
+        hash.for_each([&](const format::Element& each) { held.emplace(each.member, each.value); });
         ASSERT_EQ(held, model);
     }
     EXPECT_TRUE(has_outgrown);

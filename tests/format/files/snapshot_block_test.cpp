@@ -93,7 +93,7 @@ TEST_F(Blocks, KeepEveryTypeAndEncodingAndSurviveAnyMutation) {
     engine::Keyspace loaded({}, 2);
     engine::KeyspaceLoader(loaded).accept(decode(sound));
     ASSERT_GT(source.data().size(), 10U);
-    EXPECT_EQ(data_of(loaded, Encodings::included), source.data(Encodings::included));
+    EXPECT_EQ(data_of(loaded, Detail::exact), source.data(Detail::exact));
 
     Random random(1);
     size_t refused = 0;

@@ -43,7 +43,7 @@ protected:
             blocks.push_back({file.size(), format::kFrameHeadSize + body.size(), raw_size});
             add_frame(body);
         }
-        format::SnapshotIndex index = {.key_counts = {key_count}};
+        format::SnapshotIndex index = {.key_counts = {{0, key_count}}};
         for (const size_t block : order) index.blocks.push_back(blocks[block]);
         const size_t index_offset = file.size();
         add_frame(format::encode_index(index));
