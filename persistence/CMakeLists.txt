@@ -2,6 +2,7 @@ larder_layer(larder_persistence
     api/database.cpp
     api/simulated_disk.cpp
     api/typed_commands.cpp
+    api/typed_streams.cpp
     directory/file_names.cpp
     directory/new_directory.cpp
     directory/new_file.cpp

@@ -43,6 +43,8 @@ add_executable(larder_tests
     format/base/text_test.cpp
     format/compact/ziplist_test.cpp
     engine/commands/commands_test.cpp
+    engine/commands/field_expiry_test.cpp
+    engine/commands/streams_test.cpp
     engine/encodings/dict_test.cpp
     engine/memory/heap_test.cpp
     engine/changes/snapshot_capture_test.cpp
@@ -57,6 +59,7 @@ add_executable(larder_tests
     persistence/recovery/recovery_test.cpp
     persistence/system/simulated_disk_test.cpp
     persistence/snapshot/snapshot_test.cpp
+    persistence/api/later_types_test.cpp
     persistence/api/typed_api_test.cpp
     tools/kvcheck/answers_test.cpp
     tools/kvcheck/aof_test.cpp
@@ -74,6 +77,7 @@ add_executable(larder_tests
     end_to_end/redis_files_test.cpp
     end_to_end/released_stores_test.cpp
     end_to_end/server_test.cpp
+    end_to_end/servers_test.cpp
     end_to_end/workload_test.cpp)
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash

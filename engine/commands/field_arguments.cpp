@@ -34,7 +34,8 @@ Error unknown_argument(Bytes word) {
 }  // namespace
 
 Words plain_fields_argument(const Call& call) {
-    if (!is_word(call[2], "FIELDS"))
+    // Valkey takes any word here.
+    if (!is_word(call[2], "FIELDS") && !call.is_replay())
         throw bad_argument("Mandatory argument FIELDS is missing or not at the right position");
     if (count_argument(call[3], 1, "Number of fields must be a positive integer") !=
         call.size() - 4)

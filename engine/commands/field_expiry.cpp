@@ -155,15 +155,17 @@ void hsetex(Call& call) {
     call.reply().flag(is_allowed);
     if (!is_allowed) return;
     const std::int64_t time_ms = arguments.time_ms.value_or(Hash::kNever);
-    if (FieldRetimer::has_come(call, time_ms)) {
+    HashEditor hash = call.edit_hash(call.key(), "hset", pairs, 2);
+    const bool is_too_late = FieldRetimer::has_come(call, time_ms);
+    for (std::size_t i = 0; i < pairs.size(); i += 2) {
+        const bool keeps_expiry = arguments.has_expiry_flag || is_too_late;
+        hash.put(pairs[i], pairs[i + 1], keeps_expiry ? hash.find(pairs[i]).expiry : time_ms);
+    }
+    if (is_too_late) {
         FieldRetimer retimer(call, pairs, 2, time_ms);
         for (std::size_t i = 0; i < pairs.size(); i += 2) retimer.apply(retimer.find(pairs[i]));
         return retimer.log();
     }
-    HashEditor hash = call.edit_hash(call.key(), "hset", pairs, 2);
-    for (std::size_t i = 0; i < pairs.size(); i += 2)
-        hash.put(pairs[i], pairs[i + 1],
-                 arguments.has_expiry_flag ? hash.find(pairs[i]).expiry : time_ms);
     if (arguments.time_ms) hash.raise("hexpire");
 
     const format::Item time(time_ms);

@@ -22,7 +22,9 @@ struct Claims {
 
     void try_one(const Call& call, Handover& handover, const ClaimTerms& terms, StreamId id) {
         const std::optional<StreamEntry> entry = handover.stream().entries().find(id);
-        if (!entry) {
+        // A server writes down pending entries that have been deleted, though it cannot read them
+        // back.
+        if (!entry && !call.execution().host().is_in_rewritten_log()) {
             handover.drop(id);
             return gone.push_back(id);
         }
@@ -34,7 +36,7 @@ struct Claims {
         handover.give(id, terms.time_ms,
                       terms.count < 0 ? counted : static_cast<std::uint64_t>(terms.count));
         handover.times.active_at_ms = handover.times.seen_at_ms;
-        taken.push_back(*entry);
+        taken.push_back(entry.value_or(StreamEntry{id}));
     }
 
     void reply_with_taken(ReplySink& reply, const ClaimTerms& terms) const {
@@ -182,7 +184,9 @@ void xnack(Call& call) {
     std::size_t returned = 0;
     for (const StreamId id : id_arguments(request.ids)) {
         const format::Delivery* delivery = group.find_pending(id);
-        if (delivery == nullptr && !(request.forces && stream.get()->entries().find(id))) continue;
+        const bool may_add =
+            call.execution().host().is_in_rewritten_log() || stream.get()->entries().find(id);
+        if (delivery == nullptr && !(request.forces && may_add)) continue;
         stream.put_pending(
             call[2], id, {.count = request.count_after(delivery == nullptr ? 0 : delivery->count)});
         ++returned;

@@ -33,8 +33,7 @@ void xidmprecord(Call& call) {
     if (call[2].empty()) throw bad_argument("producer ID must be non-empty");
     if (call[3].empty()) throw bad_argument("idempotent ID must be non-empty");
     StreamEditor stream = edit_existing_stream(call);
-    // A server's rewritten log names deleted entries too.
-    if (!stream.get()->entries().find(id) && !call.is_replay())
+    if (!stream.get()->entries().find(id) && !call.execution().host().is_in_rewritten_log())
         throw bad_argument("No such message in stream");
     forget_old_messages(call, stream);
     const auto found = stream.get()->producers().find_message(call[2], call[3]);

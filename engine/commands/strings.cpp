@@ -38,6 +38,8 @@ SetOptions read_set_options(const Call& call, Words words, bool is_for_one_key) 
     SetOptions set;
     std::optional<TimeOption> time;
     for (OptionReader options(words); !options.done();) {
+        // Of a time that was given twice, Valkey logs only the last as absolute.
+        if (call.is_replay() && time_form_named(options.rest()[0])) time.reset();
         if (!set.only_if_present && options.take("NX")) {
             set.only_if_missing = true;
         } else if (!set.only_if_missing && options.take("XX")) {

@@ -34,6 +34,9 @@ public:
     // Why writes are refused, or null if they are not.
     virtual const Error* write_refusal() = 0;
 
+    // Whether the commands are those in which a server wrote down its state, and not its history.
+    virtual bool is_in_rewritten_log() { return false; }
+
     // Null if the engine runs alone, as in a replay.
     virtual StoreControl* control() { return nullptr; }
 };

@@ -56,7 +56,7 @@ void ListpackWriter::add(Bytes text) {
 void ListpackWriter::end_entry(std::size_t start) {
     const std::size_t size = image_.size() - start;
     const std::size_t groups =
-        seven_bit_groups_in(dialect_ == Dialect::redis && size > 127 ? size + 1 : size);
+        seven_bit_groups_in(dialect_ == ListpackDialect::padded && size > 127 ? size + 1 : size);
     for (std::size_t i = 0; i < groups; ++i)
         image_ += static_cast<char>((size >> (7 * (groups - 1 - i)) & 0x7F) | (i > 0 ? 0x80 : 0));
     ++count_;

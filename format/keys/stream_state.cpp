@@ -2,8 +2,25 @@
 
 #include <algorithm>
 
+#include "format/compact/listpack.h"
+
 namespace larder::format {
 namespace {
+
+bool holds_item_of_disputed_size(const StreamNode& node) {
+    constexpr std::size_t kFirstDisputed = 16378;
+    static_assert(is_disputed_size(kFirstDisputed));
+    if (node.image().size() < kFirstDisputed) return false;
+    bool is_found = false;
+    node.for_each_usual_field([&](Bytes field) { is_found |= is_disputed_size(field.size()); });
+    node.walk([&](const StreamEntry& entry) {
+        entry.for_each_field([&](Bytes field, Bytes value) {
+            is_found |= is_disputed_size(field.size()) || is_disputed_size(value.size());
+        });
+        return !is_found;
+    });
+    return is_found;
+}
 
 using PartKind = StreamPartName::Kind;
 
@@ -33,6 +50,7 @@ void StreamState::add_part(const StreamPartName& name, Bytes value) {
                 if (length == 0) first_id = entry.id;
                 return false;
             });
+            has_item_of_disputed_size |= holds_item_of_disputed_size(node);
             length += node.header().count;
             return;
         }

@@ -34,6 +34,7 @@ struct StreamState {
 
     std::uint64_t length = 0;
     StreamId first_id;
+    bool has_item_of_disputed_size = false;  // See listpack.h.
     StreamCounters counters;
     std::map<std::string, StreamGroup, std::less<>> groups;
     std::map<std::string, std::vector<Message>, std::less<>> producers;  // Oldest first.

@@ -85,6 +85,27 @@ private:
 using FieldValue = std::pair<std::string, std::string>;
 using MemberScore = std::pair<std::string, double>;
 
+struct StreamEntry {
+    std::string id;  // Such as "1797700000000-0".
+    std::vector<FieldValue> fields;
+
+    bool operator==(const StreamEntry&) const = default;
+};
+
+// An entry that a group has delivered, and that has not been acknowledged.
+struct PendingEntry {
+    std::string id;
+    std::string consumer;
+    std::optional<std::chrono::milliseconds> idle;  // Nothing if it has been given back.
+    std::int64_t deliveries = 0;
+};
+
+// In degrees.
+struct Coordinates {
+    double longitude = 0;
+    double latitude = 0;
+};
+
 // The commands that a Database and a Transaction both have. Each is the Redis command of that name,
 // and this holds for all of them:
 //
@@ -150,6 +171,13 @@ public:
     std::int64_t hlen(std::string_view key);
     std::vector<FieldValue> hgetall(std::string_view key);
     Scan<FieldValue> hscan(std::string_view key, std::string_view pattern = "*");
+    // A field's own expiry. hset() takes it off, and the hash goes with its last field.
+    void hsetex(std::string_view key, std::string_view field, std::string_view value,
+                std::chrono::milliseconds time_to_live);
+    bool hexpire(std::string_view key, std::string_view field,
+                 std::chrono::milliseconds time_to_live);
+    bool hpersist(std::string_view key, std::string_view field);
+    std::optional<std::chrono::milliseconds> httl(std::string_view key, std::string_view field);
 
     // Lists. An index counts from 0, or back from -1; a range includes both ends.
     std::int64_t lpush(std::string_view key, Strings items);
@@ -199,6 +227,63 @@ public:
     std::optional<MemberScore> zpopmin(std::string_view key);
     std::optional<MemberScore> zpopmax(std::string_view key);
     Scan<MemberScore> zscan(std::string_view key, std::string_view pattern = "*");
+
+    // Streams. xadd() returns the entry's id. A `count` of 0 means no limit.
+    std::string xadd(std::string_view key, const std::vector<FieldValue>& fields,
+                     std::string_view id = "*");
+    std::int64_t xlen(std::string_view key);
+    std::vector<StreamEntry> xrange(std::string_view key, std::string_view start = "-",
+                                    std::string_view end = "+", std::int64_t count = 0);
+    std::vector<StreamEntry> xrevrange(std::string_view key, std::string_view end = "+",
+                                       std::string_view start = "-", std::int64_t count = 0);
+    std::int64_t xdel(std::string_view key, Strings ids);
+    std::int64_t xtrim(std::string_view key, std::int64_t max_length);
+    // Given a timeout, these two wait for an entry, as blpop() does for an item.
+    std::vector<StreamEntry> xread(std::string_view key, std::string_view after_id,
+                                   std::int64_t count = 0,
+                                   std::optional<std::chrono::milliseconds> timeout = {});
+    std::vector<StreamEntry> xreadgroup(std::string_view key, std::string_view group,
+                                        std::string_view consumer, std::int64_t count = 0,
+                                        std::optional<std::chrono::milliseconds> timeout = {});
+    // It makes the stream too, if need be. Returns false if the group exists.
+    bool xgroup_create(std::string_view key, std::string_view group,
+                       std::string_view after_id = "$");
+    std::int64_t xack(std::string_view key, std::string_view group, Strings ids);
+    std::vector<PendingEntry> xpending(std::string_view key, std::string_view group,
+                                       std::int64_t count = 0);
+    // Takes over entries that have been pending that long. It looks at no more than ten for each
+    // that it may take, and also returns the id to start from next, which is "0-0" at the end.
+    std::pair<std::string, std::vector<StreamEntry>> xautoclaim(std::string_view key,
+                                                                std::string_view group,
+                                                                std::string_view consumer,
+                                                                std::chrono::milliseconds min_idle,
+                                                                std::string_view start = "0-0",
+                                                                std::int64_t count = 100);
+
+    // Arrays. arset() returns whether the place was empty, and the next two the last index used.
+    bool arset(std::string_view key, std::uint64_t index, std::string_view value);
+    std::uint64_t arinsert(std::string_view key, Strings values);
+    std::uint64_t arring(std::string_view key, std::int64_t size, Strings values);
+    std::optional<std::string> arget(std::string_view key, std::uint64_t index);
+    bool ardel(std::string_view key, std::uint64_t index);
+    std::uint64_t arlen(std::string_view key);
+    std::int64_t arcount(std::string_view key);
+    std::vector<std::pair<std::uint64_t, std::string>> arscan(std::string_view key,
+                                                              std::uint64_t start,
+                                                              std::uint64_t end);
+
+    // HyperLogLogs, which are strings. pfadd() returns whether the estimate may have changed.
+    bool pfadd(std::string_view key, Strings elements);
+    std::int64_t pfcount(Strings keys);
+    void pfmerge(std::string_view key, Strings sources);
+
+    // Places, which are members of a sorted set. Distances are in metres.
+    bool geoadd(std::string_view key, std::string_view member, Coordinates place);
+    std::optional<Coordinates> geopos(std::string_view key, std::string_view member);
+    std::optional<double> geodist(std::string_view key, std::string_view a, std::string_view b);
+    // The members with their distances, nearest first.
+    std::vector<MemberScore> geosearch(std::string_view key, Coordinates centre, double radius,
+                                       std::int64_t count = 0);
 
 private:
     friend class Database;

@@ -1,56 +1,15 @@
-// The typed methods: each builds a command's words, and takes its reply apart.
+// The typed methods but for streams: each builds a command's words, and takes its reply apart.
 #include <algorithm>
 #include <array>
 
-#include "format/base/number.h"
-#include "larder/commands.h"
+#include "persistence/api/typed_replies.h"
 
 namespace larder {
 namespace {
 
-using format::Item;
-using Key = std::string_view;
-using std::chrono::milliseconds;
+using namespace typed;
 
 constexpr std::int64_t kPageSize = 512;
-
-// Lasts to the end of the statement that calls it.
-Bytes text(const Item& number) { return number.view(); }
-
-// Moves one value, or two that make a pair, out of a run of replies.
-template <typename T>
-T take(Reply*& next) {
-    if constexpr (std::is_same_v<T, std::string>) {
-        return std::move(next++->string);
-    } else if constexpr (std::is_same_v<T, std::int64_t>) {
-        return next++->integer;
-    } else if constexpr (std::is_same_v<T, double>) {
-        const Reply& score = *next++;
-        return score.type == Reply::Type::number ? score.number
-                                                 : format::parse_score(score.string).value();
-    } else {
-        return {take<typename T::first_type>(next), take<typename T::second_type>(next)};
-    }
-}
-
-template <typename T>
-std::vector<T> all_of(Reply reply) {
-    std::vector<T> values;
-    Reply* next = reply.elements.data();
-    for (const Reply* end = next + reply.elements.size(); next != end;)
-        values.push_back(take<T>(next));
-    return values;
-}
-
-template <typename T>
-std::optional<T> maybe(Reply reply) {
-    if (reply.type == Reply::Type::null ||
-        (reply.type == Reply::Type::array && reply.elements.empty())) {
-        return std::nullopt;
-    }
-    Reply* next = reply.elements.empty() ? &reply : reply.elements.data();
-    return take<T>(next);
-}
 
 // Calls `use` with the three runs of words joined, without allocating if they are few.
 template <typename Use>
@@ -300,6 +259,86 @@ std::vector<MemberScore> Commands::zrevrange(Key key, std::int64_t start, std::i
 std::vector<MemberScore> Commands::zrangebyscore(Key key, double min, double max) {
     return all_of<MemberScore>(call({"ZRANGEBYSCORE", key, text(Item::shortest(min)),
                                      text(Item::shortest(max)), "WITHSCORES"}));
+}
+
+void Commands::hsetex(Key key, Bytes field, Bytes value, milliseconds time_to_live) {
+    call({"HSETEX", key, "PX", text(Item(time_to_live.count())), "FIELDS", "1", field, value});
+}
+
+bool Commands::hexpire(Key key, Bytes field, milliseconds time_to_live) {
+    // As for a key, a time that has passed deletes it.
+    const Item time(std::max<std::int64_t>(time_to_live.count(), 0));
+    return call({"HPEXPIRE", key, time.view(), "FIELDS", "1", field}).elements[0].integer > 0;
+}
+
+bool Commands::hpersist(Key key, Bytes field) {
+    return call({"HPERSIST", key, "FIELDS", "1", field}).elements[0].integer > 0;
+}
+
+std::optional<milliseconds> Commands::httl(Key key, Bytes field) {
+    const std::int64_t ms = call({"HPTTL", key, "FIELDS", "1", field}).elements[0].integer;
+    return ms < 0 ? std::nullopt : std::optional(milliseconds(ms));
+}
+
+bool Commands::arset(Key key, std::uint64_t index, Bytes value) {
+    return call({"ARSET", key, text(Item::of_unsigned(index)), value}).integer != 0;
+}
+
+std::uint64_t Commands::arinsert(Key key, Strings values) {
+    return maybe<std::uint64_t>(call({"ARINSERT", key}, values)).value();
+}
+
+std::uint64_t Commands::arring(Key key, std::int64_t size, Strings values) {
+    return maybe<std::uint64_t>(call({"ARRING", key, text(Item(size))}, values)).value();
+}
+
+std::optional<std::string> Commands::arget(Key key, std::uint64_t index) {
+    return maybe<std::string>(call({"ARGET", key, text(Item::of_unsigned(index))}));
+}
+
+bool Commands::ardel(Key key, std::uint64_t index) {
+    return call({"ARDEL", key, text(Item::of_unsigned(index))}).integer != 0;
+}
+
+std::uint64_t Commands::arlen(Key key) {
+    return maybe<std::uint64_t>(call({"ARLEN", key})).value();
+}
+std::int64_t Commands::arcount(Key key) { return call({"ARCOUNT", key}).integer; }
+
+std::vector<std::pair<std::uint64_t, std::string>> Commands::arscan(Key key, std::uint64_t start,
+                                                                    std::uint64_t end) {
+    return all_nested<std::pair<std::uint64_t, std::string>>(
+        call({"ARSCAN", key, text(Item::of_unsigned(start)), text(Item::of_unsigned(end))}));
+}
+
+bool Commands::pfadd(Key key, Strings elements) {
+    return call({"PFADD", key}, elements).integer != 0;
+}
+std::int64_t Commands::pfcount(Strings keys) { return call({"PFCOUNT"}, keys).integer; }
+void Commands::pfmerge(Key key, Strings sources) { call({"PFMERGE", key}, sources); }
+
+bool Commands::geoadd(Key key, Bytes member, Coordinates place) {
+    return call({"GEOADD", key, text(Item::shortest(place.longitude)),
+                 text(Item::shortest(place.latitude)), member})
+               .integer != 0;
+}
+
+std::optional<Coordinates> Commands::geopos(Key key, Bytes member) {
+    const auto place =
+        maybe<std::pair<double, double>>(std::move(call({"GEOPOS", key, member}).elements[0]));
+    return place ? std::optional(Coordinates{place->first, place->second}) : std::nullopt;
+}
+
+std::optional<double> Commands::geodist(Key key, Bytes a, Bytes b) {
+    return maybe<double>(call({"GEODIST", key, a, b}));
+}
+
+std::vector<MemberScore> Commands::geosearch(Key key, Coordinates centre, double radius,
+                                             std::int64_t count) {
+    return all_nested<MemberScore>(
+        call({"GEOSEARCH", key, "FROMLONLAT", text(Item::shortest(centre.longitude)),
+              text(Item::shortest(centre.latitude)), "BYRADIUS", text(Item::shortest(radius)), "M",
+              "COUNT", text(limit(count)), "WITHDIST"}));
 }
 
 }  // namespace larder

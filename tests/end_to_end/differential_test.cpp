@@ -7,6 +7,7 @@
 
 #include "engine/commands/command_table.h"
 #include "format/base/text.h"
+#include "tests/support/data_sets.h"
 #include "tests/support/releases.h"
 #include "tests/support/reply_comparison.h"
 #include "tests/support/testing.h"
@@ -143,7 +144,7 @@ private:
         for (const std::string& word : words)
             line += format::quoted_if_needed(word.substr(0, 30)) + " ";
         recent_.push_back(line);
-        if (recent_.size() > size_from_env("LARDER_DIFFERENTIAL_HISTORY", 20)) recent_.pop_front();
+        if (recent_.size() > 20) recent_.pop_front();
     }
 
     void track_transaction(const Argv& words, Match match, const Reply& reply) {
@@ -329,7 +330,7 @@ TEST_P(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
 INSTANTIATE_TEST_SUITE_P(, Differential, testing::Values(Release::redis_7_0, Release::redis_8_8),
                          test_name_of);
 
-TEST(Recipes, CoverEveryCommand) {
+TEST(CommandRecipes, CoverEveryCommand) {
     for (const engine::Command& command : engine::all_commands()) {
         if (command.name == "COMPACT") continue;  // Redis has none to compare it with.
         EXPECT_TRUE(command.handler == nullptr ||

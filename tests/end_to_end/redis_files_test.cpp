@@ -115,7 +115,7 @@ Keys keys_of(RedisClient& redis, int highest_db = 15) {
 }
 
 Keys keys_of(const Path& source) {
-    const Outcome outcome = kvcheck({"dump", "--live", "--skip-unsupported", source});
+    const Outcome outcome = kvcheck({"dump", "--live", source});
     EXPECT_EQ(outcome.status, 0) << outcome.errors;
     Keys keys;
     for (Json& line : json_lines(outcome.output)) {
@@ -140,11 +140,6 @@ std::string key_difference(const Keys& got, const Keys& expected) {
     if (ours == got.end() || theirs == expected.end())
         return got == expected ? "" : "some keys are missing";
     return fmt::format("{:.500}", Json::diff(*ours, *theirs).dump());
-}
-
-Keys without_streams(Keys keys) {
-    std::erase_if(keys, [](const auto& key) { return key.second[0] == "stream"; });
-    return keys;
 }
 
 void add_random_commands(RedisServer& redis, uint64_t seed) {
@@ -220,25 +215,23 @@ TEST_P(RedisFiles, ReadAsTheServerAnswersAndComeBackWhole) {
     add_random_commands(redis, random());
     redis.command({"SAVE"});
     const Keys expected = keys_of(redis.client());
-    const Keys held = without_streams(expected);
-    ASSERT_GT(held.size(), 20U);
-    ASSERT_LT(held.size(), expected.size());
+    ASSERT_GT(expected.size(), 20U);
 
     const Path rdb = dir / "redis" / "dump.rdb";
     const Path aof = dir / "redis" / "appendonlydir";
     for (const Path& source : {rdb, aof}) EXPECT_EQ(kvcheck({source}).status, 0);
     EXPECT_EQ(key_difference(keys_of(rdb), expected), "");
-    EXPECT_EQ(key_difference(keys_of(aof), held), "");
+    EXPECT_EQ(key_difference(keys_of(aof), expected), "");
 
-    ASSERT_EQ(shell(dir.path(), R"(kvcheck replay redis/dump.rdb --into store --skip-unsupported
-                                   mkdir back; kvcheck export store --to back/dump.rdb
+    ASSERT_EQ(shell(dir.path(), R"(kvcheck replay redis/dump.rdb --into store
+                                   mkdir back; kvcheck export store --to back/dump.rdb --for redis-7.0
                                    kvcheck dump redis/dump.rdb --format resp > commands)")
                   .status,
               0);
     EXPECT_EQ(difference(data_of(dir / "store"),
                          [&] {
                              RedisServer back(dir / "back", {"--sanitize-dump-payload", "yes"});
-                             EXPECT_EQ(key_difference(keys_of(back.client()), held), "");
+                             EXPECT_EQ(key_difference(keys_of(back.client()), expected), "");
                              return data_of(back.client());
                          }()),
               "");
@@ -331,8 +324,9 @@ TEST(DumpAndRestore, WorkBothWaysAndOutliveAReopening) {
         return show(ask(db, Argv{"RESTORE", "lives", "0", value, "REPLACE"}));
     };
     EXPECT_EQ(restore("\x02\x02\x01m\x01m"), "-ERR Bad data format");
-    EXPECT_THAT(restore("\x0F" + stream_value(15)), HasSubstr("it is a stream"));
     EXPECT_EQ(ask(db, "ZCARD lives"), "4");
+    EXPECT_EQ(restore("\x0F" + stream_value(15)), "+OK");
+    EXPECT_EQ(ask(db, "XLEN lives"), "2");
 }
 
 // Redis 8.8 takes each of these.

@@ -57,7 +57,7 @@ TEST(Workload, AnAofThatRedisWroteGivesTheSameData) {
     // The base file then holds Redis's own choice of commands, and the rest follows in a second.
     redis.command({"BGREWRITEAOF"});
     while (redis.info("aof_rewrite_in_progress") != "0") std::this_thread::yield();
-    CommandGenerator generator(5);
+    CommandGenerator generator(5, Vocabulary::classic);
     for (int i = 0; i < 5000; ++i) {
         const Argv words = generator.next_on_data();
         if (!testing::Value(words[0], testing::ContainsRegex("FLUSH|flush"))) redis.command(words);

@@ -59,7 +59,7 @@ private:
             add(element.value);
         }
         if (piece.type != Type::stream) return;
-        for_each_entry(piece, [this](const StreamEntry& entry) {
+        for_each_entry(piece, [this](const format::StreamEntry& entry) {
             entry.for_each_field([this](Bytes field, Bytes value) {
                 add(field);
                 add(value);

@@ -39,8 +39,11 @@ void add_stream_state(const format::StreamState& state, Detail detail, Argv& out
     const format::StreamCounters& counters = state.counters;
     size_t remembered = 0;
     for (const auto& [producer, messages] : state.producers) {
-        remembered += messages.size();
-        for (size_t i = 0; detail == Detail::exact && i < messages.size(); ++i)
+        // A rewritten AOF has only those whose entries are still there.
+        remembered += std::ranges::count_if(messages, [&](const auto& message) {
+            return detail != Detail::in_aof || std::ranges::count(out, message.id.text()) > 0;
+        });
+        for (size_t i = 0; detail >= Detail::timed && i < messages.size(); ++i)
             out.push_back(pair_text(producer, messages[i].name + messages[i].id.text()));
     }
     out.push_back(fmt::format("last={} deleted={} added={} idmp={}/{}/{}", counters.last_id.text(),
@@ -56,14 +59,14 @@ void add_stream_state(const format::StreamState& state, Detail detail, Argv& out
             out.push_back(fmt::format("read={}", group.position.entries_read.value_or(-1)));
             for (const auto& [consumer, times] : group.consumers) {
                 out.push_back(format::quoted(consumer));
-                if (detail == Detail::exact)
+                if (detail >= Detail::timed)
                     out.back() += fmt::format("@{}/{}", times.seen_at_ms, times.active_at_ms);
             }
         }
         for (const auto& [id, delivery] : group.pending) {
             out.push_back(pair_text(id.text(), delivery.consumer.value_or("")));
             if (detail != Detail::in_aof) out.back() += fmt::format("x{}", delivery.count);
-            if (detail == Detail::exact) out.back() += fmt::format("@{}", delivery.time_ms);
+            if (detail >= Detail::timed) out.back() += fmt::format("@{}", delivery.time_ms);
         }
     }
 }

@@ -14,7 +14,8 @@ using DataSet = std::map<std::string, std::string>;
 enum class Detail {
     in_aof,  // Without what a server's log does not keep: idle consumers, and counts of deliveries.
     ordinary,  // What two servers agree on after the same commands.
-    exact,     // With encodings, and the times at which entries were delivered.
+    timed,     // With the times at which entries were delivered.
+    exact,     // With encodings too.
 };
 
 DataSet data_of(const engine::Keyspace& keyspace, Detail detail = Detail::ordinary);

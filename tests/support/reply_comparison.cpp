@@ -81,6 +81,10 @@ bool is_beyond_redis_8(const Argv& words) {
     // It finds the keys of a command that is wrong in other ways.
     if (has_any(words, {"GETKEYS"}))
         return words.size() == 3 || (has_any(words, {"XREADGROUP"}) && !has_any(words, {"GROUP"}));
+    // Where a HyperLogLog has been written over, each notices at a different moment.
+    if (words.size() > 1 && words[1].starts_with("p:") &&
+        has_any({words[0]}, {"APPEND", "SETRANGE", "SETBIT", "BITFIELD"}))
+        return true;
     // It answers twice.
     if (has_any(words, {"IFDEQ", "IFDNE"}) && has_any(words, {"GET"}))
         return std::ranges::none_of(words,

@@ -13,7 +13,8 @@ namespace larder::format {
 // Takes the pieces of one key.
 class DumpPayloadWriter final : public KeySink {
 public:
-    explicit DumpPayloadWriter(RdbVersion version) : version_(version), values_(version) {}
+    explicit DumpPayloadWriter(RdbVersion version)
+        : version_(version), values_(version, ListpackDialect::exact) {}
 
     void accept(std::span<const Piece> pieces) override;
     std::string finish();

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "format/compact/listpack.h"
 #include "format/redis/rdb/rdb_stream.h"
 #include "format/redis/rdb/rdb_writer.h"
 
@@ -79,16 +78,15 @@ RdbType stream_type_in(RdbVersion version) {
 }
 
 RdbVersion earliest_version_for(const StreamState& state) {
-    if (state.has_entries_given_back()) return {14};
+    if (state.has_entries_given_back() || state.has_item_of_disputed_size) return {14};
     if (state.has_producer_state()) return {13};
     if (state.has_active_times()) return {11};
     // A server guesses at the counts that version 9 lacks, even where they were not known.
     return state.has_read_counts() || !state.groups.empty() ? RdbVersion{10} : kPortableRdbVersion;
 }
 
-void append_rdb_stream_node(std::string& out, const StreamNode& node, RdbVersion version) {
-    ListpackWriter items(version.is_valkey() ? ListpackWriter::Dialect::valkey_9
-                                             : ListpackWriter::Dialect::redis);
+void append_rdb_stream_node(std::string& out, const StreamNode& node, ListpackDialect dialect) {
+    ListpackWriter items(dialect);
     const auto add_number = [&](std::uint64_t number) {
         items.add(static_cast<std::int64_t>(number));
     };

@@ -144,7 +144,7 @@ void RdbValueWriter::append_contents(std::string& out, const Piece& piece) {
     if (piece.type == Type::array) return append_array_items(out, piece);
     if (piece.type == Type::stream) {
         stream_.add(piece,
-                    [&](const StreamNode& node) { append_rdb_stream_node(out, node, version_); });
+                    [&](const StreamNode& node) { append_rdb_stream_node(out, node, dialect_); });
         if (piece.is_last) append_rdb_stream_state(out, stream_, version_);
         return;
     }

@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "format/compact/listpack.h"
 #include "format/keys/stream_state.h"
 #include "format/redis/rdb/rdb.h"
 
@@ -22,7 +23,8 @@ public:
         std::string bytes;
     };
 
-    explicit RdbValueWriter(RdbVersion version) : version_(version) {}
+    RdbValueWriter(RdbVersion version, ListpackDialect dialect)
+        : version_(version), dialect_(dialect) {}
 
     bool can_hold_arrays() const {
         return version_.number >= kFirstVersionWithArrays.number && !version_.is_valkey();
@@ -40,6 +42,7 @@ private:
     void append_expiring_fields(std::string& out, const Piece& piece) const;
 
     RdbVersion version_;
+    ListpackDialect dialect_;
     StreamState stream_;
     std::uint64_t count_ = 0;
     std::uint64_t size_ = 0;

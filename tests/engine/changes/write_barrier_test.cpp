@@ -3,6 +3,8 @@
 #include "engine/commands/replayer.h"
 #include "format/base/text.h"
 #include "tests/support/command_generator.h"
+#include "tests/support/releases.h"
+#include "tests/support/reply_comparison.h"
 #include "tests/support/test_engine.h"
 #include "tests/support/testing.h"
 
@@ -58,7 +60,8 @@ TEST(WriteBarrier, ReplayGivesTheSameDataUnderOtherLimitsSeedsAndClocks) {
         const engine::Effects& effects = db.engine().effects();
         replayer.replay({.db = effects.first_db(), .commands = effects.commands()});
         if (step % 100 == 0)
-            ASSERT_EQ(difference(replica.data(), db.data()), "") << "step " << step;
+            ASSERT_EQ(difference(replica.data(Detail::timed), db.data(Detail::timed)), "")
+                << "step " << step;
     }
 }
 
@@ -87,14 +90,21 @@ TEST(WriteBarrier, TheObserverHearsOfEveryChangeBeforeItIsMade) {
     }
 }
 
-TEST(WriteBarrier, RaisesTheEventsThatRedisRaises) {
+class Events : public testing::TestWithParam<Release> {};
+
+INSTANTIATE_TEST_SUITE_P(, Events, testing::Values(Release::redis_7_0, Release::redis_8_8),
+                         test_name_of);
+
+TEST_P(Events, AreThoseThatRedisRaises) {
+    SKIP_WITHOUT(GetParam());
+    const bool is_classic = GetParam() == Release::redis_7_0;
     const TempDir dir;
-    harness::RedisServer redis(dir.path(), {"--notify-keyspace-events", "KA"});
+    harness::RedisServer redis(dir.path(), {"--notify-keyspace-events", "KA"}, GetParam());
     harness::RedisClient listener(redis.socket(), redis.process());
     listener.command({"PSUBSCRIBE", "*"});
     TestEngine db;
     db.barrier().collect_events(true);
-    CommandGenerator generator(4);
+    CommandGenerator generator(4, is_classic ? Vocabulary::classic : Vocabulary::full);
     size_t event_count = 0;
     for (int step = 0; step < 15'000; ++step) {
         const Argv words = generator.next_on_data();
@@ -105,6 +115,9 @@ TEST(WriteBarrier, RaisesTheEventsThatRedisRaises) {
         };
         if (has("SPOP") || has("MULTI") || has("GT") || has("LT") || has("EXAT") || has("PXAT") ||
             has("16"))
+            continue;
+        if (!is_classic && (is_beyond_comparison(words, GetParam()) || has_grown_stricter(words) ||
+                            has("DELIFEQ") || has("PFDEBUG") || has("*")))
             continue;
         db.run(words);
         redis.command(words);

@@ -182,5 +182,45 @@ TEST(Glob, MatchesAndIsNotExponential) {
               ErrorCode::limit);
 }
 
+TEST(GetKeys, NamesTheKeysThatOptionsGive) {
+    TestEngine db;
+    EXPECT_EQ(db("COMMAND GETKEYS SORT a GET store STORE b"), R"(["a", "b"])");
+    EXPECT_EQ(db("COMMAND GETKEYS GEORADIUSBYMEMBER a m 1 km STOREDIST b"), R"(["a", "b"])");
+    EXPECT_EQ(db("COMMAND GETKEYS XREADGROUP GROUP streams c STREAMS a b > >"), R"(["a", "b"])");
+    EXPECT_THAT(db("COMMAND INFO sort"), HasSubstr("movablekeys"));
+}
+
+TEST(Watch, OutlivesTheComingOfAKeyThatHasExpired) {
+    for (const char* line : {"SWAPDB 0 1", "SWAPDB 1 0", "FLUSHALL"}) {
+        TestEngine db;
+        engine::Session other;
+        db("SELECT 1", other);
+        db("SET k v PX 5", other);
+        db.advance_clock(6);
+        db("WATCH k");
+        db(line, other);
+        db("MULTI");
+        EXPECT_EQ(db("EXEC"), "[]") << line;
+    }
+}
+
+TEST(MemoryCeiling, RefusesAllOfATransactionOrNoneOfIt) {
+    TestEngine db;
+    const auto queue = [&] {
+        db.engine().set_memory_ceiling(0);
+        for (const char* line :
+             {"SET old 1", "MULTI", "DEL old", "SETRANGE big 100000 x", "SET new 1"})
+            db(line);
+    };
+    queue();
+    db.engine().set_memory_ceiling(1);
+    EXPECT_THAT(db("EXEC"), StartsWith("-EXECABORT Transaction discarded because of: OOM"));
+    EXPECT_EQ(db("KEYS *"), R"(["old"])");
+    queue();
+    db.engine().set_memory_ceiling(50'000);
+    EXPECT_EQ(db("EXEC"), "[1, 100001, +OK]");
+    EXPECT_THAT(db("SET more 1"), StartsWith("-OOM"));
+}
+
 }  // namespace
 }  // namespace larder::test

@@ -357,9 +357,9 @@ TEST(Limits, SmallRequestsForHugeWorkAreRefused) {
         EXPECT_THAT(ask(db, line), StartsWith("-ERR")) << line;
     }
     EXPECT_EQ(db.dbsize(), 1);
-    const Error missing = thrown_by([&] { db.command({"xadd", "s", "*", "a", "b"}); });
+    const Error missing = thrown_by([&] { db.command({"replicaof", "no", "one"}); });
     EXPECT_EQ(missing.code(), ErrorCode::unsupported);
-    EXPECT_STREQ(missing.what(), "ERR 'xadd' is not supported: Larder has no streams");
+    EXPECT_STREQ(missing.what(), "ERR 'replicaof' is not supported: Larder has no replication");
 }
 
 }  // namespace

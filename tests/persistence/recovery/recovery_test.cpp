@@ -272,7 +272,7 @@ TEST_F(Recovery, ANewerVersionUnderARightChecksumIsUnsupported) {
     build(SyncMode::no);
     for (const char* name : {kLog, kSnapshot, "MANIFEST"}) {
         Files files = closed;
-        files[name][8] = 2;
+        files[name][8] = format::kFormatVersion + 1;
         format::store(&files[name][56], format::xxh3(files[name].substr(0, 56), 0));
         expect_refused(files, name, 0, Status::unsupported);
     }

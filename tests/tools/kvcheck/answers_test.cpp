@@ -207,6 +207,9 @@ void apply_edits(const Json& line, Json& key) {
 void expect_exact_diff(const Path& first, const Path& second) {
     std::map<std::string, Json> keys = dump_of(first);
     const std::map<std::string, Json> wanted = dump_of(second);
+    const auto has_more_than_is_dumped = [](const Json& line) {
+        return line["to"]["type"] == "stream" || line["to"]["type"] == "array";
+    };
     const Outcome outcome = kvcheck({"diff", "--json", first, second});
     EXPECT_EQ(outcome.status, keys == wanted ? 0 : 1);
     for (const Json& line : json_lines(outcome.output)) {
@@ -216,7 +219,8 @@ void expect_exact_diff(const Path& first, const Path& second) {
                                                            : "changed");
         if (line["change"] == "removed") {
             keys.erase(name);
-        } else if (line["change"] == "added" || line["from"]["type"] != line["to"]["type"]) {
+        } else if (line["change"] == "added" || line["from"]["type"] != line["to"]["type"] ||
+                   has_more_than_is_dumped(line)) {
             keys[name] = wanted.at(name);
         } else {
             ASSERT_NE(keys[name], wanted.at(name));
@@ -226,13 +230,28 @@ void expect_exact_diff(const Path& first, const Path& second) {
     EXPECT_TRUE(keys == wanted);
 }
 
+TEST_F(Answers, DiffShowsWhatChangedInAStreamAnArrayAndAFieldsExpiry) {
+    const Argv both = {"XADD s 1-1 f a", "XADD s 2-1 f b", "ARINSERT a x", "HSET h f v"};
+    for (const char* name : {"before", "after"}) {
+        Database side = Database::open(dir / name, {.sync = SyncMode::no});
+        run_all(side, both);
+        if (name == Bytes("after"))
+            run_all(side, {"XDEL s 1-1", "ARSEEK a 7", "HPEXPIREAT h 4102444800000 FIELDS 1 f"});
+    }
+    EXPECT_THAT(kvcheck({"diff", "--json", dir / "before", dir / "after"}).output,
+                AllOf(HasSubstr(R"({"change":"removed","from":["1-1",[["f","a"]]],"to":null})"),
+                      HasSubstr(R"("max_deleted_id":"1-1")"), Not(HasSubstr(R"(["2-1",)")),
+                      HasSubstr(R"("from":["next_index","1"],"to":["next_index","7"])"),
+                      HasSubstr(R"("from":["f","v"],"to":["f","v",4102444800000])")));
+}
+
 TEST_F(Answers, DiffReportsExactlyTheEditsWhateverTheEncoding) {
     CommandGenerator generator(11);
     Database small =
         Database::open(dir / "small", {.sync = SyncMode::no, .encodings = kSmallLimits});
     for (int round = 0; round < 12; ++round) {
         const Path rdb = dir / fmt::format("{}.rdb", round);
-        ASSERT_EQ(kvcheck({"export", dir / "small", "--to", rdb}).status, 0);
+        ASSERT_EQ(kvcheck({"export", dir / "small", "--to", rdb, "--for", "redis-8.8"}).status, 0);
         ASSERT_EQ(kvcheck({"replay", rdb, "--into", dir / std::to_string(round)}).status, 0);
         EXPECT_EQ(kvcheck({"diff", dir / std::to_string(round), dir / "small"}).output, "");
         for (int i = 0; i < 400; ++i) ask(small, generator.next_on_data());

@@ -161,7 +161,7 @@ TEST_F(Aof, WhatLarderCanDoWithoutDoesNotStopIt) {
     EXPECT_EQ(outcome.status, 0);
     EXPECT_THAT(names_of(keys_in(outcome.output)), ElementsAre("0/h", "0/moved"));
 
-    const std::string more = file + aof({"FT.CREATE users", "SADD users ada", "XADD s 1-1 f v",
+    const std::string more = file + aof({"FT.CREATE users", "SADD users ada", "JSON.SET s $ 1",
                                          "GEORADIUS g 1 1 1 m STORE near"});
     EXPECT_EQ(on(more, {"dump", "--key", "moved"}).status, 0);
     EXPECT_THAT(names_of(keys_in(again(path, {"dump", "--skip-unsupported"}).output)),
@@ -173,26 +173,81 @@ TEST_F(Aof, WhatLarderCanDoWithoutDoesNotStopIt) {
 }
 
 TEST_F(Aof, WhatTheEngineLacksStopsItOrIsListed) {
-    const std::string file =
-        aof({"SET kept 1", "SET target old", "XADD s 1-1 f v", "XADD s 1-2 f v", "RENAME s target",
-             "PFADD h a", "EVAL 'return 1' 0", "JSON.SET j $ 1", "DEL j", "SET j plain",
-             "HSETEX e PXAT 9 FIELDS 1 f v", "SET k v IFEQ x", "SELECT 40", "SET far 1"});
+    const std::string file = aof({"SET kept 1", "SET target old", "BF.ADD s one", "RENAME s target",
+                                  "XADD x 1-1 f v", "EVAL 'return 1' 0", "JSON.SET j $ 1", "DEL j",
+                                  "SET j plain", "SET k v SOON", "SELECT 40", "SET far 1"});
     const Outcome verdict = on(file);
     EXPECT_EQ(verdict.status, 0);
     EXPECT_THAT(verdict.output, AllOf(HasSubstr("JSON.SET"), Not(HasSubstr("XADD"))));
-    EXPECT_EQ(json_lines(kvcheck({"log", "--json", path}).output).size(), 13U);
+    EXPECT_EQ(json_lines(kvcheck({"log", "--json", path}).output).size(), 11U);
     const Outcome refused = again(path, {"replay", "--into", copy});
     EXPECT_EQ(refused.status, 3);
     EXPECT_THAT(refused.errors,
-                AllOf(HasSubstr(R"(XADD on db 0 key "s")"), HasSubstr("offset 64")));
+                AllOf(HasSubstr(R"(BF.ADD on db 0 key "s")"), HasSubstr("offset 64")));
     EXPECT_FALSE(fs::exists(copy));
     const Outcome outcome = again(path, {"replay", "--skip-unsupported", "--into", copy});
     EXPECT_EQ(outcome.status, 0);
-    for (const char* name : {"XADD", R"("target")", "PFADD", "EVAL", "JSON.SET", "HSETEX",
-                             "syntax error", R"(db 40 key "far")"}) {
+    for (const char* name : {"BF.ADD", R"("target")", "EVAL", "JSON.SET", "syntax error"})
         EXPECT_THAT(outcome.errors, HasSubstr(name));
+    EXPECT_THAT(names_of(dump_of(copy)), ElementsAre("0/j", "0/kept", "0/x", "40/far"));
+}
+
+TEST_F(Aof, AKeyThatASkippedCommandTouchedIsFollowedWhereverItGoes) {
+    const Argv start = {"SET good 1", "ZADD z 1 m", "RPUSH list k", "MINE.WRITE k"};
+    for (const Argv& later :
+         std::vector<Argv>{{"RENAME k wanted"},
+                           {"COPY k a", "RENAMENX a wanted"},
+                           {"SET wanted old", "COPY k wanted REPLACE", "APPEND wanted !"},
+                           {"MOVE k 20", "SELECT 20", "COPY k wanted DB 0"},
+                           {"SWAPDB 0 1", "SELECT 1", "RENAME k wanted", "MOVE wanted 0"},
+                           {"ZUNIONSTORE wanted 2 z k"},
+                           {"BITOP OR wanted good k"},
+                           {"PFMERGE wanted k"},
+                           {"LMOVE k wanted LEFT LEFT"},
+                           {"SMOVE k wanted m"},
+                           {"SORT list BY nosort GET * STORE wanted"},
+                           {"GEORADIUS k 1 1 1 m STORE wanted"},
+                           {"MINE.COPY k wanted"},
+                           {"JSON.MSET a $ 1 wanted $ 2"},
+                           {"SET wanted 1", "EVAL x 1 wanted"}}) {
+        const std::string file = aof(start) + aof(later);
+        const Outcome refused = on(file, {"dump", "--key", "wanted", "--db", "0"});
+        EXPECT_EQ(refused.status, 3) << later[0];
+        EXPECT_EQ(refused.output, "");
+        const Outcome outcome = again(path, {"dump", "--key", "wanted", "--skip-unsupported"});
+        EXPECT_EQ(outcome.status, 0);
+        EXPECT_THAT(outcome.errors, HasSubstr(R"(db 0 key "wanted")")) << later[0];
+        EXPECT_EQ(again(path, {"dump", "--key", "good"}).status, 0) << later[0];
     }
-    EXPECT_THAT(names_of(dump_of(copy)), ElementsAre("0/e", "0/j", "0/kept"));
+}
+
+TEST_F(Aof, AKeyThatIsReplacedWholeIsNoLongerInDoubt) {
+    for (const Argv& later : std::vector<Argv>{{"SET wanted new"},
+                                               {"SET wanted new IFEQ unseen"},
+                                               {"MSETEX 1 wanted new XX"},
+                                               {"DEL wanted", "APPEND wanted new"},
+                                               {"FLUSHDB", "SETNX wanted new"},
+                                               {"SET a new", "RENAME a wanted"},
+                                               {"SET a new", "BITOP OR wanted a"}}) {
+        const Outcome outcome =
+            on(aof({"MINE.WRITE k", "RENAME k wanted"}) + aof(later), {"dump", "--key", "wanted"});
+        ASSERT_EQ(outcome.status, 0) << later[0] << outcome.errors;
+        EXPECT_EQ(keys_in(outcome.output)["0/wanted"][2], "new") << later[0];
+    }
+    // It would have failed on a module's value.
+    EXPECT_EQ(
+        keys_in(on(aof({"JSON.DEL k", "RENAME k w", "RPUSH w a"}), {"dump", "--key", "w"}).output)
+            .size(),
+        1U);
+}
+
+TEST_F(Aof, SlotsAreEmptiedInEveryDatabase) {
+    const std::string file =
+        aof({"SET gone 1", "SET kept 1", "CLUSTER FLUSHSLOT 1", "SET {gone}later 1", "SELECT 1",
+             "SET {gone}far 1", "TRIMSLOTS RANGES 2 5 9 11139 11139", "SET {gone}after 1"});
+    EXPECT_THAT(names_of(keys_in(on(file, {"dump"}).output)),
+                ElementsAre("0/kept", "1/{gone}after"));
+    EXPECT_THAT(again(path, {"log", "--key", "gone"}).output, HasSubstr("TRIMSLOTS"));
 }
 
 TEST_F(Aof, APreambleIsFoundWhetherOrNotItSaysSo) {

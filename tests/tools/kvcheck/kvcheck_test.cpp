@@ -220,7 +220,7 @@ TEST_F(Kvcheck, ATornTailIsStatus0AndANewerVersionStatus3) {
     EXPECT_EQ(Json::parse(kvcheck({"--json", path}).output)["status"], "torn_tail");
 
     std::string bytes = read_file(snapshot);
-    bytes[8] = 2;
+    bytes[8] = format::kFormatVersion + 1;
     format::store(&bytes[56], format::xxh3(bytes.substr(0, 56), 0));
     write_file(snapshot, bytes);
     EXPECT_EQ(kvcheck({snapshot}).status, 3);

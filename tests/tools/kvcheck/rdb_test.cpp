@@ -63,31 +63,34 @@ TEST_F(Rdb, EverySubcommandTakesEveryType) {
     EXPECT_THAT(kvcheck({"dump", path, "--format", "csv"}).output,
                 HasSubstr("1,k28,array,sliced-array,3,21,\n"));
     EXPECT_EQ(kvcheck({"diff", path, path}).status, 0);
-    EXPECT_EQ(kvcheck({"dump", path, "--format", "resp"}).status, 3);
-    EXPECT_THAT(kvcheck({"dump", path, "--format", "resp", "--skip-unsupported"}).output,
-                AllOf(HasSubstr("ARMSET"), HasSubstr("HPEXPIREAT"), HasSubstr("XCLAIM"),
-                      HasSubstr("FUNCTION")));
+    const Outcome commands = kvcheck({"dump", path, "--format", "resp"});
+    EXPECT_EQ(commands.status, 0);
+    EXPECT_THAT(commands.output, AllOf(HasSubstr("ARMSET"), HasSubstr("HPEXPIREAT"),
+                                       HasSubstr("XADD"), HasSubstr("FUNCTION")));
 
-    for (const Argv& command :
-         {Argv{"replay", path, "--into", copy}, Argv{"export", path, "--to", copy}}) {
-        const Outcome refused = kvcheck(command);
-        EXPECT_EQ(refused.status, 3);
-        EXPECT_THAT(refused.errors, AllOf(HasSubstr(R"("k7")"), HasSubstr("ReJSON-RL"),
-                                          HasSubstr("--skip-unsupported")));
-        EXPECT_THAT(names_in(dir.path()), ElementsAre("dump.rdb"));
-        Argv skipping = command;
-        skipping.emplace_back("--skip-unsupported");
-        const Outcome outcome = kvcheck(skipping);
-        EXPECT_EQ(outcome.status, 0);
-        for (const char* left_out :
-             {"k7", "k28", "k15", "k27", R"(field expiries of db 1 key "k24")", R"("lib")",
-              "modules' own"}) {
-            EXPECT_THAT(outcome.errors, HasSubstr(left_out));
-        }
-        EXPECT_EQ(dump_of(copy).size(), 13U);
-        EXPECT_EQ(dump_of(copy)["1/k24"][2], Json::parse(R"([["a","1"],["b","2"]])"));
-        fs::remove_all(copy);
-    }
+    const Outcome refused = kvcheck({"replay", path, "--into", copy});
+    EXPECT_EQ(refused.status, 3);
+    EXPECT_THAT(refused.errors, AllOf(HasSubstr(R"("lib")"), HasSubstr("--skip-unsupported")));
+    EXPECT_THAT(names_in(dir.path()), ElementsAre("dump.rdb"));
+    EXPECT_THAT(kvcheck({"replay", path, "--into", copy, "--skip-unsupported"}).errors,
+                HasSubstr("modules' own"));
+    EXPECT_EQ(dump_of(copy), dump_of(path));
+    fs::remove_all(copy);
+
+    ASSERT_EQ(kvcheck({"export", path, "--to", copy, "--for", "Redis-8.8.0"}).status, 0);
+    EXPECT_EQ(kvcheck({"diff", path, copy}).output, "");
+    fs::remove(copy);
+    EXPECT_EQ(kvcheck({"export", path, "--to", copy, "--for", "redis-4"}).status, 2);
+    const Outcome too_old = kvcheck({"export", path, "--to", copy});
+    EXPECT_EQ(too_old.status, 3);
+    EXPECT_THAT(too_old.errors, AllOf(HasSubstr(R"("k28")"), HasSubstr("--for redis-8.8")));
+    EXPECT_FALSE(fs::exists(copy));
+    const Outcome partial = kvcheck({"export", path, "--to", copy, "--skip-unsupported"});
+    EXPECT_EQ(partial.status, 0);
+    for (const char* left_out : {"k28", R"(field expiries of db 1 key "k24")", "k27", R"("lib")"})
+        EXPECT_THAT(partial.errors, HasSubstr(left_out));
+    EXPECT_EQ(dump_of(copy).size(), dump_of(path).size() - 1);
+    EXPECT_EQ(dump_of(copy)["1/k24"][2], Json::parse(R"([["a","1"],["b","2"]])"));
 }
 
 TEST_F(Rdb, ARightChecksumDoesNotHideAWrongStructure) {
@@ -157,7 +160,9 @@ TEST_F(Rdb, WhatRedisPutsUpWithEarnsAWarning) {
         EXPECT_THAT(outcome.output, HasSubstr(warning));
     }
     EXPECT_THAT(names_of(dump_of(path)), ElementsAre("32/k"));
-    EXPECT_EQ(kvcheck({"replay", path, "--into", copy}).status, 3);
+    ASSERT_EQ(kvcheck({"replay", path, "--into", copy}).status, 0);
+    EXPECT_EQ(Database::open(copy).command({"CONFIG", "GET", "databases"}).elements[1].string,
+              "33");
 }
 
 TEST_F(Rdb, SaysWhichKindOfWrongFileItIs) {

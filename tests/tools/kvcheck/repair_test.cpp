@@ -226,7 +226,7 @@ TEST_F(Repair, DeclinesALaterVersionAndAnOutputThatHoldsData) {
     EXPECT_EQ(kvcheck({"repair", path, "--into", path}).status, 2);
     EXPECT_EQ(kvcheck({"repair", path / kLog, "--into", dir / "taken"}).status, 2);
     EXPECT_EQ(read_file(dir / "taken"), "mine");
-    sound[kSnapshot][8] = 2;
+    sound[kSnapshot][8] = format::kFormatVersion + 1;
     format::store(&sound[kSnapshot][56], format::xxh3(sound[kSnapshot].substr(0, 56), 0));
     put_files(path, sound);
     for (const Path& input : {path, path / kSnapshot})

@@ -45,6 +45,7 @@ void StreamCommands::add(const format::Piece& piece) {
 
 // A server refuses a version that is later than its own. So one that all take comes first.
 void StreamCommands::restore_outline(Bytes key) {
+    state_.has_item_of_disputed_size = false;
     state_.length = state_.counters.entries_added = 0;
     state_.first_id = state_.counters.last_id = state_.counters.max_deleted_id = {};
     for (auto& [name, group] : state_.groups) group.position = {};

@@ -18,7 +18,7 @@ RdbFileWriter::RdbFileWriter(OutputFile& file, const ExportTarget& target, std::
       out_(file.text()),
       target_(target),
       left_out_(left_out),
-      values_(target.version) {
+      values_(target.version, target.dialect.value_or(format::ListpackDialect::padded)) {
     out_ = encode_rdb_header(target.version);
     add_field("larder-ver", LARDER_VERSION);
     add_field("ctime", std::to_string(time_ms / 1000));
@@ -40,7 +40,7 @@ void RdbFileWriter::accept(std::span<const format::Piece> pieces) {
 }
 
 void RdbFileWriter::finish(const Report& report) {
-    if (!target_.version.has(RdbOpcode::function)) {
+    if (target_.version.number == format::kPortableRdbVersion.number) {
         left_out_.add_all_but_keys(report, lacks("functions", "redis-7.0"));
     } else if (!left_out_.filter().picks_keys()) {
         left_out_.add_records_for_servers(report);
@@ -105,6 +105,11 @@ void RdbFileWriter::check_stream(const format::Piece& last) {
     if (type < RdbType::stream_with_producers && state.has_producer_state()) {
         left_out_.add("the producers of " + key_name(last.db, last.key),
                       lacks("idempotent producers", "redis-8.6"));
+    }
+    if (state.has_item_of_disputed_size && !target_.dialect) {
+        left_out_.add(key_name(last.db, last.key) + " in a form for Redis 8.8 or Valkey 9.1",
+                      "they keep one of its strings otherwise than earlier servers do (name the "
+                      "server with --for)");
     }
     // These two only inform XINFO, and a server makes up its own.
     if (type < RdbType::stream_with_counters && state.has_read_counts())

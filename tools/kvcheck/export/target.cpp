@@ -13,16 +13,18 @@ struct Release {
     Bytes server;
     std::pair<std::uint64_t, std::uint64_t> number;
     unsigned rdb_version;
+    format::ListpackDialect dialect = format::ListpackDialect::padded;
 };
 
-// Each release that brought a new version of the RDB, latest first.
+// Each release that changed the RDB, latest first.
 constexpr auto kReleases = std::to_array<Release>({
-    {"redis", {8, 8}, 14},
+    {"redis", {8, 8}, 14, format::ListpackDialect::exact},
     {"redis", {8, 6}, 13},
     {"redis", {7, 4}, 12},
     {"redis", {7, 2}, 11},
     {"redis", {7, 0}, 10},
     {"redis", {5, 0}, 9},
+    {"valkey", {9, 1}, format::RdbVersion::kValkey, format::ListpackDialect::exact},
     {"valkey", {9, 0}, format::RdbVersion::kValkey},
     {"valkey", {7, 2}, 11},
 });
@@ -48,6 +50,7 @@ ExportTarget ExportTarget::parse(const std::string& text) {
             std::pair(*major, *minor) < release.number)
             continue;
         return {{release.rdb_version},
+                release.dialect,
                 fmt::format("{} {}.{}", server == "redis" ? "Redis" : "Valkey", *major, *minor)};
     }
     throw UsageError(

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
+#include "format/compact/listpack.h"
 #include "format/redis/rdb/rdb.h"
 
 namespace larder::tools {
@@ -12,6 +14,8 @@ struct ExportTarget {
     static ExportTarget parse(const std::string& text);
 
     format::RdbVersion version = format::kPortableRdbVersion;
+    // Nothing if it may be any server.
+    std::optional<format::ListpackDialect> dialect;
     // For messages.
     std::string name = "an RDB of version 9";
 };

@@ -53,6 +53,7 @@ AofReplay::AofReplay(engine::Engine& engine, LeftOut& left_out, Report& report)
 void AofReplay::apply(const Record& record) {
     // Only old servers wrote times that count from the command's own.
     now_ms_ = record.time_ms.value_or(now_ms_);
+    is_in_base_file_ = record.is_in_base_file;
     record.for_each_command([&](Words words, DbIndex db) { apply_command(record, words, db); });
     engine_.barrier().commit();
 }
@@ -75,6 +76,7 @@ void AofReplay::apply_command(const Record& record, Words words, DbIndex db) {
         if (command.has(engine::kWrite) || command.name == "PFCOUNT")
             apply_write(command, words, db);
     } catch (const Error& error) {
+        if (is_word(words[0], "PFCOUNT")) return;
         // A server writes only what succeeded, so this is a newer form, or the file was changed.
         skip(record, words, db,
              fmt::format("it fails with {}", format::quoted_briefly(error.what())));

@@ -29,6 +29,7 @@ public:
 private:
     std::int64_t now_ms() override { return now_ms_; }
     const Error* write_refusal() override { return nullptr; }
+    bool is_in_rewritten_log() override { return is_in_base_file_; }
 
     void apply_command(const Record& record, Words words, DbIndex db);
     void apply_write(const engine::Command& command, Words words, DbIndex db);
@@ -47,6 +48,7 @@ private:
     format::Recoder recoder_{loader_, {}};
     SupportedKeyFilter gate_;
     std::int64_t now_ms_;
+    bool is_in_base_file_ = false;
     Doubts doubts_;
     std::set<Doubts::Key> doubted_types_;
     // Once a slot has been emptied: the names that each slot's keys have had since.

@@ -184,8 +184,8 @@ void AofSource::read_commands(format::AofReader& reader, const AofFiles::Listed&
         if (time_ms && std::exchange(reading.time_ms, time_ms) != time_ms)
             reading.seq_of_time = reading.seq;
         if (reading.on_record) {
-            reading.on_record(
-                {reading.seq, time_ms, listed.name, record->offset, record->db, record->commands});
+            reading.on_record({reading.seq, time_ms, listed.name, record->offset, record->db,
+                               record->commands, false, listed.is_base});
         }
     }
 }

@@ -26,6 +26,7 @@ struct Record {
     Bytes commands;
     // It is the first, and there is no knowing which keys there were before it.
     bool follows_unknown = false;
+    bool is_in_base_file = false;
 
     // Gives each command the database that it is for.
     void for_each_command(FunctionRef<void(Words, DbIndex)> visit) const;
