@@ -6,7 +6,8 @@ build=$1
 seconds=$2
 targets=("${@:3}")
 ((${#targets[@]})) ||
-    targets=(snapshot log manifest ziplist intset resp typed_lines rdb listpack aof aof_manifest)
+    targets=(snapshot log manifest ziplist intset resp typed_lines rdb listpack aof aof_manifest
+        commands hyperloglog stream_parts)
 
 "$build/bin/fuzz_seeds" "$build/fuzz"
 

@@ -60,6 +60,7 @@ add_library(larder_crash_checker STATIC
     kvcrash/history.cpp
     kvcrash/model.cpp
     kvcrash/simulation.cpp
+    kvcrash/stream_model.cpp
     kvcrash/workload.cpp)
 target_link_libraries(larder_crash_checker PUBLIC larder_internal)
 larder_enable_warnings(larder_crash_checker)

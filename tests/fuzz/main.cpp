@@ -18,7 +18,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             {"rdb", rdb},
             {"listpack", listpack},
             {"aof", aof},
-            {"aof_manifest", aof_manifest}};
+            {"aof_manifest", aof_manifest},
+            {"commands", commands},
+            {"hyperloglog", sparse_registers},
+            {"stream_parts", stream_parts}};
         const char* name = std::getenv("LARDER_FUZZ_TARGET");
         require(name != nullptr && targets.contains(name), "LARDER_FUZZ_TARGET names a target");
         return targets.at(name);

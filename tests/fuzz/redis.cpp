@@ -104,15 +104,15 @@ SalvageOutput output_to(std::string& copy) {
 
 void accept_any(Words /*words*/) {}
 
-struct Commands {
+struct Records {
     std::string records;
     bool is_sound = true;
 
-    bool operator==(const Commands&) const = default;
+    bool operator==(const Records&) const = default;
 };
 
-Commands commands_in(Input input) {
-    Commands found;
+Records commands_in(Input input) {
+    Records found;
     AofReader reader(input, accept_any);
     try {
         while (const auto record = reader.next())
@@ -161,17 +161,17 @@ void listpack(Bytes input) {
 }
 
 void aof(Bytes input) {
-    const Commands commands = commands_in(Input(input));
+    const Records records = commands_in(Input(input));
     Trickle trickle(input);
-    require(commands_in(Input(trickle)) == commands, "a pipe gives what a file does");
+    require(commands_in(Input(trickle)) == records, "a pipe gives what a file does");
     for (const bool resumes : {false, true}) {
         std::string copy;
         salvage_commands(input, 0, resumes, accept_any, output_to(copy));
-        const Commands repaired = commands_in(Input(copy));
+        const Records repaired = commands_in(Input(copy));
         require(repaired.is_sound, "a repaired AOF is sound");
-        require(repaired.records.starts_with(commands.records),
+        require(repaired.records.starts_with(records.records),
                 "repair keeps all ahead of the damage");
-        require(!commands.is_sound || copy == input, "repair leaves a sound AOF as it is");
+        require(!records.is_sound || copy == input, "repair leaves a sound AOF as it is");
     }
 }
 

@@ -2,11 +2,13 @@
 
 #include "engine/types/hash.h"
 #include "engine/types/set.h"
+#include "engine/types/stream.h"
 #include "format/base/compression.h"
 #include "format/base/text.h"
 #include "format/files/snapshot_layout.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/rdb_samples.h"
+#include "tests/support/test_engine.h"
 #include "tools/harness/workload.h"
 
 namespace larder::test {
@@ -35,7 +37,7 @@ std::string columns_of(Bytes snapshot) {
     for (Bytes rest = snapshot.substr(64); !rest.empty();) {
         const Bytes body = rest.substr(format::kFrameHeadSize, format::load<uint32_t>(&rest[4]));
         rest.remove_prefix(format::kFrameHeadSize + body.size());
-        if (body[0] == 'I')
+        if (body[0] == 'X')
             format::append_varint(key_count, format::decode_index(body).key_counts[0]);
         for (format::ByteReader reader(body.substr(1)); body[0] == 'B' && !reader.empty();) {
             std::string buffer;
@@ -53,10 +55,13 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
         Database::open(dir.path(), {.sync = SyncMode::no, .encodings = {2, 2, 8, 2, 8, 30}});
     CommandGenerator generator(seed);
     std::string resp;
+    std::string session = "XADD t:0 4102444800000-1 f v\nXGROUP CREATE t:0 g 0\n";
     std::string lines = seed % 2 == 0 ? "\xEF\xBB\xBF# comment\r\n" : "";
     for (int i = 0; i < 70; ++i) {
         Argv words = generator.next_on_data();
         for (std::string& word : words) word.resize(word.size() > 20 ? 13 : word.size());
+        for (const std::string& word : words) session += format::quoted_if_needed(word) + " ";
+        session += "\n";
         if (std::ranges::none_of(words, [](const auto& word) {
                 return word.size() > 5 && word.find_first_not_of("-0123456789") == Bytes::npos;
             })) {
@@ -72,6 +77,7 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
     seeds.add("log", harness::read_file(dir / "000001.aol"));
     seeds.add("snapshot", harness::read_file(dir / "000002.snap"));
     seeds.add("snapshot", columns_of(harness::read_file(dir / "000002.snap")));
+    seeds.add("commands", session);
     seeds.add("manifest", harness::read_file(dir / "MANIFEST"));
     seeds.add("aof", "#TS:1797700000\r\n" + harness::as_resp({"MULTI"}) + resp +
                          harness::as_resp({"EXEC"}) + harness::as_resp({"SELECT", "3"}) + resp);
@@ -87,9 +93,30 @@ void add_images(Seeds& seeds) {
     for (const char* number : {"1", "13", "300", "70000", "9000000", "5000000000"}) {
         set.add(number, context);
         seeds.add("intset", set.compact()->image());
-        hash.put(hash.find(std::string(hash.size() * 60, 'f')), number, context);
+        hash.put(hash.find(std::string(hash.size() * 60, 'f')), number, engine::Hash::kNever,
+                 context);
         seeds.add("ziplist", hash.compact()->image());
     }
+}
+
+void add_later_values(Seeds& seeds) {
+    TestEngine db;
+    for (const char* line :
+         {"PFADD p a b c d e f", "XADD s 1-1 f v", "XADD s IDMP p m * n 7 m -3",
+          "XGROUP CREATE s g 0", "XREADGROUP GROUP g c STREAMS s >", "XNACK s g FAIL IDS 1 1-1"}) {
+        db(line);
+    }
+    seeds.add("hyperloglog", db.run({"GET", "p"}).string.substr(16));
+    std::string parts;
+    engine::KeyRef(db.engine().keyspace(), 0, "s")
+        .entry()
+        ->as<engine::Stream>()
+        .walk_elements(std::nullopt, [&](const format::Element& part) {
+            format::append_sized(parts, part.member);
+            format::append_sized(parts, part.value);
+            return true;
+        });
+    seeds.add("stream_parts", parts);
 }
 
 void add_redis_files(Seeds& seeds) {
@@ -116,6 +143,7 @@ int main(int argc, char** argv) {
     larder::test::Seeds seeds(argv[1]);
     for (uint64_t seed = 0; seed < 60; ++seed) add_stores_and_commands(seeds, seed);
     add_images(seeds);
+    add_later_values(seeds);
     add_redis_files(seeds);
     seeds.add("typed_lines", std::string("\xFF\xFE"
                                          "G\0E\0T\0 \0a\0\n\0",

@@ -19,6 +19,9 @@ void rdb(Bytes input);
 void listpack(Bytes input);
 void aof(Bytes input);
 void aof_manifest(Bytes input);
+void commands(Bytes input);
+void sparse_registers(Bytes input);
+void stream_parts(Bytes input);
 
 inline void require(bool holds, const char* what) {
     if (holds) return;

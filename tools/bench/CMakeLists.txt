@@ -8,7 +8,9 @@ add_executable(larder_bench
     data_types.cpp
     files.cpp
     latency.cpp
+    later_types.cpp
     main.cpp
+    operations.cpp
     point_operations.cpp
     report.cpp
     server.cpp

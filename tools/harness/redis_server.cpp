@@ -1,6 +1,7 @@
 #include "tools/harness/redis_server.h"
 
 #include <hiredis.h>
+#include <sys/socket.h>
 
 #include <array>
 #include <chrono>
@@ -97,6 +98,23 @@ Reply RedisClient::receive() {
     if (redisGetReply(context_.get(), &raw) != REDIS_OK) throw std::runtime_error(context_->errstr);
     const std::unique_ptr<void, void (*)(void*)> owner(raw, freeReplyObject);
     return convert(*static_cast<redisReply*>(raw));
+}
+
+void RedisClient::pour_in(std::string_view commands) {
+    constexpr std::string_view kLastCommand = "ECHO the-end-of-the-pipeline\r\n";
+    constexpr std::string_view kLastReply = kLastCommand.substr(5);
+    const std::jthread writer([&] {
+        for (const std::string_view part : {commands, kLastCommand})
+            ::send(context_->fd, part.data(), part.size(), MSG_NOSIGNAL);
+    });
+    std::string buffer(1 << 20, '\0');
+    for (std::string tail; !tail.ends_with(kLastReply);) {
+        const ssize_t size = ::recv(context_->fd, buffer.data(), buffer.size(), 0);
+        if (size <= 0) throw std::runtime_error("the server closed the connection");
+        const std::string_view received(buffer.data(), static_cast<std::size_t>(size));
+        tail.erase(0, tail.size() - std::min(tail.size(), kLastReply.size()));
+        tail += received.substr(received.size() - std::min(received.size(), kLastReply.size()));
+    }
 }
 
 RedisServer::RedisServer(const Path& directory, const Argv& settings, Release release)

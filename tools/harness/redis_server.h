@@ -26,6 +26,9 @@ public:
     void send(const Argv& words);
     void flush();
     Reply receive();
+    // Sends RESP commands, and returns once all are answered. It does not parse the replies, which
+    // if they are large would take longer than the server takes to make them.
+    void pour_in(std::string_view commands);
 
 private:
     std::unique_ptr<redisContext, void (*)(redisContext*)> context_;

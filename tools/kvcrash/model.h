@@ -12,6 +12,7 @@
 
 #include "engine/keyspace/keyspace.h"
 #include "larder/commands.h"
+#include "tools/kvcrash/stream_model.h"
 
 namespace larder::crash {
 
@@ -39,11 +40,24 @@ public:
 private:
     using List = std::list<std::string>;
     using Set = std::set<std::string>;
-    using Hash = std::map<std::string, std::string>;
+    // Each field's value, and its expiry or -1.
+    using Hash = std::map<std::string, std::pair<std::string, std::int64_t>>;
     using Scores = std::map<std::string, double>;
 
+    struct Array {
+        std::map<std::uint64_t, std::string> items;
+        std::uint64_t next = 0;
+
+        bool operator==(const Array&) const = default;
+        bool empty() const { return items.empty(); }
+    };
+
+    // As a DUMP payload has it, between its type and its footer.
+    struct ModuleValue : std::string {};
+
     struct Value {
-        std::variant<std::string, List, Set, Hash, Scores> contents;
+        std::variant<std::string, List, Set, Hash, Scores, StreamModel, Array, ModuleValue>
+            contents;
         std::optional<std::int64_t> expiry{};
 
         bool operator==(const Value&) const = default;
@@ -55,8 +69,12 @@ private:
     template <typename T>
     static T& edit(Table& table, const std::string& key);
 
+    void remove_empty_keys();
     bool apply_to_keys(const Argv& words, std::size_t db, std::int64_t now_ms);
     static void apply_to_value(const Argv& words, Table& table);
+    static void apply_to_hash(const Argv& words, Hash& hash, std::int64_t now_ms);
+    static void apply_to_array(const Argv& words, Array& array);
+    static Value read_value(Commands& store, const std::string& key);
 
     std::array<Table, kModelDatabases> tables_;
 };

@@ -2,22 +2,42 @@
 
 #include <fmt/core.h>
 
+#include "format/redis/rdb/dump_payload.h"
 #include "tools/kvcrash/history.h"
 
 namespace larder::crash {
 namespace {
 
-// Strings, counters, lists, sets, hashes and sorted sets. A key's name fixes its type.
-constexpr Bytes kKinds = "snlShz";
+// Strings, counters, lists, sets, hashes, sorted sets, streams, arrays and a module's values. A
+// key's name fixes its type.
+constexpr Bytes kKinds = "snlShztam";
+
+constexpr std::uint64_t kFarOffMs = 4'102'444'800'000;
 
 struct RollBack {};
 
-// RENAME of a missing key is the one command here that may be refused.
+// Of a made-up module that saves one string.
+std::string module_payload(Bytes string) {
+    constexpr std::uint64_t kModuleId = 0x92F72B6AC8576400;
+    constexpr std::uint64_t kStringItem = 5;
+    std::string payload;
+    format::append(payload, format::RdbType::module);
+    for (const std::uint64_t number : {kModuleId, kStringItem, std::uint64_t{string.size()}})
+        format::append_rdb_length(payload, number);
+    payload.append(string).push_back('\0');
+    format::seal_dump_payload(payload, format::kPortableRdbVersion);
+    return payload;
+}
+
+// A command here may be refused only for a key or a group that is missing, or is there already.
 Reply run(Commands& store, const Argv& words) {
     try {
         return store.command(words);
     } catch (const Error& error) {
-        if (Bytes(error.what()) != "ERR no such key") throw;
+        const Bytes reason = error.what();
+        if (reason != "ERR no such key" && !reason.starts_with("NOGROUP") &&
+            !reason.starts_with("BUSYGROUP"))
+            throw;
         return {};
     }
 }
@@ -59,7 +79,7 @@ Argv Workload::with_members(Argv words, Bytes before_each, bool adds_value) {
 Argv Workload::key_command() {
     const char kind = kKinds[random_.below(kKinds.size())];
     const std::string delay = std::to_string(1 + random_.below(2000));
-    const std::string far_off = std::to_string(4'102'444'800'000 + random_.below(1000));
+    const std::string far_off = std::to_string(kFarOffMs + random_.below(1000));
     switch (random_.below(14)) {
         case 0: return random_.below(3) == 0 ? Argv{"FLUSHDB"} : Argv{"SWAPDB", "0", "1"};
         case 1:
@@ -79,8 +99,37 @@ Argv Workload::key_command() {
     }
 }
 
+Argv Workload::field_expiry_command() {
+    const std::string field = std::to_string(random_.below(2) * 11);
+    if (random_.below(4) == 0) return {"HPERSIST", key('h'), "FIELDS", "1", field};
+    const std::uint64_t delay = 1 + random_.below(2000);
+    return {has_exact_clock_ ? "HPEXPIRE" : "HPEXPIREAT",
+            key('h'),
+            std::to_string(delay + (has_exact_clock_ ? 0 : kFarOffMs)),
+            "FIELDS",
+            "1",
+            field};
+}
+
+Argv Workload::stream_command() {
+    const std::string group(StreamModel::kGroup);
+    const std::string id = fmt::format("1-{}", random_.below(4));
+    switch (random_.below(10)) {
+        case 0: return {"XDEL", key('t'), id};
+        case 1: return {"XACK", key('t'), group, id};
+        case 2: return {"XCLAIM", key('t'), group, member(), "0", id};
+        case 3: return {"XGROUP", "CREATE", key('t'), group, "0", "MKSTREAM"};
+        case 4:
+        case 5:
+            return {"XREADGROUP", "GROUP", group, member(), "COUNT", "2", "STREAMS", key('t'), ">"};
+        default:
+            return {"XADD", key('t'), "MAXLEN", std::to_string(random_.below(12)),
+                    "1-*",  member(), value()};
+    }
+}
+
 Argv Workload::next_command() {
-    switch (random_.below(20)) {
+    switch (random_.below(32)) {
         case 0: return {"SET", key('s'), value()};
         case 1: return {"APPEND", key('s'), value()};
         case 2:
@@ -99,7 +148,13 @@ Argv Workload::next_command() {
         case 13: return with_members({"ZADD", key('z')}, ".5");
         case 14: return {"ZINCRBY", key('z'), "0.1", member()};
         case 15: return {"ZREM", key('z'), member()};
-        default: return key_command();
+        case 16:
+        case 17: return field_expiry_command();
+        case 18: return with_members({"ARINSERT", key('a')});
+        case 19: return {"ARSET", key('a'), std::to_string(random_.below(9) * 20), value()};
+        case 20: return {"ARDEL", key('a'), std::to_string(random_.below(3))};
+        case 21: return {"RESTORE", key('m'), "0", module_payload(value()), "REPLACE"};
+        default: return random_.below(2) == 0 ? key_command() : stream_command();
     }
 }
 

@@ -8,7 +8,7 @@
 
 namespace larder::crash {
 
-// Random commits on all five types, with expiry and transactions.
+// Random commits on every type, with expiry and transactions.
 class Workload {
 public:
     // Only a clock that stands still during a commit lets a model follow short expiries.
@@ -25,6 +25,8 @@ public:
 private:
     Argv next_command();
     Argv key_command();
+    Argv field_expiry_command();
+    Argv stream_command();
     Argv with_members(Argv words, Bytes before_each = {}, bool adds_value = false);
     std::string key(char kind);
     std::string member();

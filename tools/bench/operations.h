@@ -1,0 +1,34 @@
+// Calls in process, against a server that is sent the same commands in a pipeline.
+#pragma once
+
+#include <functional>
+
+#include "larder/larder.h"
+#include "tools/bench/bench.h"
+#include "tools/harness/redis_server.h"
+
+namespace larder::bench {
+
+struct Operation {
+    const char* name;
+    std::size_t count;
+    std::function<harness::Argv(std::size_t)> as_command;
+    // Returns whether the result is right.
+    std::function<bool(Commands&, std::size_t)> as_call;
+    bool writes = true;
+};
+
+// They run in order on one store, after the commands that prepare it.
+struct OperationSeries {
+    std::vector<harness::Argv> preparation;
+    std::vector<Operation> operations;
+    harness::Release peer;
+    double least_ratio;
+};
+
+void measure_operations(Bench& bench, const OperationSeries& series);
+
+// What to call it in a row. Nothing if it is not to be run, or is not there.
+std::optional<std::string> peer_name(const Bench& bench, harness::Release peer);
+
+}  // namespace larder::bench
