@@ -26,6 +26,20 @@ HSET $1:hash short 1 long $(printf 'x%.0s' {1..300})
 ZADD $1:small-zset 1.5 a -inf b inf c 0.1 d
 ZADD $1:zset $(for n in {1..130}; do printf '%d.25 player:%d ' $((n % 40)) "$n"; done)
 PEXPIREAT $1:zset 4102444800001
+HSETEX $1:expiring PXAT 4102444800004 FIELDS 2 a 1 b 2
+HSET $1:expiring stays 3
+ARINSERT $1:array short "longer than a slot" 0.5
+ARSET $1:array 18446744073709551614 last
+PFADD $1:sparse a b c
+PFADD $1:dense $(printf '%d ' {1..2000})
+GEOADD $1:places 13.361389 38.115556 Palermo
+XGROUP CREATE $1:empty-stream idle \$ MKSTREAM
+$(for n in {1..110}; do echo "XADD $1:stream 4102444800000-$n n -$n f$((n % 3)) text"; done)
+XADD $1:stream IDMP producer message * f v
+XDEL $1:stream 4102444800000-7
+XGROUP CREATE $1:stream workers 0
+XREADGROUP GROUP workers ada COUNT 3 STREAMS $1:stream >
+XNACK $1:stream workers FAIL IDS 1 4102444800000-2
 TEXT
 }
 
@@ -93,6 +107,35 @@ ZRANGESTORE top board 0 1
 ZUNIONSTORE z-union 2 board top WEIGHTS 1 2
 ZINTERSTORE z-inter 2 board top AGGREGATE MAX
 ZDIFFSTORE z-diff 2 board top
+HPEXPIREAT hash 4102444800005 FIELDS 2 a c
+HPERSIST hash FIELDS 1 c
+PFMERGE counted
+ARMSET ring 0 a 1 b 2 c 9 d
+ARDEL ring 9
+ARDELRANGE ring 2 5
+ARSEEK ring 1
+ARRING ring 3 e f
+XADD events 1-1 f a
+XIDMPRECORD events producer old 1-1
+XADD events 2-1 f b
+XCFGSET events IDMP-MAXSIZE 7
+XADD events 3-1 f c
+XADD events 4-1 f d
+XADD events 5-1 f e
+XGROUP CREATE events gone 0
+XGROUP DESTROY events gone
+XGROUP CREATE events g $
+XGROUP SETID events g 1-1
+XREADGROUP GROUP g ada STREAMS events >
+XCLAIM events g bob 0 5-1
+XGROUP DELCONSUMER events g bob
+XACK events g 2-1
+XACKDEL events g IDS 1 3-1
+XDELEX events ACKED IDS 2 2-1 4-1
+XTRIM events MINID 2
+XSETID events 9-9
+SELECT 19
+SET far 1
 TEXT
 }
 
@@ -113,7 +156,7 @@ TEXT
     printf '%s\n' MULTI 'INCR transfers' 'SELECT 1' 'RPUSH audit moved' EXEC
     every_logged_command
 } >commands.txt
-larder --quiet "$work/store" <commands.txt
+larder --quiet --databases 20 "$work/store" <commands.txt
 
 # A key that expires once its writer is dead, then a transaction that the crash tears.
 coproc writer { exec larder --json "$work/store"; }

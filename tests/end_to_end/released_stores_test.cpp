@@ -5,6 +5,7 @@
 #include "format/files/file_header.h"
 #include "format/redis/resp/typed_line.h"
 #include "tests/support/kvcheck.h"
+#include "tests/support/releases.h"
 
 namespace larder::test {
 namespace {
@@ -31,13 +32,17 @@ class ReleasedStore : public testing::TestWithParam<std::string> {
 protected:
     void SetUp() override { put_files(store, files_in(frozen / "store")); }
 
+    static Release reference() {
+        return GetParam() == "1.0" ? Release::redis_7_0 : Release::redis_8_8;
+    }
+
     // What a real Redis makes of the commands that wrote the store.
     DataSet expected() const {
-        harness::RedisServer redis(dir.path());
+        harness::RedisServer redis(dir.path(), {"--databases", "20"}, reference());
         std::istringstream lines(read_file(frozen / "commands.txt"));
         for (std::string line; std::getline(lines, line);)
             EXPECT_NE(redis.command(format::split_typed_line(line)).type, Reply::Type::error);
-        return data_of(redis.client());
+        return data_of(redis.client(), 20);
     }
 
     Path frozen = Path(kReleased) / GetParam();
@@ -48,6 +53,7 @@ protected:
 INSTANTIATE_TEST_SUITE_P(Releases, ReleasedStore, testing::ValuesIn(releases()));
 
 TEST_P(ReleasedStore, OpensWholeAndGoesOn) {
+    SKIP_WITHOUT(reference());
     const DataSet data = expected();
     ASSERT_GT(data.size(), 50U);
     EXPECT_EQ(difference(data_of(store), data), "");
@@ -57,9 +63,12 @@ TEST_P(ReleasedStore, OpensWholeAndGoesOn) {
     db.set("passing", "through");
     db.del("passing");
     EXPECT_EQ(difference(data_of(store), data), "");
+    db.xadd("stream", {{"f", "v"}}, "1-1");
+    const DataSet more = data_of(store);
+    EXPECT_EQ(more.size(), data.size() + 1);
     db.snapshot();
     db.close();
-    EXPECT_EQ(difference(data_of(store), data), "");
+    EXPECT_EQ(difference(data_of(store), more), "");
     EXPECT_EQ(kvcheck({store}).status, 0);
 }
 
@@ -77,6 +86,7 @@ TEST_P(ReleasedStore, KvcheckSaysWhatItSaidThen) {
 }
 
 TEST_P(ReleasedStore, ItsEarlierGenerationStandsInForALostSnapshot) {
+    SKIP_WITHOUT(reference());
     Argv snapshots = names_in(store);
     std::erase_if(snapshots, [](const std::string& name) { return !name.ends_with(".snap"); });
     ASSERT_EQ(snapshots.size(), 2U);
@@ -92,12 +102,15 @@ TEST(ReleasedStores, CoverTheFormatVersionAndEveryCommandThatALogCanHold) {
         const Path store = Path(kReleased) / release / "store";
         versions.insert(format::load<uint64_t>(&read_file(store / "MANIFEST").at(8)));
         for (const Json& record : json_lines(kvcheck({"log", store, "--json"}).output)) {
-            for (const Json& command : record["commands"])
-                names.insert(command[0].get<std::string>());
+            for (const Json& command : record["commands"]) {
+                const std::string name = command[0];
+                names.insert(name == "XGROUP" ? name + "|" + command[1].get<std::string>() : name);
+            }
         }
     }
     EXPECT_THAT(versions, testing::Contains(format::kFormatVersion));
-    std::set<std::string> loggable;
+    // Clients cannot see these two.
+    std::set<std::string> loggable = {"XDELIVER", "XFORGET"};
     for (const engine::Command& command : engine::all_commands()) {
         if (command.has(engine::kLogged)) loggable.emplace(command.name);
     }

@@ -235,9 +235,9 @@ DataSet data_of(const harness::Path& store, Detail detail) {
     return collector.take();
 }
 
-DataSet data_of(harness::RedisClient& redis) {
+DataSet data_of(harness::RedisClient& redis, int database_count) {
     DataSet data;
-    for (int db = 15; db >= 0; --db) {
+    for (int db = database_count - 1; db >= 0; --db) {
         redis.command({"SELECT", std::to_string(db)});
         for (const Reply& key : redis.command({"KEYS", "*"}).elements) {
             const std::string type = redis.command({"TYPE", key.string}).string;

@@ -21,7 +21,7 @@ enum class Detail {
 DataSet data_of(const engine::Keyspace& keyspace, Detail detail = Detail::ordinary);
 // Through recovery, leaving out what has expired. Throws if the store would not open.
 DataSet data_of(const harness::Path& store, Detail detail = Detail::ordinary);
-DataSet data_of(harness::RedisClient& redis);
+DataSet data_of(harness::RedisClient& redis, int database_count = 16);
 
 // Empty if they are equal, and otherwise the first few keys that differ.
 std::string difference(const DataSet& got, const DataSet& expected);
