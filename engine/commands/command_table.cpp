@@ -78,7 +78,7 @@ const Command& resolve_subcommand(const Command& parent, Bytes name) {
         fmt::format("unknown subcommand '{}'. Try {} HELP.", echo(name), parent.name));
 }
 
-const Command& checked(const Command& command, Words words) {
+void check_words(const Command& command, Words words) {
     if (command.arity > 0 ? std::cmp_not_equal(words.size(), command.arity)
                           : std::cmp_less(words.size(), -command.arity)) {
         throw wrong_arity(command.name);
@@ -86,7 +86,6 @@ const Command& checked(const Command& command, Words words) {
     for (const Bytes word : words) {
         if (word.size() > kMaxValueSize) throw value_too_large();
     }
-    return command;
 }
 
 }  // namespace
@@ -124,14 +123,17 @@ const Command& resolve_command(Words words) {
     if (command->has(kParent) && words.size() > 1) {
         command = &resolve_subcommand(*command, words[1]);
     }
-    return checked(*command, words);
+    check_words(*command, words);
+    return *command;
 }
 
 const Command& resolve_logged_command(Words words) {
     const Command* command = words.empty() ? nullptr : index().find(words[0]);
     const bool is_plain =
         command != nullptr && !command->has(kParent) && words[0].find('|') == Bytes::npos;
-    return is_plain ? checked(*command, words) : resolve_command(words);
+    if (!is_plain) return resolve_command(words);
+    check_words(*command, words);
+    return *command;
 }
 
 const Command* resolve_for(Session& session, Words words, ReplySink& reply) {

@@ -163,6 +163,7 @@ void xreadgroup(Call& call) {
     constexpr std::int64_t kLongestLookMs = 3'600'000;
     const StreamReadRequest request(call, true);
     std::vector<std::optional<StreamId>> positions;
+    positions.reserve(request.keys.size());
     for (std::size_t i = 0; i < request.keys.size(); ++i)
         positions.push_back(request.position_in(call.find<Stream>(request.keys[i]), i));
 

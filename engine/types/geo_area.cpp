@@ -119,7 +119,7 @@ bool GeoArea::is_within_corners(GeoPoint point) const {
                                         (point.latitude - from.latitude) /
                                         (to.latitude - from.latitude) +
                                     from.longitude;
-            is_within ^= point.longitude < crossing;
+            if (point.longitude < crossing) is_within = !is_within;
         }
         to = from;
     }

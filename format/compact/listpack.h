@@ -20,8 +20,8 @@ enum class ListpackDialect : std::uint8_t { padded, exact };
 
 // Whether the two dialects differ on an entry with a string of that size.
 constexpr bool is_disputed_size(std::size_t size) {
-    constexpr std::size_t kHeaderSize = 5;
-    const std::size_t past_end = kHeaderSize + size + 1;
+    constexpr std::size_t kLongestPrefix = 5;
+    const std::size_t past_end = kLongestPrefix + size + 1;
     return past_end == 1U << 14 || past_end == 1U << 21 || past_end == 1U << 28;
 }
 

@@ -67,7 +67,7 @@ public:
     void backup(const Path& directory);
     Statistics statistics();
     // It is fixed once the store is open.
-    DbIndex database_count() const { return engine_.database_count(); }
+    DbIndex database_count() const NO_THREAD_SAFETY_ANALYSIS { return engine_.database_count(); }
     void set_listener(Listener listener);
     void close();
 

@@ -148,7 +148,7 @@ private:
     }
 
     void track_transaction(const Argv& words, Match match, const Reply& reply) {
-        if (show(reply) == "+QUEUED") return queued_.push_back({words, match});
+        if (show(reply) == "+QUEUED") return void(queued_.emplace_back(words, match));
         if (is_word(words[0], "EXEC") ||
             (has_any({words[0]}, {"DISCARD", "RESET"}) && !is_error(reply)))
             is_in_multi_ = false;

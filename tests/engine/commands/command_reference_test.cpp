@@ -6,8 +6,8 @@
 
 #include "engine/commands/command_table.h"
 #include "engine/commands/missing_features.h"
+#include "tests/support/releases.h"
 #include "tests/support/testing.h"
-#include "tools/harness/redis_server.h"
 
 namespace larder::test {
 namespace {
@@ -19,6 +19,7 @@ std::string row_of(const Command& command) {
     for (const char c : usage_of(command)) usage += c == '|' ? "\\|" : std::string(1, c);
     const char* kind = command.has(engine::kBlocks)  ? "writes, may wait"
                        : command.has(engine::kWrite) ? "writes"
+                       : command.has(engine::kWaits) ? "may wait"
                                                      : "";
     return fmt::format("| `{}` | {} |\n", usage, kind);
 }
@@ -30,13 +31,17 @@ std::string reference() {
                                            {"set", "Sets"},
                                            {"hash", "Hashes"},
                                            {"sorted-set", "Sorted sets"},
+                                           {"stream", "Streams"},
+                                           {"array", "Arrays"},
+                                           {"hyperloglog", "HyperLogLogs"},
+                                           {"geo", "Places"},
                                            {"generic", "Keys"},
                                            {"transactions", "Transactions"},
                                            {"connection", "Connection"},
                                            {"server", "The store"}};
     std::string text =
         "# Command reference\n\n"
-        "This page is generated from the command table. Each command works as in Redis 7.0, apart "
+        "This page is generated from the command table. Each command works as in Redis 8.8, apart "
         "from\n"
         "the [differences](commands.md#differences-from-redis). "
         "[`COMPACT`](operations.md#a-full-disk) is\n"
@@ -63,9 +68,17 @@ TEST(CommandReference, IsWhatTheTableGives) {
     EXPECT_EQ(read_file(page), reference());
 }
 
-TEST(CommandReference, AccountsForEveryCommandThatRedisHas) {
+class CommandsOf : public testing::TestWithParam<Release> {};
+
+INSTANTIATE_TEST_SUITE_P(, CommandsOf,
+                         testing::Values(Release::redis_7_0, Release::redis_8_8,
+                                         Release::valkey_9_1),
+                         test_name_of);
+
+TEST_P(CommandsOf, AreEachInTheTableOrKnownToBeMissing) {
+    SKIP_WITHOUT(GetParam());
     const TempDir dir;
-    harness::RedisServer redis(dir.path());
+    harness::RedisServer redis(dir.path(), {}, GetParam());
     const Reply names = redis.command({"COMMAND", "LIST"});
     EXPECT_GT(names.elements.size(), 200U);
     for (const Reply& name : names.elements) {

@@ -22,6 +22,7 @@ void StreamCommands::add(const format::Piece& piece) {
     const format::StreamCounters counters = state_.counters;
     const bool has_read_counts = state_.has_read_counts();
     std::vector<format::GroupPosition> positions;
+    positions.reserve(state_.groups.size());
     for (const auto& [name, group] : state_.groups) positions.push_back(group.position);
     if (state_.length == 0 || !state_.groups.empty() || state_.has_producer_state())
         restore_outline(key);
