@@ -61,9 +61,11 @@ void xcfgset(Call& call) {
     std::optional<std::uint64_t> size;
     for (OptionReader options(call.from(2)); !options.done();) {
         if (options.take("IDMP-DURATION", 1)) {
-            read_setting(options, "IDMP-DURATION", 86'400, "seconds", seconds);
+            read_setting(options, "IDMP-DURATION", format::StreamCounters::kMostMemorySeconds,
+                         "seconds", seconds);
         } else if (options.take("IDMP-MAXSIZE", 1)) {
-            read_setting(options, "IDMP-MAXSIZE", 10'000, "entries", size);
+            read_setting(options, "IDMP-MAXSIZE", format::StreamCounters::kLargestMemorySize,
+                         "entries", size);
         } else {
             throw syntax_error();
         }

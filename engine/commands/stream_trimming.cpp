@@ -93,7 +93,10 @@ std::size_t Trimming::apply(Call& call, StreamEditor& stream) const {
          node = entries.node_after(node->base())) {
         const format::StreamNodeHeader header = node->header();
         if (limit_ > 0U && old_length - length + header.count > limit_) break;
-        const bool is_all_excess = is_excess(header.last_appended, length - header.count + 1);
+        bool is_all_excess = is_excess(header.last_appended, length - header.count + 1);
+        // That id may be a deleted one, which XSETID lets lie past the ids of later nodes.
+        if (min_id_ && (is_all_excess || !is_approximate_))
+            is_all_excess = last_id_in(*node) < min_id_;
         if (references == References::kept && is_all_excess) {
             length -= header.count;
             last_dropped = last_id_in(*node);

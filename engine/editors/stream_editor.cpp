@@ -37,14 +37,14 @@ void StreamEditor::append(StreamId id, Words pairs) {
     if (tail && tail->has_room_for(pairs)) {
         std::string entry;
         const auto header = std::bit_cast<std::array<char, format::kStreamNodeHeaderSize>>(
-            tail->encode_entry(id, pairs, entry));
+            tail->encode_entry(id, pairs, tail->are_usual(pairs), entry));
         change({.old_size = tail->image().size(),
                 .member = name_of_node(tail->base()),
                 .old_value = tail->image().substr(0, header.size())})
             .rewrite_tail({header.data(), header.size()}, tail->image().size(), entry);
     } else {
         std::string image = format::start_stream_node(pairs, 2);
-        format::append_stream_entry(image, id, id, pairs);
+        format::append_stream_entry(image, id, id, pairs, /*is_usual=*/true);
         put(name_of_node(id), image, Watchers::aborted);
     }
     format::StreamCounters counters = get()->counters();

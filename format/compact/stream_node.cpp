@@ -117,8 +117,8 @@ bool StreamNode::are_usual(Words pairs) const {
     return true;
 }
 
-StreamNodeHeader StreamNode::encode_entry(StreamId id, Words pairs, std::string& out) const {
-    const bool is_usual = are_usual(pairs);
+StreamNodeHeader StreamNode::encode_entry(StreamId id, Words pairs, bool is_usual,
+                                          std::string& out) const {
     const std::size_t field_count = pairs.size() / 2;
     append_varint(out, id.ms - base_.ms);
     append_varint(out, id.seq - (id.ms == base_.ms ? base_.seq : 0));
@@ -152,9 +152,10 @@ std::string start_stream_node(Words words, std::size_t step) {
     return image;
 }
 
-void append_stream_entry(std::string& image, StreamId base, StreamId id, Words pairs) {
+void append_stream_entry(std::string& image, StreamId base, StreamId id, Words pairs,
+                         bool is_usual) {
     std::string entry;
-    store(image.data(), StreamNode(base, image).encode_entry(id, pairs, entry));
+    store(image.data(), StreamNode(base, image).encode_entry(id, pairs, is_usual, entry));
     image += entry;
 }
 

@@ -62,11 +62,11 @@ public:
     bool has_room_for(Words pairs) const;
     // Appends the entry's bytes to `out`, and returns the header that the node is to have with it.
     // `id` must be above all that are here.
-    StreamNodeHeader encode_entry(StreamId id, Words pairs, std::string& out) const;
-
-private:
+    StreamNodeHeader encode_entry(StreamId id, Words pairs, bool is_usual, std::string& out) const;
+    // Whether their fields are the usual ones.
     bool are_usual(Words pairs) const;
 
+private:
     StreamId base_;
     Bytes image_;
     std::size_t usual_field_count_ = 0;
@@ -76,6 +76,7 @@ private:
 
 // A node with no entries yet. Its usual fields are every `step`th of the words.
 std::string start_stream_node(Words words, std::size_t step);
-void append_stream_entry(std::string& image, StreamId base, StreamId id, Words pairs);
+void append_stream_entry(std::string& image, StreamId base, StreamId id, Words pairs,
+                         bool is_usual);
 
 }  // namespace larder::format

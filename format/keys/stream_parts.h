@@ -45,6 +45,8 @@ struct StreamCounters {
 
     // How long, and how many of each producer's, messages are remembered in order to refuse
     // repeats.
+    static constexpr std::uint64_t kMostMemorySeconds = 86'400;
+    static constexpr std::uint64_t kLargestMemorySize = 10'000;
     std::uint64_t memory_seconds = 100;
     std::uint64_t memory_size = 100;
     std::uint64_t messages_added = 0;

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "format/base/text.h"
+#include "format/redis/rdb/dump_payload.h"
 #include "format/redis/resp/typed_line.h"
 #include "tests/support/free_port.h"
 #include "tests/support/kvcheck.h"
@@ -212,6 +213,41 @@ TEST_P(Servers, LargeValuesAndFunctionsGoBackWhole) {
         EXPECT_EQ(is_error(reply), needs_8_8 && GetParam() != Release::redis_8_8) << key.string;
     }
     EXPECT_EQ(difference(data_of(server.client()), expected), "");
+}
+
+TEST_P(Servers, AStreamThatCommandsCannotRemakeGoesBackWhole) {
+    RedisServer server(dir / "server", {}, GetParam());
+    say_all(server,
+            {"XADD s 1 a b", "XADD s 2 a b", "XGROUP CREATE s g 0",
+             "XREADGROUP GROUP g c STREAMS s >", "XDEL s 2", "XSETID s 2 ENTRIESADDED 1", "SAVE"});
+    ASSERT_EQ(shell(dir.path(), "kvcheck dump server/dump.rdb --format resp > commands").status, 0);
+    RedisServer piped(dir / "piped", {"--sanitize-dump-payload", "yes"}, GetParam());
+    piped.pipe_in(dir / "commands");
+    EXPECT_EQ(show(say(piped, "XINFO STREAM s FULL")), show(say(server, "XINFO STREAM s FULL")));
+}
+
+TEST(Producers, HaveTheSameRangeOfSettingsAsInRedis) {
+    SKIP_WITHOUT(Release::redis_8_8);
+    const TempDir dir;
+    RedisServer server(dir.path(), {}, Release::redis_8_8);
+    say_all(server, {"XADD s 1 a b", "XCFGSET s IDMP-DURATION 55 IDMP-MAXSIZE 53"});
+    const std::string sound = say(server, "DUMP s").string;
+    Database db = Database::open_in_memory();
+    for (const auto& [seconds, size] :
+         {std::pair{0, 1}, {1, 0}, {1, 1}, {86'400, 10'000}, {86'401, 1}, {1, 10'001}}) {
+        std::string settings;
+        for (const int number : {seconds, size}) format::append_rdb_length(settings, number);
+        std::string payload = sound.substr(0, sound.size() - 10);
+        format::seal_dump_payload(payload.replace(payload.rfind("75"), 2, settings), {14});
+        const Argv restore = {"RESTORE", "s", "0", payload, "REPLACE"};
+        bool is_refused = false;
+        try {
+            db.command(restore);
+        } catch (const Error&) {
+            is_refused = true;
+        }
+        EXPECT_EQ(is_refused, is_error(server.command(restore))) << seconds << " " << size;
+    }
 }
 
 TEST_P(Servers, WhatANodeOfAClusterLogsReplays) {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <limits>
 
 #include "format/base/text.h"
 
@@ -11,7 +12,7 @@ namespace {
 
 // A server can be set to make nodes of any size. Past these, one becomes several.
 constexpr std::size_t kLargestNodeKept = 8192;
-constexpr std::size_t kMostEntriesKept = 1000;
+constexpr std::size_t kMostEntriesKept = std::numeric_limits<std::uint16_t>::max();
 
 // A negative difference wraps, and so subtracts.
 std::uint64_t next_number(ListpackCursor& items) {
@@ -87,7 +88,7 @@ void RdbStreamReader::decode_node(StreamId base, Bytes listpack) {
         if ((flags & kRdbEntryIsDeleted) != 0) continue;
         if (id < base || id <= last_entry_)
             throw Malformed(fmt::format("entry {} is out of order", id.text()));
-        add_entry(id);
+        add_entry(id, is_usual);
     }
     const std::uint64_t found = state_.length - length_before;
     if (found != live || seen - live != deleted) {
@@ -109,10 +110,11 @@ void RdbStreamReader::decode_node(StreamId base, Bytes listpack) {
     send_node();
 }
 
-void RdbStreamReader::add_entry(StreamId id) {
+void RdbStreamReader::add_entry(StreamId id, bool is_usual) {
     if (!node_.empty()) {
         std::size_t size = node_.size() - empty_node_size_;
-        for (const Bytes word : pairs_) size += word.size();
+        for (std::size_t i = is_usual ? 1 : 0; i < pairs_.size(); i += is_usual ? 2 : 1)
+            size += pairs_[i].size();
         // Each node repeats the usual fields, which must not come to outweigh the entries.
         if (size > std::max(kLargestNodeKept, 4 * empty_node_size_) ||
             load<StreamNodeHeader>(node_.data()).count == kMostEntriesKept) {
@@ -124,7 +126,7 @@ void RdbStreamReader::add_entry(StreamId id) {
         node_base_ = id;
         empty_node_size_ = node_.size();
     }
-    append_stream_entry(node_, node_base_, id, pairs_);
+    append_stream_entry(node_, node_base_, id, pairs_, is_usual);
     last_entry_ = id;
     ++state_.length;
 }
@@ -216,8 +218,14 @@ void RdbStreamReader::claim_pending(Bytes name, StreamGroup& group, std::optiona
 
 void RdbStreamReader::read_producers() {
     StreamCounters& counters = state_.counters;
+    const std::uint64_t offset = input_.offset();
     counters.memory_seconds = input_.length();
     counters.memory_size = input_.length();
+    if (counters.memory_seconds < 1 ||
+        counters.memory_seconds > StreamCounters::kMostMemorySeconds || counters.memory_size < 1 ||
+        counters.memory_size > StreamCounters::kLargestMemorySize) {
+        input_.note_flaw(offset, "the stream's IDMP-DURATION or IDMP-MAXSIZE is out of range");
+    }
     for (std::uint64_t producers = input_.length(); producers > 0; --producers) {
         const std::string producer(input_.string());
         for (std::uint64_t messages = input_.length(); messages > 0; --messages) {

@@ -32,7 +32,7 @@ private:
     void read_node();
     void decode_node(StreamId base, Bytes listpack);
     Bytes next_text(ListpackCursor& items) { return input_.text_of(items.next()); }
-    void add_entry(StreamId id);
+    void add_entry(StreamId id, bool is_usual);
     void send_node();
     void read_counters(RdbType type);
     void read_group(RdbType type);

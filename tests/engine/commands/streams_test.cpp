@@ -59,6 +59,15 @@ TEST(Streams, TrimWholeNodesWhenThatIsCloseEnough) {
     EXPECT_EQ(db("XREVRANGE s 401 - COUNT 2"), R"([["401-0", ["f", "v"]], ["400-0", ["f", "v"]]])");
 }
 
+TEST(Streams, TrimPastANodeWhoseDeletedEntryHadAHigherId) {
+    TestEngine db;
+    for (int i = 1; i <= 100; ++i) db(fmt::format("XADD s {} f v", i < 100 ? i : 1000));
+    for (const char* line : {"XDEL s 1000", "XSETID s 1000 MAXDELETEDID 0-1", "XSETID s 99"})
+        db(line);
+    for (int i = 100; i <= 110; ++i) db(fmt::format("XADD s {} f v", i));
+    EXPECT_EQ(db("XTRIM s MINID 109"), "108");
+}
+
 TEST(Streams, BreakAWatchOnlyWhenTheirEntriesChange) {
     TestEngine db;
     engine::Session watcher;

@@ -3,6 +3,7 @@
 
 #include <fstream>
 
+#include "format/redis/rdb/dump_payload.h"
 #include "format/redis/resp/typed_line.h"
 #include "tests/support/kvcheck.h"
 #include "tests/support/rdb_samples.h"
@@ -192,6 +193,18 @@ TEST_F(Aof, WhatTheEngineLacksStopsItOrIsListed) {
     EXPECT_THAT(names_of(dump_of(copy)), ElementsAre("0/j", "0/kept", "0/x", "40/far"));
 }
 
+TEST_F(Aof, AnySeriesMayHaveBeenFedByASkippedSample) {
+    // The id of TSDB-TYPE, and then no items.
+    std::string payload("\x07\x81\x4d\x20\xc1\xf9\x36\x0f\x10\x00\x00", 11);
+    format::seal_dump_payload(payload, format::kPortableRdbVersion);
+    const std::string restore = harness::as_resp({"RESTORE", "daily", "0", payload});
+    EXPECT_EQ(on(restore, {"dump", "--key", "daily"}).status, 0);
+    const Outcome outcome = on(aof({"TS.ADD x 1 1"}) + restore + aof({"TS.ADD hourly 2 2"}),
+                               {"dump", "--key", "daily"});
+    EXPECT_EQ(outcome.status, 3);
+    EXPECT_THAT(outcome.errors, HasSubstr("it may depend on TS.ADD"));
+}
+
 TEST_F(Aof, AKeyThatASkippedCommandTouchedIsFollowedWhereverItGoes) {
     const Argv start = {"SET good 1", "ZADD z 1 m", "RPUSH list k", "MINE.WRITE k"};
     for (const Argv& later :
@@ -208,6 +221,7 @@ TEST_F(Aof, AKeyThatASkippedCommandTouchedIsFollowedWhereverItGoes) {
                            {"SORT list BY nosort GET * STORE wanted"},
                            {"GEORADIUS k 1 1 1 m STORE wanted"},
                            {"MINE.COPY k wanted"},
+                           {"SET wanted old", "EVAL x 1 k", "COPY unnamed wanted REPLACE"},
                            {"JSON.MSET a $ 1 wanted $ 2"},
                            {"SET wanted 1", "EVAL x 1 wanted"}}) {
         const std::string file = aof(start) + aof(later);

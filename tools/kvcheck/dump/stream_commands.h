@@ -19,14 +19,20 @@ public:
     void add(const format::Piece& piece);
 
 private:
+    enum class Entries : std::uint8_t { included, left_out };
+
+    bool is_beyond_commands() const;
     void restore_outline(Bytes key);
-    void restore_in_version(Bytes key, format::RdbVersion version);
+    void restore(Bytes key, Entries entries);
+    void restore_in_version(Bytes key, Entries entries, format::RdbVersion version);
+    void for_each_node(FunctionRef<void(const format::StreamNode&)> visit);
     void add_entries(Bytes key);
 
     BufferedOutput& output_;
     std::string& out_;
     format::StreamState state_;
     Spill nodes_;
+    bool has_entry_without_fields_ = false;
 };
 
 }  // namespace larder::tools

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <set>
+
 #include "engine/commands/arguments.h"
 #include "engine/commands/command_table.h"
 #include "engine/commands/missing_features.h"
@@ -84,6 +86,14 @@ void AofReplay::apply_command(const Record& record, Words words, DbIndex db) {
 }
 
 void AofReplay::apply_write(const engine::Command& command, Words words, DbIndex db) {
+    if (last_unknown_cause_ && (command.name == "COPY" || command.name == "MOVE")) {
+        // It succeeded on its server. So if its source is missing here, something skipped made
+        // that.
+        const Doubts::Key source(db, words[1]);
+        if (doubts_.find(source) == nullptr &&
+            engine::KeyRef(engine_.keyspace(), db, words[1]).entry() == nullptr)
+            doubts_.add(source, {Doubt::Degree::unknown, *last_unknown_cause_});
+    }
     if (doubts_.empty()) return run(command, words, db);
     const Doubts::Outcome outcome = doubts_.follow(command, words, db);
     const bool is_set = command.name == "SET" || command.name == "MSETEX";
@@ -177,8 +187,9 @@ void AofReplay::skip(const Record& record, Words words, DbIndex db, Bytes reason
                                                                          : Doubt::Degree::suspect;
     for (const Bytes key : keys) doubt({db, std::string(key)}, {degree, cause});
     if (!foreign.type_changed_by_rules.empty())
-        doubt_all_of_type(db, foreign.type_changed_by_rules, cause);
+        doubted_types_.try_emplace(std::string(foreign.type_changed_by_rules), cause);
     if (!is_foreign || foreign.kind == known_module) return;
+    last_unknown_cause_ = cause;
     for (const Bytes word : words.subspan(1)) {
         const bool exists = engine::KeyRef(engine_.keyspace(), db, word).entry() != nullptr;
         if (exists || word.size() <= kLongestLikelyKey)
@@ -192,14 +203,17 @@ void AofReplay::doubt(const Doubts::Key& key, const Doubt& doubt) {
     if (doubt.is_left_out()) remove(key);
 }
 
-void AofReplay::doubt_all_of_type(DbIndex db, Bytes type, Bytes cause) {
-    // Any that come later are made by skipped commands, and so are in doubt already.
-    if (!doubted_types_.emplace(db, type).second) return;
-    for_each_key(engine_.keyspace(), db, [&](const engine::Entry& entry) {
-        if (entry.type_name() == type)
-            doubts_.add({db, std::string(entry.key())},
-                        {Doubt::Degree::suspect, std::string(cause)});
-    });
+// No command makes another type of a module's value, so there is no need to follow these.
+void AofReplay::doubt_keys_of_doubted_types() {
+    if (doubted_types_.empty()) return;
+    for (const DbIndex db : engine_.keyspace().databases()) {
+        for_each_key(engine_.keyspace(), db, [&](const engine::Entry& entry) {
+            const auto doubted = doubted_types_.find(entry.type_name());
+            if (doubted != doubted_types_.end())
+                doubts_.add({db, std::string(entry.key())},
+                            {Doubt::Degree::suspect, doubted->second});
+        });
+    }
 }
 
 void AofReplay::run(const engine::Command& command, Words words, DbIndex db) {
@@ -216,6 +230,7 @@ void AofReplay::remove(const Doubts::Key& key) {
 }
 
 void AofReplay::finish() {
+    doubt_keys_of_doubted_types();
     for (const auto& [key, doubt] : doubts_.all()) {
         const auto& [db, name] = key;
         if (!left_out_.is_wanted(db, name)) continue;

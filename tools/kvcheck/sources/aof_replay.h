@@ -1,6 +1,7 @@
 #pragma once
 
-#include <set>
+#include <map>
+#include <optional>
 #include <string>
 #include <unordered_set>
 
@@ -37,7 +38,7 @@ private:
     void empty_slots(const Slots& slots);
     void skip(const Record& record, Words words, DbIndex db, Bytes reason);
     void doubt(const Doubts::Key& key, const Doubt& doubt);
-    void doubt_all_of_type(DbIndex db, Bytes type, Bytes cause);
+    void doubt_keys_of_doubted_types();
     void run(const engine::Command& command, Words words, DbIndex db);
     void remove(const Doubts::Key& key);
 
@@ -50,7 +51,11 @@ private:
     std::int64_t now_ms_;
     bool is_in_base_file_ = false;
     Doubts doubts_;
-    std::set<Doubts::Key> doubted_types_;
+    // The modules' types of which any key may have changed, each with the command that is the
+    // cause.
+    std::map<std::string, std::string> doubted_types_;
+    // The last skipped command that may have made keys which it does not name.
+    std::optional<std::string> last_unknown_cause_;
     // Once a slot has been emptied: the names that each slot's keys have had since.
     std::vector<std::unordered_set<std::string>> names_by_slot_;
 };
