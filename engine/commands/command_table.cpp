@@ -21,9 +21,10 @@ public:
         for (const CommandFamily& family : kCommandFamilies) {
             std::ranges::copy(family.commands(), std::back_inserter(commands_));
         }
-        const auto hidden = std::ranges::stable_partition(
-            commands_, [](const Command& command) { return !command.has(kOnlyInLogs); });
-        public_count_ = commands_.size() - hidden.size();
+        const auto hidden =
+            std::stable_partition(commands_.begin(), commands_.end(),
+                                  [](const Command& command) { return !command.has(kOnlyInLogs); });
+        public_count_ = static_cast<std::size_t>(hidden - commands_.begin());
         for (const Command& command : commands_) slots_[slot_of(command.name)] = &command;
     }
 

@@ -19,7 +19,7 @@ using namespace std::string_literals;
 constexpr std::string_view kKeyKinds = "slSihzxtapg";
 constexpr uint64_t kKeysOfEachKind = 3;
 
-const std::map<std::string_view, Argv> kWordLists = {
+const std::map<std::string_view, Argv> word_lists = {
     {"member",
      {"a",
       "b",
@@ -257,12 +257,12 @@ std::string CommandGenerator::fill(std::string_view placeholder) {
     if (placeholder.ends_with("_payload")) return pick(random_, payloads().at(placeholder));
     if ((placeholder == "longitude" || placeholder == "latitude") && random_.below(10) > 0) {
         // Near one of a few places, so that few are at the same distance from another.
-        const double degrees = std::stod(pick(random_, kWordLists.at(placeholder)));
+        const double degrees = std::stod(pick(random_, word_lists.at(placeholder)));
         return fmt::format(
             "{}", degrees * (1 - 1e-8 * static_cast<double>(random_.below(1'000'000))) + 1e-9);
     }
     if (placeholder == "number") return std::to_string(random_.below(1'000'000));
-    if (kinds == key_kinds.end()) return pick(random_, kWordLists.at(placeholder));
+    if (kinds == key_kinds.end()) return pick(random_, word_lists.at(placeholder));
     // Ranges by member mean something only where all scores are equal, so those keys stay apart.
     const bool is_stray = placeholder != "lexset" && random_.below(30) == 0;
     if (!is_stray && placeholder != "key") return key_of_kind(pick(random_, kinds->second));
