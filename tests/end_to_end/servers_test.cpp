@@ -28,6 +28,7 @@ void say_all(RedisServer& server, const Argv& lines) {
 // A server's own replay of these would not give what it did.
 bool is_logged_wrongly(RedisServer& server, const Argv& words) {
     if (has_any(words, {"ACKED"})) return has_any(words, {"~"});
+    if (has_any(words, {"~"}) && has_any(words, {"MINID"})) return has_any(words, {"DELREF"});
     if (has_any({words[0]}, {"BITFIELD"})) return has_any(words, {"FAIL"});
     if (has_any({words[0]}, {"LSET"})) return is_beyond_comparison(words, Release::redis_8_8);
     const auto is_missing = [&](const std::string& id) {

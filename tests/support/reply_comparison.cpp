@@ -50,6 +50,9 @@ bool is_beyond_any_redis(const Argv& words) {
     if (is_word(words[0], "CLIENT") && has_any(words, {"LIST", "KILL"}))
         return words.size() > (is_word(words[1], "LIST") ? 2 : 4);
     if (!is_word(words[0], "COMMAND") || words.size() < 2) return false;
+    // Redis takes a key that is named "store" for the option.
+    if (std::ranges::count_if(words, [](Bytes word) { return is_word(word, "STORE"); }) > 1)
+        return true;
     // Redis reads a count of keys here with atoi().
     if (is_word(words[1], "GETKEYS"))
         return has_any(words,
@@ -60,6 +63,7 @@ bool is_beyond_any_redis(const Argv& words) {
 }
 
 bool is_beyond_redis_7(const Argv& words) {
+    if (has_any(words, {"AGGREGATE"})) return has_any(words, {"COUNT"});
     return has_any({words[0]}, {"ZRANK", "ZREVRANK"}) && words.size() == 4;
 }
 
