@@ -57,6 +57,8 @@ public:
         if (match == Match::scanned) return compare_scan(words);
         if (match == Match::newer) return compare_newer(words);
         if (match == Match::counted) reap_expired_keys();
+        // Spoiled, it can give any of its words an expiry that has passed.
+        if (is_word(words[0], "MSETEX")) stray_keys_.insert(words.begin(), words.end());
         const bool is_wrapped = match == Match::waited && !is_in_multi_;
         if (is_wrapped) both({"MULTI"});
         const Reply reply = both(words, match);
@@ -162,6 +164,7 @@ private:
     void reap_expired_keys() {
         Argv exists = CommandGenerator::all_keys();
         exists.insert(exists.begin(), "EXISTS");
+        exists.insert(exists.end(), stray_keys_.begin(), stray_keys_.end());
         both(exists);
     }
 
@@ -294,6 +297,7 @@ private:
     bool is_in_multi_ = false;
     std::vector<std::pair<Argv, Match>> queued_;
     std::deque<std::string> recent_;
+    std::set<std::string> stray_keys_;
     std::set<std::string_view> covered_;
     size_t compared_ = 0;
 };
