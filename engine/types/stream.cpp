@@ -1,5 +1,7 @@
 #include "engine/types/stream.h"
 
+#include <algorithm>
+
 #include "engine/types/dismantle.h"
 
 namespace larder::engine {

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "tests/support/command_generator.h"
+#include "tests/support/data_sets.h"
 #include "tests/support/testing.h"
 
 namespace larder::test {

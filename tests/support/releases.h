@@ -3,6 +3,8 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
+
 #include "tools/harness/redis_server.h"
 
 #define SKIP_WITHOUT(release)          \

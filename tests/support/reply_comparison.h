@@ -1,6 +1,7 @@
 // How far a reply may differ from a real server's. docs/commands.md lists what is allowed for here.
 #pragma once
 
+#include "format/base/bytes.h"
 #include "tests/support/command_generator.h"
 
 namespace larder::test {

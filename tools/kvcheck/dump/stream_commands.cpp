@@ -1,5 +1,7 @@
 #include "tools/kvcheck/dump/stream_commands.h"
 
+#include <algorithm>
+
 #include "format/redis/rdb/dump_payload.h"
 #include "format/redis/rdb/rdb_stream_writer.h"
 #include "format/redis/resp/resp_writer.h"

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "format/keys/rdb_details.h"
 #include "larder/options.h"
 
 namespace larder::tools {
