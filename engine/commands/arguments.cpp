@@ -33,6 +33,12 @@ std::size_t count_argument(Bytes word, std::int64_t least, Bytes complaint) {
     return static_cast<std::size_t>(*value);
 }
 
+std::size_t list_size_argument(Bytes word, Bytes complaint) {
+    const std::size_t size = count_argument(word, 1, complaint);
+    if (!std::in_range<std::int32_t>(size)) throw bad_argument(complaint);
+    return size;
+}
+
 double score_argument(Bytes word, Bytes complaint) {
     if (const auto value = format::parse_score(word)) return *value;
     throw bad_argument(complaint);

@@ -22,6 +22,8 @@ std::int64_t integer_between(Bytes word, std::int64_t low, std::int64_t high);
 std::int64_t integer_argument(Bytes word, Bytes complaint);
 std::size_t count_argument(Bytes word, std::int64_t least = 0,
                            Bytes complaint = "value is out of range, must be positive");
+// How many keys, fields or ids follow: at least one, and as in Redis, below 2^31.
+std::size_t list_size_argument(Bytes word, Bytes complaint);
 double score_argument(Bytes word, Bytes complaint = "value is not a valid float");
 // As Redis reads an id or an index: spaces, a plus and zeros may come first.
 std::optional<std::uint64_t> loosely_unsigned(Bytes word);

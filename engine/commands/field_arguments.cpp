@@ -20,8 +20,7 @@ std::int64_t field_time_argument(const Call& call, Bytes word, TimeForm form) {
 Words take_field_list(OptionReader& options, Words earlier, std::size_t words_per_field,
                       Bytes bad_count) {
     if (!earlier.empty()) throw bad_argument("FIELDS keyword specified multiple times");
-    const std::size_t count = count_argument(options.done() ? "" : options.next(), 1, bad_count);
-    if (!std::in_range<std::int32_t>(count)) throw bad_argument(bad_count);
+    const std::size_t count = list_size_argument(options.done() ? "" : options.next(), bad_count);
     if (count * words_per_field > options.rest().size())
         throw bad_argument("wrong number of arguments");
     return options.next(count * words_per_field);

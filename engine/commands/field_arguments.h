@@ -1,9 +1,14 @@
-// The arguments of the commands that name a hash's fields after FIELDS and a count.
+// The arguments of the commands that name a hash's fields after FIELDS and a count, and
+// the reply for one field.
 #pragma once
 
 #include "engine/commands/expiry.h"
 
 namespace larder::engine {
+
+inline void reply_with_value(Call& call, const Hash::Place& place) {
+    place.found ? call.reply().bulk(place.value.view()) : call.reply().null();
+}
 
 // key FIELDS count field [field ...], and nothing else.
 Words plain_fields_argument(const Call& call);

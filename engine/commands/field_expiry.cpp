@@ -113,7 +113,7 @@ void get_and_retime(Call& call, Words fields, Expiry time_ms) {
     call.reply().array(fields.size());
     for (const Bytes field : fields) {
         const Hash::Place place = retimer.find(field);
-        place.found ? call.reply().bulk(place.value.view()) : call.reply().null();
+        reply_with_value(call, place);
         if (time_ms) retimer.apply(place);
     }
     retimer.log();
@@ -133,8 +133,7 @@ void hgetdel(Call& call) {
     std::vector<Bytes> logged = {call.key()};
     call.reply().array(fields.size());
     for (const Bytes field : fields) {
-        const Hash::Place place = hash.find(field);
-        place.found ? call.reply().bulk(place.value.view()) : call.reply().null();
+        reply_with_value(call, hash.find(field));
         if (hash.remove(field)) logged.push_back(field);
     }
     if (logged.size() > 1) call.log_as("HDEL", logged);

@@ -63,7 +63,8 @@ void geodist(Call& call) {
     const SortedSet* set = call.find<SortedSet>(call.key());
     const std::optional<GeoPoint> a = position_of(set, call[2]);
     const std::optional<GeoPoint> b = position_of(set, call[3]);
-    a&& b ? reply_with_distance(call.reply(), metres_between(*a, *b) / unit) : call.reply().null();
+    if (!a || !b) return call.reply().null();
+    reply_with_distance(call.reply(), metres_between(*a, *b) / unit);
 }
 
 constexpr auto kGeoCommands = std::to_array<Command>({

@@ -2,6 +2,7 @@
 
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
+#include "engine/commands/field_arguments.h"
 #include "engine/commands/sampling.h"
 #include "engine/commands/scan.h"
 #include "engine/execution/call.h"
@@ -30,10 +31,6 @@ void hmset(Call& call) {
 void hsetnx(Call& call) {
     HashEditor hash = call.edit_hash(call.key(), "hset", call.from(2), 2);
     call.reply().flag(!hash.find(call[2]).found && hash.put(call[2], call[3]));
-}
-
-void reply_with_value(Call& call, const Hash::Place& place) {
-    place.found ? call.reply().bulk(place.value.view()) : call.reply().null();
 }
 
 Hash::Place named_field(Call& call) { return call.find_hash(call.key()).find(call[2]); }

@@ -152,8 +152,7 @@ void xsetid(Call& call) {
             throw syntax_error();
         }
     }
-    StreamEditor stream = call.edit_stream(call.key());
-    if (stream.get() == nullptr) throw bad_argument("no such key");
+    StreamEditor stream = edit_existing_stream(call);
     format::StreamCounters counters = stream.get()->counters();
     if (id < counters.max_deleted_id && !call.is_replay())
         throw is_below("current max_deleted_entry_id");

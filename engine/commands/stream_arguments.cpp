@@ -53,6 +53,12 @@ bool take_references_option(OptionReader& options, std::optional<References>& re
     return references.has_value();
 }
 
+StreamEditor edit_existing_stream(const Call& call) {
+    StreamEditor stream = call.edit_stream(call.key());
+    if (stream.get() == nullptr) throw bad_argument("no such key");
+    return stream;
+}
+
 const ConsumerGroup& group_argument(const Call& call, const Stream* stream) {
     if (const ConsumerGroup* group = stream == nullptr ? nullptr : stream->find_group(call[2]))
         return *group;

@@ -25,6 +25,9 @@ enum class References : std::uint8_t {
 // Takes KEEPREF, DELREF or ACKED, unless one has been taken.
 bool take_references_option(OptionReader& options, std::optional<References>& references);
 
+// The stream that the first argument names. Throws if it is missing.
+StreamEditor edit_existing_stream(const Call& call);
+
 // The group that the second argument names. Throws NOGROUP if it or the stream is missing.
 const ConsumerGroup& group_argument(const Call& call, const Stream* stream);
 // For the subcommands, whose key and group come a word later, and whose stream exists.

@@ -162,9 +162,8 @@ struct ReturnRequest {
     }
 
     void read_ids(OptionReader& options) {
-        constexpr Bytes kComplaint = "numids must be a positive integer";
-        const std::size_t id_count = count_argument(options.next(), 1, kComplaint);
-        if (!std::in_range<std::int32_t>(id_count)) throw bad_argument(kComplaint);
+        const std::size_t id_count =
+            list_size_argument(options.next(), "numids must be a positive integer");
         if (id_count > options.rest().size())
             throw bad_argument("number of IDs doesn't match numids");
         ids = options.next(id_count);

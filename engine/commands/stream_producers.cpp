@@ -16,12 +16,6 @@ void forget_up_to(StreamEditor& stream, std::uint64_t ms) {
         stream.erase_message(messages.begin()->producer, messages.begin()->place);
 }
 
-StreamEditor edit_existing_stream(Call& call) {
-    StreamEditor stream = call.edit_stream(call.key());
-    if (stream.get() == nullptr) throw bad_argument("no such key");
-    return stream;
-}
-
 void xforget(Call& call) {
     StreamEditor stream = edit_existing_stream(call);
     forget_up_to(stream, id_argument(call[2]).ms);

@@ -26,8 +26,7 @@ struct SetOptions {
         if (only_if_missing || only_if_present || options.rest().size() < 2) return false;
         const auto given = StringCondition::parse(options.rest()[0], options.rest()[1]);
         if (!given || (condition && !condition->is_same_kind_as(*given))) return false;
-        options.next();
-        options.next();
+        options.next(2);
         condition = given;
         return true;
     }
@@ -115,9 +114,7 @@ void msetnx(Call& call) {
 }
 
 void msetex(Call& call) {
-    constexpr Bytes kComplaint = "invalid numkeys value";
-    const std::size_t count = count_argument(call[1], 1, kComplaint);
-    if (!std::in_range<std::int32_t>(count)) throw bad_argument(kComplaint);
+    const std::size_t count = list_size_argument(call[1], "invalid numkeys value");
     const std::size_t end = 2 + 2 * count;
     if (end > call.size()) throw bad_argument("wrong number of key-value pairs");
     const SetOptions options = read_set_options(call, call.from(end), false);

@@ -4,14 +4,13 @@
 
 namespace larder::engine {
 
-bool ArrayEditor::set(std::uint64_t index, Bytes value) {
+void ArrayEditor::set(std::uint64_t index, Bytes value) {
     const std::optional<Bytes> old = existing_or_new().at(index);
     change({.kind = old ? ValueChange::Kind::element_changed : ValueChange::Kind::element_added,
             .index = index,
             .member = format::Item::of_unsigned(index).view(),
             .old_value = old.value_or("")})
         .set(index, value);
-    return !old;
 }
 
 std::size_t ArrayEditor::erase(std::uint64_t low, std::uint64_t high) {

@@ -9,8 +9,8 @@ class ArrayEditor : public Editor<Array> {
 public:
     using Editor::Editor;
 
-    // Returns whether the place was empty. `value` must not point into the array.
-    bool set(std::uint64_t index, Bytes value);
+    // `value` must not point into the array.
+    void set(std::uint64_t index, Bytes value);
     // Returns how many strings it removed, from `low` to `high` inclusive.
     std::size_t erase(std::uint64_t low, std::uint64_t high);
     // The array must exist.

@@ -46,9 +46,6 @@ public:
     // and goes to `reply`.
     void submit(Session& session, const Command& command, Words words, ReplySink& reply);
 
-    // Throws if the store is read-only or too full for the command.
-    void check_writable(const Command& command, Words words);
-
     // Runs the command. A failure changes nothing, and is thrown.
     void run(Session& session, const Command& command, Words words, ReplySink& reply);
 
@@ -108,6 +105,7 @@ public:
 
 private:
     void queue(Session& session, const Command& command, Words words);
+    void check_writable(const Command& command, Words words);
 
     Engine& engine_;
     Host& host_;

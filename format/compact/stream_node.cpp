@@ -103,9 +103,8 @@ StreamId StreamNode::validate() const {
 }
 
 bool StreamNode::has_room_for(Words pairs) const {
-    std::size_t size = header().listpack_size;
-    for (const Bytes word : pairs) size += word.size();
-    return size < kNodeListpackSize && header().appended_count < kNodeEntries;
+    return header().listpack_size + size_of(pairs) < kNodeListpackSize &&
+           header().appended_count < kNodeEntries;
 }
 
 bool StreamNode::are_usual(Words pairs) const {

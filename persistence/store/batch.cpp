@@ -19,31 +19,32 @@ Reserve::Share reserve_share_of(engine::Effects::Growth growth) {
 Batch::Batch(const Context& context)
     : store_(context), memory_at_start_(context.engine.keyspace().memory_used()) {}
 
-void Batch::run(engine::Session& session, const engine::Command& command, Words words,
-                engine::ReplySink& reply) {
+template <typename Work>
+void Batch::as_one_commit(Work work) {
     Execution commit = begin_commit();
     try {
-        commit.submit(session, command, words, reply);
+        work(commit);
     } catch (...) {
         rethrow_as_error();
     }
     end_commit(commit);
 }
 
+void Batch::run(engine::Session& session, const engine::Command& command, Words words,
+                engine::ReplySink& reply) {
+    as_one_commit([&](Execution& commit) { commit.submit(session, command, words, reply); });
+}
+
 std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engine::Command& command,
                                            Words words, engine::ReplySink& reply,
                                            std::function<void()> on_done) {
-    Execution commit = begin_commit();
-    if (command.has(engine::kWaits)) commit.allow_blocking();
     std::shared_ptr<Waiter> waiter;
-    try {
+    as_one_commit([&](Execution& commit) {
+        if (command.has(engine::kWaits)) commit.allow_blocking();
         commit.submit(session, command, words, reply);
         if (const auto& request = commit.block_request())
             waiter = std::make_shared<Waiter>(session.db, words, *request, std::move(on_done));
-    } catch (...) {
-        rethrow_as_error();
-    }
-    end_commit(commit);
+    });
     if (waiter) store_.waiters.add(waiter);
     return waiter;
 }
@@ -75,46 +76,30 @@ void Batch::end_commit(Execution& commit) {
 }
 
 void Batch::delete_expired(DbIndex db, Words keys) {
-    Execution commit = begin_commit();
-    try {
+    as_one_commit([&](Execution& commit) {
         // A lookup deletes a key that has expired.
         for (const Bytes key : keys) commit.look_up(db, key);
-    } catch (...) {
-        rethrow_as_error();
-    }
-    end_commit(commit);
+    });
 }
 
 std::size_t Batch::maintain_table(DbIndex db, std::size_t step_size) {
-    Execution commit = begin_commit();
     std::size_t reclaimed = 0;
-    try {
+    as_one_commit([&](Execution& commit) {
         engine::KeyTable& table = store_.engine.mutable_keyspace().table(db);
         for (std::size_t i = 0; i <= step_size / 8; ++i) table.step();
         std::vector<Bytes> due;
         table.find_expired(commit.now_ms(), step_size, due);
         for (const Bytes name : due) {
             const engine::KeyRef key = commit.look_up(db, name);
-            reclaimed += key.entry() == nullptr
-                             ? 1
-                             : commit.reclaim_some_fields(
-                                   key, step_size - std::min(reclaimed, step_size - 1));
+            const std::size_t most_fields = step_size - std::min(reclaimed, step_size - 1);
+            reclaimed += key.entry() == nullptr ? 1 : commit.reclaim_some_fields(key, most_fields);
         }
-    } catch (...) {
-        rethrow_as_error();
-    }
-    end_commit(commit);
+    });
     return reclaimed;
 }
 
 void Batch::retry_due_waiters() {
-    Execution commit = begin_commit();
-    try {
-        store_.waiters.announce_due(commit.now_ms());
-    } catch (...) {
-        rethrow_as_error();
-    }
-    end_commit(commit);
+    as_one_commit([&](Execution& commit) { store_.waiters.announce_due(commit.now_ms()); });
 }
 
 bool Batch::full() const {

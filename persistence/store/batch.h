@@ -62,6 +62,8 @@ public:
     bool full() const;
 
 private:
+    template <typename Work>
+    void as_one_commit(Work work);
     void add_log_record(engine::Execution& commit);
     void serve_waiters();
     void check_usable() const;

@@ -5,14 +5,14 @@
 #include <algorithm>
 
 #include "engine/keyspace/keyspace_stream.h"
+#include "format/redis/rdb/dump_payload.h"
 
 namespace larder::crash {
 
 namespace {
 
 std::string contents_of_payload(const std::string& payload) {
-    constexpr std::size_t kFooterSize = 10;
-    return payload.substr(1, payload.size() - 1 - kFooterSize);
+    return std::string(format::without_footer(payload).substr(1));
 }
 
 }  // namespace

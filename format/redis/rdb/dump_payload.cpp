@@ -7,11 +7,13 @@ namespace {
 
 constexpr std::size_t kFooterSize = sizeof(std::uint16_t) + kRdbChecksumSize;
 
-RdbVersion version_of(Bytes payload) {
+}  // namespace
+
+RdbVersion version_of_payload(Bytes payload) {
     return {load<std::uint16_t>(&payload[payload.size() - kFooterSize])};
 }
 
-}  // namespace
+Bytes without_footer(Bytes payload) { return payload.substr(0, payload.size() - kFooterSize); }
 
 void DumpPayloadWriter::accept(std::span<const Piece> pieces) {
     for (const Piece& piece : pieces) {
@@ -34,7 +36,7 @@ void seal_dump_payload(std::string& payload, RdbVersion version) {
 
 bool has_sound_footer(Bytes payload) {
     if (payload.size() < kFooterSize) return false;
-    const RdbVersion version = version_of(payload);
+    const RdbVersion version = version_of_payload(payload);
     if (version.number != 0 && !version.is_known()) return false;
     const Bytes summed = payload.substr(0, payload.size() - kRdbChecksumSize);
     // Redis 8 takes a checksum of zero to mean that there is none.
@@ -44,10 +46,10 @@ bool has_sound_footer(Bytes payload) {
 
 // As in Redis, a type counts whichever version the footer gives, and bytes may be left over.
 bool read_dump_payload(Bytes payload, Bytes key, KeySink& sink) {
-    const RdbVersion version = version_of(payload).is_valkey()
-                                   ? version_of(payload)
+    const RdbVersion version = version_of_payload(payload).is_valkey()
+                                   ? version_of_payload(payload)
                                    : RdbVersion{RdbVersion::kLatestOfRedis};
-    Input raw(payload.substr(0, payload.size() - kFooterSize));
+    Input raw(without_footer(payload));
     RdbInput input(raw);
     auto type = input.fixed<std::uint8_t>();
     if (RdbOpcode{type} == RdbOpcode::key_metadata && !version.is_valkey()) {
@@ -63,7 +65,7 @@ bool read_dump_payload(Bytes payload, Bytes key, KeySink& sink) {
     if (const std::optional<Malformed> flaw = input.take_flaw()) throw Malformed(*flaw);
     if (!batch.end_key()) throw Malformed("the collection is empty");
     batch.flush();
-    return version_of(payload).has_type(static_cast<std::uint8_t>(payload[0])) &&
+    return version_of_payload(payload).has_type(static_cast<std::uint8_t>(payload[0])) &&
            raw.peek(1).empty() &&
            load<std::uint64_t>(&payload[payload.size() - kRdbChecksumSize]) != 0;
 }

@@ -30,6 +30,9 @@ void seal_dump_payload(std::string& payload, RdbVersion version);
 
 // Whether its version is known and its checksum right or left out.
 bool has_sound_footer(Bytes payload);
+// These two need a payload that has a footer.
+RdbVersion version_of_payload(Bytes payload);
+Bytes without_footer(Bytes payload);
 
 // Hands the value in a payload with a sound footer to `sink`, as that of `key`. Throws Malformed or
 // Unsupported. Repeated members are for the sink to find. Returns false if the payload is one

@@ -50,6 +50,20 @@ std::vector<Bytes> keys_named_by(Words words) {
     }
 }
 
+DbIndex db_named(Bytes word) {
+    return static_cast<DbIndex>(format::parse_integer(word).value_or(0));
+}
+
+DbIndex target_db_of(Words words, DbIndex selected) {
+    using format::is_word;
+    if (is_word(words[0], "MOVE") && words.size() > 2) return db_named(words[2]);
+    DbIndex target = selected;
+    for (std::size_t i = 3; is_word(words[0], "COPY") && i + 1 < words.size(); ++i) {
+        if (is_word(words[i], "DB")) target = db_named(words[i + 1]);
+    }
+    return target;
+}
+
 std::optional<Slots> slots_emptied_by(Words words) {
     using format::is_word;
     const bool is_one =

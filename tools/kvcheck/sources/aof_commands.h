@@ -30,6 +30,11 @@ private:
 // The keys that a command names. For one that Larder lacks, that is a guess.
 std::vector<Bytes> keys_named_by(Words words);
 
+// The database that an argument names, or 0 if it is no number.
+DbIndex db_named(Bytes word);
+// Where a MOVE or a COPY puts its key. For any other command, it is `selected`.
+DbIndex target_db_of(Words words, DbIndex selected);
+
 // For the commands with which a node of a cluster drops all the keys of some slots.
 std::optional<Slots> slots_emptied_by(Words words);
 

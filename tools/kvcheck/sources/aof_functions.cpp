@@ -10,11 +10,10 @@ namespace {
 
 // What FUNCTION DUMP gives is an RDB's records for them, with a payload's footer.
 std::optional<std::map<std::string, std::string>> libraries_in(Bytes payload) {
-    constexpr std::size_t kFooterSize = 10;
     if (!format::has_sound_footer(payload)) return std::nullopt;
-    const Bytes records = payload.substr(0, payload.size() - kFooterSize);
+    const Bytes records = format::without_footer(payload);
     format::RdbReader::State state;
-    state.summary.version = {format::load<std::uint16_t>(&payload[records.size()])};
+    state.summary.version = format::version_of_payload(payload);
     format::UniquenessChecker keys(nullptr, 0);
     format::Input input(records);
     try {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "engine/commands/command_table.h"
-#include "format/base/number.h"
 #include "format/base/text.h"
+#include "tools/kvcheck/sources/aof_commands.h"
 
 namespace larder::tools {
 namespace {
@@ -13,10 +13,6 @@ using Degree = Doubt::Degree;
 
 bool is_one_of(Bytes name, std::initializer_list<Bytes> names) {
     return std::ranges::count(names, name) > 0;
-}
-
-DbIndex db_named(Bytes word) {
-    return static_cast<DbIndex>(format::parse_integer(word).value_or(0));
 }
 
 // How a command moves data among its keys.
@@ -57,11 +53,7 @@ struct Flow {
     void read_transfer(Bytes name, Words words, DbIndex db) {
         removes_sources = name != "COPY";
         sources.resize(1);
-        if (name == "MOVE") db = db_named(words[2]);
-        for (std::size_t i = 3; i + 1 < words.size(); ++i) {
-            if (format::is_word(words[i], "DB")) db = db_named(words[i + 1]);
-        }
-        targets.emplace_back(db, words[name == "MOVE" ? 1 : 2]);
+        targets.emplace_back(target_db_of(words, db), words[name == "MOVE" ? 1 : 2]);
     }
 };
 

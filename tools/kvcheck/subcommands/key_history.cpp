@@ -1,18 +1,12 @@
 #include "tools/kvcheck/subcommands/key_history.h"
 
-#include "format/base/number.h"
 #include "format/base/text.h"
 #include "format/base/xxh3.h"
 #include "tools/kvcheck/sources/aof_commands.h"
 
 namespace larder::tools {
-namespace {
 
 using format::is_word;
-
-DbIndex db_in(Bytes word) { return static_cast<DbIndex>(format::parse_integer(word).value_or(0)); }
-
-}  // namespace
 
 void KeyHistory::accept(std::span<const format::Piece> pieces) {
     for (const format::Piece& piece : pieces) {
@@ -62,20 +56,17 @@ bool KeyHistory::is_hit_by(Words words, DbIndex db) {
                std::ranges::any_of(databases_, may_lose_some);
     }
     if (is_word(name, "SWAPDB") && words.size() == 3) {
-        Database& a = databases_[db_in(words[1])];
-        Database& b = databases_[db_in(words[2])];
+        Database& a = databases_[db_named(words[1])];
+        Database& b = databases_[db_named(words[2])];
         std::swap(a, b);
         return (a.may_hold_any() || b.may_hold_any()) &&
-               (is_wanted(db_in(words[1])) || is_wanted(db_in(words[2])));
+               (is_wanted(db_named(words[1])) || is_wanted(db_named(words[2])));
     }
     const std::vector<Bytes> keys = keys_named_by(words);
     const bool deletes = is_word(name, "DEL") || is_word(name, "UNLINK");
     const bool moves =
         is_word(name, "RENAME") || is_word(name, "RENAMENX") || is_word(name, "MOVE");
-    DbIndex target_db = is_word(name, "MOVE") && words.size() > 2 ? db_in(words[2]) : db;
-    for (std::size_t i = 3; is_word(name, "COPY") && i + 1 < words.size(); ++i) {
-        if (is_word(words[i], "DB")) target_db = db_in(words[i + 1]);
-    }
+    const DbIndex target_db = target_db_of(words, db);
     for (std::size_t i = 0; i < keys.size(); ++i) {
         is_hit = note(i == 0 ? db : target_db, keys[i], !deletes && !(moves && i == 0)) || is_hit;
     }
