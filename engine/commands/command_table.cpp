@@ -79,7 +79,7 @@ const Command& resolve_subcommand(const Command& parent, Bytes name) {
         fmt::format("unknown subcommand '{}'. Try {} HELP.", echo(name), parent.name));
 }
 
-void check_words(const Command& command, Words words) {
+inline void check_words(const Command& command, Words words) {
     if (command.arity > 0 ? std::cmp_not_equal(words.size(), command.arity)
                           : std::cmp_less(words.size(), -command.arity)) {
         throw wrong_arity(command.name);

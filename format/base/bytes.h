@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <iterator>
 #include <optional>
 #include <span>
 #include <stdexcept>
@@ -77,9 +78,27 @@ void append(std::string& out, T value) {
 }
 
 // Seven bits a byte, lowest first. The top bit says that another byte follows.
+inline constexpr std::size_t kLongestVarint = 10;
+
+// Returns the end of what it wrote.
+template <typename Out>
+Out write_varint(Out out, std::uint64_t value) {
+    for (; value >= 0x80; value >>= 7) *out++ = static_cast<char>(value | 0x80);
+    *out++ = static_cast<char>(value);
+    return out;
+}
+
 inline void append_varint(std::string& out, std::uint64_t value) {
-    for (; value >= 0x80; value >>= 7) out.push_back(static_cast<char>(value | 0x80));
-    out.push_back(static_cast<char>(value));
+    write_varint(std::back_inserter(out), value);
+}
+
+// Quicker than one at a time, which checks for room at every byte.
+template <typename... Unsigned>
+void append_varints(std::string& out, Unsigned... values) {
+    std::array<char, sizeof...(values) * kLongestVarint> bytes{};
+    char* end = bytes.data();
+    ((end = write_varint(end, values)), ...);
+    out.append(bytes.data(), static_cast<std::size_t>(end - bytes.data()));
 }
 
 inline void append_sized(std::string& out, Bytes bytes) {

@@ -11,10 +11,8 @@ DbIndex read_db_index(ByteReader& reader) {
 void append_record(std::string& out, const LogRecord& record, FramePlace place) {
     const std::size_t start = out.size();
     open_frame(out);
-    append_varint(out, record.seq);
-    append_varint(out, static_cast<std::uint64_t>(record.time_ms));
-    append_varint(out, place.offset - record.synced_length);
-    append_varint(out, record.db);
+    append_varints(out, record.seq, static_cast<std::uint64_t>(record.time_ms),
+                   place.offset - record.synced_length, record.db);
     out.append(record.commands);
     seal_frame(std::span(out).subspan(start), place);
 }

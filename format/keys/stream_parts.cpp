@@ -5,9 +5,10 @@
 namespace larder::format {
 namespace {
 
-std::string varints(std::initializer_list<std::uint64_t> numbers) {
+template <typename... Unsigned>
+std::string varints(Unsigned... numbers) {
     std::string out;
-    for (const std::uint64_t number : numbers) append_varint(out, number);
+    append_varints(out, numbers...);
     return out;
 }
 
@@ -53,8 +54,8 @@ StreamCounters StreamCounters::decode(Bytes value) {
 }
 
 std::string StreamCounters::encode() const {
-    return varints({last_id.ms, last_id.seq, max_deleted_id.ms, max_deleted_id.seq, entries_added,
-                    memory_seconds, memory_size, messages_added, messages_refused});
+    return varints(last_id.ms, last_id.seq, max_deleted_id.ms, max_deleted_id.seq, entries_added,
+                   memory_seconds, memory_size, messages_added, messages_refused);
 }
 
 GroupPosition GroupPosition::decode(Bytes value) {
@@ -67,7 +68,7 @@ GroupPosition GroupPosition::decode(Bytes value) {
 }
 
 std::string GroupPosition::encode() const {
-    return varints({last_id.ms, last_id.seq, bits_of(entries_read.value_or(-1)) + 1});
+    return varints(last_id.ms, last_id.seq, bits_of(entries_read.value_or(-1)) + 1);
 }
 
 ConsumerTimes ConsumerTimes::decode(Bytes value) {
@@ -78,7 +79,7 @@ ConsumerTimes ConsumerTimes::decode(Bytes value) {
 }
 
 std::string ConsumerTimes::encode() const {
-    return varints({bits_of(seen_at_ms), bits_of(active_at_ms)});
+    return varints(bits_of(seen_at_ms), bits_of(active_at_ms));
 }
 
 Delivery Delivery::decode(Bytes value) {
@@ -90,7 +91,7 @@ Delivery Delivery::decode(Bytes value) {
 }
 
 std::string Delivery::encode() const {
-    std::string value = varints({bits_of(time_ms), count, order});
+    std::string value = varints(bits_of(time_ms), count, order);
     if (consumer) append_sized(value, *consumer);
     return value;
 }
@@ -100,7 +101,7 @@ ProducedMessage ProducedMessage::decode(Bytes value) {
     return {read_stream_id(in), in.rest()};
 }
 
-std::string ProducedMessage::encode() const { return varints({id.ms, id.seq}).append(name); }
+std::string ProducedMessage::encode() const { return varints(id.ms, id.seq).append(name); }
 
 void StreamPartChecker::check(Bytes member, Bytes value) {
     using enum StreamPartName::Kind;
