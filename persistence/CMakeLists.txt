@@ -31,10 +31,13 @@ larder_layer(larder_persistence
     store/event_queue.cpp
     store/maintenance.cpp
     store/open_close.cpp
+    store/reader_gate.cpp
     store/shrink_trigger.cpp
     store/snapshotter.cpp
     store/store.cpp
+    store/store_lock.cpp
     store/waiters.cpp
+    system/fair_mutex.cpp
     system/fork_guard.cpp
     system/linux/descriptor.cpp
     system/linux/directory_lock.cpp

@@ -14,6 +14,7 @@ void WriteBarrier::record(const Change& change) {
 
 void WriteBarrier::record(const KeyRef& key, const Change& change, Watchers watchers) {
     record(change);
+    stamps_.note_change(key.hash_);
     if (watchers == Watchers::aborted) watches_.key_changed(key.db(), key.name());
 }
 
@@ -112,6 +113,7 @@ void WriteBarrier::swap(DbIndex a, DbIndex b, std::int64_t now_ms) {
     const Keyspace& seen = keyspace_;
     if (a == b || seen.table(a).size() + seen.table(b).size() == 0) return;
     record({.kind = Change::Kind::tables_swapped, .db = a, .other_db = b});
+    stamps_.note_change_to_all();
     keyspace_.swap_tables(a, b);
     for (const DbIndex db : {a, b}) {
         watches_.keys_changed(db, seen.table(a), now_ms);
@@ -125,6 +127,7 @@ void WriteBarrier::flush(DbIndex db, std::int64_t now_ms) {
     Keyspace::Table& table = keyspace_.table(db);
     auto empty = keyspace_.make_table();
     record({.kind = Change::Kind::table_flushed, .db = db, .old_table = &table});
+    stamps_.note_change_to_all();
     watches_.keys_changed(db, table, now_ms);
     std::ignore = keyspace_.exchange_table(db, std::move(empty)).release();
     if (collects_arrivals_) arrivals_.push_back({db, std::nullopt});

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "engine/changes/change.h"
+#include "engine/changes/change_stamps.h"
 #include "engine/changes/undo_log.h"
 #include "engine/changes/watches.h"
 #include "engine/keyspace/keyspace.h"
@@ -59,8 +60,8 @@ template <typename T>
 class Editor;
 
 // The one way to change the keyspace: whole keys through the methods here, elements through the
-// editors. Each change is first shown to the observer, recorded for undo, and counted; it breaks
-// watches on its key and queues an event. So no command can forget any of those.
+// editors. Each change is first shown to the observer, recorded for undo, counted and stamped; it
+// breaks watches on its key and queues an event. So no command can forget any of those.
 class WriteBarrier {
 public:
     struct Savepoint {
@@ -75,6 +76,7 @@ public:
 
     const ValueContext& context() const { return keyspace_.context(); }
     Watches& watches() { return watches_; }
+    ChangeStamps& stamps() { return stamps_; }
 
     // Gives the key a new value, whatever it held.
     void put(KeyRef& key, EntryPtr entry, EventName event);
@@ -163,6 +165,7 @@ private:
     std::uint64_t change_count_ = 0;
     std::uint64_t reclaim_count_ = 0;
     std::uint64_t expired_count_ = 0;
+    ChangeStamps stamps_;
 };
 
 }  // namespace larder::engine

@@ -34,7 +34,7 @@ void describe(ReplySink& reply, const Command* command) {
     if (command == nullptr) return reply.null();
     std::vector<Bytes> flags;
     if (command->has(kWrite)) flags.emplace_back("write");
-    if ((command->flags == kRead || command->flags == kWaits) &&
+    if (((command->flags & ~kReadsAnyKey) == kRead || command->flags == kWaits) &&
         (command->keys.first > 0 || command->keys.are_movable()))
         flags.emplace_back("readonly");
     if (command->has(kGrows)) flags.emplace_back("denyoom");

@@ -192,7 +192,7 @@ constexpr auto kSortCommands = std::to_array<Command>({
      sort<true>,
      "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA] [STORE "
      "destination]"},
-    {"SORT_RO", -2, kRead, kOneKey, sort<false>,
+    {"SORT_RO", -2, kReadsAnyKey, kOneKey, sort<false>,
      "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA]"},
 });
 

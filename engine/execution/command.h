@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "format/base/bytes.h"
+#include "format/base/function_ref.h"
 
 namespace larder::engine {
 
@@ -47,6 +48,8 @@ inline constexpr CommandFlags kOnlyInLogs = 1 << 13 | kLoggedWrite;
 inline constexpr CommandFlags kStateful = 1 << 7;
 // Its next word names a subcommand.
 inline constexpr CommandFlags kParent = 1 << 8;
+// May read keys that its words do not name.
+inline constexpr CommandFlags kReadsAnyKey = 1 << 14;
 // larder-server takes it before a password has been given.
 inline constexpr CommandFlags kBeforeAuth = 1 << 9;
 
@@ -81,5 +84,8 @@ struct Command {
 };
 
 std::vector<Bytes> keys_of(const Command& command, Words words);
+
+// Visits the keys that a read depends on. Returns false instead if it may depend on anything else.
+bool visit_keys_read(const Command& command, Words words, FunctionRef<void(Bytes)> visit);
 
 }  // namespace larder::engine

@@ -5,6 +5,7 @@
 
 #include "engine/changes/effects.h"
 #include "engine/changes/write_barrier.h"
+#include "engine/execution/command.h"
 #include "engine/keyspace/keyspace.h"
 #include "format/base/random.h"
 
@@ -23,6 +24,15 @@ public:
 
     WriteBarrier& barrier() { return barrier_; }
     Effects& effects() { return effects_; }
+
+    // No later commit than this has changed what the read would see. It may be far too high.
+    std::uint64_t last_change_seen_by(const Command& command, Words words) {
+        std::uint64_t last = 0;
+        const auto visit = [&](Bytes key) {
+            last = std::max(last, barrier_.stamps().last_change(keyspace_.table(0).hash(key)));
+        };
+        return visit_keys_read(command, words, visit) ? last : ~std::uint64_t{0};
+    }
 
     // In bytes; 0 for none.
     std::size_t memory_ceiling() const { return memory_ceiling_; }

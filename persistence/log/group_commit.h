@@ -33,6 +33,7 @@ public:
 
     std::uint64_t written_seq() const { return written_seq_; }
     std::uint64_t written_length() const { return written_length_; }
+    std::uint64_t synced_seq() const { return synced_seq_; }
     std::uint64_t synced_length() const { return synced_length_; }
 
     // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.

@@ -16,10 +16,9 @@ constexpr std::uint64_t kRoomForMark = 64;
 
 void LogWriter::add(std::int64_t time_ms, DbIndex db, Bytes commands, Reserve::Share share) {
     held_share_ = std::min(held_share_, share);
-    format::append_record(
-        held_,
-        {written_seq() + ++held_count_, time_ms, group_commit_.synced_length(), db, commands},
-        {log_.header.salt, log_.length + held_.size()});
+    format::append_record(held_, {next_seq(), time_ms, group_commit_.synced_length(), db, commands},
+                          {log_.header.salt, log_.length + held_.size()});
+    ++held_count_;
 }
 
 void LogWriter::drop_held() {

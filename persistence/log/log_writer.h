@@ -42,6 +42,7 @@ public:
     // Gives a commit the next seq, and holds its record until flush(). On a full disk, the held
     // records may use the least `share` of the reserve that any of them was given.
     void add(std::int64_t time_ms, DbIndex db, Bytes commands, Reserve::Share share);
+    std::uint64_t next_seq() const { return written_seq() + held_count_ + 1; }
     std::size_t bytes_held() const { return held_.size(); }
     void drop_held();
 
@@ -66,6 +67,8 @@ public:
 
     // The last commit that has been flushed.
     std::uint64_t written_seq() const { return group_commit_.written_seq(); }
+
+    bool is_all_synced() const { return group_commit_.synced_seq() >= written_seq(); }
 
     // Of the newest log.
     std::uint64_t written_length() const { return group_commit_.written_length(); }

@@ -51,6 +51,8 @@ std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engin
 
 Execution Batch::begin_commit() {
     store_.engine.effects().clear();
+    if (store_.files != nullptr)
+        store_.engine.barrier().stamps().begin_commit(store_.files->log().next_seq());
     return {store_.engine, store_.host, Execution::Mode::exclusive};
 }
 

@@ -166,24 +166,26 @@ void Snapshotter::begin_capture(std::shared_ptr<SnapshotWriter> writer) {
 bool Snapshotter::capture_some() {
     bool has_more = false;
     std::exception_ptr failure;
-    ReadLock no_writers(lock_);
-    SnapshotWriter& writer = *writer_;
-    try {
-        lock_.check_usable();
-        // Handing the lock over costs more than a step or a commit does. So while writers keep
-        // coming, both sides hold it for longer.
-        has_more =
-            has_busy_writers_ ? capture_for_a_time_slice() : capture_->step(pacing_.step_size);
-        has_busy_writers_ = lock_.has_writer();
-    } catch (const std::exception&) {
-        // The capture is left halfway through an entry, so no writer may go on from it.
-        lock_.mark_unusable(StoreLock::State::out_of_memory);
-        failure = std::current_exception();
+    SnapshotWriter* writer = nullptr;
+    {
+        const UpgradableLock no_writers(lock_);
+        writer = writer_.get();
+        try {
+            lock_.check_usable();
+            // Handing the lock over costs more than a step or a commit does. So while writers keep
+            // coming, both sides hold it for longer.
+            has_more =
+                has_busy_writers_ ? capture_for_a_time_slice() : capture_->step(pacing_.step_size);
+            has_busy_writers_ = lock_.has_waiting_writer();
+        } catch (const std::exception&) {
+            // The capture is left halfway through an entry, so no writer may go on from it.
+            lock_.mark_unusable(StoreLock::State::out_of_memory);
+            failure = std::current_exception();
+        }
     }
-    no_writers.unlock();
-    if (has_busy_writers_ && writer.queued_bytes() == 0)
+    if (has_busy_writers_ && writer->queued_bytes() == 0)
         std::this_thread::sleep_for(kPauseForWriters);
-    writer.write_queued();
+    writer->write_queued();
     if (has_more) return true;
 
     const WriteLock lock(lock_);

@@ -22,7 +22,9 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
         } else if (command->has(engine::kWaits) && blocking == Blocking::allowed) {
             run_blocking(session, *command, words, reply);
         } else {
-            write([&](Batch& batch) { batch.run(session, *command, words, reply); });
+            WriteOptions options;
+            if (command->keys.first == 1) options.likely_key.emplace(session.db, words[1]);
+            write([&](Batch& batch) { batch.run(session, *command, words, reply); }, options);
         }
     } catch (...) {
         session.undo_failed_command(selected);
@@ -31,9 +33,11 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
 }
 
 std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& options) {
-    // 1. Lock. No other thread reads or writes until step 5.
+    // 1. Lock. No other thread writes until step 5, and none reads until step 3.
     if (options.wait_for_lock) {
-        lock_.lock();
+        lock_.lock([&] {
+            if (options.likely_key) fetch(options.likely_key->first, options.likely_key->second);
+        });
     } else if (!lock_.try_lock()) {
         return 0;
     }
@@ -51,12 +55,18 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
         work(batch);
         events = EventQueue::prepare(barrier.take_events());
 
-        // 3. Log. The records go to the operating system in one write. After that there is no
-        // going back, so nothing in step 4 may fail or need memory.
+        // 3. Log. The records go to the operating system in one write, while other keys can be
+        // read. After that there is no going back, so nothing in step 4 may fail or need memory.
+        if (files_) lock.let_in_some_readers();
         seq = flush_log();
     } catch (...) {
         // The child of a fork inside a transaction must touch nothing.
-        fork_guard_.is_inherited() ? lock.abandon() : roll_back(start);
+        if (fork_guard_.is_inherited()) {
+            lock.abandon();
+        } else {
+            lock.shut_out_readers();
+            roll_back(start);
+        }
         throw;
     }
 
@@ -75,6 +85,12 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
     // 6. Sync. With the lock released, many writers can share one sync.
     if (options.wait_for_sync) wait_for_commit(seq);
     return seq;
+}
+
+// Call it with the other writers shut out.
+void Store::fetch(DbIndex db, Bytes key) const noexcept {
+    if (!lock_.is_usable()) return;
+    __builtin_prefetch(engine::KeyRef(engine_.keyspace(), db, key).entry());
 }
 
 // Returns the commit that the batch's replies depend on.
@@ -104,7 +120,10 @@ void Store::wait_for_commit(std::uint64_t seq) {
 
 void Store::read(engine::Session& session, const engine::Command& command, Words words,
                  engine::ReplySink& reply) {
-    ReadLock lock(lock_);
+    const auto last_change = [&]() NO_THREAD_SAFETY_ANALYSIS {
+        return engine_.last_change_seen_by(command, words);
+    };
+    ReadLock lock(lock_, [&] { return last_change() <= files_->log().written_seq(); });
     Execution execution(engine_, *this, Execution::Mode::shared);
     lock_.check_usable();
     try {
@@ -113,11 +132,14 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
         throw engine::reply_too_large();
     }
     if (options_.read_only || (files_ && files_->log().failure() != nullptr)) return;
-    const std::uint64_t seen_seq = files_ ? files_->log().written_seq() : 0;
+    const bool may_wait =
+        files_ && sync_mode_ == SyncMode::always && !files_->log().is_all_synced();
+    const std::uint64_t seen_seq =
+        may_wait ? std::min(last_change(), files_->log().written_seq()) : 0;
     lock.unlock();
     try {
         // A reply must not show what a power cut could still take back.
-        if (files_ && sync_mode_ == SyncMode::always) files_->log().sync_through(seen_seq);
+        if (may_wait) files_->log().sync_through(seen_seq);
         if (execution.left_stale_cache()) {
             engine::DiscardingSink unused;
             write([&](Batch& batch) { batch.run(session, command, words, unused); },

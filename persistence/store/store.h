@@ -23,6 +23,8 @@ struct WriteOptions {
     bool wait_for_lock = true;
     // If false, the caller must call wait_for_commit() before it shows any reply.
     bool wait_for_sync = true;
+    // A key to fetch into the cache while readers can still go on.
+    std::optional<std::pair<DbIndex, Bytes>> likely_key{};
 };
 
 // An open store: the engine joined to its files. Database and the programs are thin layers over
@@ -96,6 +98,7 @@ private:
               engine::ReplySink& reply);
     void run_blocking(engine::Session& session, const engine::Command& command, Words words,
                       engine::ReplySink& reply);
+    void fetch(DbIndex db, Bytes key) const noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::uint64_t flush_log() REQUIRES(lock_);
     void roll_back(const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
 

@@ -1,17 +1,16 @@
 #pragma once
 
-#include <pthread.h>
-
 #include <atomic>
 #include <cassert>
-#include <chrono>
 #include <cstdint>
 #include <mutex>
-#include <shared_mutex>
 #include <thread>
+#include <utility>
 
+#include "format/base/function_ref.h"
 #include "larder/error.h"
-#include "persistence/system/deadline.h"
+#include "persistence/store/reader_gate.h"
+#include "persistence/system/fair_mutex.h"
 #include "persistence/system/thread_annotations.h"
 
 namespace larder::persistence {
@@ -24,42 +23,38 @@ inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
     return {code, "memory ran out, and a write was not stored; reopen the store to go on"};
 }
 
-// Many readers or one writer, taking turns, so that neither side starves. Writers queue on a mutex
-// of their own; so at most one waits on the readers, and goes ahead of any that come after it.
+// Many readers or one writer, and neither side starves. Writers queue on a mutex of their own. The
+// one that has it shuts readers out only while it changes memory. While it writes the log, those
+// who read nothing that it has changed may go on.
 //
 // It also holds the reason why the store can no longer be used, once there is one.
 class CAPABILITY StoreLock {
 public:
     enum class State : std::uint8_t { usable, closed, out_of_memory };
 
-    StoreLock() = default;
-    ~StoreLock() { ::pthread_rwlock_destroy(&data_); }
-    StoreLock(const StoreLock&) = delete;
-    StoreLock& operator=(const StoreLock&) = delete;
-
-    void lock_shared() ACQUIRE_SHARED() {
-        check_not_held();
-        ::pthread_rwlock_rdlock(&data_);
-    }
-    void unlock_shared() RELEASE_SHARED() { ::pthread_rwlock_unlock(&data_); }
-
     void lock() ACQUIRE() {
+        lock([] {});
+    }
+
+    // If there may be readers, `prepare` runs before they are shut out, and after the writers are.
+    template <typename Work>
+    void lock(Work prepare) ACQUIRE() {
         shut_out_writers();
-        shut_out_readers();
+        if (gate_.has_had_readers()) prepare();
+        gate_.close();
     }
 
     bool try_lock() TRY_ACQUIRE(true) {
         std::unique_lock writers(writers_, std::try_to_lock);
-        if (!writers || ::pthread_rwlock_trywrlock(&data_) != 0) return false;
+        if (!writers || !gate_.try_close()) return false;
         writers.release();
         writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
         return true;
     }
 
     void unlock() RELEASE() {
-        writer_.store({}, std::memory_order_relaxed);
-        ::pthread_rwlock_unlock(&data_);
-        writers_.unlock();
+        gate_.reopen(Position::open);
+        let_in_writers();
     }
 
     // Clang cannot follow a lock through a virtual call, or into another object's reference to it.
@@ -67,8 +62,7 @@ public:
     void assume_held() const ASSUME_HELD() { assert(is_held_by_this_thread()); }
     void assume_held_shared() const ASSUME_HELD_SHARED() {}
 
-    // Whether a writer holds the lock, or is waiting for the readers to leave.
-    bool has_writer() const { return writer_.load(std::memory_order_relaxed) != std::thread::id(); }
+    bool has_waiting_writer() const { return writers_.has_waiters(); }
 
     // Throws where the caller would otherwise wait for itself.
     void check_not_held() const {
@@ -87,7 +81,10 @@ public:
     }
 
 private:
+    friend class ReadLock;
+    friend class WriteLock;
     friend class UpgradableLock;
+    using Position = ReaderGate::Position;
 
     bool is_held_by_this_thread() const {
         return writer_.load(std::memory_order_relaxed) == std::this_thread::get_id();
@@ -95,41 +92,51 @@ private:
 
     void shut_out_writers() {
         check_not_held();
-        if (!writers_.try_lock()) spin_then_wait();
-    }
-
-    void shut_out_readers() {
-        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
-        ::pthread_rwlock_wrlock(&data_);
-    }
-
-    // Most writers are done in less time than it takes to fall asleep and be woken.
-    void spin_then_wait() {
-        constexpr std::chrono::microseconds kLongestSpin(10);
-        for (const Deadline end(kLongestSpin); !end.has_passed();) {
-            if (!has_writer() && writers_.try_lock()) return;
-        }
         writers_.lock();
+        writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
     }
 
-    std::mutex writers_;
-    pthread_rwlock_t data_ = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-    std::atomic<std::thread::id> writer_{};
+    void let_in_writers() {
+        writer_.store({}, std::memory_order_relaxed);
+        writers_.unlock();
+    }
+
+    // For a reader that has entered, and did not find the gate open.
+    void admit(ReaderGate::Slot& slot, Position found, FunctionRef<bool()> is_unaffected);
+
+    ReaderGate gate_;
     std::atomic<State> state_ = State::usable;
+    alignas(ReaderGate::kCacheDistance) FairMutex writers_;
+    std::atomic<std::thread::id> writer_{};
 };
 
-// Shuts writers out until the end of the scope, or until unlock().
+// Keeps the data from changing until the end of the scope, or until unlock().
 class SCOPED_CAPABILITY ReadLock {
 public:
-    explicit ReadLock(StoreLock& lock) ACQUIRE_SHARED(lock) : lock_(lock) {}
-    ~ReadLock() RELEASE() {}  // NOLINT: Clang ignores the annotation on a defaulted function.
+    // It begins between two writes.
+    explicit ReadLock(StoreLock& lock) ACQUIRE_SHARED(lock)
+        : ReadLock(lock, [] { return false; }) {}
+
+    // It may also begin while a write is being logged, if `is_unaffected` then agrees. The caller
+    // must read only keys that this write has left alone, and nothing else of the engine's.
+    template <typename Condition>
+    ReadLock(StoreLock& lock, Condition is_unaffected) ACQUIRE_SHARED(lock)
+        : gate_(lock.gate_), slot_(&gate_.own_slot()) {
+        const ReaderGate::Position found = gate_.enter(*slot_);
+        if (found != ReaderGate::Position::open) lock.admit(*slot_, found, is_unaffected);
+    }
+
+    ~ReadLock() RELEASE() {
+        if (slot_ != nullptr) gate_.leave(*slot_);
+    }
     ReadLock(const ReadLock&) = delete;
     ReadLock& operator=(const ReadLock&) = delete;
 
-    void unlock() RELEASE() { lock_.unlock(); }
+    void unlock() RELEASE() { gate_.leave(*std::exchange(slot_, nullptr)); }
 
 private:
-    std::shared_lock<StoreLock> lock_;
+    ReaderGate& gate_;
+    ReaderGate::Slot* slot_;
 };
 
 // Shuts everyone out until the end of the scope, or until unlock().
@@ -141,6 +148,11 @@ public:
     ~WriteLock() RELEASE() {}  // NOLINT: Clang ignores the annotation on a defaulted function.
     WriteLock(const WriteLock&) = delete;
     WriteLock& operator=(const WriteLock&) = delete;
+
+    // Lets in the readers of other keys. Nothing that they can reach may change until
+    // shut_out_readers().
+    void let_in_some_readers() { lock_.mutex()->gate_.reopen(ReaderGate::Position::ajar); }
+    void shut_out_readers() { lock_.mutex()->gate_.close(); }
 
     void unlock() RELEASE() { lock_.unlock(); }
     // Leaves it locked for good.
@@ -156,18 +168,14 @@ public:
     explicit UpgradableLock(StoreLock& lock) ACQUIRE_SHARED(lock) : lock_(lock) {
         lock_.shut_out_writers();
     }
-    ~UpgradableLock() RELEASE() { is_upgraded_ ? lock_.unlock() : lock_.writers_.unlock(); }
+    ~UpgradableLock() RELEASE() { lock_.unlock(); }
     UpgradableLock(const UpgradableLock&) = delete;
     UpgradableLock& operator=(const UpgradableLock&) = delete;
 
-    void upgrade() RELEASE() ACQUIRE() {
-        lock_.shut_out_readers();
-        is_upgraded_ = true;
-    }
+    void upgrade() RELEASE() ACQUIRE() { lock_.gate_.close(); }
 
 private:
     StoreLock& lock_;
-    bool is_upgraded_ = false;
 };
 
 }  // namespace larder::persistence

@@ -5,6 +5,7 @@ if(NOT larder_peers_FOUND OR CMAKE_CXX_FLAGS MATCHES sanitize)
 endif()
 
 add_executable(larder_bench
+    concurrency.cpp
     data_types.cpp
     files.cpp
     latency.cpp

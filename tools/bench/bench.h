@@ -81,6 +81,7 @@ struct Bench {
 
 void measure_point_operations(Bench& bench);
 void measure_synced_writes(Bench& bench);
+void measure_concurrent_reads(Bench& bench);
 void measure_data_types(Bench& bench);
 void measure_later_types(Bench& bench);
 void measure_server(Bench& bench);

@@ -13,6 +13,7 @@ namespace larder::bench {
 // Either way a commit outlives its process.
 enum class Syncs : std::uint8_t { never, always };
 
+// Threads may share one, but only one of them may get.
 class Store {
 public:
     virtual ~Store() = default;
@@ -29,7 +30,7 @@ struct StoreKind {
     bool shares_syncs;
 };
 
-// Larder is the first.
+// Larder is the first, and LMDB the second.
 std::span<const StoreKind> store_kinds();
 
 }  // namespace larder::bench
