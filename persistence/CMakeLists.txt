@@ -15,6 +15,7 @@ larder_layer(larder_persistence
     generations/store_directory.cpp
     log/frame_reader.cpp
     log/group_commit.cpp
+    log/log_follower.cpp
     log/log_reader.cpp
     log/log_writer.cpp
     log/unsynced_tail.cpp
@@ -24,6 +25,8 @@ larder_layer(larder_persistence
     repair/rebuild.cpp
     repair/repair.cpp
     repair/snapshot_salvage.cpp
+    sharing/robust_lock.cpp
+    sharing/sharing.cpp
     snapshot/snapshot_reader.cpp
     snapshot/snapshot_writer.cpp
     store/batch.cpp
@@ -32,10 +35,12 @@ larder_layer(larder_persistence
     store/maintenance.cpp
     store/open_close.cpp
     store/reader_gate.cpp
+    store/replica.cpp
     store/shrink_trigger.cpp
     store/snapshotter.cpp
     store/store.cpp
     store/store_lock.cpp
+    store/turns.cpp
     store/waiters.cpp
     system/fair_mutex.cpp
     system/fork_guard.cpp
@@ -44,9 +49,12 @@ larder_layer(larder_persistence
     system/linux/system_directory.cpp
     system/linux/system_env.cpp
     system/linux/system_file.cpp
+    system/linux/system_membership.cpp
     system/ordered_pool.cpp
+    system/simulation/simulated_directory.cpp
     system/simulation/simulated_file.cpp
     system/simulation/simulated_machine.cpp
+    system/simulation/simulated_membership.cpp
     system/simulation/simulated_tree.cpp
     system/system_error.cpp)
 target_link_libraries(larder_persistence PUBLIC larder_engine PRIVATE Boost::headers)

@@ -31,6 +31,13 @@ void Watches::key_went(DbIndex db, Bytes key, Expiry gone_at) {
     if (keys->second.empty()) by_key_.erase(keys);
 }
 
+void Watches::break_all() {
+    for (auto& [db, keys] : by_key_) {
+        for (auto& [key, watchers] : keys) break_those_that_saw(watchers, std::nullopt);
+    }
+    by_key_.clear();
+}
+
 void Watches::break_those_that_saw(Watchers& watchers, Expiry gone_at) {
     std::erase_if(watchers, [&](const std::weak_ptr<Watch>& watcher) {
         const auto watch = watcher.lock();

@@ -38,6 +38,9 @@ public:
     // The keys that `table` holds have come to the database, or gone from it.
     void keys_changed(DbIndex db, const Keyspace::Table& table, std::int64_t now_ms);
 
+    // Any key may have changed.
+    void break_all();
+
 private:
     using Watchers = std::vector<std::weak_ptr<Watch>>;
 

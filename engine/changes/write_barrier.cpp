@@ -135,7 +135,7 @@ void WriteBarrier::flush(DbIndex db, std::int64_t now_ms) {
 
 void WriteBarrier::roll_back_to(const Savepoint& savepoint) {
     undo_.undo_to(savepoint.undo_size, observer_);
-    events_.resize(savepoint.event_count);
+    events_.resize(savepoint.events_size);
     change_count_ = savepoint.change_count;
     reclaim_count_ = savepoint.reclaim_count;
     expired_count_ = savepoint.expired_count;

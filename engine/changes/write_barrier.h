@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "engine/changes/change.h"
@@ -9,21 +10,20 @@
 #include "engine/changes/undo_log.h"
 #include "engine/changes/watches.h"
 #include "engine/keyspace/keyspace.h"
+#include "format/files/log_record.h"
 
 namespace larder::engine {
 
 // The name of one of Redis's keyspace events, such as "sadd". Always a literal.
 using EventName = const char*;
 
-struct Event {
-    EventName name;
-    DbIndex db;
-    std::string key;
-};
-
 struct Arrival {
     DbIndex db;
     std::optional<std::string> key;  // Nothing if the whole database is new.
+
+    bool operator<(const Arrival& other) const {
+        return std::tie(db, key) < std::tie(other.db, other.key);
+    }
 };
 
 // A key that has been looked up. It gives only read access; changes go through the barrier, which
@@ -66,7 +66,7 @@ class WriteBarrier {
 public:
     struct Savepoint {
         std::size_t undo_size;
-        std::size_t event_count;
+        std::size_t events_size;
         std::uint64_t change_count;
         std::uint64_t reclaim_count;
         std::uint64_t expired_count;
@@ -95,7 +95,7 @@ public:
 
     // Queues one more event for a change already made.
     void raise(const KeyRef& key, EventName event) {
-        if (collects_events_) events_.push_back({event, key.db(), std::string(key.name())});
+        if (collects_events_) format::append_event(events_, {event, key.db(), key.name()});
     }
 
     // Has the commands that wait on the key look again.
@@ -127,7 +127,9 @@ public:
     // Events are queued only once asked for. Take them when the last command has run, before
     // commit(), and drop them if the changes are then rolled back.
     void collect_events(bool collect) { collects_events_ = collect; }
-    std::vector<Event> take_events() { return std::exchange(events_, {}); }
+    // For format::read_event().
+    Bytes events() const { return events_; }
+    std::string take_events() { return std::exchange(events_, {}); }
 
     // Likewise the keys that have come to hold a collection, or have been announced, for the
     // commands that wait on one. Take them after each commit's work; some may have gone again.
@@ -158,7 +160,7 @@ private:
     UndoLog undo_;
     Watches watches_;
     ChangeObserver* observer_ = nullptr;
-    std::vector<Event> events_;
+    std::string events_;
     std::vector<Arrival> arrivals_;
     bool collects_events_ = false;
     bool collects_arrivals_ = false;

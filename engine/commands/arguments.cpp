@@ -76,7 +76,9 @@ bool is_first_of(Bytes word, Bytes first, Bytes second) {
 DbIndex db_argument(const Call& call, Bytes word) {
     using Limits = std::numeric_limits<std::int32_t>;
     const std::int64_t index = integer_between(word, Limits::min(), Limits::max());
-    if (index < 0 || std::cmp_greater_equal(index, call.execution().engine().database_count())) {
+    const DbIndex count =
+        call.is_replay() ? kMaxDatabaseCount : call.execution().engine().database_count();
+    if (index < 0 || std::cmp_greater_equal(index, count)) {
         throw bad_argument("DB index is out of range");
     }
     return static_cast<DbIndex>(index);

@@ -45,6 +45,7 @@ void Replayer::prefetch(const format::LogRecord& record) const {
 }
 
 void Replayer::replay_commands(const format::LogRecord& record) {
+    for (format::ByteReader events(record.events); !events.empty();) format::read_event(events);
     record_time_ms_ = record.time_ms;
     Session session;
     session.db = record.db;

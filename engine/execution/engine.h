@@ -38,7 +38,8 @@ public:
     std::size_t memory_ceiling() const { return memory_ceiling_; }
     void set_memory_ceiling(std::size_t bytes) { memory_ceiling_ = bytes; }
 
-    // How many databases a command may name. Until it is set, as in a replay, that is all of them.
+    // How many databases a command may name. Until it is set, and in a replay, that is all of
+    // them. Any thread may ask.
     DbIndex database_count() const { return database_count_; }
     void set_database_count(DbIndex count) { database_count_ = count; }
 
@@ -50,7 +51,7 @@ private:
     WriteBarrier barrier_;
     Effects effects_;
     std::size_t memory_ceiling_ = 0;
-    DbIndex database_count_ = kMaxDatabaseCount;
+    std::atomic<DbIndex> database_count_ = kMaxDatabaseCount;
     std::atomic<std::uint64_t> draws_;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <tuple>
 
 namespace larder::engine {
 namespace {
@@ -43,6 +44,18 @@ void KeyTable::find_expired(std::int64_t now_ms, std::size_t budget, std::vector
         });
         cursor_ = next != 0 && next % kSlices == slice_ ? std::optional(next) : std::nullopt;
     }
+}
+
+bool KeyTable::peek_at_expired(std::int64_t now_ms, std::size_t budget) {
+    const std::pair start = {slice_, cursor_};
+    std::vector<Bytes> expired;
+    find_expired(now_ms, budget, expired);
+    if (expired.empty()) return false;
+    for (const Bytes key : expired) lower_bound(now_ms - 1, hash(key));
+    // The slice where it stopped has been marked as searched, and has not been.
+    if (cursor_) lower_bound(now_ms - 1, slice_);
+    std::tie(slice_, cursor_) = start;
+    return true;
 }
 
 }  // namespace larder::engine

@@ -66,6 +66,14 @@ public:
     // The caller must delete those, or call note_fields(). Undoing that marks them as due again.
     void find_expired(std::int64_t now_ms, std::size_t budget, std::vector<Bytes>& expired);
 
+    // Whether that would find any. If so, the next call finds them again.
+    bool peek_at_expired(std::int64_t now_ms, std::size_t budget);
+
+    // Moves a resize on, about as far as that many keys.
+    void resize_some(std::size_t budget) {
+        for (std::size_t i = 0; i <= budget / 8; ++i) step();
+    }
+
 private:
     static constexpr std::size_t kSlices = 256;
 

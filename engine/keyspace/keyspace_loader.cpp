@@ -22,6 +22,7 @@ void KeyspaceLoader::accept(std::span<const Piece> pieces) {
             Keyspace::Table& table = table_of(piece);
             if (table.find(piece.key, hash) != nullptr) throw format::repeated_key(piece);
             current_ = table.insert(Entry::start_loading(piece, keyspace_.context()), hash);
+            current_->set_mark(keyspace_.mark());
         }
         current_->load(piece);
         if (piece.may_have_field_expiries) table_of(piece).note_fields(*current_);

@@ -1,6 +1,12 @@
 #include "format/files/log_record.h"
 
 namespace larder::format {
+namespace {
+
+// No command has this count of words.
+constexpr char kEventsFollow = 0;
+
+}  // namespace
 
 DbIndex read_db_index(ByteReader& reader) {
     const std::uint64_t db = reader.varint();
@@ -13,6 +19,7 @@ void append_record(std::string& out, const LogRecord& record, FramePlace place) 
     open_frame(out);
     append_varints(out, record.seq, static_cast<std::uint64_t>(record.time_ms),
                    place.offset - record.synced_length, record.db);
+    if (!record.events.empty()) append_sized(out += kEventsFollow, record.events);
     out.append(record.commands);
     seal_frame(std::span(out).subspan(start), place);
 }
@@ -26,6 +33,12 @@ LogRecord decode_record(Bytes body, std::uint64_t offset) {
     if (unsynced > offset) throw Malformed("the record's synced length is negative");
     record.synced_length = offset - unsynced;
     record.db = read_db_index(reader);
+    if (reader.rest().starts_with(kEventsFollow)) {
+        reader.take(1);
+        record.events = reader.sized();
+        if (record.events.empty() || reader.empty())
+            throw Malformed("the record holds a command without a name");
+    }
     record.commands = reader.rest();
     return record;
 }
@@ -41,6 +54,16 @@ void read_command(ByteReader& commands, std::vector<Bytes>& words) {
     if (count == 0) throw Malformed("the record holds a command without a name");
     words.clear();
     while (words.size() < count) words.push_back(commands.sized());
+}
+
+void append_event(std::string& out, const LoggedEvent& event) {
+    append_sized(out, event.name);
+    append_varint(out, event.db);
+    append_sized(out, event.key);
+}
+
+LoggedEvent read_event(ByteReader& events) {
+    return {events.sized(), read_db_index(events), events.sized()};
 }
 
 }  // namespace larder::format

@@ -4,6 +4,8 @@
 //
 // and a command is a varint count of words, then each word as a varint size and its bytes. A
 // record without commands is a mark: it repeats the last seq, and only records a sync.
+//
+// Ahead of the commands, there may be a zero byte and then, as sized bytes, the commit's events.
 #pragma once
 
 #include <cstdint>
@@ -25,6 +27,8 @@ struct LogRecord {
     // Where the commands start; a SELECT among them moves on.
     DbIndex db = 0;
     Bytes commands{};
+    // For the listeners of other processes, which could not tell them from the commands.
+    Bytes events{};
 
     bool is_mark() const { return commands.empty(); }
 };
@@ -42,5 +46,15 @@ void append_command(std::string& out, Bytes name, Words arguments);
 
 // Reads a record's next command into `words`. Throws Malformed.
 void read_command(ByteReader& commands, std::vector<Bytes>& words);
+
+struct LoggedEvent {
+    Bytes name;
+    DbIndex db;
+    Bytes key;
+};
+
+void append_event(std::string& out, const LoggedEvent& event);
+// Throws Malformed.
+LoggedEvent read_event(ByteReader& events);
 
 }  // namespace larder::format

@@ -39,7 +39,8 @@ class Transaction : public Commands {
 
 // Redis's data types in memory, made durable in one directory. Commands lists what it can do.
 //
-// All data must fit in memory, and one Database at a time may write to a directory.
+// All data must fit in memory. One Database at a time may write to a directory, unless they all set
+// Options::shared.
 //
 // In the child of a fork(), an inherited Database is inert: close() and the destructor do nothing,
 // and any other call throws ErrorCode::closed. The child may open stores of its own.
@@ -100,8 +101,15 @@ public:
     // lock held. The call may be on any thread that uses this Database, or on one of Larder's
     // background threads. The listener may use the Database, but not close it. What it throws is
     // ignored. If it falls thousands of commits behind, writers wait for it. On the Database's own
-    // thread, it runs with the signal mask that the caller of set_listener() had.
+    // thread, it runs with the signal mask that the caller of set_listener() had. In a shared
+    // store, it hears the commits of every process.
     void set_listener(Listener listener);
+
+    // Brings a read-only Database up to date, by reading the log that has been added since. If that
+    // log is gone, it loads the store again. Other threads' calls wait meanwhile, and no events
+    // are raised. Returns whether anything was new. Any other Database is always up to date, and
+    // returns false.
+    bool refresh();
 
     Statistics statistics() const;
 

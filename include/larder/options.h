@@ -33,7 +33,7 @@ struct Options {
     SyncMode sync = SyncMode::always;
 
     // Loads the store as it is at that moment, takes no lock and changes no file, so it works
-    // beside a writer. Writes throw ErrorCode::read_only.
+    // beside a writer. Database::refresh() brings it up to date. Writes throw ErrorCode::read_only.
     bool read_only = false;
 
     // How many snapshots to keep, each with the logs after it, counting the current one. A value
@@ -56,6 +56,11 @@ struct Options {
     // How many numbered databases there are. The store remembers the value, and a new store has 16.
     // Opening fails if a database past these holds a key.
     std::optional<std::size_t> databases{};
+
+    // Lets any number of processes read and write the store at once, if they all set this. Each
+    // holds all of the data in its own memory. They must be on one machine, with a local file
+    // system. It cannot be combined with `read_only`.
+    bool shared = false;
 };
 
 }  // namespace larder

@@ -122,6 +122,7 @@ void Database::compact() { state().store.compact(); }
 bool Database::start_snapshot() { return state().store.start_snapshot(); }
 void Database::backup(const std::filesystem::path& directory) { state().store.backup(directory); }
 void Database::set_listener(Listener listener) { state().store.set_listener(std::move(listener)); }
+bool Database::refresh() { return state().store.refresh(); }
 Statistics Database::statistics() const { return state().store.statistics(); }
 std::optional<TornTail> Database::torn_tail() const { return state().store.torn_tail(); }
 

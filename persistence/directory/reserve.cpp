@@ -27,12 +27,13 @@ void write_noise(File& file, std::uint64_t from, std::uint64_t to) {
 
 Reserve::Use::Use(Reserve& reserve) : reserve_(reserve) {
     const MutexLock lock(reserve_.mutex_);
+    if (reserve_.claim_ != nullptr && !reserve_.has_users()) reserve_.claim_->take();
     ++reserve_.user_count_;
 }
 
 Reserve::Use::~Use() {
     const MutexLock lock(reserve_.mutex_);
-    --reserve_.user_count_;
+    if (--reserve_.user_count_ == 0 && reserve_.claim_ != nullptr) reserve_.claim_->release();
     reserve_.fill();
 }
 
@@ -41,6 +42,7 @@ bool Reserve::Use::release(Share share, std::uint64_t bytes) {
     const std::uint64_t half = std::max(reserve_.fullest_ / 2, kStep);
     const std::uint64_t floor = share == Share::all ? 0 : share == Share::half ? half : half / 2;
     std::uint64_t& size = reserve_.size_;
+    if (reserve_.claim_ != nullptr) size = reserve_.directory_.status_of(kReserveName).size;
     if (size <= floor) return false;
     const std::unique_ptr<File> file = reserve_.directory_.open(kReserveName, OpenMode::reuse);
     size = std::min(size - std::min(bytes, size - floor), file->size());
@@ -65,7 +67,11 @@ void Reserve::retry(Share share, FunctionRef<void()> work, const Error& refusal)
 
 bool Reserve::is_in_use() const {
     const MutexLock lock(mutex_);
-    return user_count_ > 0;
+    return has_users();
+}
+
+bool Reserve::has_users() const {
+    return user_count_ > 0 || (claim_ != nullptr && claim_->is_held_by_another());
 }
 
 void Reserve::fit(std::uint64_t log_bytes) noexcept {
@@ -86,7 +92,7 @@ std::uint64_t Reserve::target() const {
 }
 
 void Reserve::fill() noexcept {
-    if (user_count_ > 0) return;
+    if (has_users()) return;
     try {
         // Someone may have deleted it.
         if (size_ == target() && directory_.status_of(kReserveName).size == size_) return;

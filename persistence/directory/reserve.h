@@ -7,6 +7,7 @@
 
 #include <cstdint>
 
+#include "persistence/system/claim.h"
 #include "persistence/system/env.h"
 #include "persistence/system/mutex.h"
 
@@ -33,7 +34,8 @@ public:
         Reserve& reserve_;
     };
 
-    explicit Reserve(Directory& directory) : directory_(directory) {}
+    // Where processes share the store, `claim` keeps the others from taking back what one releases.
+    Reserve(Directory& directory, Claim* claim) : directory_(directory), claim_(claim) {}
 
     // Its size follows that of the store: the live log, and the other files.
     void fit(std::uint64_t log_bytes) noexcept;
@@ -54,11 +56,13 @@ public:
 
 private:
     void retry(Share share, FunctionRef<void()> work, const Error& refusal);
+    bool has_users() const REQUIRES(mutex_);
     std::uint64_t target() const REQUIRES(mutex_);
     void fill() noexcept REQUIRES(mutex_);
     void grow(File& file, std::uint64_t bytes) REQUIRES(mutex_);
 
     Directory& directory_;
+    Claim* claim_;
     mutable Mutex mutex_;
     std::uint64_t log_bytes_ GUARDED_BY(mutex_) = 0;
     std::uint64_t other_bytes_ GUARDED_BY(mutex_) = 0;

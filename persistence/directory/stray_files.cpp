@@ -49,7 +49,7 @@ std::optional<std::string> describe_stray_file(Directory& directory) {
     std::vector<std::string> strays;
     bool is_snapshot = false;
     for (const std::string& name : names) {
-        if (name == kManifestName || is_temporary_name(name)) continue;
+        if (name == kManifestName || name == kLockName || is_temporary_name(name)) continue;
         const std::optional<FileKind> kind = kind_of_stray(directory, name);
         if (kind) strays.push_back(name);
         is_snapshot = is_snapshot || kind == FileKind::snapshot;

@@ -17,18 +17,18 @@ using format::ListedFile;
 using format::Manifest;
 
 // Takes the generations that are not to be kept out of the manifest, and returns their files.
-std::vector<ListedFile> retire_generations(Manifest& manifest, History history) {
+StoreDirectory::Names retire_generations(Manifest& manifest, History history) {
     const std::uint64_t keep = history == History::drop ? 1 : manifest.keep_generations;
-    std::vector<ListedFile> unlisted;
+    StoreDirectory::Names unlisted;
     const auto retire_first = [&](std::vector<ListedFile>& files) {
-        unlisted.push_back(files.front());
+        unlisted.push_back(file_name(files.front().header));
         files.erase(files.begin());
     };
     // A snapshot of the same commit as the one before replaces it, and is no new generation.
     std::vector<ListedFile>& snapshots = manifest.snapshots;
     if (snapshots.size() >= 2 &&
         snapshots.end()[-2].header.base_seq == snapshots.back().header.base_seq) {
-        unlisted.push_back(snapshots.end()[-2]);
+        unlisted.push_back(file_name(snapshots.end()[-2].header));
         snapshots.erase(snapshots.end() - 2);
     }
     // The logs from the store's empty beginning count as a generation too.
@@ -61,13 +61,28 @@ void sync_parents(Directory& directory, FileStatus below) {
 
 StoreDirectory::StoreDirectory(Env& env, Directory& directory, std::optional<Manifest> manifest)
     : env_(env), directory_(directory), saved_(std::move(manifest)) {
-    // The last writer may have died between renaming its manifest and making that durable.
-    saved_ ? directory_.sync() : sync_parents(directory_, identity_);
+    saved_ ? sync_names() : sync_parents(directory_, identity_);
     manifest_ = saved_ ? *saved_ : Manifest{.store_id = {env.random(), env.random()}};
 }
 
-void StoreDirectory::clean_up(const std::vector<std::string>& leftovers) {
-    for (const std::string& name : leftovers) discard_file(directory_, name);
+void StoreDirectory::reread_manifest() {
+    std::optional<Manifest> found;
+    try {
+        found = read_manifest(directory_);
+    } catch (const Fault&) {
+        // It is reported below.
+    }
+    if (!found || found->store_id != manifest_.store_id) {
+        throw Error(ErrorCode::io, fmt::format("{} has been deleted, renamed or overwritten",
+                                               (directory_.path() / kManifestName).string()));
+    }
+    Manifest copy = *found;
+    manifest_ = std::move(copy);
+    saved_ = std::move(found);
+}
+
+void StoreDirectory::clean_up(const Names& leftovers) {
+    discard(leftovers);
     for (const std::string& name : directory_.list()) {
         if (is_temporary_name(name)) discard_file(directory_, name);
     }
@@ -103,7 +118,7 @@ std::optional<std::string> StoreDirectory::find_loss(LogWriter& log) {
             const FileStatus status = directory_.status_of(name);
             if (status.kind == PathKind::missing) return loss(name, kGone);
             if (status.size < file.length) return loss(name, "cut short");
-            if (log.file() == nullptr || &file != &manifest_.logs.back()) continue;
+            if (log.file() == nullptr || file.header != log.header()) continue;
             if (!status.is_same_file(log.file()->status())) return loss(name, "replaced");
             if (!log.is_intact()) return loss(name, "overwritten");
         }
@@ -119,13 +134,17 @@ std::unique_ptr<File> StoreDirectory::open_to_update(const FileHeader& header) {
 }
 
 std::optional<OpenLog> StoreDirectory::reopen_log() {
-    const ListedFile& log = manifest_.logs.back();
-    std::unique_ptr<File> file = open_to_update(log.header);
-    if (file->status().link_count > 1 ||
-        !format::is_of_latest_version(file->read_start(format::kFileHeaderSize))) {
+    OpenLog log = open_newest_log(manifest_.logs.back().length);
+    if (log.file->status().link_count > 1 ||
+        !format::is_of_latest_version(log.file->read_start(format::kFileHeaderSize))) {
         return std::nullopt;
     }
-    return OpenLog{std::move(file), log.header, log.length};
+    return log;
+}
+
+OpenLog StoreDirectory::open_newest_log(std::uint64_t length) {
+    const FileHeader& header = manifest_.logs.back().header;
+    return {open_to_update(header), header, length};
 }
 
 OpenLog StoreDirectory::replace_log(const LogEnd& end) {
@@ -214,10 +233,13 @@ std::unique_ptr<PendingSnapshot> StoreDirectory::begin_snapshot(const FileHeader
     return std::make_unique<PendingSnapshot>(directory_, header, created_ms, cores);
 }
 
-std::vector<ListedFile> StoreDirectory::publish(PendingSnapshot& snapshot, History history) {
+StoreDirectory::Names StoreDirectory::publish(PendingSnapshot& snapshot, History history) {
+    if (!manifest_.snapshots.empty() &&
+        manifest_.snapshots.back().header.number > snapshot.number())
+        return history == History::drop ? drop_history() : Names();
     Manifest manifest = manifest_;
     manifest.snapshots.push_back(snapshot.listed_);
-    std::vector<ListedFile> unlisted = retire_generations(manifest, history);
+    Names unlisted = retire_generations(manifest, history);
     list_or_discard(snapshot.listed_.header, [&] {
         snapshot.file_.publish();
         replace_manifest(std::move(manifest));
@@ -225,15 +247,33 @@ std::vector<ListedFile> StoreDirectory::publish(PendingSnapshot& snapshot, Histo
     return unlisted;
 }
 
-std::vector<ListedFile> StoreDirectory::drop_history() {
+StoreDirectory::Names StoreDirectory::drop_history() {
     Manifest manifest = manifest_;
-    std::vector<ListedFile> unlisted = retire_generations(manifest, History::drop);
+    Names unlisted = retire_generations(manifest, History::drop);
     if (!unlisted.empty()) replace_manifest(std::move(manifest));
     return unlisted;
 }
 
-void StoreDirectory::discard(const std::vector<ListedFile>& files) {
-    for (const ListedFile& file : files) discard_file(directory_, file_name(file.header));
+// A number below the newest snapshot's is never given out again, nor is such a file listed later.
+StoreDirectory::Names StoreDirectory::find_leftovers() {
+    Names leftovers;
+    if (manifest_.snapshots.empty()) return leftovers;
+    const std::uint64_t newest = manifest_.snapshots.back().header.number;
+    const StoreFiles files(directory_);
+    for (const StoreFiles::Unlisted& file : files.unlisted()) {
+        if (file.header.number < newest) leftovers.push_back(file_name(file.header));
+    }
+    for (const std::string& name : directory_.list()) {
+        if (!is_temporary_name(name)) continue;
+        const auto parsed =
+            parse_data_file_name(Bytes(name).substr(0, name.size() - kTemporarySuffix.size()));
+        if (parsed && parsed->number < newest) leftovers.push_back(name);
+    }
+    return leftovers;
+}
+
+void StoreDirectory::discard(const Names& files) {
+    for (const std::string& name : files) discard_file(directory_, name);
 }
 
 void StoreDirectory::replace_manifest(Manifest manifest) {

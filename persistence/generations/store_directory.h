@@ -27,6 +27,7 @@ public:
           file_(directory, file_name(header)),
           writer_(file_.file(), header, created_ms, cores) {}
 
+    std::uint64_t number() const { return listed_.header.number; }
     SnapshotWriter& writer() { return writer_; }
 
     // Completes the file, and puts it on disk.
@@ -50,6 +51,8 @@ private:
 // leaves a sound store wherever a crash cuts it off. The caller holds the lock.
 class StoreDirectory {
 public:
+    using Names = std::vector<std::string>;
+
     // With no manifest, begins a new, empty store, whose manifest is not yet written.
     StoreDirectory(Env& env, Directory& directory, std::optional<format::Manifest> manifest);
 
@@ -57,8 +60,13 @@ public:
     // Whether replacing it has failed at a point where the old or the new one may be in force.
     bool is_manifest_in_doubt() const { return is_manifest_in_doubt_; }
 
+    // Takes over the manifest that another process has written.
+    void reread_manifest();
+    // The last writer may have died between renaming a file and making that durable.
+    void sync_names() { directory_.sync(); }
+
     // Deletes what earlier crashes left: temporary files, and the named ones.
-    void clean_up(const std::vector<std::string>& leftovers);
+    void clean_up(const Names& leftovers);
 
     // What has become of a file that the next open would need, if one has been taken away.
     std::optional<std::string> find_loss(LogWriter& log);
@@ -67,6 +75,8 @@ public:
     // name too, as in a copy made of hard links, since it is then another store's as well. Nor
     // is anything added to a log of an earlier format.
     std::optional<OpenLog> reopen_log();
+    // Opens it, whatever state it is in. Its records end at `length`.
+    OpenLog open_newest_log(std::uint64_t length);
     // After an unclean stop: seals the newest log at its last known sync, and carries the commits
     // after that into a new one.
     OpenLog replace_log(const LogEnd& end);
@@ -91,11 +101,13 @@ public:
                                                     std::int64_t created_ms,
                                                     OrderedPool::Cores cores);
     // These two return the files that they have taken off the list, for discard(). The snapshot
-    // must be finished.
-    std::vector<format::ListedFile> publish(PendingSnapshot& snapshot, History history);
-    std::vector<format::ListedFile> drop_history();
+    // must be finished. It is left out if another process has published a later one.
+    Names publish(PendingSnapshot& snapshot, History history);
+    Names drop_history();
+    // The files that nothing needs, with any that a process has left by dying while others went on.
+    Names find_leftovers();
     // Safe from any thread.
-    void discard(const std::vector<format::ListedFile>& files);
+    void discard(const Names& files);
 
 private:
     // Writes the records that a new log starts with, and returns its length.

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <chrono>
 #include <optional>
 #include <thread>
@@ -22,7 +23,16 @@ public:
 
 namespace larder::persistence {
 
-void GroupCommit::switch_to(File* file, std::uint64_t length) {
+GroupCommit::GroupCommit(LogState& state, std::uint64_t last_seq, bool is_shared)
+    : state_(state),
+      written_seq_(last_seq),
+      failure_(ErrorCode::io, is_shared ? "writes are refused until the store is reopened, after "
+                                          "every process has closed it"
+                                        : "writes are refused until the store is reopened"),
+      failure_elsewhere_(ErrorCode::io, fmt::format("{}: the disk has failed in another process",
+                                                    failure_.what())) {}
+
+void GroupCommit::switch_to(File* file, std::uint64_t number, std::uint64_t length) {
     MutexLock lock(mutex_);
     while (running_sync_.valid()) {
         const std::shared_future<void> sync = running_sync_;
@@ -31,7 +41,8 @@ void GroupCommit::switch_to(File* file, std::uint64_t length) {
         lock.lock();
     }
     file_ = file;
-    written_length_ = synced_length_ = length;
+    number_ = number;
+    written_length_ = length;
 }
 
 // The writers whom the last sync set free are about to be back. Without them they would split into
@@ -61,15 +72,16 @@ void GroupCommit::gather_waiters() {
 void GroupCommit::wait_for_sync(std::uint64_t seq) {
     MutexLock lock(mutex_);
     ++new_waiters_;
-    while (running_sync_.valid() && seq > synced_seq_) {
+    while (running_sync_.valid() && seq > synced_seq()) {
         const std::shared_future<void> sync = running_sync_;
         lock.unlock();
         sync.wait();
-        if (seq <= synced_seq_) return;
+        if (seq <= synced_seq()) return;
         lock.lock();
     }
-    if (seq <= synced_seq_) return;
-    if (has_failed_) throw_outcome_unknown();
+    if (seq <= synced_seq()) return;
+    if (failure() != nullptr) throw_outcome_unknown();
+    if (file_ == nullptr) throw Error(ErrorCode::io, "the log is not open, so it cannot be synced");
 
     std::optional<std::promise<void>> end_of_sync;
     try {
@@ -103,21 +115,27 @@ void GroupCommit::sync_holding_mutex() {
         file_->sync();
     } catch (const std::exception& error) {
         note_failure(error);
+        end_sync(group, false);
         throw_outcome_unknown();
     }
     end_sync(group, true);
 }
 
 GroupCommit::Group GroupCommit::close_group() {
+    state_.running_syncs.update(number_, [](std::uint64_t count) { return count + 1; });
     return {new_waiters_.exchange(0), written_seq_, written_length_};
 }
 
 void GroupCommit::end_sync(const Group& group, bool is_synced) {
     running_sync_ = {};
     usual_waiters_ = group.waiters + new_waiters_;
+    state_.running_syncs.update(number_, [](std::uint64_t count) { return count - 1; });
     if (!is_synced) return;
-    synced_length_ = group.length;
-    synced_seq_ = group.seq;
+    state_.synced_length.update(
+        number_, [&](std::uint64_t length) { return std::max(length, group.length); });
+    for (std::uint64_t seq = synced_seq();
+         seq < group.seq && !state_.synced_seq.compare_exchange_weak(seq, group.seq);) {
+    }
 }
 
 void GroupCommit::fail(const std::exception& cause) noexcept {
@@ -133,11 +151,12 @@ void GroupCommit::note_failure(const std::exception& cause) noexcept {
         // With no memory to name the cause, the failure must still be recorded.
     }
     has_failed_ = true;
+    state_.has_failed = true;
 }
 
 void GroupCommit::throw_outcome_unknown() const {
     throw ErrorFactory::with_unknown_outcome(
-        fmt::format("the outcome of the latest commits is unknown, and {}", failure_.what()));
+        fmt::format("the outcome of the latest commits is unknown, and {}", failure()->what()));
 }
 
 }  // namespace larder::persistence

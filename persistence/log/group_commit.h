@@ -5,6 +5,7 @@
 #include <future>
 
 #include "larder/error.h"
+#include "persistence/log/log_state.h"
 #include "persistence/system/env.h"
 #include "persistence/system/mutex.h"
 
@@ -13,18 +14,21 @@ namespace larder::persistence {
 // Tracks how much of the log is written and how much is on disk, and lets one sync serve all the
 // threads that wait for it. Any thread may call, except where noted.
 //
-// The invariant is that every commit up to synced_seq_ is on disk. At most one sync runs at a time.
-// The thread that runs it reads written_seq_ first, and makes that value synced_seq_ only after the
-// sync has succeeded. So a commit that is written during a sync waits for the next one.
+// The invariant is that every commit up to synced_seq() is on disk. At most one sync runs here at a
+// time. The thread that runs it reads written_seq_ first, and raises synced_seq() to that only
+// after the sync has succeeded. So a commit that is written during a sync waits for the next one.
+//
+// In a shared store, each process has one of these, and gains by the others' syncs. It never waits
+// for one, since that process may have been stopped.
 //
 // A failed sync is final. The kernel may have dropped the pages, so a later success proves nothing.
 class GroupCommit {
 public:
-    explicit GroupCommit(std::uint64_t last_seq) : written_seq_(last_seq), synced_seq_(last_seq) {}
+    GroupCommit(LogState& state, std::uint64_t last_seq, bool is_shared);
 
-    // These two are for the thread that writes. `file` is on disk up to `length`, and the one
-    // before it is not used after the call.
-    void switch_to(File* file, std::uint64_t length);
+    // These two are for the thread that writes. `file` is the log with that number, or null.
+    // The one before it is not used after the call.
+    void switch_to(File* file, std::uint64_t number, std::uint64_t length);
     void note_written(std::uint64_t seq, std::uint64_t length) {
         // In this order, and a sync reads them in the other, so its length covers its commits.
         written_length_.store(length, std::memory_order_release);
@@ -33,18 +37,20 @@ public:
 
     std::uint64_t written_seq() const { return written_seq_; }
     std::uint64_t written_length() const { return written_length_; }
-    std::uint64_t synced_seq() const { return synced_seq_; }
-    std::uint64_t synced_length() const { return synced_length_; }
+    std::uint64_t synced_seq() const { return state_.synced_seq; }
+    bool has_file() const { return number_ != 0; }
 
     // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
     void sync_through(std::uint64_t seq) {
-        if (seq > synced_seq_) wait_for_sync(seq);
+        if (seq > synced_seq()) wait_for_sync(seq);
     }
     // Syncs even with no commit waiting, for a change in the file's size.
     void sync_now() { wait_for_sync(~std::uint64_t{0}); }
 
     // After a failure, what is on disk is unknown, and only reopening can find out.
-    const Error* failure() const { return has_failed_ ? &failure_ : nullptr; }
+    const Error* failure() const {
+        return has_failed_ ? &failure_ : state_.has_failed ? &failure_elsewhere_ : nullptr;
+    }
     void fail(const std::exception& cause) noexcept;
     [[noreturn]] void throw_outcome_unknown() const;
 
@@ -63,6 +69,7 @@ private:
     void end_sync(const Group& group, bool is_synced) REQUIRES(mutex_);
     void note_failure(const std::exception& cause) noexcept REQUIRES(mutex_);
 
+    LogState& state_;
     std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> written_length_ = 0;
 
@@ -75,9 +82,9 @@ private:
 
     // The rest change only with `mutex_` held, but may be read without it.
     std::atomic<std::size_t> new_waiters_ = 0;  // Those who have come since a sync last began.
-    std::atomic<std::uint64_t> synced_seq_;
-    std::atomic<std::uint64_t> synced_length_ = 0;
-    Error failure_{ErrorCode::io, "writes are refused until the store is reopened"};
+    std::atomic<std::uint64_t> number_ = 0;
+    Error failure_;
+    Error failure_elsewhere_;
     std::atomic<bool> has_failed_ = false;
 };
 

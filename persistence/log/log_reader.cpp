@@ -5,7 +5,6 @@
 #include <algorithm>
 
 #include "persistence/directory/fault.h"
-#include "persistence/log/frame_reader.h"
 
 namespace larder::persistence {
 namespace {
@@ -35,7 +34,25 @@ std::uint64_t look_ahead(const FrameReader& frames, std::uint64_t offset, Record
     return offset;
 }
 
-// Reads records until one is invalid, or the visitor has had enough.
+// Measures what lies past the valid records, and stops early at proof that it had been synced.
+// Unsynced pages reach the disk in any order, so a valid record there is no proof in itself.
+bool tail_was_synced(FrameReader& frames, LogEnd& end) {
+    std::uint64_t data_end = frames.end_of_data(end.length);
+    if (data_end == end.length) return false;
+    for (auto offset = frames.find_frame(end.length); offset;) {
+        const Bytes frame = frames.frame_at(*offset).value();
+        const LogRecord record = decode(frame, *offset);
+        if (record.synced_length > end.length) return true;
+        if (!record.is_mark()) ++end.torn_records;
+        data_end = std::max(data_end, *offset + frame.size());
+        offset = frames.find_frame(*offset + frame.size());
+    }
+    end.torn_bytes = data_end - end.length;
+    return false;
+}
+
+}  // namespace
+
 void read_valid_records(FrameReader& frames, RecordVisitor visit, RecordPreview preview,
                         LogEnd& end) {
     std::uint64_t previewed = 0;
@@ -56,25 +73,6 @@ void read_valid_records(FrameReader& frames, RecordVisitor visit, RecordPreview 
         end.length += frame->size();
     }
 }
-
-// Measures what lies past the valid records, and stops early at proof that it had been synced.
-// Unsynced pages reach the disk in any order, so a valid record there is no proof in itself.
-bool tail_was_synced(FrameReader& frames, LogEnd& end) {
-    std::uint64_t data_end = frames.end_of_data(end.length);
-    if (data_end == end.length) return false;
-    for (auto offset = frames.find_frame(end.length); offset;) {
-        const Bytes frame = frames.frame_at(*offset).value();
-        const LogRecord record = decode(frame, *offset);
-        if (record.synced_length > end.length) return true;
-        if (!record.is_mark()) ++end.torn_records;
-        data_end = std::max(data_end, *offset + frame.size());
-        offset = frames.find_frame(*offset + frame.size());
-    }
-    end.torn_bytes = data_end - end.length;
-    return false;
-}
-
-}  // namespace
 
 LogEnd read_log(const File& file, const format::FileHeader& header, const LogFacts& facts,
                 RecordVisitor visit, RecordPreview preview) {

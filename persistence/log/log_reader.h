@@ -5,6 +5,7 @@
 #include "format/base/function_ref.h"
 #include "format/files/file_header.h"
 #include "format/files/log_record.h"
+#include "persistence/log/frame_reader.h"
 #include "persistence/system/env.h"
 
 namespace larder::persistence {
@@ -33,6 +34,11 @@ using RecordVisitor = FunctionRef<bool(const format::LogRecord&, std::uint64_t o
 
 // Sees a commit a little before its visit, in time to fetch what that will need.
 using RecordPreview = FunctionRef<void(const format::LogRecord&)>;
+
+// Goes on from `end`, and moves it on, until a record is invalid or the visitor has had enough.
+// Throws a Fault at a valid record that is out of order or cannot be used.
+void read_valid_records(FrameReader& frames, RecordVisitor visit, RecordPreview preview,
+                        LogEnd& end);
 
 // Visits each commit in a log whose header is `header`, and decides what its first invalid byte
 // means: a Fault if the file was synced past that byte, and otherwise a torn tail.

@@ -7,6 +7,7 @@
 
 #include "format/base/limits.h"
 #include "format/files/file_header.h"
+#include "format/files/log_record.h"
 #include "larder/error.h"
 #include "persistence/directory/reserve.h"
 #include "persistence/log/group_commit.h"
@@ -14,9 +15,9 @@
 
 namespace larder::persistence {
 
-// A log that is on disk up to `length`, and has nothing after that.
+// A log whose records end at `length`.
 struct OpenLog {
-    std::unique_ptr<File> file;
+    std::shared_ptr<File> file;
     format::FileHeader header;
     std::uint64_t length = 0;
 };
@@ -28,20 +29,20 @@ struct OpenLog {
 // records. So the file is longer than its records from before the first write until seal().
 //
 // It has no lock of its own. The methods down to switch_to() need the store's other writers shut
-// out, as they are while the store's lock is held.
+// out, as they are while the store's lock is held. Most need those of other processes shut out too.
 class LogWriter {
 public:
-    // It has no log until switch_to().
-    LogWriter(std::uint64_t last_seq, Reserve& reserve)
-        : reserve_(reserve), group_commit_(last_seq) {}
+    // It has no log until switch_to() or take_up().
+    LogWriter(LogState& state, std::uint64_t last_seq, Reserve& reserve, bool is_shared)
+        : state_(state), reserve_(reserve), group_commit_(state, last_seq, is_shared) {}
 
-    bool has_log() const { return log_.file != nullptr; }
-    const format::FileHeader& header() const { return log_.header; }
-    std::uint64_t length() const { return log_.length; }
+    const format::FileHeader& header() const { return header_; }
+    // As far as this process has written or replayed it.
+    OpenLog open_log() const { return {file_, header_, group_commit_.written_length()}; }
 
     // Gives a commit the next seq, and holds its record until flush(). On a full disk, the held
     // records may use the least `share` of the reserve that any of them was given.
-    void add(std::int64_t time_ms, DbIndex db, Bytes commands, Reserve::Share share);
+    void add(format::LogRecord record, Reserve::Share share);
     std::uint64_t next_seq() const { return written_seq() + held_count_ + 1; }
     std::size_t bytes_held() const { return held_.size(); }
     void drop_held();
@@ -54,30 +55,39 @@ public:
     // may still follow.
     void seal();
 
-    // Goes on in another log, or in none. Seal this one first, unless it has failed.
+    // Counts the commits of other processes, which end at `length` in the newest log, as written.
+    void note_replayed(std::uint64_t seq, std::uint64_t length) {
+        group_commit_.note_written(seq, length);
+    }
+    // Uses the log that another process has started, or none.
+    void take_up(OpenLog log);
+    // Goes on in a new log, which is all on disk. Seal this one first, unless it is abandoned.
     void switch_to(OpenLog log);
 
     // These two are for one thread at a time, which must keep the log from being switched.
-    const File* file() const { return log_.file.get(); }
+    const File* file() const { return file_.get(); }
     // A spot check that the file still holds what has been written to it, as it does not once an
     // older copy has been put over it.
     bool is_intact();
 
     // The rest is for any thread.
 
-    // The last commit that has been flushed.
+    bool has_log() const { return group_commit_.has_file(); }
+
+    // The last commit that has been flushed, or replayed.
     std::uint64_t written_seq() const { return group_commit_.written_seq(); }
 
-    bool is_all_synced() const { return group_commit_.synced_seq() >= written_seq(); }
+    bool is_synced_through(std::uint64_t seq) const { return group_commit_.synced_seq() >= seq; }
 
-    // Of the newest log.
-    std::uint64_t written_length() const { return group_commit_.written_length(); }
-    std::uint64_t synced_length() const { return group_commit_.synced_length(); }
+    // Of the newest log, whoever has written it.
+    std::uint64_t length() const { return state_.length.of_newest(); }
+    std::uint64_t synced_length() const { return state_.synced_length.of_newest(); }
 
     // The bytes of all records flushed, in every log.
     std::uint64_t bytes_written() const { return bytes_written_; }
 
-    // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known.
+    // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known. If
+    // they are not on disk yet, it must have a log.
     void sync_through(std::uint64_t seq) { group_commit_.sync_through(seq); }
 
     // Once the log has failed, it takes no more.
@@ -89,13 +99,13 @@ private:
     std::size_t zeros_due() const;
     void write_held(std::size_t zeros_after);
     void take_back_failed_write();
+    void trim();
     bool write_closing_mark();
 
+    LogState& state_;
     Reserve& reserve_;
-    OpenLog log_;
-    std::uint64_t allocated_ = 0;
-    std::uint64_t filled_ = 0;  // How far it has been written, if only with zeros.
-    bool is_trimmed_ = true;
+    std::shared_ptr<File> file_;
+    format::FileHeader header_;
     std::string held_;
     std::uint64_t held_count_ = 0;
     Reserve::Share held_share_ = Reserve::Share::all;

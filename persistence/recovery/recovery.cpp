@@ -247,6 +247,22 @@ const Problem* Verdict::obstacle() const {
     return found == problems.end() ? nullptr : &*found;
 }
 
+Error refusal_to_open(const Path& directory, const Problem& problem) {
+    const std::string where = (directory / problem.file).string();
+    if (problem.status == Status::unsupported) {
+        return {
+            ErrorCode::unsupported,
+            fmt::format(
+                "{} is unsupported at offset {}: {}. Open the store with a later release of Larder",
+                where, problem.offset, problem.message)};
+    }
+    return {
+        ErrorCode::damaged,
+        fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
+                    "'kvcheck repair {3} --into NEW' makes a sound copy. {4}",
+                    where, problem.offset, problem.message, directory.string(), kLiveCopyAdvice)};
+}
+
 Verdict recover(Env& env, Directory& directory, const RecoveryPlan& plan) {
     return Recovery(env, plan).read_store(directory);
 }

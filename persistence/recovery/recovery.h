@@ -52,6 +52,9 @@ inline constexpr Bytes kLiveCopyAdvice =
     "If these files were copied while the store was being written, that is the likely cause. Back "
     "up a live store with 'kvcheck replay DIR --into BACKUP' or Database::backup()";
 
+// What to tell a user whose store this problem keeps from opening.
+Error refusal_to_open(const Path& directory, const Problem& problem);
+
 // Replay ends with the last commit that is within both limits.
 struct StopPoint {
     std::optional<std::uint64_t> seq{};

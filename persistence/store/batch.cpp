@@ -32,6 +32,10 @@ void Batch::as_one_commit(Work work) {
 
 void Batch::run(engine::Session& session, const engine::Command& command, Words words,
                 engine::ReplySink& reply) {
+    if (store_.only_reads) {
+        last_change_seen_ =
+            std::max(last_change_seen_, store_.engine.last_change_seen_by(command, words));
+    }
     as_one_commit([&](Execution& commit) { commit.submit(session, command, words, reply); });
 }
 
@@ -39,8 +43,12 @@ std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engin
                                            Words words, engine::ReplySink& reply,
                                            std::function<void()> on_done) {
     std::shared_ptr<Waiter> waiter;
+    if (!command.has(engine::kWaits)) {
+        run(session, command, words, reply);
+        return waiter;
+    }
     as_one_commit([&](Execution& commit) {
-        if (command.has(engine::kWaits)) commit.allow_blocking();
+        commit.allow_blocking();
         commit.submit(session, command, words, reply);
         if (const auto& request = commit.block_request())
             waiter = std::make_shared<Waiter>(session.db, words, *request, std::move(on_done));
@@ -50,6 +58,7 @@ std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engin
 }
 
 Execution Batch::begin_commit() {
+    if (store_.only_reads) return {store_.engine, store_.host, Execution::Mode::shared};
     store_.engine.effects().clear();
     if (store_.files != nullptr)
         store_.engine.barrier().stamps().begin_commit(store_.files->log().next_seq());
@@ -69,9 +78,18 @@ void Batch::run_within(Execution& commit, engine::Session& session, const engine
 
 void Batch::end_commit(Execution& commit) {
     check_usable();
+    if (store_.only_reads) return;
     try {
         add_log_record(commit);
-        if (store_.waiters.size() > 0) serve_waiters();
+    } catch (...) {
+        rethrow_as_error();
+    }
+    if (store_.waiters.size() > 0) serve_waiters();
+}
+
+void Batch::serve_waiters() {
+    try {
+        serve_ready_keys();
     } catch (...) {
         rethrow_as_error();
     }
@@ -88,7 +106,7 @@ std::size_t Batch::maintain_table(DbIndex db, std::size_t step_size) {
     std::size_t reclaimed = 0;
     as_one_commit([&](Execution& commit) {
         engine::KeyTable& table = store_.engine.mutable_keyspace().table(db);
-        for (std::size_t i = 0; i <= step_size / 8; ++i) table.step();
+        table.resize_some(step_size);
         std::vector<Bytes> due;
         table.find_expired(commit.now_ms(), step_size, due);
         for (const Bytes name : due) {
@@ -125,14 +143,23 @@ void Batch::add_log_record(Execution& commit) {
     if (store_.files != nullptr) {
         const Reserve::Share share = reserve_share_of(effects.growth());
         store_.files->make_writable(share);
-        store_.files->log().add(commit.now_ms(), effects.first_db(), effects.commands(), share);
+        store_.files->log().add({.time_ms = commit.now_ms(),
+                                 .db = effects.first_db(),
+                                 .commands = effects.commands(),
+                                 .events = events_to_log()},
+                                share);
+        logged_events_size_ = store_.engine.barrier().events().size();
     }
     effects.clear();
 }
 
-// Runs the blocked commands that the last commit has made possible, each as a commit of its own.
-// One of those may fill another key in turn, as BLMOVE does.
-void Batch::serve_waiters() {
+Bytes Batch::events_to_log() const {
+    return store_.logs_events ? store_.engine.barrier().events().substr(logged_events_size_)
+                              : Bytes();
+}
+
+// Each is a commit of its own. One may fill another key in turn, as BLMOVE does.
+void Batch::serve_ready_keys() {
     Waiters& waiters = store_.waiters;
     for (auto keys = waiters.take_ready_keys(); !keys.empty(); keys = waiters.take_ready_keys()) {
         for (const Waiters::ReadyKey& key : keys) {
@@ -154,7 +181,7 @@ void Batch::check_usable() const {
 }
 
 void Batch::check_commit_size() const {
-    if (store_.engine.effects().commands().size() > kMaxCommitSize)
+    if (store_.engine.effects().commands().size() + events_to_log().size() > kMaxCommitSize)
         throw engine::commit_too_large();
 }
 

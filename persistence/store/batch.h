@@ -24,6 +24,9 @@ public:
         LiveFiles* files;  // Null if there is no log to write.
         StoreLock& lock;
         const ForkGuard& fork_guard;
+        // It has no turn, so it takes only reads, and runs them as a reader would.
+        bool only_reads;
+        bool logs_events;
     };
 
     explicit Batch(const Context& context);
@@ -58,6 +61,12 @@ public:
     // Runs the blocked commands whose time to try again has come.
     void retry_due_waiters();
 
+    // Runs the blocked commands that the commits so far have made possible.
+    void serve_waiters();
+
+    // Its replies show nothing of any later commit.
+    std::uint64_t last_change_seen() const { return last_change_seen_; }
+
     // Whether it holds so much that no more should be added.
     bool full() const;
 
@@ -65,13 +74,16 @@ private:
     template <typename Work>
     void as_one_commit(Work work);
     void add_log_record(engine::Execution& commit);
-    void serve_waiters();
+    void serve_ready_keys();
+    Bytes events_to_log() const;
     void check_usable() const;
     void check_commit_size() const;
     [[noreturn]] void rethrow_as_error();
 
     Context store_;
     std::size_t memory_at_start_;
+    std::uint64_t last_change_seen_ = store_.only_reads ? 0 : ~std::uint64_t{0};
+    std::size_t logged_events_size_ = 0;
 };
 
 }  // namespace larder::persistence

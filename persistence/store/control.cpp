@@ -35,20 +35,37 @@ void Store::schedule_snapshot() {
 }
 
 void Store::backup(const Path& directory) {
-    snapshotter_.back_up(directory, owner_,
-                         [this] { return files_ ? files_->log().written_seq() : opening_seq_; });
+    turns_.catch_up();
+    snapshotter_.back_up(directory, owner_, [this] {
+        lock_.assume_held_shared();
+        return last_seq();
+    });
+}
+
+bool Store::refresh() {
+    lock_.check_usable();
+    return options_.read_only && replica_ && replica_->refresh();
+}
+
+std::uint64_t Store::last_seq() const {
+    return files_ ? files_->log().written_seq() : replica_ ? replica_->seq() : 0;
 }
 
 void Store::set_listener(Listener listener) {
     // This ends up holding the old listener, which is destroyed after the lock has been released.
     auto held = listener ? std::make_shared<Listener>(std::move(listener)) : nullptr;
+    const Turn turn(turns_);
     const WriteLock lock(lock_);
     lock_.check_usable();
-    engine_.barrier().collect_events(held != nullptr);
     held = events_.exchange_listener(std::move(held));
+    if (!sharing_) return;
+    if (events_.has_listener()) ++sharing_->control().listener_count;
+    if (held) --sharing_->control().listener_count;
+    follower_worker_->wake();
 }
 
 Statistics Store::statistics() {
+    turns_.catch_up_with_files();
     const ReadLock lock(lock_);
     lock_.check_usable();
     return locked_statistics();
@@ -64,7 +81,7 @@ Statistics Store::locked_statistics() {
     figures.expired_keys = engine_.barrier().expired_count();
     figures.memory_bytes = engine_.keyspace().memory_used();
     figures.blocked_commands = waiters_.size();
-    figures.sequence = files_ ? files_->log().written_seq() : opening_seq_;
+    figures.sequence = last_seq();
     if (!files_) return figures;
 
     snapshotter_.describe(figures);

@@ -1,5 +1,7 @@
 #include "persistence/store/event_queue.h"
 
+#include "format/files/log_record.h"
+
 namespace larder::persistence {
 
 void EventQueue::deliver(std::uint64_t seq) {
@@ -18,7 +20,7 @@ void EventQueue::deliver(std::uint64_t seq) {
          !commits_.empty() && commits_.front().seq <= safe_seq_ &&
          (done < share || relief_count_ == 0);
          ++done) {
-        const std::vector<engine::Event> events = std::move(commits_.front().events);
+        const std::string events = std::move(commits_.front().events);
         commits_.pop_front();
         std::shared_ptr<Listener> listener = listener_;
         const sigset_t mask = listeners_mask_;
@@ -32,8 +34,7 @@ void EventQueue::deliver(std::uint64_t seq) {
     deliverer_left_.notify_one();
 }
 
-void EventQueue::call(const Listener& listener, const sigset_t& mask,
-                      const std::vector<engine::Event>& events) const {
+void EventQueue::call(const Listener& listener, const sigset_t& mask, Bytes events) const {
     std::optional<SignalMask> hosts_mask;
     if (is_own_thread) {
         // A signal that is pending has been blocked by the host since, and is not ours to take.
@@ -42,7 +43,8 @@ void EventQueue::call(const Listener& listener, const sigset_t& mask,
         ::sigorset(&blocked, &blocked, &mask);
         hosts_mask.emplace(blocked);
     }
-    for (const engine::Event& event : events) {
+    for (format::ByteReader reader(events); !reader.empty();) {
+        const format::LoggedEvent event = format::read_event(reader);
         try {
             listener({event.name, static_cast<int>(event.db), event.key});
         } catch (...) {

@@ -3,11 +3,11 @@
 #include <atomic>
 #include <list>
 #include <memory>
+#include <string>
 #include <thread>
 #include <utility>
-#include <vector>
 
-#include "engine/changes/write_barrier.h"
+#include "format/base/bytes.h"
 #include "format/base/signal_mask.h"
 #include "larder/database.h"
 #include "persistence/system/fork_guard.h"
@@ -21,12 +21,12 @@ class EventQueue {
 public:
     struct Commit {
         std::uint64_t seq;
-        std::vector<engine::Event> events;
+        std::string events;  // For format::read_event().
     };
     // One commit's events or none, with the memory that they will need in the queue.
     using Pending = std::list<Commit>;
 
-    static Pending prepare(std::vector<engine::Event> events) {
+    static Pending prepare(std::string events) {
         Pending pending;
         if (!events.empty()) pending.push_back({0, std::move(events)});
         return pending;
@@ -36,8 +36,12 @@ public:
     [[nodiscard]] std::shared_ptr<Listener> exchange_listener(std::shared_ptr<Listener> listener) {
         const MutexLock lock(mutex_);
         listeners_mask_ = SignalMask::current();
+        has_listener_ = listener != nullptr;
         return std::exchange(listener_, std::move(listener));
     }
+
+    bool has_listener() const { return has_listener_; }
+    bool has_events() const { return has_events_; }
 
     // Call with the store's lock held, so that commits keep their order.
     void add(std::uint64_t seq, Pending pending) noexcept {
@@ -70,8 +74,7 @@ public:
 
 private:
     void deliver(std::uint64_t seq);
-    void call(const Listener& listener, const sigset_t& mask,
-              const std::vector<engine::Event>& events) const;
+    void call(const Listener& listener, const sigset_t& mask, Bytes events) const;
 
     static inline thread_local bool is_own_thread = false;
 
@@ -84,6 +87,7 @@ private:
     std::thread::id deliverer_ GUARDED_BY(mutex_);
     ConditionVariable deliverer_left_;
     std::size_t relief_count_ GUARDED_BY(mutex_) = 0;  // Threads that wait to take over.
+    std::atomic<bool> has_listener_ = false;
     std::atomic<bool> has_events_ = false;
 };
 

@@ -1,4 +1,5 @@
-// A Store's background work: syncing, snapshots, expiry, resizes and freeing.
+// A Store's background work: syncing, snapshots, expiry, resizes, freeing, and following the other
+// processes of a shared store.
 #include <algorithm>
 
 #include "persistence/store/store.h"
@@ -30,20 +31,74 @@ void Store::start_workers() {
         sync_worker_ = env_.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
     if (!options_.read_only)
         maintenance_worker_ = env_.start_worker(kIdlePeriod, [this] { return run_maintenance(); });
+    if (sharing_)
+        follower_worker_ = env_.start_worker(kIdlePeriod, [this] { return follow_others(); });
 }
 
 std::chrono::milliseconds Store::sync_in_background() noexcept {
+    std::chrono::milliseconds delay = kSyncPeriod;
     try {
-        if (sync_mode_ != SyncMode::no) files_->log().sync_through(files_->log().written_seq());
+        if (sync_mode_ != SyncMode::no) delay = sync_if_due();
     } catch (const std::exception&) {
         // The log remembers it, and the next write or close() reports it.
     }
     try {
-        files_->check_files();
+        if (sharing_) files_->follow_manifest();
+        if (files_->check_files()) {
+            const Turn turn(turns_);
+            files_->record_last_sync();
+        }
     } catch (const std::exception&) {
         // Not being able to look is no proof of a loss. The next step looks again.
     }
+    return delay;
+}
+
+std::chrono::milliseconds Store::sync_if_due() {
+    turns_.catch_up();
+    LogWriter& log = files_->log();
+    const std::uint64_t earlier_seq = std::exchange(seq_at_last_sync_step_, log.written_seq());
+    // A process that only reads steps in only if the writers have not, as when they have died.
+    if (log.is_synced_through(log.has_log() ? log.written_seq() : earlier_seq)) return kSyncPeriod;
+    if (const auto wait = sharing_ ? sharing_->claim_periodic_sync(kSyncPeriod) : 0ms; wait > 0ms)
+        return wait;
+    turns_.catch_up();
+    const std::uint64_t seq = log.written_seq();
+    turns_.prepare_to_sync(seq);
+    log.sync_through(seq);
     return kSyncPeriod;
+}
+
+// With nobody waiting here, it only keeps the next call from having much to replay, and lets go of
+// logs that have been deleted. Otherwise each commit of another process wakes it.
+std::chrono::milliseconds Store::follow_others() noexcept {
+    // A writer may die between its commit and its ring.
+    constexpr std::chrono::milliseconds kLongestSleep = 500ms;
+    const EventQueue::OwnThread own_thread;
+    const std::atomic<std::uint64_t>& last_seq = sharing_->control().log.last_seq;
+    const std::uint64_t seq = last_seq;
+    try {
+        turns_.catch_up_with_files();
+        if (waiters_.has_others_arrivals()) write([](Batch&) {}, {.wait_for_sync = false});
+        if (events_.has_events()) wait_for_commit(files_->log().written_seq());
+    } catch (const std::exception&) {
+        // The next call meets it too, and has someone to tell.
+        if (!lock_.is_usable() && !fork_guard_.is_inherited()) end_waiters();
+        return kIdlePeriod;
+    }
+    if (waiters_.size() == 0 && !events_.has_listener()) return kIdlePeriod;
+    const auto has_news = [&] { return last_seq != seq || is_closing_; };
+    return sharing_->bell().wait(has_news, kLongestSleep) ? 0ms : 1ms;
+}
+
+// Nothing could serve them any more.
+void Store::end_waiters() noexcept {
+    try {
+        const WriteLock lock(lock_);
+        waiters_.end_for_closing();
+    } catch (const std::exception&) {
+        // The next step tries again.
+    }
 }
 
 std::chrono::milliseconds Store::run_maintenance() noexcept {
@@ -104,10 +159,26 @@ std::chrono::milliseconds Store::maintain_a_table() {
         }
     }
     if (!chosen) return kIdlePeriod;
+    if (sharing_ && !has_keys_to_reclaim(*chosen)) return 1ms;
     std::size_t expired = 0;
     write([&](Batch& batch) { expired = batch.maintain_table(*chosen, pacing_.step_size); });
     // It goes on without a pause only while more than a tenth of the keys turn out to be expired.
     return expired * 10 > pacing_.step_size ? 0ms : 1ms;
+}
+
+// Does the part of that work which changes no data, and so needs no turn.
+bool Store::has_keys_to_reclaim(DbIndex db) {
+    turns_.catch_up();
+    const WriteLock lock(lock_);
+    lock_.check_usable();
+    try {
+        engine::KeyTable& table = engine_.mutable_keyspace().table(db);
+        table.resize_some(pacing_.step_size);
+        return table.peek_at_expired(env_.now_ms(), pacing_.step_size);
+    } catch (const std::bad_alloc&) {
+        lock_.mark_unusable(StoreLock::State::out_of_memory);
+        throw;
+    }
 }
 
 }  // namespace larder::persistence

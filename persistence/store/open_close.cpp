@@ -11,22 +11,6 @@
 namespace larder::persistence {
 namespace {
 
-Error refusal_to_open(const Path& directory, const Problem& problem) {
-    const std::string where = (directory / problem.file).string();
-    if (problem.status == Status::unsupported) {
-        return {
-            ErrorCode::unsupported,
-            fmt::format(
-                "{} is unsupported at offset {}: {}. Open the store with a later release of Larder",
-                where, problem.offset, problem.message)};
-    }
-    return {
-        ErrorCode::damaged,
-        fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
-                    "'kvcheck repair {3} --into NEW' makes a sound copy. {4}",
-                    where, problem.offset, problem.message, directory.string(), kLiveCopyAdvice)};
-}
-
 // An empty store beside Redis's files would look like lost data.
 void refuse_redis_data(Env& env, const Path& directory) {
     const std::vector<Path> found = find_redis_data(env, directory);
@@ -54,6 +38,11 @@ Options checked(const Options& options) {
         throw Error(ErrorCode::bad_argument,
                     fmt::format("databases must be from 1 to {}", kMaxDatabaseCount));
     }
+    if (options.shared && options.read_only) {
+        throw Error(ErrorCode::bad_argument,
+                    "a store cannot be opened both shared and read-only; a read-only one needs no "
+                    "sharing to work beside any writer");
+    }
     return options;
 }
 
@@ -79,7 +68,14 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
       sync_mode_(options.sync),
       engine_(options.encodings, env.random()),
       files_(directory ? open_files(*directory) : nullptr),
-      snapshotter_(env, engine_, lock_, files_.get(), options, pacing) {
+      snapshotter_({env, engine_, lock_, turns_, files_.get(), sharing_.get()}, options, pacing) {
+    if (!directory && options.shared)
+        throw Error(ErrorCode::bad_argument, "a store in memory cannot be shared");
+    if (sharing_ && options.keep_generations &&
+        options.keep_generations != files_->backlog().keep_generations) {
+        const Turn turn(turns_);
+        files_->set_keep_generations(*options.keep_generations);
+    }
     engine_.set_memory_ceiling(options.max_memory_bytes);
     if (!directory)
         engine_.set_database_count(choose_database_count(options, {}, engine_.keyspace()));
@@ -99,25 +95,49 @@ std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
         if (!manifest.owner.is_root())
             directory->give_new_files_to(manifest.owner, Directory::Handover::required);
     }
-    std::unique_ptr<Lock> lock = options_.read_only ? nullptr : directory->lock();
+    std::unique_ptr<Lock> lock =
+        options_.read_only || options_.shared ? nullptr : directory->lock();
+    if (options_.shared) sharing_ = std::make_unique<Sharing>(env_, *directory);
+    if (!lock) {
+        replica_ = std::make_unique<Replica>(
+            Replica::Context{env_, engine_, lock_, waiters_, events_, sharing_.get()},
+            directory->open_directory(""));
+    }
+    // The first to open a shared store recovers it. The rest load it beside the writers.
+    const std::unique_ptr<Lock> first_turn = sharing_ ? sharing_->take_turn_if_first() : nullptr;
+    const bool is_first = !sharing_ || first_turn;
 
-    const Verdict verdict = recover(env_, *directory, {.engine = &engine_});
+    const Verdict verdict =
+        replica_ ? replica_->load() : recover(env_, *directory, {.engine = &engine_});
+    note_opening(verdict, path, is_first);
+    if (options_.read_only) return nullptr;
+    auto files = std::make_unique<LiveFiles>(env_, std::move(directory), std::move(lock),
+                                             sharing_.get(), verdict);
+    if (is_first) files->take_over(verdict, options_.keep_generations, engine_.database_count());
+    if (!sharing_) return files;
+    replica_->attach(*files);
+    files->follow_manifest();
+    if (is_first) sharing_->note_ready();
+    return files;
+}
+
+void Store::note_opening(const Verdict& verdict, const Path& path, bool is_first) {
     if (const Problem* problem = verdict.obstacle()) throw refusal_to_open(path, *problem);
-    if (verdict.status() == Status::torn_tail) {
+    if (options_.read_only && !verdict.manifest)
+        throw Error(ErrorCode::io, fmt::format("{} holds no store", path.string()));
+    if (is_first && verdict.status() == Status::torn_tail) {
         const Problem& tear = verdict.problems.back();
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};
     }
     engine_.mutable_keyspace().lazy_free().finish();
-    opening_seq_ = verdict.last_seq.value_or(0);
     is_new_ = !verdict.manifest;
     engine_.set_database_count(choose_database_count(options_, verdict, engine_.keyspace()));
-    if (lock) {
-        return std::make_unique<LiveFiles>(env_, std::move(directory), std::move(lock), verdict,
-                                           options_.keep_generations, engine_.database_count());
+    if (!is_first && options_.databases &&
+        options_.databases != verdict.manifest.value().databases) {
+        throw Error(ErrorCode::bad_argument,
+                    fmt::format("databases is {}, but other processes have the store open with {}",
+                                *options_.databases, verdict.manifest.value().databases));
     }
-    if (!verdict.manifest)
-        throw Error(ErrorCode::io, fmt::format("{} holds no store", path.string()));
-    return nullptr;
 }
 
 Store::~Store() {
@@ -136,11 +156,36 @@ void Store::close() {
     snapshotter_.shut_down();
     if (sync_worker_) sync_worker_->stop();
     is_closed_ = true;
+    Turn turn = sharing_ ? stop_sharing() : Turn(turns_);
 
     const WriteLock lock(lock_);
     lock_.mark_unusable(StoreLock::State::closed);
     waiters_.end_for_closing();
-    if (files_) files_->close();
+    if (replica_) replica_->close();
+    std::exception_ptr failure;
+    try {
+        if (files_) files_->close(turn.owns_lock());
+    } catch (const std::exception&) {
+        failure = std::current_exception();
+    }
+    if (sharing_) {
+        if (events_.has_listener()) --sharing_->control().listener_count;
+        sharing_->write_lock().leave();
+    }
+    if (failure) std::rethrow_exception(failure);
+}
+
+// Returns a last turn, if this handle is in a state to take one.
+Turn Store::stop_sharing() {
+    is_closing_ = true;
+    sharing_->bell().ring();
+    if (follower_worker_) follower_worker_->stop();
+    try {
+        files_->sync_own_commits();  // The others need not wait for this.
+        return Turn(turns_);
+    } catch (const std::exception&) {
+        return {};
+    }
 }
 
 }  // namespace larder::persistence

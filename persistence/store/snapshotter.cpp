@@ -16,17 +16,24 @@ constexpr std::size_t kMostLogs = 16;
 constexpr std::uint64_t kLeastWorthShrinking = 4 << 20;
 constexpr std::chrono::microseconds kPauseForWriters(300);
 
+std::uint64_t newest_snapshot_number(const LiveFiles* files) {
+    if (files == nullptr) return 0;
+    return files->backlog().snapshot.value_or(format::ListedFile()).header.number;
+}
+
 }  // namespace
 
-Snapshotter::Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, LiveFiles* files,
-                         const Options& options, const Pacing& pacing)
-    : env_(env),
-      lock_(lock),
-      engine_(engine),
-      files_(files),
+Snapshotter::Snapshotter(const Context& context, const Options& options, const Pacing& pacing)
+    : env_(context.env),
+      lock_(context.lock),
+      engine_(context.engine),
+      turns_(context.turns),
+      files_(context.files),
+      sharing_(context.sharing),
       after_log_bytes_(options.snapshot_after_log_bytes),
       pacing_(pacing),
-      shrink_trigger_(std::min(after_log_bytes_, kLeastWorthShrinking)) {}
+      shrink_trigger_(std::min(after_log_bytes_, kLeastWorthShrinking)),
+      known_snapshot_number_(newest_snapshot_number(files_)) {}
 
 void Snapshotter::check_not_shut_down() const {
     if (is_shut_down_) throw database_closed();
@@ -41,7 +48,7 @@ void Snapshotter::take_snapshot() {
 }
 
 void Snapshotter::take_snapshot_now(History history) {
-    begin_snapshot(OrderedPool::Cores::all, history);
+    begin_snapshot(Reason::asked_for, OrderedPool::Cores::all, history);
     while (advance_snapshot()) {
     }
 }
@@ -58,7 +65,7 @@ void Snapshotter::compact() {
     }
     Reserve::Use reserve(files_->reserve());
     reserve.release(Reserve::Share::all);
-    files_->drop_history();
+    discard_after([this] { return files_->drop_history(); });
     take_snapshot_now(History::drop);
 }
 
@@ -88,9 +95,9 @@ bool Snapshotter::start() {
     lock_.check_not_held();
     const MutexLock driver(driver_mutex_);
     check_not_shut_down();
-    if (pending_) return false;
-    begin_snapshot(OrderedPool::Cores::one);
-    return true;
+    if (pending_ || (sharing_ != nullptr && sharing_->is_snapshot_running_elsewhere()))
+        return false;
+    return begin_snapshot(Reason::asked_for, OrderedPool::Cores::one);
 }
 
 bool Snapshotter::step() noexcept {
@@ -99,9 +106,7 @@ bool Snapshotter::step() noexcept {
     if (is_shut_down_) return false;
     try {
         if (pending_) return advance_snapshot();
-        if (!is_due()) return false;
-        begin_snapshot(OrderedPool::Cores::one);
-        return true;
+        return is_due() && begin_snapshot(Reason::due, OrderedPool::Cores::one);
     } catch (const std::exception&) {
         return false;  // It has been noted, and will be tried again.
     }
@@ -113,7 +118,7 @@ void Snapshotter::shut_down() {
     if (std::exchange(is_shut_down_, true)) return;
     try {
         // Otherwise a program that never stays open for long would never get a snapshot.
-        if (!pending_ && is_due()) begin_snapshot(OrderedPool::Cores::all);
+        if (!pending_ && is_due()) begin_snapshot(Reason::due, OrderedPool::Cores::all);
     } catch (const std::exception&) {
         // The log has everything.
     }
@@ -122,6 +127,7 @@ void Snapshotter::shut_down() {
 
 bool Snapshotter::is_due() {
     if (files_ == nullptr || files_->write_refusal() != nullptr) return false;
+    if (is_left_to_another()) return false;
     if (needs_reserve_) return true;
     // The second test covers a clock that has been set back.
     const std::int64_t wait_ms = not_before_ms_ - env_.now_ms();
@@ -137,6 +143,20 @@ bool Snapshotter::is_due() {
     return may_start_one &&
            (backlog.log_count > kMostLogs ||
             backlog.log_bytes > std::max({after_log_bytes_, file_length, last_raw_bytes_}));
+}
+
+// Whether another process is taking a snapshot, or has finished one since the last call.
+bool Snapshotter::is_left_to_another() {
+    if (sharing_ == nullptr) return false;
+    if (sharing_->is_snapshot_running_elsewhere()) return true;
+    turns_.catch_up_with_files();
+    const std::uint64_t newest = newest_snapshot_number(files_);
+    if (std::exchange(known_snapshot_number_, newest) == newest) return false;
+    is_shrinking_ = needs_reserve_ = false;
+    back_off_ms_ = 0;
+    const WriteLock lock(lock_);
+    engine_.mutable_keyspace().heap().reset_peak();
+    return true;
 }
 
 bool Snapshotter::has_shrunk(const LiveFiles::Backlog& backlog) {
@@ -211,21 +231,30 @@ void Snapshotter::sync_most_of_log() {
     constexpr std::uint64_t kLittle = 256 << 10;
     LogWriter& log = files_->log();
     for (int syncs = 0; syncs < kMostSyncs; ++syncs) {
-        const std::uint64_t written_before = log.bytes_written();
-        log.sync_through(log.written_seq());
-        if (log.bytes_written() - written_before <= kLittle) return;
+        const std::uint64_t length_before = log.length();
+        turns_.catch_up();
+        const std::uint64_t seq = log.written_seq();
+        turns_.prepare_to_sync(seq);
+        log.sync_through(seq);
+        if (log.length() <= length_before + kLittle) return;
     }
 }
 
-void Snapshotter::begin_snapshot(OrderedPool::Cores cores, History history) {
+bool Snapshotter::begin_snapshot(Reason reason, OrderedPool::Cores cores, History history) {
     history_ = history;
     is_running_ = true;
-    is_scheduled_ = false;
+    const bool was_scheduled = is_scheduled_.exchange(false);
     try {
         if (std::exchange(needs_reserve_, false) && history == History::keep)
             reserve_use_.emplace(files_->reserve()).release(Reserve::Share::all);
         sync_most_of_log();
 
+        const Turn turn(turns_);
+        if (reason == Reason::due && is_left_to_another()) {
+            if (was_scheduled) is_scheduled_ = true;
+            note_end("", 0);
+            return false;
+        }
         // Readers go on while the log is switched, which takes several syncs.
         UpgradableLock lock(lock_);
         lock_.check_usable();
@@ -233,6 +262,7 @@ void Snapshotter::begin_snapshot(OrderedPool::Cores cores, History history) {
         lock.upgrade();
         engine_.mutable_keyspace().heap().reset_peak();
         begin_capture({pending_, &pending_->writer()});
+        return true;
     } catch (const std::exception& error) {
         note_failure(error);
         throw;
@@ -242,17 +272,31 @@ void Snapshotter::begin_snapshot(OrderedPool::Cores cores, History history) {
 // Returns whether there is more to do.
 bool Snapshotter::advance_snapshot() {
     try {
+        if (sharing_ != nullptr) sharing_->note_snapshot_progress();
         if (capture_some()) return true;
-        files_->publish(*pending_, history_);
+        pending_->finish();
+        discard_after([this] {
+            driver_mutex_.assume_held();
+            return files_->publish(*pending_, history_);
+        });
     } catch (const std::exception& error) {
         note_failure(error);
         throw;
     }
     is_shrinking_ = false;
+    known_snapshot_number_ = pending_->number();
     last_raw_bytes_ = pending_->writer().raw_bytes();
     pending_.reset();
     note_end("", 0);
     return false;
+}
+
+// Deleting large files is slow, so it comes after the turn.
+void Snapshotter::discard_after(FunctionRef<StoreDirectory::Names()> unlist) {
+    Turn turn(turns_);
+    const StoreDirectory::Names files = unlist();
+    turn.unlock();
+    files_->discard(files);
 }
 
 void Snapshotter::finish_quietly() {
@@ -276,6 +320,7 @@ void Snapshotter::note_failure(const std::exception& error) {
 
 void Snapshotter::note_end(const char* error, std::int64_t back_off_ms) {
     reserve_use_.reset();
+    if (sharing_ != nullptr) sharing_->end_snapshot();
     back_off_ms_ = back_off_ms;
     not_before_ms_ = env_.now_ms() + back_off_ms;
     const MutexLock lock(status_mutex_);
@@ -284,8 +329,10 @@ void Snapshotter::note_end(const char* error, std::int64_t back_off_ms) {
 }
 
 void Snapshotter::describe(Statistics& statistics) const {
+    const bool is_running_elsewhere =
+        sharing_ != nullptr && sharing_->is_snapshot_running_elsewhere();
     const MutexLock lock(status_mutex_);
-    statistics.snapshot_in_progress = is_scheduled_ || is_running_;
+    statistics.snapshot_in_progress = is_scheduled_ || is_running_ || is_running_elsewhere;
     statistics.snapshot_error = last_error_;
 }
 

@@ -12,6 +12,7 @@
 #include "persistence/generations/live_files.h"
 #include "persistence/store/shrink_trigger.h"
 #include "persistence/store/store_lock.h"
+#include "persistence/store/turns.h"
 #include "persistence/system/mutex.h"
 
 namespace larder::persistence {
@@ -29,11 +30,22 @@ struct Pacing {
 
 // Takes snapshots and backups beside the writers, one at a time, and decides when one is due.
 // Call it with no lock held, except where noted.
+//
+// In a shared store, it starts none by itself while another process is taking one. One that is
+// asked for goes ahead all the same, since the other may have been stopped; the later of the two is
+// kept.
 class Snapshotter {
 public:
-    // If `files` is null, it can only make backups.
-    Snapshotter(Env& env, engine::Engine& engine, StoreLock& lock, LiveFiles* files,
-                const Options& options, const Pacing& pacing);
+    struct Context {
+        Env& env;
+        engine::Engine& engine;
+        StoreLock& lock;
+        Turns& turns;
+        LiveFiles* files;  // If null, it can only make backups.
+        Sharing* sharing;  // Null unless the store is shared.
+    };
+
+    Snapshotter(const Context& context, const Options& options, const Pacing& pacing);
 
     // On the calling thread, after finishing any that is under way.
     void take_snapshot();
@@ -66,13 +78,18 @@ public:
     void describe(Statistics& statistics) const;
 
 private:
+    enum class Reason : std::uint8_t { asked_for, due };
+
     void check_not_shut_down() const REQUIRES(driver_mutex_);
     bool is_due() REQUIRES(driver_mutex_);
     bool has_shrunk(const LiveFiles::Backlog& backlog) REQUIRES(driver_mutex_);
 
     void take_snapshot_now(History history) REQUIRES(driver_mutex_);
-    void begin_snapshot(OrderedPool::Cores cores, History history = History::keep)
+    bool is_left_to_another() REQUIRES(driver_mutex_);
+    // Returns false if it is not needed after all, which happens only if it was due.
+    bool begin_snapshot(Reason reason, OrderedPool::Cores cores, History history = History::keep)
         REQUIRES(driver_mutex_);
+    void discard_after(FunctionRef<StoreDirectory::Names()> unlist);
     bool advance_snapshot() REQUIRES(driver_mutex_);
     void finish_quietly() REQUIRES(driver_mutex_);
     void sync_most_of_log();
@@ -86,7 +103,9 @@ private:
     Env& env_;
     StoreLock& lock_;
     engine::Engine& engine_ GUARDED_BY(lock_);
+    Turns& turns_;
     LiveFiles* files_;
+    Sharing* sharing_;
     std::uint64_t after_log_bytes_;
     Pacing pacing_;
 
@@ -102,6 +121,8 @@ private:
     bool needs_reserve_ GUARDED_BY(driver_mutex_) = false;
     bool is_shut_down_ GUARDED_BY(driver_mutex_) = false;
     bool has_busy_writers_ GUARDED_BY(driver_mutex_) = false;
+    // Of the newest snapshot that it has heard of, in a shared store.
+    std::uint64_t known_snapshot_number_ GUARDED_BY(driver_mutex_) = 0;
     // Of the last snapshot since opening.
     std::uint64_t last_raw_bytes_ GUARDED_BY(driver_mutex_) = 0;
     std::int64_t back_off_ms_ GUARDED_BY(driver_mutex_) = 0;

@@ -9,8 +9,27 @@ namespace larder::persistence {
 
 using engine::Execution;
 
+namespace {
+
+// Returns false if the time runs out first.
+bool wait_for(const std::future<void>& is_done, std::optional<std::chrono::milliseconds> timeout,
+              const Blocking& blocking) {
+    const auto is_done_within = [&](std::chrono::milliseconds time) {
+        return is_done.wait_for(time) == std::future_status::ready;
+    };
+    constexpr std::chrono::milliseconds kSlice(50);
+    while (blocking.check_interrupt != nullptr && timeout.value_or(2 * kSlice) > kSlice) {
+        if (is_done_within(kSlice)) return true;
+        blocking.check_interrupt();
+        if (timeout) *timeout -= kSlice;
+    }
+    return !timeout || is_done_within(*timeout);
+}
+
+}  // namespace
+
 void Store::execute(engine::Session& session, Words words, engine::ReplySink& reply,
-                    Blocking blocking) {
+                    const Blocking& blocking) {
     const DbIndex selected = session.db;
     try {
         const engine::Command* command = engine::resolve_for(session, words, reply);
@@ -19,8 +38,8 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
             run_unlocked(session, *command, words, reply);
         } else if (!command->has(engine::kExclusive)) {
             read(session, *command, words, reply);
-        } else if (command->has(engine::kWaits) && blocking == Blocking::allowed) {
-            run_blocking(session, *command, words, reply);
+        } else if (command->has(engine::kWaits) && blocking.is_allowed) {
+            run_blocking(session, *command, words, reply, blocking);
         } else {
             WriteOptions options;
             if (command->keys.first == 1) options.likely_key.emplace(session.db, words[1]);
@@ -33,12 +52,15 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
 }
 
 std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& options) {
-    // 1. Lock. No other thread writes until step 5, and none reads until step 3.
+    // 1. Lock. No other thread or process writes until step 5, and no thread reads until step 3.
+    const bool only_reads = options.only_reads && is_shared();
+    Turn turn(turns_, std::defer_lock);
     if (options.wait_for_lock) {
+        only_reads ? turns_.catch_up() : turn.lock();
         lock_.lock([&] {
             if (options.likely_key) fetch(options.likely_key->first, options.likely_key->second);
         });
-    } else if (!lock_.try_lock()) {
+    } else if (!turn.try_lock() || !lock_.try_lock()) {
         return 0;
     }
     WriteLock lock(lock_, std::adopt_lock);
@@ -46,19 +68,25 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
 
     engine::WriteBarrier& barrier = engine_.barrier();
     const engine::WriteBarrier::Savepoint start = barrier.savepoint();
+    const bool had_waiters = waiters_.size() > 0;
     EventQueue::Pending events;
     std::uint64_t seq = 0;
     try {
         // 2. Execute. The data changes in memory, the undo log keeps what was there before, and
         // each commit's log record is built in a buffer.
-        Batch batch({engine_, *this, waiters_, files_.get(), lock_, fork_guard_});
+        const bool logs_events = has_other_listeners();
+        barrier.collect_events(logs_events || events_.has_listener());
+        Batch batch(
+            {engine_, *this, waiters_, files_.get(), lock_, fork_guard_, only_reads, logs_events});
+        if (waiters_.has_others_arrivals() && !only_reads) batch.serve_waiters();
         work(batch);
-        events = EventQueue::prepare(barrier.take_events());
+        if (std::string raised = barrier.take_events(); events_.has_listener())
+            events = EventQueue::prepare(std::move(raised));
 
         // 3. Log. The records go to the operating system in one write, while other keys can be
         // read. After that there is no going back, so nothing in step 4 may fail or need memory.
         if (files_) lock.let_in_some_readers();
-        seq = flush_log();
+        seq = std::min(flush_log(), batch.last_change_seen());
     } catch (...) {
         // The child of a fork inside a transaction must touch nothing.
         if (fork_guard_.is_inherited()) {
@@ -78,8 +106,11 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
 
     // 5. Unlock. Other threads now see the changes. Wake the blocked commands that were served, and
     // help a snapshot that lags.
+    const bool has_first_waiter = !had_waiters && waiters_.size() > 0;
     lock.unlock();
+    if (turn) turn.unlock();
     Waiters::notify(served);
+    if (has_first_waiter && follower_worker_) follower_worker_->wake();
     if (overloaded) overloaded->write_queued();
 
     // 6. Sync. With the lock released, many writers can share one sync.
@@ -114,12 +145,16 @@ void Store::roll_back(const engine::WriteBarrier::Savepoint& start) {
 }
 
 void Store::wait_for_commit(std::uint64_t seq) {
-    if (files_ && sync_mode_ == SyncMode::always) files_->log().sync_through(seq);
+    if (files_ && sync_mode_ == SyncMode::always) {
+        turns_.prepare_to_sync(seq);
+        files_->log().sync_through(seq);
+    }
     events_.deliver_through(seq);
 }
 
 void Store::read(engine::Session& session, const engine::Command& command, Words words,
                  engine::ReplySink& reply) {
+    turns_.catch_up();
     const auto last_change = [&]() NO_THREAD_SAFETY_ANALYSIS {
         return engine_.last_change_seen_by(command, words);
     };
@@ -132,11 +167,12 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
         throw engine::reply_too_large();
     }
     if (options_.read_only || (files_ && files_->log().failure() != nullptr)) return;
-    const bool may_wait =
-        files_ && sync_mode_ == SyncMode::always && !files_->log().is_all_synced();
+    const bool may_wait = files_ && sync_mode_ == SyncMode::always &&
+                          !files_->log().is_synced_through(files_->log().written_seq());
     const std::uint64_t seen_seq =
         may_wait ? std::min(last_change(), files_->log().written_seq()) : 0;
     lock.unlock();
+    if (may_wait) turns_.prepare_to_sync(seen_seq);
     try {
         // A reply must not show what a power cut could still take back.
         if (may_wait) files_->log().sync_through(seen_seq);
@@ -167,7 +203,7 @@ void Store::run_unlocked(engine::Session& session, const engine::Command& comman
 }
 
 void Store::run_blocking(engine::Session& session, const engine::Command& command, Words words,
-                         engine::ReplySink& reply) {
+                         engine::ReplySink& reply, const Blocking& blocking) {
     const auto done = std::make_shared<std::promise<void>>();
     const std::future<void> is_done = done->get_future();
     std::shared_ptr<Waiter> waiter;
@@ -177,9 +213,12 @@ void Store::run_blocking(engine::Session& session, const engine::Command& comman
     const std::uint64_t seq = write(run, {.wait_for_sync = false});
     if (!waiter) return wait_for_commit(seq);
 
-    if (waiter->timeout() && is_done.wait_for(*waiter->timeout()) == std::future_status::timeout &&
-        cancel(*waiter)) {
-        return reply.null_array();
+    try {
+        if (!wait_for(is_done, waiter->timeout(), blocking) && cancel(*waiter))
+            return reply.null_array();
+    } catch (...) {
+        // If it has been served meanwhile, the caller must get what was popped.
+        if (cancel(*waiter) || !waiter->is_done()) throw;
     }
     is_done.wait();
     wait_for_commit(waiter->seq());
@@ -189,6 +228,10 @@ void Store::run_blocking(engine::Session& session, const engine::Command& comman
 bool Store::cancel(Waiter& waiter) {
     const WriteLock lock(lock_);
     return waiters_.remove(waiter);
+}
+
+bool Store::has_other_listeners() const {
+    return sharing_ && sharing_->control().listener_count > (events_.has_listener() ? 1U : 0U);
 }
 
 const Error* Store::write_refusal() {

@@ -12,6 +12,7 @@
 #include "persistence/store/event_queue.h"
 #include "persistence/store/snapshotter.h"
 #include "persistence/store/store_lock.h"
+#include "persistence/store/turns.h"
 #include "persistence/store/waiters.h"
 #include "persistence/system/fork_guard.h"
 #include "persistence/system/mutex.h"
@@ -23,8 +24,17 @@ struct WriteOptions {
     bool wait_for_lock = true;
     // If false, the caller must call wait_for_commit() before it shows any reply.
     bool wait_for_sync = true;
+    // Promises that no command is flagged kExclusive. A shared store then needs no turn.
+    bool only_reads = false;
     // A key to fetch into the cache while readers can still go on.
     std::optional<std::pair<DbIndex, Bytes>> likely_key{};
+};
+
+// What a command such as BLPOP does when it finds nothing.
+struct Blocking {
+    bool is_allowed = true;
+    // If not null, it is called now and then, and can end the wait by throwing.
+    void (*check_interrupt)() = nullptr;
 };
 
 // An open store: the engine joined to its files. Database and the programs are thin layers over
@@ -36,8 +46,6 @@ struct WriteOptions {
 //   maintenance.cpp  the background threads
 class Store final : private engine::Host, public engine::StoreControl {
 public:
-    enum class Blocking : std::uint8_t { allowed, never };
-
     // Locks, recovers, and gets the log ready for writing. With no directory, it lives in memory.
     Store(Env& env, const std::optional<Path>& directory, const Options& options,
           const Pacing& pacing = {});
@@ -49,7 +57,7 @@ public:
     // Runs one command, and returns once it is as safe as the sync mode promises. The command's own
     // errors go to `reply`. If the store fails, it throws Error, and the reply is void.
     void execute(engine::Session& session, Words words, engine::ReplySink& reply,
-                 Blocking blocking = Blocking::allowed);
+                 const Blocking& blocking = {});
 
     // The one way to change data. `work` runs commands through the batch, with the lock held. If it
     // throws, or the log refuses them, all are rolled back. Returns the last commit's seq.
@@ -67,16 +75,18 @@ public:
     void compact() override;
     bool start_snapshot() override;
     void backup(const Path& directory);
+    bool refresh();
     Statistics statistics();
-    // It is fixed once the store is open.
+    // It is atomic.
     DbIndex database_count() const NO_THREAD_SAFETY_ANALYSIS { return engine_.database_count(); }
     void set_listener(Listener listener);
     void close();
 
     // In the child of a fork(), nothing else may be called, not even the destructor.
     const ForkGuard& fork_guard() const { return fork_guard_; }
-    // False once it is closed, or has run out of memory in the middle of a write.
-    bool is_usable() const { return lock_.is_usable(); }
+    // Throws once it is closed, or its memory can no longer be trusted.
+    void check_usable() const { lock_.check_usable(); }
+    bool is_shared() const { return sharing_ != nullptr; }
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
     // Whether opening created its files.
     bool is_new() const { return is_new_; }
@@ -91,23 +101,32 @@ private:
     void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
 
     std::unique_ptr<LiveFiles> open_files(const Path& path) REQUIRES(lock_);
+    void note_opening(const Verdict& verdict, const Path& path, bool is_first) REQUIRES(lock_);
+    Turn stop_sharing();
     void check_takes_snapshots();
+    std::uint64_t last_seq() const REQUIRES_SHARED(lock_);
+    bool has_other_listeners() const;
     void run_unlocked(engine::Session& session, const engine::Command& command, Words words,
                       engine::ReplySink& reply) NO_THREAD_SAFETY_ANALYSIS;
     void read(engine::Session& session, const engine::Command& command, Words words,
               engine::ReplySink& reply);
     void run_blocking(engine::Session& session, const engine::Command& command, Words words,
-                      engine::ReplySink& reply);
+                      engine::ReplySink& reply, const Blocking& blocking);
     void fetch(DbIndex db, Bytes key) const noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::uint64_t flush_log() REQUIRES(lock_);
     void roll_back(const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
 
     void start_workers();
-    // The two background jobs. Each returns how long to wait before its next step.
+    // The three background jobs. Each returns how long to wait before its next step.
     std::chrono::milliseconds sync_in_background() noexcept;
     std::chrono::milliseconds run_maintenance() noexcept;
+    // It asks `waiters_` only what needs no lock.
+    std::chrono::milliseconds follow_others() noexcept NO_THREAD_SAFETY_ANALYSIS;
+    void end_waiters() noexcept;
+    std::chrono::milliseconds sync_if_due();
     std::chrono::milliseconds retry_waiters();
     std::chrono::milliseconds maintain_a_table();
+    bool has_keys_to_reclaim(DbIndex db);
     bool free_some_values();
 
     ForkGuard fork_guard_;
@@ -116,7 +135,6 @@ private:
     Pacing pacing_;
     std::atomic<SyncMode> sync_mode_;
     std::optional<TornTail> torn_tail_;
-    std::uint64_t opening_seq_ = 0;
     bool is_new_ = false;
     std::optional<Owner> owner_;
 
@@ -124,14 +142,20 @@ private:
     engine::Engine engine_ GUARDED_BY(lock_);
     Waiters waiters_ GUARDED_BY(lock_){engine_};
     EventQueue events_;
-    std::unique_ptr<LiveFiles> files_;  // Null if the store is read-only or in memory.
+    std::unique_ptr<Sharing> sharing_;  // Null unless the store is shared.
+    std::unique_ptr<Replica> replica_;  // Null unless it is shared or read-only.
+    std::unique_ptr<LiveFiles> files_;  // Null if it is read-only or in memory.
+    Turns turns_{sharing_.get(), replica_.get(), files_.get(), lock_};
     Snapshotter snapshotter_;
 
     Mutex close_mutex_;
     bool is_closed_ GUARDED_BY(close_mutex_) = false;
 
-    std::size_t next_table_to_maintain_ = 0;  // Only the maintenance thread uses it.
+    std::size_t next_table_to_maintain_ = 0;   // Only the maintenance thread uses it.
+    std::uint64_t seq_at_last_sync_step_ = 0;  // Only the sync thread uses it.
+    std::atomic<bool> is_closing_ = false;
     std::unique_ptr<Worker> sync_worker_;
+    std::unique_ptr<Worker> follower_worker_;
     std::unique_ptr<Worker> maintenance_worker_;
 };
 

@@ -2,6 +2,14 @@
 
 namespace larder::persistence {
 
+void StoreLock::throw_unusable() const {
+    if (state_ == State::closed) throw database_closed();
+    if (state_ == State::out_of_memory) throw out_of_memory();
+    throw Error(ErrorCode::closed,
+                "loading the store again has failed, after another process changed it; reopen the "
+                "store to go on");
+}
+
 void StoreLock::admit(ReaderGate::Slot& slot, Position found, FunctionRef<bool()> is_unaffected) {
     constexpr int kMostWaits = 4;
     for (int waits = 0; found == Position::closed && waits < kMostWaits; ++waits) {

@@ -30,7 +30,7 @@ inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
 // It also holds the reason why the store can no longer be used, once there is one.
 class CAPABILITY StoreLock {
 public:
-    enum class State : std::uint8_t { usable, closed, out_of_memory };
+    enum class State : std::uint8_t { usable, closed, out_of_memory, half_loaded };
 
     void lock() ACQUIRE() {
         lock([] {});
@@ -76,8 +76,7 @@ public:
     void mark_unusable(State reason) noexcept { state_ = reason; }
     bool is_usable() const { return state_ == State::usable; }
     void check_usable() const {
-        if (is_usable()) return;
-        throw state_ == State::closed ? database_closed() : out_of_memory();
+        if (!is_usable()) throw_unusable();
     }
 
 private:
@@ -101,6 +100,7 @@ private:
         writers_.unlock();
     }
 
+    [[noreturn]] void throw_unusable() const;
     // For a reader that has entered, and did not find the gate open.
     void admit(ReaderGate::Slot& slot, Position found, FunctionRef<bool()> is_unaffected);
 

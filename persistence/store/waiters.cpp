@@ -69,15 +69,38 @@ void Waiters::announce_due(std::int64_t now_ms) {
     }
 }
 
+void Waiters::note_others_arrivals() {
+    for (engine::Arrival& arrival : engine_.barrier().take_arrivals()) {
+        std::vector<ReadyKey> ready;
+        add_ready_keys(arrival, ready);
+        if (ready.empty()) continue;
+        others_arrivals_.insert(std::move(arrival));
+        has_others_arrivals_ = true;
+    }
+}
+
+void Waiters::note_unknown_arrivals() {
+    engine_.barrier().take_arrivals();
+    for (const auto& [db, queues] : queues_) others_arrivals_.insert({db, std::nullopt});
+    has_others_arrivals_ = !others_arrivals_.empty();
+}
+
+void Waiters::add_ready_keys(const engine::Arrival& arrival, std::vector<ReadyKey>& ready) const {
+    const auto& [db, key] = arrival;
+    if (!queues_.contains(db)) return;
+    const auto& queues = queues_.at(db);
+    // An arrival with no key stands for a whole database, as after SWAPDB.
+    auto [next, end] = key ? queues.equal_range(*key) : std::pair(queues.begin(), queues.end());
+    for (; next != end; ++next) ready.push_back({db, next->first, next->second});
+}
+
 std::vector<Waiters::ReadyKey> Waiters::take_ready_keys() {
     std::vector<ReadyKey> ready;
-    for (const auto& [db, key] : engine_.barrier().take_arrivals()) {
-        if (!queues_.contains(db)) continue;
-        auto& queues = queues_.at(db);
-        // An arrival with no key stands for a whole database, as after SWAPDB.
-        auto [next, end] = key ? queues.equal_range(*key) : std::pair(queues.begin(), queues.end());
-        for (; next != end; ++next) ready.push_back({db, next->first, next->second});
+    if (!std::exchange(has_taken_others_arrivals_, true)) {
+        for (const engine::Arrival& arrival : others_arrivals_) add_ready_keys(arrival, ready);
     }
+    for (const engine::Arrival& arrival : engine_.barrier().take_arrivals())
+        add_ready_keys(arrival, ready);
     return ready;
 }
 
@@ -118,6 +141,7 @@ void Waiters::run(Waiter& waiter, Bytes key, engine::Execution& execution) {
 }
 
 void Waiters::roll_back() {
+    has_taken_others_arrivals_ = false;
     for (const std::shared_ptr<Waiter>& waiter : std::exchange(served_, {}))
         waiter->is_served_ = false;
     if (added_) remove(*std::exchange(added_, nullptr));
@@ -125,9 +149,14 @@ void Waiters::roll_back() {
 
 Waiters::List Waiters::commit(std::uint64_t seq) {
     added_.reset();
+    if (std::exchange(has_taken_others_arrivals_, false) && has_others_arrivals_) {
+        others_arrivals_.clear();
+        has_others_arrivals_ = false;
+    }
     for (const std::shared_ptr<Waiter>& waiter : served_) {
         remove(*waiter);
         waiter->seq_ = seq;
+        waiter->is_done_ = true;
     }
     return std::exchange(served_, {});
 }

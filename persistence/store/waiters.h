@@ -1,10 +1,12 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <list>
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -26,8 +28,8 @@ public:
     // About how much memory it takes.
     std::size_t bytes() const { return bytes_; }
 
-    // Whether `on_done` has been called, or is about to be. Not for use from another thread.
-    bool is_done() const { return is_served_ && places_.empty(); }
+    // Whether it has been served, so that `on_done` has been called or is about to be.
+    bool is_done() const { return is_done_; }
 
     // These two need the store's lock held. A waiter is abandoned when nobody would get what it
     // popped, and is then passed over.
@@ -53,6 +55,7 @@ private:
 
     std::vector<Queue::iterator> places_;  // One for each key, while it waits.
     bool is_served_ = false;
+    std::atomic<bool> is_done_ = false;
     bool is_abandoned_ = false;
     bool is_store_closed_ = false;
     std::uint64_t seq_ = 0;
@@ -60,7 +63,7 @@ private:
 };
 
 // The waiting commands, first come first served for each key. It needs the store's lock held
-// exclusively, except for notify().
+// exclusively, except for size(), has_others_arrivals() and notify().
 class Waiters {
 public:
     using List = std::vector<std::shared_ptr<Waiter>>;
@@ -83,6 +86,12 @@ public:
     // Returns false if it has been served or removed already.
     bool remove(Waiter& waiter);
 
+    // After another process's commits have been replayed: keeps what they have brought for these
+    // waiters, until a batch has served them. The second is for when the commits are not known.
+    void note_others_arrivals();
+    void note_unknown_arrivals();
+    bool has_others_arrivals() const { return has_others_arrivals_; }
+
     // These four are for a batch. Each batch then ends in roll_back() or commit().
     void add(const std::shared_ptr<Waiter>& waiter);
     void announce_due(std::int64_t now_ms);
@@ -103,14 +112,18 @@ public:
     static void notify(const List& waiters);
 
 private:
+    void add_ready_keys(const engine::Arrival& arrival, std::vector<ReadyKey>& ready) const;
     void run(Waiter& waiter, Bytes key, engine::Execution& execution);
 
     engine::Engine& engine_;
     std::map<DbIndex, std::map<std::string, Waiter::Queue, std::less<>>> queues_;
-    std::size_t size_ = 0;
+    std::atomic<std::size_t> size_ = 0;
     std::size_t count_needing_keys_ = 0;
     std::optional<std::int64_t> next_retry_ms_;
+    std::set<engine::Arrival> others_arrivals_;
+    std::atomic<bool> has_others_arrivals_ = false;
     // What the current batch has done.
+    bool has_taken_others_arrivals_ = false;
     List served_;
     std::shared_ptr<Waiter> added_;
 };

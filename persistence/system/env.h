@@ -16,6 +16,7 @@
 #include "format/base/bytes.h"
 #include "format/base/function_ref.h"
 #include "larder/error.h"
+#include "persistence/system/membership.h"
 
 namespace larder::persistence {
 
@@ -56,7 +57,7 @@ struct FileStatus {
     }
 };
 
-// The file that Directory::lock() locks.
+// The file that Directory::lock() and Directory::join() lock.
 inline constexpr Bytes kLockName = "LOCK";
 
 // Held until it is destroyed.
@@ -170,6 +171,9 @@ public:
 
     // Makes the caller the directory's only writer, or throws ErrorCode::locked.
     virtual std::unique_ptr<Lock> lock() = 0;
+    // Makes the caller one of its writers, who have all called this. Throws ErrorCode::locked if
+    // one has called lock(), and ErrorCode::unsupported where the file system cannot be shared.
+    virtual std::unique_ptr<Membership> join() = 0;
 
     // What is made in it goes to the directory's own owner if allowed, unless this names another.
     // Call it before threads share the directory.

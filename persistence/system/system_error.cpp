@@ -24,10 +24,17 @@ Error system_error(Bytes action, const Path& path, int error_number) {
                                                 std::generic_category().message(error_number))};
 }
 
-Error locked_error(const Path& directory) {
+Error locked_error(const Path& directory, Holder holder) {
+    if (holder == Holder::sharers) {
+        return {ErrorCode::locked,
+                fmt::format("the store in {} is locked by writers that share it; to join them, "
+                            "open it as shared too, as with 'larder --shared'",
+                            directory.string())};
+    }
     return {ErrorCode::locked,
             fmt::format("the store in {} is locked by another writer; until that one closes, it "
-                        "can only be read, as with 'larder --read-only'",
+                        "can only be read, as with 'larder --read-only'. Several writers must all "
+                        "open it as shared",
                         directory.string())};
 }
 

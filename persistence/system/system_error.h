@@ -10,7 +10,9 @@ namespace larder::persistence {
 // "cannot ACTION PATH: REASON", for a system call that failed with `error_number`.
 Error system_error(Bytes action, const Path& path, int error_number = errno);
 
-Error locked_error(const Path& directory);
+// Who has a store open, in a way that keeps the caller out.
+enum class Holder : std::uint8_t { sole_writer, sharers };
+Error locked_error(const Path& directory, Holder holder = Holder::sole_writer);
 
 // Repeats a system call for as long as a signal interrupts it.
 template <typename Call>

@@ -73,6 +73,7 @@ public:
         if (env_.allows("dirsync", (path() / "").lexically_normal().parent_path())) inner_->sync();
     }
     std::unique_ptr<persistence::Lock> lock() override { return inner_->lock(); }
+    std::unique_ptr<persistence::Membership> join() override { return inner_->join(); }
     void give_new_files_to(const Owner& owner, Handover handover) override {
         inner_->give_new_files_to(owner, handover);
     }

@@ -5,7 +5,6 @@ if(NOT larder_peers_FOUND OR CMAKE_CXX_FLAGS MATCHES sanitize)
 endif()
 
 add_executable(larder_bench
-    concurrency.cpp
     data_types.cpp
     files.cpp
     latency.cpp
@@ -13,12 +12,15 @@ add_executable(larder_bench
     main.cpp
     operations.cpp
     point_operations.cpp
+    processes.cpp
+    readers.cpp
     report.cpp
     server.cpp
     soak.cpp
     stores.cpp)
 set_target_properties(larder_bench PROPERTIES OUTPUT_NAME larder-bench)
-target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common PkgConfig::larder_peers)
+target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common PkgConfig::larder_peers
+    Boost::headers)
 add_dependencies(larder_bench larder_server kvcheck)
 larder_enable_warnings(larder_bench)
 

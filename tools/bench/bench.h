@@ -82,6 +82,7 @@ struct Bench {
 void measure_point_operations(Bench& bench);
 void measure_synced_writes(Bench& bench);
 void measure_concurrent_reads(Bench& bench);
+void measure_writing_processes(Bench& bench);
 void measure_data_types(Bench& bench);
 void measure_later_types(Bench& bench);
 void measure_server(Bench& bench);
@@ -95,6 +96,11 @@ bool soak(const Bench& bench, std::chrono::seconds duration);
 std::string as_table(const Bench& bench);
 std::string as_json(const Bench& bench);
 std::string as_chart(const Bench& bench);
+
+// For a measurement that runs for a time, and not for a count.
+inline std::chrono::microseconds duration_of(const Bench& bench) {
+    return std::chrono::microseconds(bench.scaled(1.5e6));
+}
 
 template <typename Work>
 double seconds_for(Work work) {

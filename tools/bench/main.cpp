@@ -18,6 +18,7 @@ struct Group {
 constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operations},
                                                {"synced", measure_synced_writes},
                                                {"readers", measure_concurrent_reads},
+                                               {"processes", measure_writing_processes},
                                                {"types", measure_data_types},
                                                {"streams", measure_later_types},
                                                {"server", measure_server},

@@ -4,6 +4,7 @@
 #include <rocksdb/c.h>
 #include <sqlite3.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
 
@@ -25,9 +26,10 @@ using Owned = std::unique_ptr<T, Releaser<Release>>;
 
 class LarderStore final : public Store {
 public:
-    LarderStore(const Path& directory, Syncs syncs)
+    LarderStore(const Path& directory, Syncs syncs, Processes processes)
         : db_(Database::open(directory,
-                             {.sync = syncs == Syncs::always ? SyncMode::always : SyncMode::no})) {}
+                             {.sync = syncs == Syncs::always ? SyncMode::always : SyncMode::no,
+                              .shared = processes == Processes::several})) {}
 
     void set(std::string_view key, std::string_view value) override { db_.set(key, value); }
     std::string get(std::string_view key) override { return db_.get(key).value(); }
@@ -39,7 +41,7 @@ private:
 template <unsigned Flags>
 class Lmdb final : public Store {
 public:
-    Lmdb(const Path& directory, Syncs syncs) {
+    Lmdb(const Path& directory, Syncs syncs, Processes /*processes*/) {
         check(mdb_env_create(&env_));
         check(mdb_env_set_mapsize(env_, std::size_t{8} << 30));
         check(mdb_env_open(
@@ -93,7 +95,7 @@ private:
 // With its own tuning for point lookups: a Bloom filter, a hash index, and a cache that holds all.
 class RocksDb final : public Store {
 public:
-    RocksDb(const Path& directory, Syncs syncs) {
+    RocksDb(const Path& directory, Syncs syncs, Processes /*processes*/) {
         const Owned<rocksdb_options_t, rocksdb_options_destroy> options(rocksdb_options_create());
         rocksdb_options_set_create_if_missing(options.get(), 1);
         rocksdb_options_optimize_for_point_lookup(options.get(), 8192);
@@ -135,15 +137,16 @@ private:
 
 class Sqlite final : public Store {
 public:
-    Sqlite(const Path& directory, Syncs syncs) {
+    Sqlite(const Path& directory, Syncs syncs, Processes processes) {
         sqlite3* db = nullptr;
         sqlite3_open((directory / "db").c_str(), &db);
         db_.reset(db);
         for (const char* statement :
-             {"PRAGMA locking_mode = EXCLUSIVE", "PRAGMA journal_mode = WAL",
-              "PRAGMA cache_size = -8000000",
+             {processes == Processes::one ? "PRAGMA locking_mode = EXCLUSIVE"
+                                          : "PRAGMA busy_timeout = 60000",
+              "PRAGMA journal_mode = WAL", "PRAGMA cache_size = -8000000",
               syncs == Syncs::always ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = OFF",
-              "CREATE TABLE kv (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID"}) {
+              "CREATE TABLE IF NOT EXISTS kv (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID"}) {
             check(sqlite3_exec(db, statement, nullptr, nullptr, nullptr));
         }
         set_ = prepare("INSERT OR REPLACE INTO kv VALUES (?, ?)");
@@ -189,8 +192,8 @@ private:
 };
 
 template <typename Kind>
-std::unique_ptr<Store> open(const Path& directory, Syncs syncs) {
-    return std::make_unique<Kind>(directory, syncs);
+std::unique_ptr<Store> open(const Path& directory, Syncs syncs, Processes processes) {
+    return std::make_unique<Kind>(directory, syncs, processes);
 }
 
 }  // namespace
@@ -198,11 +201,20 @@ std::unique_ptr<Store> open(const Path& directory, Syncs syncs) {
 std::span<const StoreKind> store_kinds() {
     static constexpr auto kKinds =
         std::to_array<StoreKind>({{kLarder, open<LarderStore>, true},
-                                  {"LMDB", open<Lmdb<0>>, false},
-                                  {"LMDB with WRITEMAP", open<Lmdb<MDB_WRITEMAP>>, false},
+                                  {kLmdb, open<Lmdb<0>>, false},
+                                  {kMappedLmdb, open<Lmdb<MDB_WRITEMAP>>, false},
                                   {"RocksDB", open<RocksDb>, true},
-                                  {"SQLite", open<Sqlite>, false}});
+                                  {kSqlite, open<Sqlite>, false}});
     return kKinds;
+}
+
+std::vector<StoreKind> larder_and(const Bench& bench,
+                                  std::initializer_list<std::string_view> peers) {
+    std::vector<StoreKind> kinds = {store_kinds().front()};
+    for (const StoreKind& kind : store_kinds()) {
+        if (bench.has_peers && std::ranges::count(peers, kind.name) > 0) kinds.push_back(kind);
+    }
+    return kinds;
 }
 
 }  // namespace larder::bench

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "tools/bench/bench.h"
 
@@ -13,7 +14,9 @@ namespace larder::bench {
 // Either way a commit outlives its process.
 enum class Syncs : std::uint8_t { never, always };
 
-// Threads may share one, but only one of them may get.
+enum class Processes : std::uint8_t { one, several };
+
+// Threads may share one, but unless it is Larder, only one of them may get.
 class Store {
 public:
     virtual ~Store() = default;
@@ -26,11 +29,23 @@ public:
 
 struct StoreKind {
     const char* name;
-    std::unique_ptr<Store> (*open)(const Path& directory, Syncs syncs);
+    std::unique_ptr<Store> (*make)(const Path& directory, Syncs syncs, Processes processes);
     bool shares_syncs;
+
+    std::unique_ptr<Store> open(const Path& directory, Syncs syncs,
+                                Processes processes = Processes::one) const {
+        return make(directory, syncs, processes);
+    }
 };
 
-// Larder is the first, and LMDB the second.
+inline constexpr const char* kLmdb = "LMDB";
+inline constexpr const char* kMappedLmdb = "LMDB with WRITEMAP";
+inline constexpr const char* kSqlite = "SQLite";
+
+// Larder is the first.
 std::span<const StoreKind> store_kinds();
+// Larder, and those of these peers that are to be run.
+std::vector<StoreKind> larder_and(const Bench& bench,
+                                  std::initializer_list<std::string_view> peers);
 
 }  // namespace larder::bench

@@ -42,10 +42,16 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
     app.add_count("--databases", arguments.options.databases,
                   "How many the store has from now on (16)");
     app.add_flag("--read-only", arguments.options.read_only, "Take no lock, and refuse writes");
+    app.add_flag("--shared", arguments.options.shared,
+                 "Work beside other processes that have opened it as shared");
     app.add_flag("--json", json, "Print each reply as one JSON value");
     app.add_flag("--quiet", quiet, "Print errors only");
     app.add_option("DIR", arguments.directory, "The store, which is created if need be").required();
     if (!app.parse(std::move(words))) return std::nullopt;
+
+    if (arguments.options.shared && arguments.options.read_only)
+        throw UsageError(
+            "--read-only works beside any writer, and cannot be combined with --shared");
 
     arguments.command = app.trailing_words();
     if (!arguments.command.empty() && arguments.command[0] == "--") {

@@ -38,13 +38,18 @@ bool selects_missing_database(Words words, std::size_t database_count) {
 
 void Shell::run_command(Words words) {
     try {
-        // Nothing else can write to the store, so a blocking command has nothing to wait for.
-        store_.execute(session_, words, printer_, persistence::Store::Blocking::never);
+        // Unless something else can write to the store, a blocking command has nothing to wait for.
+        store_.execute(session_, words, printer_, {store_.is_shared(), DeferredSignals::check});
     } catch (const Error& error) {
         printer_.discard();
         printer_.error(error);
     }
     printer_.release();
+}
+
+bool Shell::can_batch(const engine::Command& command) const {
+    const bool may_wait = store_.is_shared() && command.has(engine::kWaits) && !session_.queue;
+    return persistence::Batch::takes(command) && !may_wait;
 }
 
 void Shell::refuse(const std::string& problem) {
@@ -80,8 +85,7 @@ std::uint64_t Shell::first_unstored_line() const {
 void Shell::run_stream(CommandReader& reader) {
     while (!has_input_ended_) {
         const engine::Command* command = next_command(reader);
-        if (command != nullptr && persistence::Batch::takes(*command))
-            command = run_batch(reader, *command);
+        if (command != nullptr && can_batch(*command)) command = run_batch(reader, *command);
         printer_.release();
         if (command != nullptr) run_command(reader.words());
     }
@@ -124,7 +128,7 @@ const engine::Command* Shell::run_batch(CommandReader& reader, const engine::Com
     pending_line_ = transaction_line_;
     has_unsaved_batch_ = true;
     store_.write([&](persistence::Batch& batch) {
-        while (command != nullptr && persistence::Batch::takes(*command)) {
+        while (command != nullptr && can_batch(*command)) {
             batch.run(session_, *command, reader.words(), printer_);
             if (reader.is_resp() &&
                 selects_missing_database(reader.words(), store_.database_count())) {
@@ -160,6 +164,8 @@ void Shell::run_prompt() {
         } catch (const format::Malformed& error) {
             refuse(error.what());
             printer_.release();
+        } catch (const Signalled&) {
+            // It has ended a wait, and is looked at below.
         }
         DeferredSignals::take_interrupt();
         DeferredSignals::check();

@@ -21,6 +21,7 @@ public:
     bool finish();
 
 private:
+    bool can_batch(const engine::Command& command) const;
     void run_stream(CommandReader& reader);
     const engine::Command* next_command(CommandReader& reader);
     const engine::Command* run_batch(CommandReader& reader, const engine::Command& first);

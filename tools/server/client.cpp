@@ -15,15 +15,16 @@ constexpr std::size_t kMostOutputUntrusted = 4 << 10;
 // Then the other clients get a turn.
 constexpr std::chrono::milliseconds kTurn{2};
 
-// Whether it can simply be run again if its batch is undone.
-bool can_share_batch(Words words, const Command*& command) {
+// Null unless it can simply be run again if its batch is undone.
+const Command* shareable_command(Words words) {
     try {
-        command = &engine::resolve_command(words);
+        const Command& command = engine::resolve_command(words);
+        const bool can_share = Batch::takes(command) && !command.has(engine::kStateful) &&
+                               !command.has(engine::kWaits);
+        return can_share ? &command : nullptr;
     } catch (const Error&) {
-        return false;
+        return nullptr;
     }
-    return Batch::takes(*command) && !command->has(engine::kStateful) &&
-           !command->has(engine::kWaits);
 }
 
 }  // namespace
@@ -82,12 +83,28 @@ void Client::work() {
 }
 
 // The server waits for one sync on behalf of all its clients, and then calls release().
-void Client::write(FunctionRef<void(Batch&)> work) {
-    seq_ = std::max(seq_, server_.store.write(work, {.wait_for_sync = false}));
+void Client::write(FunctionRef<void(Batch&)> work, bool only_reads) {
+    seq_ = std::max(seq_,
+                    server_.store.write(work, {.wait_for_sync = false, .only_reads = only_reads}));
+}
+
+// The next command, or null if it has to run alone.
+const Command* Client::peek_at_shareable() {
+    const RequestReader::Position before = requests_.position();
+    const Command* command = shareable_command(requests_.take());
+    requests_.go_back_to(before);
+    return command;
 }
 
 // Returns false if it ran nothing.
 bool Client::run_together() {
+    // In a shared store, reads alone need not wait for the writers of other processes.
+    bool only_reads = false;
+    if (server_.store.is_shared()) {
+        const Command* first = peek_at_shareable();
+        if (first == nullptr) return false;
+        only_reads = !first->has(engine::kExclusive);
+    }
     const RequestReader::Position start = requests_.position();
     const std::size_t output_size = output_.size();
     std::size_t count = 0;
@@ -95,14 +112,15 @@ bool Client::run_together() {
         while (has_turn() && !batch.full()) {
             const RequestReader::Position before = requests_.position();
             const Words words = requests_.take();
-            const Command* command = nullptr;
-            if (!can_share_batch(words, command)) return requests_.go_back_to(before);
+            const Command* command = shareable_command(words);
+            if (command == nullptr || (only_reads && command->has(engine::kExclusive)))
+                return requests_.go_back_to(before);
             ++count;
             batch.run(session_, *command, words, reply_);
         }
     };
     try {
-        write(run);
+        write(run, only_reads);
     } catch (const Error& error) {
         output_.resize(output_size);
         if (error.outcome_unknown()) {
@@ -132,9 +150,11 @@ void Client::run_alone() {
             server_.store.execute(session_, words, reply_);
         } else if (command != nullptr) {
             std::shared_ptr<persistence::Waiter> waiter;
-            write([&](Batch& batch) {
-                waiter = batch.run_or_wait(session_, *command, words, reply_, wake_);
-            });
+            write(
+                [&](Batch& batch) {
+                    waiter = batch.run_or_wait(session_, *command, words, reply_, wake_);
+                },
+                !command->has(engine::kExclusive));
             waiter_ = std::move(waiter);
         }
     } catch (const Error& error) {

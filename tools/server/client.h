@@ -31,7 +31,7 @@ struct ServerState {
 // One client's side of the conversation, without the socket: bytes in, replies out.
 class Client final : private engine::Connection {
 public:
-    // `wake` asks for another call to work(), from the server's thread but not from inside it.
+    // `wake` asks for another call to work(), later. Any thread may call it.
     Client(ServerState& server, std::string address, std::function<void()> wake);
     ~Client() override;
     Client(const Client&) = delete;
@@ -69,7 +69,8 @@ public:
 private:
     bool has_room_for_output() const;
     bool has_turn() const { return has_work() && std::chrono::steady_clock::now() < turn_ends_; }
-    void write(FunctionRef<void(persistence::Batch&)> work);
+    void write(FunctionRef<void(persistence::Batch&)> work, bool only_reads);
+    const engine::Command* peek_at_shareable();
     bool run_together();
     void run_alone();
 

@@ -52,6 +52,8 @@ int run(std::vector<std::string> words) {
     app.add_option("--unixsocket", settings.unix_socket, "Listen on this Unix socket too")
         .value_name("PATH");
     app.add_sync_option(settings.options.sync);
+    app.add_flag("--shared", settings.options.shared,
+                 "Let other processes that open it as shared use the store too");
     app.add_count("--databases", settings.options.databases,
                   "How many the store has from now on (16)");
     app.add_option(

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <atomic>
 #include <memory>
 #include <vector>
 
@@ -38,7 +39,7 @@ private:
     asio::io_context& io_;
     persistence::Store& store_;
     std::vector<std::shared_ptr<Peer>> waiting_;
-    bool has_run_out_ = false;
+    std::atomic<bool> has_run_out_ = false;
 };
 
 // One connection: moves bytes between its socket and its Client.
@@ -56,9 +57,18 @@ public:
     Peer& operator=(const Peer&) = delete;
 
     void start(ServerState& server, std::string address) {
-        client_.emplace(server, std::move(address), [weak = weak_from_this()] {
-            if (const auto self = weak.lock()) self->wake();
-        });
+        // Another thread may call it, which must not come to own this peer.
+        const auto wake = [weak = weak_from_this(), executor = socket_.get_executor(),
+                           &committer = committer_] {
+            try {
+                asio::post(executor, [weak] {
+                    if (const auto self = weak.lock()) self->work();
+                });
+            } catch (const std::bad_alloc&) {
+                committer.stop_for_lack_of_memory();
+            }
+        };
+        client_.emplace(server, std::move(address), wake);
         read();
     }
 
@@ -110,16 +120,6 @@ private:
             socket_.write_some(asio::buffer("-ERR disconnected, since " + reason + "\r\n"),
                                ignored);
         close();
-    }
-
-    void wake() {
-        try {
-            asio::post(socket_.get_executor(), [weak = weak_from_this()] {
-                if (const auto self = weak.lock()) self->work();
-            });
-        } catch (const std::bad_alloc&) {
-            committer_.stop_for_lack_of_memory();
-        }
     }
 
     // It reads even while its client cannot run, since a client may send a whole pipeline before
@@ -214,7 +214,7 @@ inline void Committer::release_all() {
         }
     }
     // Ending lets whatever watches over the server start it again.
-    if (!store_.is_usable()) throw persistence::out_of_memory();
+    store_.check_usable();
     if (has_run_out_) throw std::bad_alloc();
 }
 

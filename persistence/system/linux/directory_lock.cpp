@@ -24,12 +24,6 @@
 namespace larder::persistence {
 namespace {
 
-int set_record_lock(int file, short type) {
-    struct flock whole_file {};
-    whole_file.l_type = type;
-    return ::fcntl(file, F_OFD_SETLK, &whole_file);
-}
-
 constexpr int kLastDescriptor = std::numeric_limits<int>::max();
 
 bool close_descriptors(int first, int last, unsigned flags = 0) {
@@ -70,8 +64,8 @@ private:
         has_own_table.set_value(is_alone);
         release.wait();
         // Closing would not be enough if some child has got a copy after all.
-        set_record_lock(file, F_UNLCK);
         ::flock(directory, LOCK_UN);
+        set_record_lock(file, F_UNLCK);
         // The kernel would do it only after the thread has been joined.
         if (is_alone) close_descriptors(0, kLastDescriptor);
     }
@@ -84,21 +78,36 @@ private:
 
 }  // namespace
 
+bool set_record_lock(int file, short type, ByteRange range, int command) {
+    struct flock lock {};
+    lock.l_type = type;
+    lock.l_start = range.start;
+    lock.l_len = range.size;
+    return ::fcntl(file, command, &lock) == 0;
+}
+
+std::unique_ptr<Lock> hold_locks(Descriptor directory, Descriptor file, const Path& path) {
+    try {
+        return std::make_unique<DirectoryLock>(std::move(directory), std::move(file));
+    } catch (const std::system_error& error) {
+        throw system_error("start a thread to lock", path, error.code().value());
+    }
+}
+
 std::unique_ptr<Lock> lock_directory(int directory, const Path& path,
                                      FunctionRef<Descriptor()> open_lock_file) {
     const MutexLock no_forks(Descriptor::fork_mutex());
     Descriptor own(directory, ".", O_RDONLY | O_DIRECTORY);
     if (!own.is_open()) throw system_error("open", path);
-    if (::flock(own.get(), LOCK_EX | LOCK_NB) != 0)
-        throw errno == EWOULDBLOCK ? locked_error(path) : system_error("lock", path);
-    Descriptor file = open_lock_file();
-    if (set_record_lock(file.get(), F_WRLCK) != 0)
-        throw errno == EAGAIN || errno == EACCES ? locked_error(path) : system_error("lock", path);
-    try {
-        return std::make_unique<DirectoryLock>(std::move(own), std::move(file));
-    } catch (const std::system_error& error) {
-        throw system_error("start a thread to lock", path, error.code().value());
+    if (::flock(own.get(), LOCK_EX | LOCK_NB) != 0) {
+        if (errno != EWOULDBLOCK) throw system_error("lock", path);
+        const bool is_shared = ::flock(own.get(), LOCK_SH | LOCK_NB) == 0;
+        throw locked_error(path, is_shared ? Holder::sharers : Holder::sole_writer);
     }
+    Descriptor file = open_lock_file();
+    if (!set_record_lock(file.get(), F_WRLCK))
+        throw is_lock_conflict(errno) ? locked_error(path) : system_error("lock", path);
+    return hold_locks(std::move(own), std::move(file), path);
 }
 
 }  // namespace larder::persistence

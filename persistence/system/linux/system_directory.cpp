@@ -10,6 +10,7 @@
 
 #include "persistence/system/linux/directory_lock.h"
 #include "persistence/system/linux/system_file.h"
+#include "persistence/system/linux/system_membership.h"
 #include "persistence/system/system_error.h"
 
 namespace larder::persistence {
@@ -109,16 +110,12 @@ public:
     }
 
     std::unique_ptr<Lock> lock() override {
-        return lock_directory(handle(), path(), [this] {
-            Descriptor file = create(kLockName);
-            if (!file.is_open() && errno == EEXIST) file = open_existing(kLockName, O_RDWR);
-            if (file.is_open()) return file;
-            if (errno != EROFS) throw failure("create", kLockName);
-            throw Error(ErrorCode::io,
-                        fmt::format("{} is on a read-only file system, so it can only be read, as "
-                                    "with 'larder --read-only'",
-                                    path().string()));
-        });
+        return lock_directory(handle(), path(), [this] { return open_lock_file(0); });
+    }
+
+    std::unique_ptr<Membership> join() override {
+        // It will be written to, so it must not lead to some other file.
+        return join_directory(handle(), path(), [this] { return open_lock_file(O_NOFOLLOW); });
     }
 
     void give_new_files_to(const Owner& owner, Handover handover) override {
@@ -162,6 +159,17 @@ private:
         Descriptor file = create(name);
         if (file.is_open() || errno != EEXIST) return file;
         return open_existing(name, O_RDWR | O_NOFOLLOW);
+    }
+
+    Descriptor open_lock_file(int flags) {
+        Descriptor file = create(kLockName);
+        if (!file.is_open() && errno == EEXIST) file = open_existing(kLockName, O_RDWR | flags);
+        if (file.is_open()) return file;
+        if (errno != EROFS) throw failure("create", kLockName);
+        throw Error(ErrorCode::io,
+                    fmt::format("{} is on a read-only file system, so it can only be read, as "
+                                "with 'larder --read-only'",
+                                path().string()));
     }
 
     std::optional<Owner> owner_of_new_files() {

@@ -9,6 +9,7 @@
 #include <boost/interprocess/mapped_region.hpp>
 #include <memory>
 
+#include "persistence/system/linux/map_file.h"
 #include "persistence/system/system_error.h"
 
 namespace larder::persistence {
@@ -21,7 +22,7 @@ off_t as_offset(std::uint64_t offset) { return static_cast<off_t>(offset); }
 class SystemMapping final : public Mapping {
 public:
     SystemMapping(int descriptor, Path path)
-        : path_(std::move(path)), region_(OpenFile{descriptor}, ipc::read_only) {}
+        : path_(std::move(path)), region_(map_file(descriptor, path_, ipc::read_only)) {}
 
     Bytes fetch(std::uint64_t offset, std::size_t size) const override {
         if (offset + size > region_.get_size()) throw system_error("read", path_, EIO);
@@ -36,15 +37,6 @@ public:
     }
 
 private:
-    // Lets Boost map the file that is already open, whatever has since become of its name.
-    struct OpenFile {
-        int descriptor;
-
-        ipc::mapping_handle_t get_mapping_handle() const {
-            return ipc::ipcdetail::mapping_handle_from_file_handle(descriptor);
-        }
-    };
-
     int advise(std::uint64_t offset, std::size_t size, int advice) const {
         const std::size_t lead = offset % ipc::mapped_region::get_page_size();
         char* start = static_cast<char*>(region_.get_address()) + offset - lead;
@@ -83,11 +75,7 @@ public:
     }
 
     std::unique_ptr<Mapping> map() const override {
-        try {
-            return std::make_unique<SystemMapping>(descriptor_.get(), path_);
-        } catch (const ipc::interprocess_exception& error) {
-            throw system_error("map", path_, error.get_native_error());
-        }
+        return std::make_unique<SystemMapping>(descriptor_.get(), path_);
     }
 
     std::size_t write_some(std::uint64_t offset, Bytes bytes) override {

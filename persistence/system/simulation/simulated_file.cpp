@@ -53,6 +53,7 @@ void SimulatedFile::sync(Random& random) {
 
 void SimulatedFile::fail_sync(Random& random) {
     has_failed_sync_ = true;
+    ++failed_sync_count_;
     abandon_unsynced(random);
 }
 

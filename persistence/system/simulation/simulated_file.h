@@ -29,6 +29,7 @@ public:
     // starts again, each later sync of the file does no better, though it reports success. On ext4
     // that is true of the blocks that the failed sync was the first to write.
     void fail_sync(Random& random);
+    std::uint64_t failed_sync_count() const { return failed_sync_count_; }
     // Whether the disk holds what the cache shows there.
     bool is_on_disk(std::uint64_t offset, std::uint64_t size) const;
     // The cache forgets what it has no reason to keep, and reads it from the disk again.
@@ -55,7 +56,8 @@ private:
     // Since the last sync: what each sector has held, and the sizes that the file has had.
     std::map<std::uint64_t, std::vector<std::string>> dirty_sectors_;
     std::vector<std::uint64_t> sizes_;
-    bool has_failed_sync_ = false;
+    bool has_failed_sync_ = false;  // Since the machine started.
+    std::uint64_t failed_sync_count_ = 0;
 };
 
 }  // namespace larder::persistence

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <list>
+#include <map>
 #include <memory>
 #include <set>
 
@@ -25,6 +26,12 @@ public:
     void crash(DiskFault how);
     std::uint64_t crash_count() const;
 
+    // Ends one process that start_process() has given. The others go on, so it counts as no crash.
+    void kill(const Env& process);
+    bool is_running(const Env& process) const;
+    // Has DiskFault::kill end only the process that makes the call.
+    void kill_callers_alone();
+
     // A disk seldom fails just once. Among the next `burst` calls, those that store something may
     // meet the fault too.
     void fail_call(std::uint64_t n, DiskFault fault, std::uint64_t burst = 0);
@@ -40,11 +47,20 @@ private:
     class OpenDirectory;
     class HeldLock;
     class Job;
+    class Member;
     class DiskCall;
 
     bool is_alive(const Process& process) const REQUIRES(mutex_);
     bool meets_fault(Bytes action) REQUIRES(mutex_);
+    void check_alive(const Process& process, Bytes action, const Path& path) const REQUIRES(mutex_);
     void crash_now(DiskFault how) REQUIRES(mutex_);
+    void kill_now(std::uint64_t process_id) REQUIRES(mutex_);
+
+    // In simulated_membership.cpp.
+    std::unique_ptr<Membership> add_member(Process& process, const SimulatedNode* directory,
+                                           const Path& path) REQUIRES(mutex_);
+    bool has_members(const SimulatedNode* directory) const REQUIRES(mutex_);
+    void cut_off_members(std::uint64_t process_id) REQUIRES(mutex_);
 
     mutable Mutex mutex_;
     Random random_ GUARDED_BY(mutex_);
@@ -52,7 +68,11 @@ private:
     std::int64_t now_ms_ GUARDED_BY(mutex_) = 1'700'000'000'000;
 
     SimulatedNode::Ptr root_ GUARDED_BY(mutex_) = std::make_shared<SimulatedNode>();
-    std::set<const SimulatedNode*> locked_ GUARDED_BY(mutex_);
+    std::set<std::uint64_t> live_processes_ GUARDED_BY(mutex_);
+    std::uint64_t process_count_ GUARDED_BY(mutex_) = 0;
+    // By which process.
+    std::map<const SimulatedNode*, std::uint64_t> locked_ GUARDED_BY(mutex_);
+    std::list<Member*> members_ GUARDED_BY(mutex_);
     std::list<Job*> jobs_ GUARDED_BY(mutex_);
 
     std::uint64_t crash_count_ GUARDED_BY(mutex_) = 0;
@@ -60,6 +80,7 @@ private:
     std::uint64_t calls_left_in_burst_ GUARDED_BY(mutex_) = 0;
     DiskFault fault_ GUARDED_BY(mutex_) = DiskFault::io_error;
     bool has_failed_ GUARDED_BY(mutex_) = false;
+    bool kills_caller_alone_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace larder::persistence

@@ -122,7 +122,9 @@ TEST_P(Events, AreThoseThatRedisRaises) {
         db.run(words);
         redis.command(words);
         Argv ours;
-        for (const engine::Event& event : db.barrier().take_events()) {
+        const std::string events = db.barrier().take_events();
+        for (format::ByteReader reader(events); !reader.empty();) {
+            const format::LoggedEvent event = format::read_event(reader);
             ours.push_back(fmt::format("__keyspace@{}__:{} {}", event.db, event.key, event.name));
         }
         redis.command({"PUBLISH", "end", ""});

@@ -1,0 +1,122 @@
+#include "persistence/sharing/robust_lock.h"
+
+#include <mutex>
+#include <utility>
+
+#include "larder/error.h"
+#include "persistence/system/spin.h"
+
+namespace larder::persistence {
+namespace {
+
+// After this long, a waiter asks to be next. A free lock is kept for that waiter just as long.
+constexpr std::chrono::microseconds kPatience(1000);
+// A holder that dies wakes nobody.
+constexpr std::chrono::microseconds kLongestSleep(20'000);
+
+}  // namespace
+
+void RobustLock::lock(FunctionRef<void()> between_sleeps) {
+    if (innermost != nullptr) check_not_held_by_this_thread(words_.holder / 2);
+    std::unique_lock own_threads(threads_);
+    if (!has_left_ && !try_to_take(0)) wait_to_take(between_sleeps);
+    own_threads.release();
+    note_held_by_this_thread();
+}
+
+bool RobustLock::try_lock() {
+    std::unique_lock own_threads(threads_, std::try_to_lock);
+    if (!own_threads || (!has_left_ && !try_to_take(0))) return false;
+    own_threads.release();
+    note_held_by_this_thread();
+    return true;
+}
+
+void RobustLock::unlock() noexcept {
+    innermost = outer_;
+    // The child of a fork inside a transaction has no share in it.
+    if (fork_guard_.is_inherited()) return;
+    if (!has_left_) release();
+    threads_.unlock();
+}
+
+// In this order, so that the last of those who close at once finds itself alone.
+void RobustLock::leave() noexcept {
+    std::unique_lock own_threads(threads_, std::defer_lock);
+    if (innermost != this) own_threads.lock();
+    if (std::exchange(has_left_, true)) return;
+    membership_.leave();
+    release();
+}
+
+bool RobustLock::try_to_take(std::uint32_t flags) {
+    if (words_.holder != 0) return false;
+    if (const MemberId next = words_.next; next != 0 && next != id_) return false;
+    std::uint32_t free = 0;
+    if (!words_.holder.compare_exchange_strong(free, 2 * id_ + flags)) return false;
+    if (words_.next == id_) words_.next = 0;
+    return true;
+}
+
+void RobustLock::wait_to_take(FunctionRef<void()> between_sleeps) {
+    const Deadline patience(kPatience);
+    // Others may be asleep behind one that has slept.
+    for (std::uint32_t flags = 0; !spin_until([&] { return try_to_take(flags); });
+         flags = kHasSleepers) {
+        between_sleeps();
+        std::uint32_t seen = words_.holder;
+        if (seen == 0) {
+            MemberId next = words_.next;
+            if (next == 0 || next == id_) continue;
+            // It has not come at once, and may never.
+            const Deadline kept_until(kPatience);
+            while (words_.holder == 0 && words_.next == next && !kept_until.has_passed())
+                membership_.sleep(words_.holder, 0, kPatience / 8);
+            if (words_.holder == 0) words_.next.compare_exchange_strong(next, 0);
+            continue;
+        }
+        const bool has_waited_long = patience.has_passed();
+        if (has_waited_long) {
+            if (take_from_the_dead(seen)) return;
+            MemberId nobody = 0;
+            words_.next.compare_exchange_strong(nobody, id_);
+        }
+        if (words_.holder.compare_exchange_strong(seen, seen | kHasSleepers)) {
+            membership_.sleep(words_.holder, seen | kHasSleepers,
+                              has_waited_long ? kLongestSleep : kPatience);
+        }
+    }
+}
+
+bool RobustLock::take_from_the_dead(std::uint32_t seen) {
+    if (membership_.is_alive(seen / 2) ||
+        !words_.holder.compare_exchange_strong(seen, 2 * id_ + kHasSleepers)) {
+        return false;
+    }
+    words_.was_abandoned = true;
+    words_.next = 0;
+    return true;
+}
+
+// After leave(), another may have taken it for dead.
+void RobustLock::release() noexcept {
+    std::uint32_t seen = 2 * id_;
+    while (!words_.holder.compare_exchange_weak(seen, 0)) {
+        if (seen / 2 != id_) return;
+    }
+    if ((seen & kHasSleepers) == 0) return;
+    using enum Membership::Sleepers;
+    membership_.wake(words_.holder, words_.next != 0 ? all : one);
+}
+
+void RobustLock::note_held_by_this_thread() { outer_ = std::exchange(innermost, this); }
+
+void RobustLock::check_not_held_by_this_thread(MemberId holder) {
+    for (const RobustLock* held = innermost; held != nullptr; held = held->outer_) {
+        if (held->id_ != holder || held->fork_guard_.is_inherited()) continue;
+        throw Error(ErrorCode::bad_argument,
+                    "inside a transaction, use the Transaction and not any Database of that store");
+    }
+}
+
+}  // namespace larder::persistence

@@ -1,0 +1,82 @@
+#include "persistence/sharing/sharing.h"
+
+#include <fmt/core.h>
+
+#include <cstdlib>
+
+namespace larder::persistence {
+
+using namespace std::chrono_literals;
+
+Sharing::Sharing(Env& env, Directory& directory) : env_(env), membership_(directory.join()) {
+    std::uint32_t layout = 0;
+    if (control_.layout.compare_exchange_strong(layout, ControlBlock::kLayout) ||
+        layout == ControlBlock::kLayout) {
+        return;
+    }
+    throw Error(ErrorCode::locked,
+                fmt::format("the store in {} is locked by another release of Larder, which shares "
+                            "it in another way; all processes must close it before they change "
+                            "release",
+                            directory.path().string()));
+}
+
+std::unique_ptr<Lock> Sharing::take_turn_if_first() {
+    class FirstTurn final : public Lock {
+    public:
+        explicit FirstTurn(RobustLock& lock) : lock_(lock) {
+            lock_.lock([] {});
+        }
+        ~FirstTurn() override { lock_.unlock(); }
+        FirstTurn(const FirstTurn&) = delete;
+        FirstTurn& operator=(const FirstTurn&) = delete;
+
+    private:
+        RobustLock& lock_;
+    };
+    if (control_.is_ready) return nullptr;
+    auto turn = std::make_unique<FirstTurn>(write_lock_);
+    return control_.is_ready ? nullptr : std::move(turn);
+}
+
+void Sharing::note_ready() {
+    control_.write_lock.was_abandoned = false;
+    control_.is_ready = true;
+}
+
+std::chrono::milliseconds Sharing::claim_periodic_sync(std::chrono::milliseconds period) {
+    std::int64_t last = control_.last_periodic_sync_ms;
+    const std::int64_t now = env_.now_ms();
+    // The first test covers a clock that has been set back.
+    if (now >= last && now - last < period.count())
+        return period - std::chrono::milliseconds(now - last);
+    return control_.last_periodic_sync_ms.compare_exchange_strong(last, now) ? 0ms : period;
+}
+
+bool Sharing::is_snapshot_running_elsewhere() {
+    constexpr std::int64_t kLongestStallMs = 10'000;
+    return snapshot_claim_.is_held_by_another() &&
+           std::abs(env_.now_ms() - control_.snapshot_progress_ms) < kLongestStallMs;
+}
+
+std::optional<std::uint64_t> Sharing::claim_snapshot(std::uint64_t number) {
+    const bool has_lapsed = snapshot_claim_.has_lapsed();
+    note_snapshot_progress();
+    snapshot_claim_.take();
+    const std::uint64_t previous = control_.snapshot_number.exchange(number);
+    return has_lapsed ? std::optional(previous) : std::nullopt;
+}
+
+bool Sharing::await_earlier_syncs(File& log) {
+    const auto is_quiet = [this] { return control_.log.running_syncs.of_newest() == 0; };
+    if (is_quiet()) return true;
+    // However slow the disk, they end no later than this one does.
+    log.sync();
+    constexpr int kLongestWaitMs = 50;
+    SharedWord never_woken = 0;
+    for (int waited = 0; waited < kLongestWaitMs && !is_quiet(); ++waited)
+        membership_->sleep(never_woken, 0, 1ms);
+    return is_quiet();
+}
+
+}  // namespace larder::persistence
