@@ -59,7 +59,10 @@ add_subdirectory(kvcheck)
 add_library(larder_crash_checker STATIC
     kvcrash/history.cpp
     kvcrash/model.cpp
+    kvcrash/scenario.cpp
+    kvcrash/shared_scenario.cpp
     kvcrash/simulation.cpp
+    kvcrash/sole_scenario.cpp
     kvcrash/stream_model.cpp
     kvcrash/workload.cpp)
 target_link_libraries(larder_crash_checker PUBLIC larder_internal)
@@ -68,5 +71,7 @@ larder_enable_warnings(larder_crash_checker)
 larder_program(kvcrash kvcrash
     kvcrash/damage.cpp
     kvcrash/kill.cpp
-    kvcrash/main.cpp)
-target_link_libraries(kvcrash PRIVATE larder_crash_checker)
+    kvcrash/kill_sharing.cpp
+    kvcrash/main.cpp
+    kvcrash/victim.cpp)
+target_link_libraries(kvcrash PRIVATE larder_crash_checker Boost::headers)

@@ -16,6 +16,7 @@ using tools::print;
 constexpr auto kFooter = R"(Examples:
   kvcrash simulate --runs 1000
   kvcrash kill --runs 50 --dir /mnt/the-disk-to-test
+  kvcrash kill --writers 4
   kvcrash damage data --into broken --how flip && kvcheck broken
 
 Exit status: 0 if every promise held; 1 if not, with the command that repeats it;
@@ -35,8 +36,10 @@ int run_simulations(std::uint64_t first_seed, std::uint64_t runs) {
     Tally tally;
     for (std::uint64_t run = 0; run < runs; ++run) {
         try {
-            simulate(first_seed + run, tally);
-            if (run % kRunsPerSweep == 0) sweep(first_seed + run, tally);
+            for (const Writers writers : {Writers::one, Writers::several}) {
+                simulate(writers, first_seed + run, tally);
+                if (run % kRunsPerSweep == 0) sweep(writers, first_seed + run, tally);
+            }
         } catch (const std::exception& broken) {
             return report_broken(
                 broken, fmt::format("kvcrash simulate --seed {} --runs 1", first_seed + run));
@@ -45,27 +48,37 @@ int run_simulations(std::uint64_t first_seed, std::uint64_t runs) {
     print(fmt::format(
         "Every promise held through {} crashes, from seed {}.\n"
         "{} came during recovery and {} during a snapshot, and {} left a torn tail.\n"
+        "{} killed one process of a shared store.\n"
         "{} commits were acknowledged, and {} other calls to the disk failed or fell short.\n",
         tally.crashes, first_seed, tally.crashes_in_recovery, tally.crashes_in_snapshots,
-        tally.torn_tails, tally.commits, tally.failed_calls));
+        tally.torn_tails, tally.crashes_among_sharers, tally.commits, tally.failed_calls));
     return 0;
 }
 
-int run_kills(std::uint64_t seed, std::uint64_t runs, const std::string& directory) {
+int run_kills(const KillRequest& request) {
+    const bool is_shared = request.writers > 1;
     try {
-        const std::uint64_t commits = kill_writers(seed, runs, directory);
+        const KillTally tally = kill_writers(request);
         print(fmt::format(
-            "Every promise held through {}, from seed {}.\n{} commits were acknowledged.\n",
-            tools::counted(runs, "kill"), seed, commits));
+            "Every promise held through {}{}, from seed {}.\n{} commits were acknowledged.\n",
+            tools::counted(tally.kills, "kill"),
+            is_shared ? " and " + tools::counted(tally.stops, "stop") : "", request.seed,
+            tally.commits));
+        if (is_shared)
+            print(fmt::format("The other writers went on within {} ms.\n",
+                              tally.longest_wait.count()));
         return 0;
     } catch (const BrokenPromise& broken) {
-        return report_broken(broken, fmt::format("kvcrash kill --seed {} --runs {}", seed, runs));
+        return report_broken(
+            broken, fmt::format("kvcrash kill --seed {} --runs {}{}", request.seed, request.runs,
+                                is_shared ? fmt::format(" --writers {}", request.writers) : ""));
     }
 }
 
 int run(std::vector<std::string> words) {
     std::optional<std::uint64_t> seed;
     std::optional<std::uint64_t> runs;
+    std::optional<std::uint64_t> writers;
     std::optional<std::string> directory;
     DamageRequest damage;
     tools::CommandLine app("kvcrash", "Crashes Larder, and checks that it keeps its promises.",
@@ -78,6 +91,8 @@ int run(std::vector<std::string> words) {
     tools::CommandLine killing =
         app.add_subcommand("kill", "Do the same with real processes, real files and SIGKILL");
     killing.add_count("--runs", runs, "How many kills (100)");
+    killing.add_count("--writers", writers,
+                      "How many at once; several share the store, and are also stopped (1)");
     killing.add_option("--dir", directory, "Where to keep the files meanwhile (TMPDIR)")
         .names_a_path()
         .value_name("DIR");
@@ -101,12 +116,15 @@ int run(std::vector<std::string> words) {
     if (!app.parse(std::move(words))) return 0;
 
     if (runs == 0) throw tools::UsageError("--runs must be at least 1");
+    if (writers == 0 || writers > kMostWriters)
+        throw tools::UsageError(fmt::format("--writers must be from 1 to {}", kMostWriters));
     damage.seed = seed.value_or(persistence::system_env().random() % 1'000'000'000);
     if (app.chosen_subcommand() == "simulate")
         return run_simulations(damage.seed, runs.value_or(1000));
     if (app.chosen_subcommand() == "kill")
-        return run_kills(damage.seed, runs.value_or(100),
-                         directory ? *directory : std::filesystem::temp_directory_path().string());
+        return run_kills(
+            {damage.seed, runs.value_or(100), writers.value_or(1),
+             directory ? *directory : std::filesystem::temp_directory_path().string()});
     print(format::printable(fmt::format("{} (seed {})\n", make_damaged_copy(damage), damage.seed)));
     return 0;
 }

@@ -42,6 +42,16 @@ Reply run(Commands& store, const Argv& words) {
     }
 }
 
+// Each draw is replaced with what it came to.
+void run_all(Transaction& transaction, std::vector<Argv>& commands) {
+    for (Argv& words : commands) {
+        const Reply reply = run(transaction, words);
+        if (words[0] != "SPOP") continue;
+        words = {"SREM", words[1]};
+        for (const Reply& drawn : reply.elements) words.push_back(drawn.string);
+    }
+}
+
 }  // namespace
 
 Options Workload::choose_options() {
@@ -158,6 +168,21 @@ Argv Workload::next_command() {
     }
 }
 
+void Workload::add_more(std::vector<Argv>& commands) {
+    for (std::uint64_t more = random_.below(5); more > 0; --more) {
+        commands.push_back(random_.below(5) == 0
+                               ? Argv{"SELECT", std::to_string(random_.below(kModelDatabases))}
+                               : next_command());
+    }
+}
+
+std::vector<Argv> Workload::run_some_in(Transaction& transaction) {
+    std::vector<Argv> commands = {next_command()};
+    add_more(commands);
+    run_all(transaction, commands);
+    return commands;
+}
+
 void Workload::commit(Database& db, FunctionRef<void(const std::vector<Argv>&)> announce) {
     std::vector<Argv> commands = {next_command()};
     // Only in a transaction is a draw known before it is committed.
@@ -166,20 +191,11 @@ void Workload::commit(Database& db, FunctionRef<void(const std::vector<Argv>&)> 
         run(db, commands[0]);
         return;
     }
-    for (std::uint64_t more = random_.below(5); more > 0; --more) {
-        commands.push_back(random_.below(5) == 0
-                               ? Argv{"SELECT", std::to_string(random_.below(kModelDatabases))}
-                               : next_command());
-    }
+    add_more(commands);
     const bool rolls_back = random_.below(4) == 0;
     try {
         db.transaction([&](Transaction& transaction) {
-            for (Argv& words : commands) {
-                const Reply reply = run(transaction, words);
-                if (words[0] != "SPOP") continue;
-                words = {"SREM", words[1]};
-                for (const Reply& drawn : reply.elements) words.push_back(drawn.string);
-            }
+            run_all(transaction, commands);
             if (rolls_back) throw RollBack();
             announce(commands);
         });
@@ -208,6 +224,12 @@ void Inspection::check_agrees_with(Database& db) const {
         throw BrokenPromise(
             fmt::format("kvcheck and opening disagree about {}", opened.first_difference(data)));
     }
+}
+
+void Inspection::check_agrees_with_reader(const persistence::Path& directory) const {
+    if (!verdict.manifest) return;
+    Database db = Database::open(directory, {.read_only = true});
+    check_agrees_with(db);
 }
 
 }  // namespace larder::crash

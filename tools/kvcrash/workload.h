@@ -22,7 +22,11 @@ public:
     // transaction that is rolled back announces nothing.
     void commit(Database& db, FunctionRef<void(const std::vector<Argv>&)> announce);
 
+    // Runs a few commands, and returns them with any draw made.
+    std::vector<Argv> run_some_in(Transaction& transaction);
+
 private:
+    void add_more(std::vector<Argv>& commands);
     Argv next_command();
     Argv key_command();
     Argv field_expiry_command();
@@ -42,6 +46,8 @@ struct Inspection {
 
     // Throws BrokenPromise unless opening found the same.
     void check_agrees_with(Database& db) const;
+    // The same for the real files, opened read-only to leave their recovery to the next writer.
+    void check_agrees_with_reader(const persistence::Path& directory) const;
 
     persistence::Verdict verdict;
     Model data;

@@ -25,7 +25,7 @@ public:
 
     bool is_due() const {
         machine_.mutex_.assume_held();
-        return due_ms_ <= machine_.now_ms_;
+        return due_ms_ <= machine_.now_ms_ && !machine_.stopped_processes_.contains(process_->id());
     }
 
     void wake() override {
@@ -100,9 +100,16 @@ bool SimulatedMachine::is_running(const Env& process) const {
     return is_alive(dynamic_cast<const Process&>(process));
 }
 
-void SimulatedMachine::kill_callers_alone() {
+void SimulatedMachine::set_stopped(const Env& process, bool is_stopped) {
     const MutexLock lock(mutex_);
-    kills_caller_alone_ = true;
+    const std::uint64_t id = dynamic_cast<const Process&>(process).id();
+    stopped_processes_.erase(id);
+    if (is_stopped) stopped_processes_.insert(id);
+}
+
+void SimulatedMachine::kill_caller_at(std::optional<DiskFault> fault) {
+    const MutexLock lock(mutex_);
+    fatal_fault_ = fault;
 }
 
 void SimulatedMachine::crash(DiskFault how) {

@@ -3,6 +3,7 @@
 #include <list>
 #include <map>
 #include <memory>
+#include <optional>
 #include <set>
 
 #include "larder/testing.h"
@@ -29,8 +30,11 @@ public:
     // Ends one process that start_process() has given. The others go on, so it counts as no crash.
     void kill(const Env& process);
     bool is_running(const Env& process) const;
-    // Has DiskFault::kill end only the process that makes the call.
-    void kill_callers_alone();
+    // While it is stopped, step() passes over its background work.
+    void set_stopped(const Env& process, bool is_stopped);
+    // From now on, a call that meets this fault ends its own process, before that can hear how the
+    // call went, and no other. With nothing, DiskFault::kill ends all, and the rest end none.
+    void kill_caller_at(std::optional<DiskFault> fault);
 
     // A disk seldom fails just once. Among the next `burst` calls, those that store something may
     // meet the fault too.
@@ -69,6 +73,7 @@ private:
 
     SimulatedNode::Ptr root_ GUARDED_BY(mutex_) = std::make_shared<SimulatedNode>();
     std::set<std::uint64_t> live_processes_ GUARDED_BY(mutex_);
+    std::set<std::uint64_t> stopped_processes_ GUARDED_BY(mutex_);
     std::uint64_t process_count_ GUARDED_BY(mutex_) = 0;
     // By which process.
     std::map<const SimulatedNode*, std::uint64_t> locked_ GUARDED_BY(mutex_);
@@ -80,7 +85,7 @@ private:
     std::uint64_t calls_left_in_burst_ GUARDED_BY(mutex_) = 0;
     DiskFault fault_ GUARDED_BY(mutex_) = DiskFault::io_error;
     bool has_failed_ GUARDED_BY(mutex_) = false;
-    bool kills_caller_alone_ GUARDED_BY(mutex_) = false;
+    std::optional<DiskFault> fatal_fault_ GUARDED_BY(mutex_);
 };
 
 }  // namespace larder::persistence

@@ -45,10 +45,10 @@ public:
         if (machine.is_alive(process) && machine.meets_fault(action)) {
             const DiskFault fault = machine.fault_;
             before_failing(fault);
-            if (fault == DiskFault::disk_full) throw system_error(action, path, ENOSPC);
-            if (fault == DiskFault::io_error) throw system_error(action, path, EIO);
-            if (fault == DiskFault::kill && machine.kills_caller_alone_) {
+            if (fault == machine.fatal_fault_) {
                 machine.kill_now(process.id());
+            } else if (fault == DiskFault::disk_full || fault == DiskFault::io_error) {
+                throw system_error(action, path, fault == DiskFault::disk_full ? ENOSPC : EIO);
             } else if (fault != DiskFault::short_write) {
                 machine.crash_now(fault);
             }

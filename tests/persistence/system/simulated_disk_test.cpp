@@ -155,29 +155,31 @@ TEST(SimulatedDisk, ThePublicFaceControlsFaultsTimeAndBackgroundWork) {
 }
 
 TEST(CrashChecker, ASeedRepeatsARunExactly) {
-    const auto calls_of = [](uint64_t seed) {
+    const auto calls_of = [](crash::Writers writers, uint64_t seed) {
         std::string calls;
         crash::Tally tally;
-        simulate(seed, tally, [&](std::shared_ptr<Env> inner) {
+        simulate(writers, seed, tally, [&](std::shared_ptr<Env> inner) {
             auto hooked = std::make_shared<HookedEnv>(std::move(inner));
             hooked->set_hook([&](const std::string& call) { return calls += call, true; });
             return hooked;
         });
         return std::pair(calls, tally);
     };
-    EXPECT_TRUE(calls_of(5) == calls_of(5));
-    EXPECT_FALSE(calls_of(5) == calls_of(6));
+    for (const auto writers : {crash::Writers::one, crash::Writers::several}) {
+        EXPECT_TRUE(calls_of(writers, 5) == calls_of(writers, 5));
+        EXPECT_FALSE(calls_of(writers, 5) == calls_of(writers, 6));
+    }
 }
 
 // Drops the calls that match, and counts the seeds in which the checker notices.
-int catches_without(const std::string& pattern) {
+int catches_without(const std::string& pattern, crash::Writers writers = crash::Writers::one) {
     int caught = 0;
     const auto is_dropped = testing::MatchesRegex(pattern);
     const testing::Matcher<std::string> matcher = is_dropped;
     for (uint64_t seed = 0; seed < 30; ++seed) {
         try {
             crash::Tally tally;
-            simulate(seed, tally, [&](std::shared_ptr<Env> inner) {
+            simulate(writers, seed, tally, [&](std::shared_ptr<Env> inner) {
                 auto hooked = std::make_shared<HookedEnv>(std::move(inner));
                 hooked->set_hook([&](const std::string& call) { return !matcher.Matches(call); });
                 return hooked;
@@ -205,7 +207,7 @@ TEST(CrashChecker, CatchesATailThatIsLeftInALogWhoseSyncHasFailed) {
     for (uint64_t seed = 0; seed < 2000; ++seed) {
         try {
             crash::Tally tally;
-            simulate(seed, tally, trusting);
+            simulate(crash::Writers::one, seed, tally, trusting);
         } catch (const crash::BrokenPromise& broken) {
             // The checker also objects when the injected error comes through.
             if (Bytes(broken.what()).starts_with("kvcheck finds damage")) return;
@@ -216,6 +218,10 @@ TEST(CrashChecker, CatchesATailThatIsLeftInALogWhoseSyncHasFailed) {
 
 TEST(CrashChecker, FindsNothingWithEverySafeguardInPlace) {
     EXPECT_EQ(catches_without("nothing"), 0);
+    EXPECT_EQ(catches_without("nothing", crash::Writers::several), 0);
+}
+TEST(CrashChecker, CatchesAMissingLogSyncInASharedStore) {
+    EXPECT_GT(catches_without("sync .*\\.aol", crash::Writers::several), 5);
 }
 TEST(CrashChecker, CatchesAMissingLogSync) { EXPECT_GT(catches_without("sync .*\\.aol"), 5); }
 TEST(CrashChecker, CatchesAMissingSnapshotSync) {
