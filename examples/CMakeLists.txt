@@ -1,4 +1,4 @@
-foreach(example crash_test job_queue leaderboard)
+foreach(example crash_test job_queue leaderboard workers)
     add_executable(${example} ${example}.cpp)
     target_link_libraries(${example} PRIVATE larder::larder)
     larder_enable_warnings(${example})

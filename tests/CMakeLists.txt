@@ -10,6 +10,7 @@ add_library(larder_test_support STATIC
     support/free_port.cpp
     support/later_recipes.cpp
     support/hooked_env.cpp
+    support/linearizability.cpp
     support/rdb_samples.cpp
     support/replies.cpp
     support/reply_comparison.cpp
@@ -28,7 +29,11 @@ target_link_options(larder_test_support INTERFACE
     LINKER:--whole-archive,$<TARGET_FILE:larder_internal>,--no-whole-archive)
 
 # These stand alone, so that ThreadSanitizer needs little built.
-add_executable(larder_thread_tests persistence/store/threads_test.cpp)
+add_executable(larder_thread_tests
+    persistence/sharing/handles_test.cpp
+    persistence/store/linearizability_test.cpp
+    persistence/store/readers_test.cpp
+    persistence/store/threads_test.cpp)
 target_link_libraries(larder_thread_tests PRIVATE larder_test_support)
 
 # These stand alone because they replace operator new.
@@ -61,6 +66,9 @@ add_executable(larder_tests
     persistence/snapshot/snapshot_test.cpp
     persistence/api/later_types_test.cpp
     persistence/api/typed_api_test.cpp
+    persistence/api/refresh_test.cpp
+    persistence/sharing/background_once_test.cpp
+    persistence/sharing/processes_test.cpp
     tools/kvcheck/answers_test.cpp
     tools/kvcheck/aof_test.cpp
     engine/commands/command_reference_test.cpp
@@ -78,10 +86,11 @@ add_executable(larder_tests
     end_to_end/released_stores_test.cpp
     end_to_end/server_test.cpp
     end_to_end/servers_test.cpp
+    end_to_end/shared_programs_test.cpp
     end_to_end/workload_test.cpp)
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
-    crash_test job_queue leaderboard)
+    crash_test job_queue leaderboard workers)
 
 # Smaller batches keep the rebuild after a change to one test short.
 set_target_properties(larder_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 8)

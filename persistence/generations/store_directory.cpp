@@ -254,14 +254,16 @@ StoreDirectory::Names StoreDirectory::drop_history() {
     return unlisted;
 }
 
-// A number below the newest snapshot's is never given out again, nor is such a file listed later.
+// A number that the manifest has passed is never given out again. But a snapshot with such a number
+// may still be in the making, unless a later one has overtaken it.
 StoreDirectory::Names StoreDirectory::find_leftovers() {
     Names leftovers;
     if (manifest_.snapshots.empty()) return leftovers;
     const std::uint64_t newest = manifest_.snapshots.back().header.number;
     const StoreFiles files(directory_);
     for (const StoreFiles::Unlisted& file : files.unlisted()) {
-        if (file.header.number < newest) leftovers.push_back(file_name(file.header));
+        if (file.header.number < saved_.value().next_number)
+            leftovers.push_back(file_name(file.header));
     }
     for (const std::string& name : directory_.list()) {
         if (!is_temporary_name(name)) continue;

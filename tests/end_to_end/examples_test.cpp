@@ -23,6 +23,24 @@ TEST(Examples, TheJobQueueGoesOnWithTheJobThatADeadWorkerHeld) {
     EXPECT_EQ(outcome.output, "resize\ndoing resize\ndoing upload\ndoing notify\n3 done in all\n");
 }
 
+TEST(Examples, WorkerProcessesDoEachJobOnceThoughOneOfThemDies) {
+    const TempDir dir;
+    const Outcome outcome = shell(dir.path(), R"(
+        workers data add held
+        mkfifo pipe; exec 3<>pipe 4>pipe 3<&-
+        env --default-signal=PIPE workers data work ada >&4 || true
+        workers data add $(seq 150)
+        for name in ada grace edsger; do workers data work $name >$name & done
+        workers data add $(seq 151 300)
+        wait
+        workers data work late >late
+        head -1 ada
+        cut -d ' ' -f 3 ada grace edsger late | sort | uniq -u | wc -l
+        larder data GET done
+        larder data DBSIZE)");
+    EXPECT_EQ(outcome.output, "ada does held\n301\n301\n1\n");
+}
+
 TEST(Examples, TheCrashTestBalancesItsBooks) {
     const Outcome outcome = harness::run({harness::program("crash_test")});
     EXPECT_EQ(outcome.status, 0);

@@ -7,27 +7,51 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <system_error>
+#include <utility>
 
 namespace larder::test {
 
-int in_child(const std::function<void()>& work) {
+int in_child(const std::function<void()>& work) { return Child(work).wait(); }
+
+Child::Child(const std::function<void()>& work) {
     std::fflush(nullptr);
-    const pid_t child = ::fork();
-    if (child == 0) {
-        ::alarm(60);
-        try {
-            work();
-        } catch (const std::exception& error) {
-            ADD_FAILURE() << "the child threw: " << error.what();
-        }
-        std::fflush(nullptr);
-        ::_exit(testing::Test::HasFailure() ? 1 : 0);
+    pid_ = ::fork();
+    if (pid_ < 0) throw std::system_error(errno, std::generic_category(), "cannot start a child");
+    if (pid_ > 0) return;
+    ::alarm(60);
+    ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+    try {
+        work();
+    } catch (const std::exception& error) {
+        ADD_FAILURE() << "the child threw: " << error.what();
     }
+    std::fflush(nullptr);
+    ::_exit(testing::Test::HasFailure() ? 1 : 0);
+}
+
+Child::~Child() {
+    if (pid_ == 0) return;
+    signal(SIGKILL);
+    ::waitpid(pid_, nullptr, 0);
+}
+
+int Child::wait() {
     int status = 0;
-    if (child < 0 || ::waitpid(child, &status, 0) != child)
-        throw std::system_error(errno, std::generic_category(), "cannot run a child");
+    if (const pid_t child = std::exchange(pid_, 0); ::waitpid(child, &status, 0) != child)
+        throw std::system_error(errno, std::generic_category(), "cannot wait for a child");
     return WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status);
+}
+
+void Child::wait_until_stopped() const {
+    siginfo_t change{};
+    ::waitid(P_PID, static_cast<id_t>(pid_), &change, WSTOPPED | WEXITED | WNOWAIT);
+    if (change.si_code != CLD_STOPPED) throw std::runtime_error("the child has ended");
+}
+
+void Child::signal(int number) const {
+    if (pid_ != 0) ::kill(pid_, number);
 }
 
 void refuse_system_calls(std::initializer_list<long> numbers, int error_number) {

@@ -45,6 +45,27 @@ private:
     std::unique_ptr<File> inner_;
 };
 
+class HookedEnv::DoubtingMembership : public persistence::Membership {
+public:
+    explicit DoubtingMembership(std::unique_ptr<Membership> inner) : inner_(std::move(inner)) {}
+
+    persistence::MemberId id() const override { return inner_->id(); }
+    void* memory() const override { return inner_->memory(); }
+    bool is_alive(persistence::MemberId /*member*/) override { return false; }
+    bool is_alone() override { return inner_->is_alone(); }
+    bool sleep(persistence::SharedWord& word, uint32_t value,
+               std::chrono::microseconds longest) override {
+        return inner_->sleep(word, value, longest);
+    }
+    void wake(persistence::SharedWord& word, Sleepers sleepers) noexcept override {
+        inner_->wake(word, sleepers);
+    }
+    void leave() noexcept override { inner_->leave(); }
+
+private:
+    std::unique_ptr<Membership> inner_;
+};
+
 class HookedEnv::HookedDirectory : public Directory {
 public:
     HookedDirectory(HookedEnv& env, std::shared_ptr<Directory> inner)
@@ -73,7 +94,10 @@ public:
         if (env_.allows("dirsync", (path() / "").lexically_normal().parent_path())) inner_->sync();
     }
     std::unique_ptr<persistence::Lock> lock() override { return inner_->lock(); }
-    std::unique_ptr<persistence::Membership> join() override { return inner_->join(); }
+    std::unique_ptr<persistence::Membership> join() override {
+        if (env_.doubts_the_living_) return std::make_unique<DoubtingMembership>(inner_->join());
+        return inner_->join();
+    }
     void give_new_files_to(const Owner& owner, Handover handover) override {
         inner_->give_new_files_to(owner, handover);
     }

@@ -23,6 +23,9 @@ public:
     // Has every file claim that the disk holds what the cache shows.
     void trust_the_cache() { trusts_cache_ = true; }
 
+    // Has every other member of a shared store look dead.
+    void doubt_the_living() { doubts_the_living_ = true; }
+
     persistence::Directory& working_directory() override { return *working_directory_; }
     int64_t now_ms() override { return inner_->now_ms(); }
     uint64_t random() override { return inner_->random(); }
@@ -34,6 +37,7 @@ public:
 private:
     class HookedFile;
     class HookedDirectory;
+    class DoubtingMembership;
 
     bool allows(const std::string& call, const Path& path) const {
         return !hook_ || hook_(call + " " + path.filename().string());
@@ -42,6 +46,7 @@ private:
     std::shared_ptr<Env> inner_;
     std::unique_ptr<persistence::Directory> working_directory_;
     bool trusts_cache_ = false;
+    bool doubts_the_living_ = false;
     Hook hook_;
     size_t longest_write_ = SIZE_MAX;
 };

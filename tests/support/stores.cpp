@@ -54,6 +54,13 @@ std::string ask(persistence::Store& store, const std::string& line) {
     return show(reply.take());
 }
 
+std::future<std::string> start_waiting(Database& db, const std::string& line) {
+    const uint64_t before = db.statistics().blocked_commands;
+    auto reply = std::async(std::launch::async, [&db, line] { return ask(db, line); });
+    wait_until([&] { return db.statistics().blocked_commands > before; });
+    return reply;
+}
+
 persistence::Verdict verdict_on(const Path& store) {
     engine::Engine engine({}, 1);
     return recover(persistence::system_env(), store, {.engine = &engine, .check_history = true});

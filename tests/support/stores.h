@@ -1,6 +1,7 @@
 // Making, copying and looking into stores on disk.
 #pragma once
 
+#include <future>
 #include <map>
 
 #include "persistence/store/store.h"
@@ -24,6 +25,9 @@ Argv every_encoding();
 
 // A typed line on a Store, shown as text. A failure of the store is thrown.
 std::string ask(persistence::Store& store, const std::string& line);
+
+// Runs a blocking command on another thread, and returns once it is waiting.
+std::future<std::string> start_waiting(Database& db, const std::string& line);
 
 // As kvcheck verify would give it.
 persistence::Verdict verdict_on(const Path& store);

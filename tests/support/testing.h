@@ -6,9 +6,11 @@
 
 #include <algorithm>
 #include <cstring>
+#include <functional>
 #include <span>
 #include <string>
 #include <thread>
+#include <vector>
 
 #include "format/base/random.h"
 #include "larder/error.h"
@@ -59,6 +61,12 @@ void wait_until(Condition condition) {
             throw std::runtime_error("it never happened");
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
+}
+
+inline void on_threads(int count, const std::function<void(int)>& work) {
+    std::vector<std::jthread> threads;
+    threads.reserve(count);
+    for (int i = 0; i < count; ++i) threads.emplace_back(work, i);
 }
 
 // A size that an environment variable can raise, for runs longer than CI has time for.

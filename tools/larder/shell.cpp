@@ -87,7 +87,12 @@ void Shell::run_stream(CommandReader& reader) {
         const engine::Command* command = next_command(reader);
         if (command != nullptr && can_batch(*command)) command = run_batch(reader, *command);
         printer_.release();
-        if (command != nullptr) run_command(reader.words());
+        if (command == nullptr) continue;
+        // A signal may end its wait.
+        pending_line_ = transaction_line_;
+        has_unsaved_batch_ = true;
+        run_command(reader.words());
+        has_unsaved_batch_ = false;
     }
 }
 

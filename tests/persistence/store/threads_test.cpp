@@ -15,22 +15,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-void on_threads(int count, const std::function<void(int)>& work) {
-    std::vector<std::jthread> threads;
-    threads.reserve(count);
-    for (int i = 0; i < count; ++i) threads.emplace_back(work, i);
-}
-
 class Threads : public testing::Test {
 protected:
-    // Returns once the command is waiting.
-    std::future<std::string> start_waiting(const std::string& line) {
-        const uint64_t before = db.statistics().blocked_commands;
-        auto reply = std::async(std::launch::async, [this, line] { return ask(db, line); });
-        wait_until([&] { return db.statistics().blocked_commands > before; });
-        return reply;
-    }
-
     TempDir dir;
     Path path = dir / "store";
     Database db = Database::open(path, {.sync = SyncMode::everysec,
@@ -117,11 +103,11 @@ TEST_F(Threads, ConcurrentWritersShareSyncs) {
 }
 
 TEST_F(Threads, BlockedPopsAreServedInOrderOfArrival) {
-    auto other_type = start_waiting("BZPOPMIN q 0");
-    auto first = start_waiting("BLPOP other q q 0");
-    auto second = start_waiting("BLMOVE q next LEFT LEFT 0");
-    auto chained = start_waiting("BRPOP next 0");
-    auto last = start_waiting("BLMPOP 0 1 q LEFT COUNT 5");
+    auto other_type = start_waiting(db, "BZPOPMIN q 0");
+    auto first = start_waiting(db, "BLPOP other q q 0");
+    auto second = start_waiting(db, "BLMOVE q next LEFT LEFT 0");
+    auto chained = start_waiting(db, "BRPOP next 0");
+    auto last = start_waiting(db, "BLMPOP 0 1 q LEFT COUNT 5");
     // What a transaction pushes and takes back wakes nobody.
     db.transaction([](Transaction& tx) {
         tx.rpush("q", "gone");
@@ -141,11 +127,11 @@ TEST_F(Threads, ABlockedPopEndsWithItsTimeoutAnErrorOrTheStore) {
     const auto start = std::chrono::steady_clock::now();
     EXPECT_EQ(db.blpop("q", 30ms), std::nullopt);
     EXPECT_GE(std::chrono::steady_clock::now() - start, 30ms);
-    auto wrong = start_waiting("BRPOPLPUSH q string 0");
+    auto wrong = start_waiting(db, "BRPOPLPUSH q string 0");
     run_all(db, {"SET string x", "RPUSH q a"});
     EXPECT_THAT(wrong.get(), StartsWith("-WRONGTYPE"));
     EXPECT_EQ(db.llen("q"), 1);
-    auto endless = start_waiting("BLPOP none 0");
+    auto endless = start_waiting(db, "BLPOP none 0");
     db.close();
     EXPECT_EQ(endless.get(), "-the database is closed");
 }

@@ -1,0 +1,380 @@
+// Real processes on one shared store, which die or stop at chosen moments.
+#include <fmt/core.h>
+#include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <csignal>
+
+#include "persistence/api/database_factory.h"
+#include "persistence/sharing/control_block.h"
+#include "tests/support/child.h"
+#include "tests/support/hooked_env.h"
+#include "tests/support/stores.h"
+#include "tests/support/volume.h"
+
+namespace larder::test {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::chrono_literals;
+
+constexpr Options kSharedNoSync = {.sync = SyncMode::no, .shared = true};
+constexpr int kKilled = 128 + SIGKILL;
+
+// It does so before the call that matches, once `is_armed` is set.
+std::shared_ptr<HookedEnv> raising_at(int signal_number, const std::string& pattern,
+                                      const bool& is_armed) {
+    auto env = std::make_shared<HookedEnv>();
+    env->set_hook(
+        [=, &is_armed, matcher = testing::Matcher<std::string>(testing::MatchesRegex(pattern))](
+            const std::string& call) {
+            if (is_armed && matcher.Matches(call)) ::raise(signal_number);
+            return true;
+        });
+    return env;
+}
+
+// Children start before the parent opens the store, since a child with threads upsets sanitizers
+// if its parent had any.
+class Processes : public testing::Test {
+protected:
+    Database open(const Options& options = kSharedNoSync) const {
+        return Database::open(path, options);
+    }
+
+    // Returns the parent's handle, opened while the child is stopped.
+    Database join_and_resume(Child& child, const Options& options = kSharedNoSync) const {
+        child.wait_until_stopped();
+        Database db = open(options);
+        child.signal(SIGCONT);
+        return db;
+    }
+
+    Argv temporary_files() const {
+        Argv names = names_in(path);
+        std::erase_if(names, [](const std::string& name) { return !name.ends_with(".tmp"); });
+        return names;
+    }
+
+    TempDir dir;
+    Path path = dir / "store";
+};
+
+TEST_F(Processes, TheTwoWaysOfWritingNeverMix) {
+    const auto refusal = [&](const Options& options) {
+        const Error error = thrown_by([&] { open(options); });
+        EXPECT_EQ(error.code(), ErrorCode::locked);
+        return std::string(error.what());
+    };
+    Database db = open();
+    db.set("k", "shared");
+    EXPECT_THAT(refusal({}), HasSubstr("open it as shared too"));
+    db.close();
+    db = open({});
+    EXPECT_EQ(db.get("k"), "shared");
+    EXPECT_THAT(refusal(kSharedNoSync), HasSubstr("locked by another writer"));
+    // The lock on the directory holds without the file.
+    fs::remove(path / "LOCK");
+    EXPECT_THAT(refusal(kSharedNoSync), HasSubstr("LOCK has been deleted"));
+}
+
+TEST_F(Processes, OptionsThatCannotHoldForAllAreRefused) {
+    const auto refusal = [&](const auto& work) {
+        const Error error = thrown_by(work);
+        EXPECT_EQ(error.code(), ErrorCode::bad_argument);
+        return std::string(error.what());
+    };
+    Database db = open({.databases = 20, .shared = true});
+    EXPECT_THAT(refusal([&] { open({.databases = 16, .shared = true}); }),
+                HasSubstr("open with 20"));
+    EXPECT_THAT(refusal([&] { open({.read_only = true, .shared = true}); }),
+                HasSubstr("read-only"));
+    EXPECT_THAT(refusal([] { Database::open_in_memory({.shared = true}); }),
+                HasSubstr("in memory"));
+    Database other = open({.keep_generations = 5, .shared = true});
+    EXPECT_EQ(ask(other, "SELECT 19"), "+OK");
+    db.snapshot();
+    EXPECT_EQ(verdict_on(path).manifest.value().keep_generations, 5U);
+}
+
+TEST_F(Processes, NobodyJoinsThroughALockFileThatIsNotTheMembers) {
+    Database db = open();
+    db.set("k", "v");
+    fs::copy(path, dir / "linked",
+             fs::copy_options::recursive | fs::copy_options::create_hard_links);
+    EXPECT_EQ(thrown_by([&] { Database::open(dir / "linked", kSharedNoSync); }).code(),
+              ErrorCode::locked);
+    fs::remove(path / "LOCK");
+    EXPECT_THAT(thrown_by([&] { open(); }).what(), HasSubstr("LOCK has been deleted"));
+    EXPECT_EQ(db.incr("n"), 1);
+    db.close();
+
+    write_file(dir / "precious", "data");
+    fs::remove(path / "LOCK");
+    fs::create_symlink(dir / "precious", path / "LOCK");
+    EXPECT_EQ(thrown_by([&] { open(); }).code(), ErrorCode::io);
+    EXPECT_EQ(read_file(dir / "precious"), "data");
+}
+
+TEST_F(Processes, AStaleOrGarbledControlBlockDoesNoHarm) {
+    std::string stale;
+    {
+        Database db = open();
+        db.transaction([&](Transaction& tx) {
+            tx.incr("n");
+            stale = read_file(path / "LOCK");  // With the write lock held.
+        });
+        db.compact();
+    }
+    Random random(1);
+    int64_t count = 1;
+    for (const std::string& contents : {stale, random_bytes(random, 5000), std::string("x")}) {
+        write_file(path / "LOCK", contents);
+        Database first = open();
+        EXPECT_EQ(open().incr("n"), ++count);
+        EXPECT_EQ(first.incr("n"), ++count);
+    }
+}
+
+TEST_F(Processes, AReleaseThatSharesInAnotherWayIsRefused) {
+    const Database db = open();
+    persistence::system_env()
+        .open(path / "LOCK", persistence::OpenMode::update)
+        ->write(offsetof(persistence::ControlBlock, layout), "\x7F");
+    EXPECT_THAT(thrown_by([&] { open(); }).what(), HasSubstr("another release"));
+}
+
+TEST_F(Processes, AFileSystemThatCannotBeSharedIsRefusedByName) {
+    const Volume volume("tmpfs", 8 << 20);
+    if (!volume.is_mounted() || !fs::exists("/dev/fuse")) GTEST_SKIP() << "needs root and FUSE";
+    for (const char* name : {"below", "above"}) fs::create_directory(volume.path() / name);
+    write_file(volume.path() / "below" / "mark", "");
+    harness::Process fuse({"bindfs", "-f", volume.path() / "below", volume.path() / "above"});
+    wait_until([&] { return fs::exists(volume.path() / "above" / "mark") || fuse.has_ended(); });
+    if (fuse.has_ended()) GTEST_SKIP() << "bindfs cannot mount here";
+
+    const Error error =
+        thrown_by([&] { Database::open(volume.path() / "above" / "store", kSharedNoSync); });
+    EXPECT_EQ(error.code(), ErrorCode::unsupported);
+    EXPECT_THAT(error.what(), HasSubstr("is on FUSE"));
+    EXPECT_EQ(Database::open(volume.path() / "above" / "store").incr("n"), 1);
+    EXPECT_EQ(Database::open(volume.path() / "below" / "store", kSharedNoSync).incr("n"), 2);
+}
+
+TEST_F(Processes, OneThatDiesInATransactionHoldsNobodyUpAndLeavesNothingOfIt) {
+    Child child([&] {
+        Database db = open();
+        db.set("acknowledged", "1");
+        ::raise(SIGSTOP);
+        db.transaction([](Transaction& tx) {
+            tx.set("unfinished", "1");
+            // A child that outlives it, and has run no fork handlers, must not pass for it.
+            if (::syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0) == 0) {
+                ::sleep(3);
+                ::_exit(0);
+            }
+            ::raise(SIGKILL);
+        });
+    });
+    Database db = join_and_resume(child);
+    ASSERT_EQ(child.wait(), kKilled);
+    auto write = std::async(std::launch::async, [&] { return db.incr("n"); });
+    EXPECT_EQ(write.wait_for(2s), std::future_status::ready);
+    EXPECT_EQ(ask(db, "MGET acknowledged unfinished"), R"(["1", nil])");
+    EXPECT_EQ(verdict_on(path).manifest.value().logs.size(), 1U);
+}
+
+TEST_F(Processes, HalfARecordFromTheDeadIsLeftBehindInItsLog) {
+    Child child([&] {
+        int writes_left = -1;
+        const auto env = std::make_shared<HookedEnv>();
+        env->limit_writes_to(1000);
+        env->set_hook([&](const std::string& call) {
+            if (call == "write 000001.aol" && --writes_left == 0) ::raise(SIGKILL);
+            return true;
+        });
+        Database db = DatabaseFactory::open(env, path, kSharedNoSync);
+        db.set("acknowledged", "1");
+        ::raise(SIGSTOP);
+        writes_left = 3;
+        db.set("torn", std::string(5000, 'v'));
+    });
+    Database db = join_and_resume(child);
+    ASSERT_EQ(child.wait(), kKilled);
+    db.set("later", "1");
+    EXPECT_EQ(verdict_on(path).status(), persistence::Status::ok);
+    EXPECT_EQ(verdict_on(path).manifest.value().logs.size(), 2U);
+    EXPECT_THAT(data_of(path),
+                ElementsAre(testing::Key("0/acknowledged"), testing::Key("0/later")));
+}
+
+TEST_F(Processes, OneThatDiesAtAnyStepOfASnapshotLeavesNoFileForGood) {
+    for (const char* call : {"rename .*aol", "rename MANIFEST", "sync .*snap.tmp", "rename .*snap",
+                             "remove [0-9]*.aol"}) {
+        SCOPED_TRACE(call);
+        Child child([&] {
+            bool is_armed = false;
+            Database db =
+                DatabaseFactory::open(raising_at(SIGKILL, call, is_armed), path, kSharedNoSync);
+            db.incr("n");
+            ::raise(SIGSTOP);
+            is_armed = true;
+            db.compact();
+        });
+        Database db = join_and_resume(child);
+        ASSERT_EQ(child.wait(), kKilled);
+        EXPECT_FALSE(db.statistics().snapshot_in_progress);
+        EXPECT_EQ(db.incr("n") % 2, 0);
+        db.compact();
+        EXPECT_EQ(names_in(path).size(), 3U) << testing::PrintToString(names_in(path));
+        EXPECT_EQ(verdict_on(path).status(), persistence::Status::ok);
+    }
+}
+
+TEST_F(Processes, OneThatIsStoppedInASnapshotHoldsNobodyUpAndIsOvertaken) {
+    Child child([&] {
+        bool is_armed = true;
+        Database db = DatabaseFactory::open(raising_at(SIGSTOP, "sync .*snap.tmp", is_armed), path,
+                                            kSharedNoSync);
+        db.set("k", "old");
+        db.snapshot();
+        is_armed = false;
+        EXPECT_EQ(db.get("k"), "new");
+    });
+    child.wait_until_stopped();
+    Database db = open();
+    EXPECT_TRUE(db.statistics().snapshot_in_progress);
+    EXPECT_FALSE(db.start_snapshot());
+    db.set("k", "new");
+    db.compact();
+    EXPECT_THAT(temporary_files(), IsEmpty());
+    const Argv names = names_in(path);
+    child.signal(SIGCONT);
+    EXPECT_EQ(child.wait(), 0);
+    EXPECT_EQ(names_in(path), names);
+}
+
+TEST_F(Processes, OneThatWasStoppedCatchesUpThoughItsLogsAreGone) {
+    Child child([&] {
+        Database db = open();
+        run_all(db, {"MSET deleted 1 kept 1", "WATCH came_and_went"});
+        auto popped = start_waiting(db, "BLPOP q 0");
+        ::raise(SIGSTOP);
+        EXPECT_EQ(popped.get(), R"(["q", "job"])");
+        EXPECT_EQ(thrown_by([&] { db.transaction([](Transaction&) {}); }).code(),
+                  ErrorCode::conflict);
+        EXPECT_EQ(ask(db, "MGET deleted kept"), R"([nil, "1"])");
+        // What it has loaded goes into its own snapshots.
+        db.compact();
+    });
+    child.wait_until_stopped();
+    Database db = open();
+    db.compact();
+    run_all(db, {"DEL deleted", "SET came_and_went 1", "DEL came_and_went", "RPUSH q job"});
+    run_all(db, every_encoding());
+    db.compact();
+    DataSet expected = data_of(path);
+    expected.erase("0/q");
+    child.signal(SIGCONT);
+    EXPECT_EQ(child.wait(), 0);
+    EXPECT_EQ(difference(data_of(path), expected), "");
+}
+
+TEST_F(Processes, OneThatIsStoppedWhileItWaitsForTheTurnHoldsNobodyUp) {
+    Child child([&] {
+        Database db = open();
+        ::raise(SIGSTOP);
+        db.incr("n");
+    });
+    child.wait_until_stopped();
+    Database db = open();
+    db.transaction([&](Transaction&) {
+        child.signal(SIGCONT);
+        std::this_thread::sleep_for(200ms);  // It asks to be next.
+        child.signal(SIGSTOP);
+        child.wait_until_stopped();
+    });
+    EXPECT_EQ(db.incr("n"), 1);
+    child.signal(SIGCONT);
+    EXPECT_EQ(child.wait(), 0);
+    EXPECT_EQ(db.get("n"), "2");
+}
+
+TEST_F(Processes, AFailedSyncStopsTheWritesOfAllUntilAllHaveClosed) {
+    const auto env = std::make_shared<HookedEnv>();
+    bool is_armed = false;
+    env->set_hook([&](const std::string& call) {
+        if (call == "sync 000001.aol" && is_armed) throw Error(ErrorCode::io, "injected");
+        return true;
+    });
+    Database failing = DatabaseFactory::open(env, path, {.shared = true});
+    Database other = open();
+    failing.set("before", "1");
+    is_armed = true;
+    EXPECT_TRUE(thrown_by([&] { failing.set("unknown", "1"); }).outcome_unknown());
+    EXPECT_THROW(failing.close(), Error);
+    Database late = open();
+    for (Database* db : {&other, &late}) {
+        EXPECT_THAT(ask(*db, "SET later 1"), HasSubstr("every process has closed it"));
+        EXPECT_EQ(db->get("before"), "1");
+    }
+    other.close();
+    late.close();
+    EXPECT_EQ(open().incr("before"), 2);
+}
+
+// A lock that went by process or thread ids would take each of these for the other.
+TEST_F(Processes, ThoseInPidNamespacesOfTheirOwnTakeTurns) {
+    if (in_child([] { ::_exit(::unshare(CLONE_NEWPID) == 0 ? 0 : 1); }) != 0)
+        GTEST_SKIP() << "needs root";
+    const auto count = [&] {
+        ASSERT_EQ(::unshare(CLONE_NEWPID), 0);
+        EXPECT_EQ(in_child([&] {
+                      Database db = open();
+                      for (int i = 0; i < 50; ++i) {
+                          db.transaction([](Transaction& tx) {
+                              const int n = std::stoi(tx.get("n").value_or("0"));
+                              std::this_thread::sleep_for(2ms);
+                              tx.set("n", std::to_string(n + 1));
+                          });
+                      }
+                  }),
+                  0);
+    };
+    Child one(count);
+    Child other(count);
+    EXPECT_EQ(one.wait() + other.wait(), 0);
+    EXPECT_EQ(open().get("n"), "100");
+}
+
+TEST_F(Processes, AChildOfAForkJoinsByOpeningTheStoreItself) {
+    Database db = open();
+    db.incr("n");
+    EXPECT_EQ(in_child([&] {
+                  EXPECT_EQ(thrown_by([&] { db.incr("n"); }).code(), ErrorCode::closed);
+                  db.close();
+                  EXPECT_EQ(open().incr("n"), 2);
+              }),
+              0);
+    EXPECT_EQ(db.incr("n"), 3);
+}
+
+TEST_F(Processes, AnIdleOneLetsGoOfDeletedLogs) {
+    const auto holds_a_deleted_file = [&] {
+        return std::ranges::any_of(fs::directory_iterator("/proc/self/fd"), [&](const auto& entry) {
+            std::error_code ignored;
+            const std::string target = fs::read_symlink(entry, ignored);
+            return target.starts_with(path.string()) && target.ends_with("(deleted)");
+        });
+    };
+    Database idle = open();
+    Database busy = open();
+    idle.incr("n");
+    busy.compact();
+    wait_until([&] { return !holds_a_deleted_file(); });
+    EXPECT_EQ(idle.incr("n"), 2);
+}
+
+}  // namespace
+}  // namespace larder::test
