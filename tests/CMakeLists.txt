@@ -44,6 +44,7 @@ target_link_libraries(larder_memory_tests PRIVATE larder_test_support)
 add_executable(larder_tests
     format/compact/intset_test.cpp
     format/redis/lzf_test.cpp
+    format/files/log_record_test.cpp
     format/files/snapshot_block_test.cpp
     format/base/text_test.cpp
     format/compact/ziplist_test.cpp

@@ -64,9 +64,9 @@ public:
     Database(Database&& other) noexcept;
     Database& operator=(Database&& other) noexcept;
 
-    // Calls `work(Transaction&)` once, with every other thread shut out, and returns its result.
-    // Its changes become one commit, as safe on return as Options::sync promises. If it throws,
-    // they are all undone, in time proportional to their number, and the exception goes on.
+    // Calls `work(Transaction&)` once, with every other thread and writer shut out, and returns its
+    // result. Its changes become one commit, as safe on return as Options::sync promises. If it
+    // throws, they are all undone, in time proportional to their number, and the exception goes on.
     // `work` must use the Transaction, not this Database. If this thread has sent WATCH, that ends
     // here as it would with EXEC, and a change to a watched key throws ErrorCode::conflict instead.
     template <typename Work>

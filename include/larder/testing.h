@@ -35,6 +35,8 @@ enum class DiskFault {
 // A disk in memory, with its own clock and randomness, on which the real Larder runs. Background
 // work happens only in step(). So if one thread uses it, a seed repeats a run exactly.
 //
+// Each open() stands for a process, so several may share a store.
+//
 // After a kill or a power loss, every Database opened before is dead: it holds no lock, and
 // whatever would touch the disk throws. Open the store again to see what survived. Any thread may
 // call, and a Database may outlive its disk. A blocking command's timeout is in real time.
@@ -60,8 +62,8 @@ public:
 
     std::chrono::system_clock::time_point now() const;
     void advance(std::chrono::milliseconds time);
-    // Runs one step of the background work that is due: a sync, a piece of a snapshot, or
-    // reclaiming expired keys. Returns false if none is.
+    // Runs one step of the background work that is due: a sync, a piece of a snapshot, reclaiming
+    // expired keys, or following the other handles of a shared store. Returns false if none is.
     bool step();
 
     // Copies a directory's files to a new directory on the real disk, for kvcheck.

@@ -16,7 +16,8 @@ LiveFiles::LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique
       handle_(std::move(directory)),
       directory_lock_(std::move(lock)),
       sharing_(sharing),
-      log_(state_, verdict.last_seq.value_or(0), reserve_, sharing != nullptr),
+      log_(state_, verdict.last_seq.value_or(0), reserve_,
+           sharing != nullptr ? &sharing->sync_leader() : nullptr),
       directory_(env, *handle_, verdict.manifest) {}
 
 void LiveFiles::take_over(const Verdict& verdict, std::optional<std::size_t> keep_generations,

@@ -23,12 +23,36 @@ public:
 
 namespace larder::persistence {
 
-GroupCommit::GroupCommit(LogState& state, std::uint64_t last_seq, bool is_shared)
+namespace {
+
+// The writers whom the last sync set free are about to be back. Without them they would split into
+// two groups that take turns, and each would wait for two syncs. It waits only while they
+// keep coming.
+void gather(std::uint64_t wanted, FunctionRef<std::uint64_t()> count_arrivals) {
+    using Clock = std::chrono::steady_clock;
+    constexpr std::chrono::microseconds kLongestLull(40);
+    constexpr std::chrono::microseconds kLongestWait(1000);
+    const Clock::time_point start = Clock::now();
+    Clock::time_point last_arrival = start;
+    for (std::uint64_t seen = count_arrivals(); seen < wanted;) {
+        std::this_thread::yield();
+        const Clock::time_point now = Clock::now();
+        if (const std::uint64_t count = count_arrivals(); std::exchange(seen, count) != count)
+            last_arrival = now;
+        if (now - last_arrival > kLongestLull || now - start > kLongestWait) break;
+    }
+}
+
+}  // namespace
+
+GroupCommit::GroupCommit(LogState& state, std::uint64_t last_seq, SyncLeader* leader)
     : state_(state),
+      leader_(leader),
       written_seq_(last_seq),
-      failure_(ErrorCode::io, is_shared ? "writes are refused until the store is reopened, after "
-                                          "every process has closed it"
-                                        : "writes are refused until the store is reopened"),
+      failure_(ErrorCode::io, leader != nullptr
+                                  ? "writes are refused until the store is reopened, after "
+                                    "every process has closed it"
+                                  : "writes are refused until the store is reopened"),
       failure_elsewhere_(ErrorCode::io, fmt::format("{}: the disk has failed in another process",
                                                     failure_.what())) {}
 
@@ -45,25 +69,11 @@ void GroupCommit::switch_to(File* file, std::uint64_t number, std::uint64_t leng
     written_length_ = length;
 }
 
-// The writers whom the last sync set free are about to be back. Without them they would split into
-// two groups that take turns, and each would wait for two syncs. It waits only while they
-// keep coming.
 void GroupCommit::gather_waiters() {
-    using Clock = std::chrono::steady_clock;
-    constexpr std::chrono::microseconds kLongestLull(40);
-    constexpr std::chrono::microseconds kLongestWait(1000);
     const std::size_t wanted = usual_waiters_;
     if (new_waiters_ >= wanted) return;
     mutex_.unlock();
-    const Clock::time_point start = Clock::now();
-    Clock::time_point last_arrival = start;
-    for (std::size_t seen = new_waiters_; seen < wanted;) {
-        std::this_thread::yield();
-        const Clock::time_point now = Clock::now();
-        if (const std::size_t count = new_waiters_; std::exchange(seen, count) != count)
-            last_arrival = now;
-        if (now - last_arrival > kLongestLull || now - start > kLongestWait) break;
-    }
+    gather(wanted, [this] { return new_waiters_.load(); });
     mutex_.lock();
 }
 
@@ -90,10 +100,39 @@ void GroupCommit::wait_for_sync(std::uint64_t seq) {
         return sync_holding_mutex();
     }
     // A sync for its own sake has the other writers shut out, so there are none to gather.
-    if (seq <= written_seq_) gather_waiters();
+    const bool is_for_commits = seq <= written_seq_;
+    if (is_for_commits) gather_waiters();
+    const bool is_synced =
+        is_for_commits && leader_ != nullptr ? sync_as_leader(seq) : sync_for_all();
+    running_sync_ = {};
+    lock.unlock();
+    end_of_sync->set_value();
+    if (!is_synced) throw_outcome_unknown();
+}
+
+// Another process's sync may do instead.
+bool GroupCommit::sync_as_leader(std::uint64_t seq) {
+    mutex_.unlock();
+    const bool is_leader =
+        leader_->begin([&] { return seq <= synced_seq() || failure() != nullptr; });
+    const std::uint64_t synced_before = synced_seq();
+    const auto count_commits = [&] { return state_.last_seq - synced_before; };
+    if (is_leader) gather(state_.usual_commits_per_sync, count_commits);
+    mutex_.lock();
+    if (!is_leader) {
+        new_waiters_ = 0;
+        return seq <= synced_seq();
+    }
+    const bool is_synced = sync_for_all();
+    state_.usual_commits_per_sync = count_commits();
+    leader_->end();
+    return is_synced;
+}
+
+bool GroupCommit::sync_for_all() {
     const Group group = close_group();
     File& file = *file_;
-    lock.unlock();
+    mutex_.unlock();
     bool is_synced = true;
     try {
         file.sync();
@@ -101,11 +140,9 @@ void GroupCommit::wait_for_sync(std::uint64_t seq) {
         is_synced = false;
         fail(error);
     }
-    lock.lock();
+    mutex_.lock();
     end_sync(group, is_synced);
-    lock.unlock();
-    end_of_sync->set_value();
-    if (!is_synced) throw_outcome_unknown();
+    return is_synced;
 }
 
 // With no memory for a future, the other threads wait for the mutex instead.
@@ -123,11 +160,13 @@ void GroupCommit::sync_holding_mutex() {
 
 GroupCommit::Group GroupCommit::close_group() {
     state_.running_syncs.update(number_, [](std::uint64_t count) { return count + 1; });
-    return {new_waiters_.exchange(0), written_seq_, written_length_};
+    // In this order, so that the commit is in this log, and within that length.
+    const std::uint64_t seq = state_.last_seq;
+    const std::optional<std::uint64_t> length = state_.length.of(number_);
+    return {new_waiters_.exchange(0), length ? seq : written_seq(), length.value_or(0)};
 }
 
 void GroupCommit::end_sync(const Group& group, bool is_synced) {
-    running_sync_ = {};
     usual_waiters_ = group.waiters + new_waiters_;
     state_.running_syncs.update(number_, [](std::uint64_t count) { return count - 1; });
     if (!is_synced) return;

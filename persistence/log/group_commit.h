@@ -6,6 +6,7 @@
 
 #include "larder/error.h"
 #include "persistence/log/log_state.h"
+#include "persistence/log/sync_leader.h"
 #include "persistence/system/env.h"
 #include "persistence/system/mutex.h"
 
@@ -15,22 +16,21 @@ namespace larder::persistence {
 // threads that wait for it. Any thread may call, except where noted.
 //
 // The invariant is that every commit up to synced_seq() is on disk. At most one sync runs here at a
-// time. The thread that runs it reads written_seq_ first, and raises synced_seq() to that only
+// time. The thread that runs it notes the last commit first, and raises synced_seq() to that only
 // after the sync has succeeded. So a commit that is written during a sync waits for the next one.
 //
-// In a shared store, each process has one of these, and gains by the others' syncs. It never waits
-// for one, since that process may have been stopped.
+// In a shared store, each process has one of these, and a sync counts for the commits of all.
 //
 // A failed sync is final. The kernel may have dropped the pages, so a later success proves nothing.
 class GroupCommit {
 public:
-    GroupCommit(LogState& state, std::uint64_t last_seq, bool is_shared);
+    // `leader` is null unless the store is shared.
+    GroupCommit(LogState& state, std::uint64_t last_seq, SyncLeader* leader);
 
     // These two are for the thread that writes. `file` is the log with that number, or null.
     // The one before it is not used after the call.
     void switch_to(File* file, std::uint64_t number, std::uint64_t length);
     void note_written(std::uint64_t seq, std::uint64_t length) {
-        // In this order, and a sync reads them in the other, so its length covers its commits.
         written_length_.store(length, std::memory_order_release);
         written_seq_.store(seq, std::memory_order_release);
     }
@@ -63,6 +63,8 @@ private:
     };
 
     void wait_for_sync(std::uint64_t seq) EXCLUDES(mutex_);
+    bool sync_as_leader(std::uint64_t seq) REQUIRES(mutex_);
+    bool sync_for_all() REQUIRES(mutex_);
     void sync_holding_mutex() REQUIRES(mutex_);
     void gather_waiters() REQUIRES(mutex_);
     Group close_group() REQUIRES(mutex_);
@@ -70,6 +72,7 @@ private:
     void note_failure(const std::exception& cause) noexcept REQUIRES(mutex_);
 
     LogState& state_;
+    SyncLeader* leader_;
     std::atomic<std::uint64_t> written_seq_;
     std::atomic<std::uint64_t> written_length_ = 0;
 

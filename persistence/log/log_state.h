@@ -72,6 +72,7 @@ struct LogState {
     alignas(128) std::atomic<std::uint64_t> synced_seq;
     LogFigure synced_length;
     LogFigure running_syncs;  // With those whose process has died in them.
+    std::atomic<std::uint64_t> usual_commits_per_sync;
     std::atomic<bool> has_failed;
 };
 

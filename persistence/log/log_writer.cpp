@@ -141,7 +141,6 @@ bool LogWriter::write_closing_mark() {
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
     // Another process may have left a mark that it did not live to sync.
-    group_commit_.note_written(written_seq(), length());
     if (synced_length() < length()) group_commit_.sync_now();
     if (state_.is_trimmed || !write_closing_mark()) return;
     trim();

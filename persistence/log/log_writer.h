@@ -33,8 +33,8 @@ struct OpenLog {
 class LogWriter {
 public:
     // It has no log until switch_to() or take_up().
-    LogWriter(LogState& state, std::uint64_t last_seq, Reserve& reserve, bool is_shared)
-        : state_(state), reserve_(reserve), group_commit_(state, last_seq, is_shared) {}
+    LogWriter(LogState& state, std::uint64_t last_seq, Reserve& reserve, SyncLeader* leader)
+        : state_(state), reserve_(reserve), group_commit_(state, last_seq, leader) {}
 
     const format::FileHeader& header() const { return header_; }
     // As far as this process has written or replayed it.

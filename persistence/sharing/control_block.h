@@ -23,6 +23,7 @@ struct ControlBlock {
     std::atomic<std::uint32_t> listener_count;
 
     std::atomic<std::int64_t> last_periodic_sync_ms;
+    SharedWord sync_leader;
     SharedWord reserve_user;
     SharedWord snapshotter;
     std::atomic<std::uint64_t> snapshot_number;

@@ -11,6 +11,8 @@ namespace {
 
 // After this long, a waiter asks to be next. A free lock is kept for that waiter just as long.
 constexpr std::chrono::microseconds kPatience(1000);
+// Until then it sleeps only this long, and the holder is spared the call that would wake it.
+constexpr std::chrono::microseconds kNap(100);
 // A holder that dies wakes nobody.
 constexpr std::chrono::microseconds kLongestSleep(20'000);
 
@@ -58,34 +60,48 @@ bool RobustLock::try_to_take(std::uint32_t flags) {
     return true;
 }
 
+// Whoever takes over has to replay the holder's commits before it can make its own. So a holder
+// that comes straight back is left to it, until the waiter's patience is at an end.
 void RobustLock::wait_to_take(FunctionRef<void()> between_sleeps) {
-    const Deadline patience(kPatience);
-    // Others may be asleep behind one that has slept.
-    for (std::uint32_t flags = 0; !spin_until([&] { return try_to_take(flags); });
-         flags = kHasSleepers) {
+    for (const Deadline patience(kPatience); !patience.has_passed();) {
+        if (spin_until([this] { return stays_free() && try_to_take(0); })) return;
+        SharedWord never_woken = 0;
+        membership_.sleep(never_woken, 0, kNap);
         between_sleeps();
+    }
+    // Others may be asleep behind it.
+    while (!spin_until([this] { return try_to_take(kHasSleepers); })) {
         std::uint32_t seen = words_.holder;
         if (seen == 0) {
-            MemberId next = words_.next;
-            if (next == 0 || next == id_) continue;
-            // It has not come at once, and may never.
-            const Deadline kept_until(kPatience);
-            while (words_.holder == 0 && words_.next == next && !kept_until.has_passed())
-                membership_.sleep(words_.holder, 0, kPatience / 8);
-            if (words_.holder == 0) words_.next.compare_exchange_strong(next, 0);
+            pass_over_absent_waiter();
             continue;
         }
-        const bool has_waited_long = patience.has_passed();
-        if (has_waited_long) {
-            if (take_from_the_dead(seen)) return;
-            MemberId nobody = 0;
-            words_.next.compare_exchange_strong(nobody, id_);
-        }
-        if (words_.holder.compare_exchange_strong(seen, seen | kHasSleepers)) {
-            membership_.sleep(words_.holder, seen | kHasSleepers,
-                              has_waited_long ? kLongestSleep : kPatience);
-        }
+        if (take_from_the_dead(seen)) return;
+        MemberId nobody = 0;
+        words_.next.compare_exchange_strong(nobody, id_);
+        if (words_.holder.compare_exchange_strong(seen, seen | kHasSleepers))
+            membership_.sleep(words_.holder, seen | kHasSleepers, kLongestSleep);
+        if (words_.next != id_) between_sleeps();
     }
+}
+
+bool RobustLock::stays_free() const {
+    constexpr int kLooks = 20;
+    for (int look = 0; look < kLooks; ++look, pause_processor()) {
+        if (words_.holder != 0) return false;
+    }
+    return true;
+}
+
+// The one that is next may have died or been stopped.
+void RobustLock::pass_over_absent_waiter() {
+    MemberId next = words_.next;
+    if (next == 0 || next == id_) return;
+    for (const Deadline end(kPatience); !end.has_passed();) {
+        membership_.sleep(words_.holder, 0, kNap);
+        if (words_.holder != 0 || words_.next != next) return;
+    }
+    words_.next.compare_exchange_strong(next, 0);
 }
 
 bool RobustLock::take_from_the_dead(std::uint32_t seen) {

@@ -37,6 +37,8 @@ private:
 
     bool try_to_take(std::uint32_t flags);
     void wait_to_take(FunctionRef<void()> between_sleeps);
+    bool stays_free() const;
+    void pass_over_absent_waiter();
     bool take_from_the_dead(std::uint32_t seen);
     void release() noexcept;
     void note_held_by_this_thread();

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 
+#include "persistence/log/sync_leader.h"
 #include "persistence/sharing/bell.h"
 #include "persistence/sharing/control_block.h"
 #include "persistence/system/claim.h"
@@ -21,6 +22,7 @@ public:
     RobustLock& write_lock() { return write_lock_; }
     // It rings after each commit.
     Bell& bell() { return bell_; }
+    SyncLeader& sync_leader() { return sync_leader_; }
     Claim& reserve_claim() { return reserve_claim_; }
     bool is_alone() { return membership_->is_alone(); }
 
@@ -51,6 +53,7 @@ private:
     ControlBlock& control_ = *static_cast<ControlBlock*>(membership_->memory());
     RobustLock write_lock_{*membership_, control_.write_lock};
     Bell bell_{*membership_, control_.bell};
+    SyncLeader sync_leader_{*membership_, control_.sync_leader};
     Claim reserve_claim_{*membership_, control_.reserve_user};
     Claim snapshot_claim_{*membership_, control_.snapshotter};
 };

@@ -29,10 +29,10 @@ void free_for_a_time_slice(engine::LazyFree& lazy_free, const Pacing& pacing) {
 void Store::start_workers() {
     if (files_)
         sync_worker_ = env_.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
-    if (!options_.read_only)
-        maintenance_worker_ = env_.start_worker(kIdlePeriod, [this] { return run_maintenance(); });
     if (sharing_)
         follower_worker_ = env_.start_worker(kIdlePeriod, [this] { return follow_others(); });
+    if (!options_.read_only)
+        maintenance_worker_ = env_.start_worker(kIdlePeriod, [this] { return run_maintenance(); });
 }
 
 std::chrono::milliseconds Store::sync_in_background() noexcept {

@@ -12,6 +12,14 @@ TEST(Manual, TheShell) {
               "2\n[\"grace\",9,\"ada\",12.5]\n");
 }
 
+TEST(Manual, SeveralProcesses) {
+    const TempDir dir;
+    const Outcome outcome =
+        shell(dir.path(), script_in("sharing.md", "Several processes on one store"));
+    EXPECT_THAT(outcome.output + outcome.errors,
+                testing::AnyOf("1\njobs\nresize\n", "jobs\nresize\n1\n"));
+}
+
 TEST(Manual, MovingInAndOut) {
     const TempDir dir;
     harness::RedisServer redis(dir.path());

@@ -51,8 +51,11 @@ std::string columns_of(Bytes snapshot) {
 
 void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
     const harness::TempDir dir;
-    Database db =
-        Database::open(dir.path(), {.sync = SyncMode::no, .encodings = {2, 2, 8, 2, 8, 30}});
+    Database db = Database::open(
+        dir.path(), {.sync = SyncMode::no, .encodings = {2, 2, 8, 2, 8, 30}, .shared = true});
+    // Another handle's listener puts events in the log.
+    Database listening = Database::open(dir.path(), {.shared = true});
+    if (seed % 2 == 0) listening.set_listener([](const Event&) {});
     CommandGenerator generator(seed);
     std::string resp;
     std::string session = "XADD t:0 4102444800000-1 f v\nXGROUP CREATE t:0 g 0\n";
@@ -72,6 +75,7 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
         for (const std::string& word : words) lines += format::quoted_if_needed(word) + " ";
         lines += "\n";
     }
+    listening.close();
     db.snapshot();
     db.close();
     seeds.add("log", harness::read_file(dir / "000001.aol"));

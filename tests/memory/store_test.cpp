@@ -40,8 +40,8 @@ protected:
         files = files_in(path);
     }
 
-    void open() {
-        db = DatabaseFactory::open(env, path, {}, {.step_size = 2, .most_saved_whole = 0});
+    void open(const Options& options = {}) {
+        db = DatabaseFactory::open(env, path, options, {.step_size = 2, .most_saved_whole = 0});
     }
 
     void run_maintenance() {
@@ -175,6 +175,29 @@ TEST_P(OutOfMemory, InABackup) {
 TEST_P(OutOfMemory, InOpeningAfterACrash) {
     files = crashed_files;
     try_each_allocation([] {}, [&] { open(); });
+}
+
+TEST_P(OutOfMemory, InASharedStoreThatHasFallenBehind) {
+    for (const bool is_log_gone : {false, true}) {
+        const auto prepare = [&] {
+            open({.shared = true});
+            db->set_listener([](const Event&) {});
+            Database other = Database::open(path, {.shared = true});
+            if (is_log_gone) other.compact();
+            run_all(other, {"SADD intset " + std::string(70, 'v'), "DEL hash"});
+            is_log_gone ? other.compact() : other.snapshot();
+        };
+        ASSERT_NO_FATAL_FAILURE(try_each_allocation(prepare, [&] { db->sadd("intset", {"7"}); }));
+    }
+}
+
+TEST_P(OutOfMemory, InOpeningOrClosingASharedStore) {
+    files = crashed_files;
+    const auto work = [&] {
+        open({.shared = true});
+        db->close();
+    };
+    try_each_allocation([] {}, work);
 }
 
 TEST_P(OutOfMemory, InClosing) {
