@@ -102,7 +102,8 @@ public:
     // background threads. The listener may use the Database, but not close it. What it throws is
     // ignored. If it falls thousands of commits behind, writers wait for it. On the Database's own
     // thread, it runs with the signal mask that the caller of set_listener() had. In a shared
-    // store, it hears the commits of every process.
+    // store, it hears the commits of every process. It cannot hold those back, so if it falls too
+    // far behind, it hears one event named "missed", with no key, in place of some.
     void set_listener(Listener listener);
 
     // Brings a read-only Database up to date, by reading the log that has been added since. If that

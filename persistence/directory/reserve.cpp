@@ -80,11 +80,9 @@ void Reserve::fit(std::uint64_t log_bytes) noexcept {
     fill();
 }
 
-void Reserve::fit(std::uint64_t log_bytes, std::uint64_t other_bytes) noexcept {
+void Reserve::note_other_files(std::uint64_t bytes) noexcept {
     const MutexLock lock(mutex_);
-    log_bytes_ = log_bytes;
-    other_bytes_ = other_bytes;
-    fill();
+    other_bytes_ = bytes;
 }
 
 std::uint64_t Reserve::target() const {

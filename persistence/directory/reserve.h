@@ -37,9 +37,9 @@ public:
     // Where processes share the store, `claim` keeps the others from taking back what one releases.
     Reserve(Directory& directory, Claim* claim) : directory_(directory), claim_(claim) {}
 
-    // Its size follows that of the store: the live log, and the other files.
+    // Its size follows that of the store: the live log, and the other files as last noted.
     void fit(std::uint64_t log_bytes) noexcept;
-    void fit(std::uint64_t log_bytes, std::uint64_t other_bytes) noexcept;
+    void note_other_files(std::uint64_t bytes) noexcept;
 
     bool is_in_use() const;
 

@@ -155,9 +155,9 @@ void LiveFiles::note_manifest() {
         generation_log_bytes = length + (starts_generation ? 0 : generation_log_bytes);
         backlog.earlier_log_bytes = std::max(backlog.earlier_log_bytes, generation_log_bytes);
     }
+    reserve_.note_other_files(listed_bytes);
     const MutexLock lock(backlog_mutex_);
     backlog_ = backlog;
-    listed_bytes_ = listed_bytes;
 }
 
 LiveFiles::Backlog LiveFiles::backlog() const {
@@ -165,13 +165,6 @@ LiveFiles::Backlog LiveFiles::backlog() const {
     Backlog backlog = backlog_;
     backlog.log_bytes += log_.length();
     return backlog;
-}
-
-void LiveFiles::fit_reserve() {
-    MutexLock lock(backlog_mutex_);
-    const std::uint64_t listed_bytes = listed_bytes_;
-    lock.unlock();
-    reserve_.fit(log_.length(), listed_bytes);
 }
 
 bool LiveFiles::check_files() {

@@ -97,7 +97,7 @@ private:
     void change_manifest(FunctionRef<void(StoreDirectory&)> change) EXCLUDES(manifest_mutex_);
     void note_manifest() REQUIRES(manifest_mutex_);
     std::optional<std::string> look_for_loss() REQUIRES(manifest_mutex_);
-    void fit_reserve();
+    void fit_reserve() { reserve_.fit(log_.length()); }
     // For the methods of StoreDirectory that are safe from any thread, and too slow for a lock.
     StoreDirectory& unlocked_directory() NO_THREAD_SAFETY_ANALYSIS { return directory_; }
 
@@ -120,8 +120,7 @@ private:
     std::atomic<const Error*> loss_ = nullptr;
 
     mutable Mutex backlog_mutex_;
-    Backlog backlog_ GUARDED_BY(backlog_mutex_);                 // Without the live log's bytes.
-    std::uint64_t listed_bytes_ GUARDED_BY(backlog_mutex_) = 0;  // Of all files but the live log.
+    Backlog backlog_ GUARDED_BY(backlog_mutex_);  // Without the live log's bytes.
 };
 
 }  // namespace larder::persistence

@@ -5,6 +5,7 @@
 
 #include "persistence/log/log_state.h"
 #include "persistence/sharing/robust_lock.h"
+#include "persistence/system/claim.h"
 
 namespace larder::persistence {
 
@@ -24,10 +25,9 @@ struct ControlBlock {
 
     std::atomic<std::int64_t> last_periodic_sync_ms;
     SharedWord sync_leader;
-    SharedWord reserve_user;
-    SharedWord snapshotter;
+    Claim::Words reserve_claim;
+    Claim::Words snapshot_claim;
     std::atomic<std::uint64_t> snapshot_number;
-    std::atomic<std::int64_t> snapshot_progress_ms;
 
     alignas(128) RobustLock::Words write_lock;
     SharedWord bell;

@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <cstdlib>
-
 namespace larder::persistence {
 
 using namespace std::chrono_literals;
@@ -53,18 +51,12 @@ std::chrono::milliseconds Sharing::claim_periodic_sync(std::chrono::milliseconds
     return control_.last_periodic_sync_ms.compare_exchange_strong(last, now) ? 0ms : period;
 }
 
-bool Sharing::is_snapshot_running_elsewhere() {
-    constexpr std::int64_t kLongestStallMs = 10'000;
-    return snapshot_claim_.is_held_by_another() &&
-           std::abs(env_.now_ms() - control_.snapshot_progress_ms) < kLongestStallMs;
-}
-
+// In this order, so that a dead holder never goes with the number of one that lives.
 std::optional<std::uint64_t> Sharing::claim_snapshot(std::uint64_t number) {
-    const bool has_lapsed = snapshot_claim_.has_lapsed();
-    note_snapshot_progress();
-    snapshot_claim_.take();
+    const bool has_died = snapshot_claim_.has_holder_died();
     const std::uint64_t previous = control_.snapshot_number.exchange(number);
-    return has_lapsed ? std::optional(previous) : std::nullopt;
+    snapshot_claim_.take();
+    return has_died ? std::optional(previous) : std::nullopt;
 }
 
 bool Sharing::await_earlier_syncs(File& log) {

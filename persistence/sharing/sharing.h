@@ -36,10 +36,13 @@ public:
     std::chrono::milliseconds claim_periodic_sync(std::chrono::milliseconds period);
 
     // Whether another handle is taking a snapshot, and has not been stopped in it for long.
-    bool is_snapshot_running_elsewhere();
+    bool is_snapshot_running_elsewhere() const { return snapshot_claim_.is_held_by_another(); }
     // Returns the number of the snapshot before, if its taker has died in it.
     std::optional<std::uint64_t> claim_snapshot(std::uint64_t number);
-    void note_snapshot_progress() { control_.snapshot_progress_ms = env_.now_ms(); }
+    void note_snapshot_progress() {
+        snapshot_claim_.renew();
+        reserve_claim_.renew();
+    }
     void end_snapshot() noexcept { snapshot_claim_.release(); }
 
     // For one who has just opened the newest log, and holds the write lock. Linux reports a failed
@@ -54,8 +57,8 @@ private:
     RobustLock write_lock_{*membership_, control_.write_lock};
     Bell bell_{*membership_, control_.bell};
     SyncLeader sync_leader_{*membership_, control_.sync_leader};
-    Claim reserve_claim_{*membership_, control_.reserve_user};
-    Claim snapshot_claim_{*membership_, control_.snapshotter};
+    Claim reserve_claim_{env_, *membership_, control_.reserve_claim};
+    Claim snapshot_claim_{env_, *membership_, control_.snapshot_claim};
 };
 
 }  // namespace larder::persistence

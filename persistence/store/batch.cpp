@@ -16,9 +16,6 @@ Reserve::Share reserve_share_of(engine::Effects::Growth growth) {
 
 }  // namespace
 
-Batch::Batch(const Context& context)
-    : store_(context), memory_at_start_(context.engine.keyspace().memory_used()) {}
-
 template <typename Work>
 void Batch::as_one_commit(Work work) {
     Execution commit = begin_commit();
@@ -30,9 +27,15 @@ void Batch::as_one_commit(Work work) {
     end_commit(commit);
 }
 
+Batch::Batch(const Context& context, bool has_listener)
+    : store_(context), memory_at_start_(context.engine.keyspace().memory_used()) {
+    store_.engine.barrier().collect_events(has_listener || store_.logs_events);
+    if (store_.has_turn && store_.waiters.has_others_arrivals()) as_one_commit([](Execution&) {});
+}
+
 void Batch::run(engine::Session& session, const engine::Command& command, Words words,
                 engine::ReplySink& reply) {
-    if (store_.only_reads) {
+    if (!store_.has_turn) {
         last_change_seen_ =
             std::max(last_change_seen_, store_.engine.last_change_seen_by(command, words));
     }
@@ -58,7 +61,7 @@ std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engin
 }
 
 Execution Batch::begin_commit() {
-    if (store_.only_reads) return {store_.engine, store_.host, Execution::Mode::shared};
+    if (!store_.has_turn) return {store_.engine, store_.host, Execution::Mode::shared};
     store_.engine.effects().clear();
     if (store_.files != nullptr)
         store_.engine.barrier().stamps().begin_commit(store_.files->log().next_seq());
@@ -78,18 +81,10 @@ void Batch::run_within(Execution& commit, engine::Session& session, const engine
 
 void Batch::end_commit(Execution& commit) {
     check_usable();
-    if (store_.only_reads) return;
+    if (!store_.has_turn) return;
     try {
         add_log_record(commit);
-    } catch (...) {
-        rethrow_as_error();
-    }
-    if (store_.waiters.size() > 0) serve_waiters();
-}
-
-void Batch::serve_waiters() {
-    try {
-        serve_ready_keys();
+        if (store_.waiters.size() > 0 || store_.waiters.has_others_arrivals()) serve_waiters();
     } catch (...) {
         rethrow_as_error();
     }
@@ -158,8 +153,9 @@ Bytes Batch::events_to_log() const {
                               : Bytes();
 }
 
-// Each is a commit of its own. One may fill another key in turn, as BLMOVE does.
-void Batch::serve_ready_keys() {
+// Runs the blocked commands that the last commit has made possible, each as a commit of its own.
+// One of those may fill another key in turn, as BLMOVE does.
+void Batch::serve_waiters() {
     Waiters& waiters = store_.waiters;
     for (auto keys = waiters.take_ready_keys(); !keys.empty(); keys = waiters.take_ready_keys()) {
         for (const Waiters::ReadyKey& key : keys) {

@@ -24,12 +24,13 @@ public:
         LiveFiles* files;  // Null if there is no log to write.
         StoreLock& lock;
         const ForkGuard& fork_guard;
-        // It has no turn, so it takes only reads, and runs them as a reader would.
-        bool only_reads;
+        // Without it, it takes only reads, and runs them as a reader would.
+        bool has_turn;
         bool logs_events;
     };
 
-    explicit Batch(const Context& context);
+    // It first serves the blocked commands that other processes' commits have made possible.
+    Batch(const Context& context, bool has_listener);
     Batch(const Batch&) = delete;
     Batch& operator=(const Batch&) = delete;
 
@@ -61,9 +62,6 @@ public:
     // Runs the blocked commands whose time to try again has come.
     void retry_due_waiters();
 
-    // Runs the blocked commands that the commits so far have made possible.
-    void serve_waiters();
-
     // Its replies show nothing of any later commit.
     std::uint64_t last_change_seen() const { return last_change_seen_; }
 
@@ -74,7 +72,7 @@ private:
     template <typename Work>
     void as_one_commit(Work work);
     void add_log_record(engine::Execution& commit);
-    void serve_ready_keys();
+    void serve_waiters();
     Bytes events_to_log() const;
     void check_usable() const;
     void check_commit_size() const;
@@ -82,7 +80,7 @@ private:
 
     Context store_;
     std::size_t memory_at_start_;
-    std::uint64_t last_change_seen_ = store_.only_reads ? 0 : ~std::uint64_t{0};
+    std::uint64_t last_change_seen_ = store_.has_turn ? ~std::uint64_t{0} : 0;
     std::size_t logged_events_size_ = 0;
 };
 

@@ -4,6 +4,23 @@
 
 namespace larder::persistence {
 
+void EventQueue::add_others(std::uint64_t seq, Bytes events) {
+    constexpr std::size_t kMostBytes = 64 << 20;
+    if (events.empty()) return;
+    if (bytes_ <= kMostBytes) return add(seq, prepare(std::string(events)));
+    add_gap(seq);
+}
+
+void EventQueue::add_gap(std::uint64_t seq) {
+    std::string event;
+    format::append_event(event, {"missed", 0, ""});
+    MutexLock lock(mutex_);
+    // One that the listener has yet to hear of covers this too.
+    if (!has_listener_ || (!commits_.empty() && commits_.back().events == event)) return;
+    lock.unlock();
+    add(seq, prepare(std::move(event)));
+}
+
 void EventQueue::deliver(std::uint64_t seq) {
     MutexLock lock(mutex_);
     safe_seq_ = std::max(safe_seq_, seq);
@@ -20,6 +37,7 @@ void EventQueue::deliver(std::uint64_t seq) {
          !commits_.empty() && commits_.front().seq <= safe_seq_ &&
          (done < share || relief_count_ == 0);
          ++done) {
+        bytes_ -= cost_of(commits_.front());
         const std::string events = std::move(commits_.front().events);
         commits_.pop_front();
         std::shared_ptr<Listener> listener = listener_;

@@ -26,9 +26,9 @@ public:
     // One commit's events or none, with the memory that they will need in the queue.
     using Pending = std::list<Commit>;
 
-    static Pending prepare(std::string events) {
+    Pending prepare(std::string events) const {
         Pending pending;
-        if (!events.empty()) pending.push_back({0, std::move(events)});
+        if (has_listener_ && !events.empty()) pending.push_back({0, std::move(events)});
         return pending;
     }
 
@@ -48,9 +48,16 @@ public:
         if (pending.empty()) return;
         pending.front().seq = seq;
         const MutexLock lock(mutex_);
+        bytes_ += cost_of(pending.front());
         commits_.splice(commits_.end(), pending);
         has_events_ = true;
     }
+
+    // The same for another process's commit. A slow listener cannot hold that process back, so once
+    // it is far behind, it misses events.
+    void add_others(std::uint64_t seq, Bytes events);
+    // Tells the listener that it will not hear all events up to that commit.
+    void add_gap(std::uint64_t seq);
 
     // If another thread is delivering, or the listener itself has called, that loop takes these
     // too. But once the listener has fallen far behind, the caller waits and then takes over.
@@ -73,6 +80,10 @@ public:
     };
 
 private:
+    static std::size_t cost_of(const Commit& commit) {
+        return commit.events.size() + 2 * sizeof commit;
+    }
+
     void deliver(std::uint64_t seq);
     void call(const Listener& listener, const sigset_t& mask, Bytes events) const;
 
@@ -87,6 +98,7 @@ private:
     std::thread::id deliverer_ GUARDED_BY(mutex_);
     ConditionVariable deliverer_left_;
     std::size_t relief_count_ GUARDED_BY(mutex_) = 0;  // Threads that wait to take over.
+    std::atomic<std::size_t> bytes_ = 0;
     std::atomic<bool> has_listener_ = false;
     std::atomic<bool> has_events_ = false;
 };

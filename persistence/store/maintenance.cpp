@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 
 constexpr std::chrono::milliseconds kSyncPeriod = 1s;
 constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
+constexpr std::chrono::milliseconds kUntilWoken = 1h;
 
 // A simulation's whole step is less than kSliceBytes, so the real clock cannot change its result.
 void free_for_a_time_slice(engine::LazyFree& lazy_free, const Pacing& pacing) {
@@ -29,8 +30,10 @@ void free_for_a_time_slice(engine::LazyFree& lazy_free, const Pacing& pacing) {
 void Store::start_workers() {
     if (files_)
         sync_worker_ = env_.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
-    if (sharing_)
+    if (sharing_) {
+        listener_worker_ = env_.start_worker(kUntilWoken, [this] { return deliver_events(); });
         follower_worker_ = env_.start_worker(kIdlePeriod, [this] { return follow_others(); });
+    }
     if (!options_.read_only)
         maintenance_worker_ = env_.start_worker(kIdlePeriod, [this] { return run_maintenance(); });
 }
@@ -74,21 +77,31 @@ std::chrono::milliseconds Store::sync_if_due() {
 std::chrono::milliseconds Store::follow_others() noexcept {
     // A writer may die between its commit and its ring.
     constexpr std::chrono::milliseconds kLongestSleep = 500ms;
-    const EventQueue::OwnThread own_thread;
     const std::atomic<std::uint64_t>& last_seq = sharing_->control().log.last_seq;
     const std::uint64_t seq = last_seq;
     try {
         turns_.catch_up_with_files();
         if (waiters_.has_others_arrivals()) write([](Batch&) {}, {.wait_for_sync = false});
-        if (events_.has_events()) wait_for_commit(files_->log().written_seq());
+        if (events_.has_events()) listener_worker_->wake();
     } catch (const std::exception&) {
         // The next call meets it too, and has someone to tell.
-        if (!lock_.is_usable() && !fork_guard_.is_inherited()) end_waiters();
+        if (!lock_.is_usable()) end_waiters();
         return kIdlePeriod;
     }
     if (waiters_.size() == 0 && !events_.has_listener()) return kIdlePeriod;
     const auto has_news = [&] { return last_seq != seq || is_closing_; };
     return sharing_->bell().wait(has_news, kLongestSleep) ? 0ms : 1ms;
+}
+
+// It has a thread of its own, so that a slow listener keeps no blocked command waiting.
+std::chrono::milliseconds Store::deliver_events() noexcept {
+    const EventQueue::OwnThread own_thread;
+    try {
+        wait_for_commit(files_->log().written_seq());
+    } catch (const std::exception&) {
+        // Events wait until their commits are safe.
+    }
+    return kUntilWoken;
 }
 
 // Nothing could serve them any more.

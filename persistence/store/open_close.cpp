@@ -158,7 +158,7 @@ void Store::close() {
     is_closed_ = true;
     Turn turn = sharing_ ? stop_sharing() : Turn(turns_);
 
-    const WriteLock lock(lock_);
+    WriteLock lock(lock_);
     lock_.mark_unusable(StoreLock::State::closed);
     waiters_.end_for_closing();
     if (replica_) replica_->close();
@@ -168,6 +168,8 @@ void Store::close() {
     } catch (const std::exception&) {
         failure = std::current_exception();
     }
+    // Another thread may have the turn, and be waiting for the lock.
+    lock.unlock();
     if (sharing_) {
         if (events_.has_listener()) --sharing_->control().listener_count;
         sharing_->write_lock().leave();
@@ -179,7 +181,8 @@ void Store::close() {
 Turn Store::stop_sharing() {
     is_closing_ = true;
     sharing_->bell().ring();
-    if (follower_worker_) follower_worker_->stop();
+    follower_worker_->stop();
+    listener_worker_->stop();
     try {
         files_->sync_own_commits();  // The others need not wait for this.
         return Turn(turns_);

@@ -122,18 +122,15 @@ bool Replica::replay(Follow follow) {
 }
 
 void Replica::apply(const format::LogRecord& record) {
-    const bool is_heard = store_.sharing != nullptr && store_.events.has_listener();
-    EventQueue::Pending events =
-        EventQueue::prepare(std::string(is_heard ? record.events : Bytes()));
     try {
         store_.engine.barrier().stamps().begin_commit(record.seq);
         replayer_.replay(record);
         store_.waiters.note_others_arrivals();
+        if (store_.sharing != nullptr) store_.events.add_others(record.seq, record.events);
     } catch (const std::bad_alloc&) {
         store_.lock.mark_unusable(StoreLock::State::out_of_memory);
         throw out_of_memory(ErrorCode::limit);
     }
-    store_.events.add(record.seq, std::move(events));
 }
 
 // The old data goes as in a FLUSHALL, so that a snapshot or backup that is under way still has it.
@@ -151,6 +148,7 @@ void Replica::reload() {
             throw Error(ErrorCode::io,
                         fmt::format("{} holds no store", directory_->path().string()));
         store_.waiters.note_unknown_arrivals();
+        if (store_.sharing != nullptr) store_.events.add_gap(seq());
     } catch (const std::exception&) {
         store_.lock.mark_unusable(StoreLock::State::half_loaded);
         throw;

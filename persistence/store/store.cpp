@@ -53,16 +53,8 @@ void Store::execute(engine::Session& session, Words words, engine::ReplySink& re
 
 std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& options) {
     // 1. Lock. No other thread or process writes until step 5, and no thread reads until step 3.
-    const bool only_reads = options.only_reads && is_shared();
     Turn turn(turns_, std::defer_lock);
-    if (options.wait_for_lock) {
-        only_reads ? turns_.catch_up() : turn.lock();
-        lock_.lock([&] {
-            if (options.likely_key) fetch(options.likely_key->first, options.likely_key->second);
-        });
-    } else if (!turn.try_lock() || !lock_.try_lock()) {
-        return 0;
-    }
+    if (!lock_for_writing(turn, options)) return 0;
     WriteLock lock(lock_, std::adopt_lock);
     lock_.check_usable();
 
@@ -74,14 +66,11 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
     try {
         // 2. Execute. The data changes in memory, the undo log keeps what was there before, and
         // each commit's log record is built in a buffer.
-        const bool logs_events = has_other_listeners();
-        barrier.collect_events(logs_events || events_.has_listener());
-        Batch batch(
-            {engine_, *this, waiters_, files_.get(), lock_, fork_guard_, only_reads, logs_events});
-        if (waiters_.has_others_arrivals() && !only_reads) batch.serve_waiters();
+        Batch batch({engine_, *this, waiters_, files_.get(), lock_, fork_guard_, turn.owns_lock(),
+                     has_other_listeners()},
+                    events_.has_listener());
         work(batch);
-        if (std::string raised = barrier.take_events(); events_.has_listener())
-            events = EventQueue::prepare(std::move(raised));
+        events = events_.prepare(barrier.take_events());
 
         // 3. Log. The records go to the operating system in one write, while other keys can be
         // read. After that there is no going back, so nothing in step 4 may fail or need memory.
@@ -89,12 +78,7 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
         seq = std::min(flush_log(), batch.last_change_seen());
     } catch (...) {
         // The child of a fork inside a transaction must touch nothing.
-        if (fork_guard_.is_inherited()) {
-            lock.abandon();
-        } else {
-            lock.shut_out_readers();
-            roll_back(start);
-        }
+        fork_guard_.is_inherited() ? lock.abandon() : roll_back(lock, start);
         throw;
     }
 
@@ -103,12 +87,12 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
     events_.add(seq, std::move(events));
     const Waiters::List served = waiters_.commit(seq);
     const std::shared_ptr<SnapshotWriter> overloaded = snapshotter_.overloaded_writer();
+    const bool has_first_waiter = !had_waiters && waiters_.size() > 0;
 
     // 5. Unlock. Other threads now see the changes. Wake the blocked commands that were served, and
     // help a snapshot that lags.
-    const bool has_first_waiter = !had_waiters && waiters_.size() > 0;
     lock.unlock();
-    if (turn) turn.unlock();
+    turn = {};
     Waiters::notify(served);
     if (has_first_waiter && follower_worker_) follower_worker_->wake();
     if (overloaded) overloaded->write_queued();
@@ -116,6 +100,15 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
     // 6. Sync. With the lock released, many writers can share one sync.
     if (options.wait_for_sync) wait_for_commit(seq);
     return seq;
+}
+
+bool Store::lock_for_writing(Turn& turn, const WriteOptions& options) {
+    if (!options.wait_for_lock) return turn.try_lock() && lock_.try_lock();
+    options.only_reads&& is_shared() ? turns_.catch_up() : turn.lock();
+    lock_.lock([&] {
+        if (options.likely_key) fetch(options.likely_key->first, options.likely_key->second);
+    });
+    return true;
 }
 
 // Call it with the other writers shut out.
@@ -134,7 +127,8 @@ std::uint64_t Store::flush_log() {
     return has_only_read && log.failure() != nullptr ? 0 : log.written_seq();
 }
 
-void Store::roll_back(const engine::WriteBarrier::Savepoint& start) {
+void Store::roll_back(WriteLock& lock, const engine::WriteBarrier::Savepoint& start) {
+    lock.shut_out_readers();
     if (files_) files_->log().drop_held();
     waiters_.roll_back();
     try {

@@ -112,16 +112,20 @@ private:
               engine::ReplySink& reply);
     void run_blocking(engine::Session& session, const engine::Command& command, Words words,
                       engine::ReplySink& reply, const Blocking& blocking);
+    // Clang cannot follow a lock that is taken in one of two ways.
+    bool lock_for_writing(Turn& turn, const WriteOptions& options)
+        TRY_ACQUIRE(true, lock_) NO_THREAD_SAFETY_ANALYSIS;
     void fetch(DbIndex db, Bytes key) const noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::uint64_t flush_log() REQUIRES(lock_);
-    void roll_back(const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
+    void roll_back(WriteLock& lock, const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
 
     void start_workers();
-    // The three background jobs. Each returns how long to wait before its next step.
+    // The background jobs. Each returns how long to wait before its next step.
     std::chrono::milliseconds sync_in_background() noexcept;
     std::chrono::milliseconds run_maintenance() noexcept;
     // It asks `waiters_` only what needs no lock.
     std::chrono::milliseconds follow_others() noexcept NO_THREAD_SAFETY_ANALYSIS;
+    std::chrono::milliseconds deliver_events() noexcept;
     void end_waiters() noexcept;
     std::chrono::milliseconds sync_if_due();
     std::chrono::milliseconds retry_waiters();
@@ -155,6 +159,7 @@ private:
     std::uint64_t seq_at_last_sync_step_ = 0;  // Only the sync thread uses it.
     std::atomic<bool> is_closing_ = false;
     std::unique_ptr<Worker> sync_worker_;
+    std::unique_ptr<Worker> listener_worker_;
     std::unique_ptr<Worker> follower_worker_;
     std::unique_ptr<Worker> maintenance_worker_;
 };

@@ -52,7 +52,8 @@ void Turns::open_log() {
     const Turn turn(*this);
     const UpgradableLock no_writers(lock_);
     lock_.check_usable();
-    files_->make_writable(Reserve::Share::none);
+    // It may be for a read, and those go on when the disk is full.
+    files_->make_writable(Reserve::Share::half);
 }
 
 }  // namespace larder::persistence

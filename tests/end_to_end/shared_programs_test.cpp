@@ -50,16 +50,21 @@ TEST_F(SharedPrograms, TwoServersAndAShellWorkOnOneStore) {
     EXPECT_EQ(other.stop(), 0);
 }
 
-TEST_F(SharedPrograms, AServerAnswersReadsWhileAnotherProcessHasTheTurn) {
+TEST_F(SharedPrograms, TheServerAndTheShellAnswerReadsWhileAnotherProcessHasTheTurn) {
     harness::LarderServer server(path, {"--shared"});
     harness::RedisClient client = server.connect();
     client.command({"SET", "k", "old"});
     client.command({"SET", "expired", "v", "PX", "1"});
+    harness::Process piped({harness::program("larder"), "--shared", path});
+    piped.write("PING\n");
+    EXPECT_EQ(piped.read_line(), "PONG");
     Database::open(path, {.shared = true}).transaction([&](Transaction& tx) {
         tx.set("k", "new");
         std::this_thread::sleep_for(std::chrono::milliseconds(5));
         EXPECT_EQ(show(client.command({"MGET", "k", "expired"})), R"(["old", nil])");
         EXPECT_EQ(show(client.command({"SELECT", "0"})), "+OK");
+        piped.write("GET k\n");
+        EXPECT_EQ(piped.read_line(), "old");
     });
     EXPECT_EQ(client.command({"GET", "k"}).string, "new");
 }

@@ -7,6 +7,7 @@
 #include "engine/commands/command_table.h"
 #include "format/base/text.h"
 #include "format/redis/aof/aof_reader.h"
+#include "persistence/system/deadline.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
 #include "tools/larder/prompt.h"
@@ -17,6 +18,7 @@ namespace {
 using Next = CommandReader::Next;
 
 constexpr std::size_t kMostOutputHeld = 1 << 20;
+constexpr std::chrono::milliseconds kLongestTurn(5);
 
 // Lists the commands whose names start with `prefix`.
 void print_help(Bytes prefix) {
@@ -47,9 +49,11 @@ void Shell::run_command(Words words) {
     printer_.release();
 }
 
+// A batch keeps the other processes of a shared store from writing, which a read need not do.
 bool Shell::can_batch(const engine::Command& command) const {
-    const bool may_wait = store_.is_shared() && command.has(engine::kWaits) && !session_.queue;
-    return persistence::Batch::takes(command) && !may_wait;
+    const bool may_wait = command.has(engine::kWaits) && !session_.queue;
+    const bool runs_alone = store_.is_shared() && (may_wait || !command.has(engine::kExclusive));
+    return persistence::Batch::takes(command) && !runs_alone;
 }
 
 void Shell::refuse(const std::string& problem) {
@@ -133,6 +137,7 @@ const engine::Command* Shell::run_batch(CommandReader& reader, const engine::Com
     pending_line_ = transaction_line_;
     has_unsaved_batch_ = true;
     store_.write([&](persistence::Batch& batch) {
+        const persistence::Deadline end_of_turn(kLongestTurn);
         while (command != nullptr && can_batch(*command)) {
             batch.run(session_, *command, reader.words(), printer_);
             if (reader.is_resp() &&
@@ -142,7 +147,8 @@ const engine::Command* Shell::run_batch(CommandReader& reader, const engine::Com
                     "--databases gives the store more");
                 has_input_ended_ = true;
             }
-            command = batch.full() ? nullptr : next_command(reader);
+            const bool is_over = batch.full() || (store_.is_shared() && end_of_turn.has_passed());
+            command = is_over ? nullptr : next_command(reader);
         }
     });
     has_unsaved_batch_ = false;

@@ -24,8 +24,10 @@
 #include <boost/interprocess/mapped_region.hpp>
 #include <limits>
 #include <thread>
+#include <utility>
 
 #include "persistence/system/deadline.h"
+#include "persistence/system/fork_guard.h"
 #include "persistence/system/linux/directory_lock.h"
 #include "persistence/system/linux/map_file.h"
 #include "persistence/system/linux/system_file.h"
@@ -95,8 +97,20 @@ public:
           region_(map_file(file_.get(), path_, boost::interprocess::read_write)) {
         if (region_.get_size() < kSharedMemorySize) throw system_error("map", path_, EINVAL);
         check_sees_itself();
-        if (!set_record_lock(file_.get(), F_WRLCK, {bytes_of(id_).start + 1, 1}, F_SETLK))
-            throw system_error("lock", path_);
+        next_ = std::exchange(first, this);
+    }
+
+    ~SystemMembership() override { leave(); }
+    SystemMembership(const SystemMembership&) = delete;
+    SystemMembership& operator=(const SystemMembership&) = delete;
+
+    // Closing any descriptor of a file ends all of the process's POSIX locks on it.
+    static void renew_second_locks() {
+        for (const SystemMembership* member = first; member != nullptr; member = member->next_) {
+            if (member->fork_guard_.is_inherited()) continue;
+            set_record_lock(member->file_.get(), F_WRLCK, {bytes_of(member->id_).start + 1, 1},
+                            F_SETLK);
+        }
     }
 
     MemberId id() const override { return id_; }
@@ -127,8 +141,14 @@ public:
     }
 
     void leave() noexcept override {
+        const MutexLock lock(Descriptor::fork_mutex());
+        if (!locks_) return;
+        SystemMembership** link = &first;
+        while (*link != this) link = &(*link)->next_;
+        *link = next_;
         file_.close();
         locks_.reset();
+        renew_second_locks();
     }
 
 private:
@@ -141,6 +161,11 @@ private:
                                 path_.string()));
     }
 
+    // The members in this process, guarded by Descriptor::fork_mutex().
+    static inline SystemMembership* first = nullptr;
+    SystemMembership* next_ = nullptr;
+
+    ForkGuard fork_guard_;
     MemberId id_;
     std::unique_ptr<Lock> locks_;
     Descriptor file_;  // It holds none of `locks_`, so it sees them all.
@@ -152,7 +177,6 @@ private:
 // directory disagree for any other reason.
 std::unique_ptr<Membership> try_to_join(int directory, const Path& path,
                                         FunctionRef<Descriptor()> open_lock_file) {
-    const MutexLock no_forks(Descriptor::fork_mutex());
     Descriptor own(directory, ".", O_RDONLY | O_DIRECTORY);
     if (!own.is_open()) throw system_error("open", path);
     Descriptor file = open_lock_file();
@@ -172,7 +196,7 @@ std::unique_ptr<Membership> try_to_join(int directory, const Path& path,
     // The file may have been deleted under its members, or be a hard link to another store's.
     const bool is_first = !is_locked(file.get(), kAllMembers, path);
     if (try_flock(LOCK_EX) != is_first) return nullptr;
-    if (!try_flock(LOCK_SH)) throw locked_error(path);
+    if (!try_flock(LOCK_SH)) return nullptr;
     if (is_first) {
         make_system_file(open_lock_file(), path / kLockName)
             ->write(0, std::string(kSharedMemorySize, '\0'));
@@ -191,7 +215,17 @@ std::unique_ptr<Membership> join_directory(int directory, const Path& path,
                                            FunctionRef<Descriptor()> open_lock_file) {
     refuse_unsafe_file_system(directory, path);
     for (const Deadline end(std::chrono::seconds(2)); !end.has_passed();) {
-        if (auto membership = try_to_join(directory, path, open_lock_file)) return membership;
+        MutexLock no_forks(Descriptor::fork_mutex());
+        std::unique_ptr<Membership> membership;
+        try {
+            membership = try_to_join(directory, path, open_lock_file);
+        } catch (const std::exception&) {
+            SystemMembership::renew_second_locks();
+            throw;
+        }
+        SystemMembership::renew_second_locks();
+        if (membership) return membership;
+        no_forks.unlock();
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
     throw Error(ErrorCode::locked,

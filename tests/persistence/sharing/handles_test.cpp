@@ -143,6 +143,58 @@ TEST_F(Handles, EveryListenerHearsTheSameEventsInTheSameOrder) {
     EXPECT_GT(heard_by_a.events().size(), 300U);
 }
 
+TEST_F(Handles, AListenerThatIsStuckHoldsNobodyUpAndIsToldWhatItHasMissed) {
+    std::atomic<int> heard = 0;
+    std::atomic<int> gaps = 0;
+    a.set_listener([&](const Event& event) {
+        if (event.key == "first") a.blpop("release", 0ms);
+        ++(event.name == "missed" ? gaps : heard);
+    });
+    b.set("first", "1");
+    wait_until([&] { return a.statistics().blocked_commands == 1; });
+    const std::string megabyte(1 << 20, 'k');
+    for (int i = 0; i < 70; ++i) {
+        b.set(megabyte, "v");
+        EXPECT_EQ(a.get(megabyte), "v");
+    }
+    b.rpush("release", "go");
+    wait_until([&] { return gaps > 0; });
+    a.close();
+    EXPECT_EQ(gaps, 1);
+    EXPECT_THAT(heard.load(), AllOf(testing::Ge(64), testing::Le(68)));
+}
+
+TEST_F(Handles, ClosingAfterAFailedSyncDoesNotWaitForAThreadThatWaitsForIt) {
+    for (int round = 0; round < 30; ++round) {
+        const auto env = std::make_shared<HookedEnv>();
+        std::atomic<bool> is_armed = false;
+        env->set_hook([&](const std::string& call) {
+            if (is_armed && call.starts_with("sync ")) throw Error(ErrorCode::io, "injected");
+            return true;
+        });
+        Database db = DatabaseFactory::open(env, dir / std::to_string(round), {.shared = true});
+        db.set("k", "v");
+        is_armed = true;
+        EXPECT_THROW(db.set("k", "w"), Error);
+        on_threads(3, [&](int thread) {
+            if (thread == 2) return static_cast<void>(thrown_by([&] { db.close(); }));
+            while (ask(db, "SET k x") != "-the database is closed") {
+            }
+        });
+    }
+}
+
+TEST_F(Handles, OneThatJoinsKeepsTheReserveInProportionToTheStore) {
+    Random random(1);
+    a.set("large", random_bytes(random, 8 << 20));
+    a.compact();
+    const uint64_t size = std::filesystem::file_size(path / "LARDER-RESERVE");
+    EXPECT_GT(size, 1U << 20);
+    b.set("k", "v");
+    Database::open(path, kShared).set("k", std::string(100'000, 'v'));
+    EXPECT_GE(std::filesystem::file_size(path / "LARDER-RESERVE"), size);
+}
+
 TEST_F(Handles, EventsAreLoggedOnlyWhileAnotherHandleListens) {
     const auto cost_of_a_commit = [&] {
         const uint64_t before = b.statistics().log_bytes;

@@ -4,6 +4,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <csignal>
 
 #include "persistence/api/database_factory.h"
@@ -259,14 +260,20 @@ TEST_F(Processes, OneThatWasStoppedCatchesUpThoughItsLogsAreGone) {
     Child child([&] {
         Database db = open();
         run_all(db, {"MSET deleted 1 kept 1", "WATCH came_and_went"});
+        std::atomic<bool> has_heard_of_gap = false;
+        db.set_listener([&](const Event& event) {
+            has_heard_of_gap = has_heard_of_gap || event.name == "missed";
+        });
         auto popped = start_waiting(db, "BLPOP q 0");
         ::raise(SIGSTOP);
         EXPECT_EQ(popped.get(), R"(["q", "job"])");
         EXPECT_EQ(thrown_by([&] { db.transaction([](Transaction&) {}); }).code(),
                   ErrorCode::conflict);
         EXPECT_EQ(ask(db, "MGET deleted kept"), R"([nil, "1"])");
+        wait_until([&] { return has_heard_of_gap.load(); });
         // What it has loaded goes into its own snapshots.
         db.compact();
+        db.close();
     });
     child.wait_until_stopped();
     Database db = open();
@@ -299,6 +306,35 @@ TEST_F(Processes, OneThatIsStoppedWhileItWaitsForTheTurnHoldsNobodyUp) {
     child.signal(SIGCONT);
     EXPECT_EQ(child.wait(), 0);
     EXPECT_EQ(db.get("n"), "2");
+}
+
+TEST_F(Processes, OnAFullDiskReadsGoOnAfterADeathInASyncAndAnyoneCanMakeRoom) {
+    Volume volume("tmpfs", 8 << 20);
+    if (!volume.is_mounted()) GTEST_SKIP() << "needs root";
+    path = volume.path() / "store";
+    Child child([&] {
+        bool is_armed = false;
+        Database db = DatabaseFactory::open(raising_at(SIGKILL, "sync .*aol", is_armed), path,
+                                            {.shared = true});
+        Random random(1);
+        db.set("large", random_bytes(random, 2 << 20));
+        ::raise(SIGSTOP);
+        is_armed = true;
+        db.set("unsynced", "1");
+    });
+    child.wait_until_stopped();
+    Database db = open({.shared = true});
+    volume.fill();
+    child.signal(SIGCONT);
+    ASSERT_EQ(child.wait(), kKilled);
+    EXPECT_EQ(db.get("unsynced"), "1");
+    Database other = open();
+    EXPECT_EQ(thrown_by([&] { other.set("more", std::string(1 << 20, 'v')); }).code(),
+              ErrorCode::disk_full);
+    other.del("large");
+    db.compact();
+    other.set("more", std::string(1 << 20, 'v'));
+    EXPECT_EQ(db.dbsize(), 2);
 }
 
 TEST_F(Processes, AFailedSyncStopsTheWritesOfAllUntilAllHaveClosed) {

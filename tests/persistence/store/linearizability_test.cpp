@@ -240,6 +240,7 @@ std::string run_history(Layout layout, uint64_t seed, Weakness weakness = Weakne
     }
 
     std::vector<ClientHistory> clients;
+    clients.reserve(kClients);
     for (size_t i = 0; i < kClients; ++i)
         clients.push_back(ClientHistory(record.operations.at(i)).first(record.counts.at(i)));
     if (weakness == Weakness::none) {

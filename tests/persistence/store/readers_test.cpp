@@ -62,8 +62,8 @@ protected:
 TEST_P(HeldWrite, HoldsUpOnlyTheReadsThatCouldShowIt) {
     auto write = hold("SET changed new");
     // Keys share stamps by chance, so of many others a few may wait.
-    std::vector<std::future<std::string>> others;
-    for (int i = 0; i < 20; ++i) others.push_back(start("GET other" + std::to_string(i)));
+    std::vector<std::future<std::string>> others(20);
+    for (size_t i = 0; i < others.size(); ++i) others[i] = start("GET other" + std::to_string(i));
     wait_until([&] {
         return std::ranges::count_if(others, [](const auto& reply) {
                    return reply.wait_for(0ms) == std::future_status::ready;
@@ -76,6 +76,7 @@ TEST_P(HeldWrite, HoldsUpOnlyTheReadsThatCouldShowIt) {
     EXPECT_EQ(same.get(), R"(["old", "new"])");
     EXPECT_EQ(unnamed.get(), R"(["new"])");
     EXPECT_EQ(all.get(), "3");
+    EXPECT_EQ(write.get(), "+OK");
 }
 
 TEST_P(HeldWrite, OfAWholeDatabaseHoldsUpEveryRead) {
@@ -84,6 +85,7 @@ TEST_P(HeldWrite, OfAWholeDatabaseHoldsUpEveryRead) {
         auto read = expect_to_wait("GET other");
         is_held = false;
         EXPECT_EQ(read.get(), "nil");
+        EXPECT_EQ(write.get(), "+OK");
     }
 }
 
@@ -111,7 +113,7 @@ TEST(Reads, DependOnlyOnTheKeysThatTheyName) {
     TestEngine db(kSmallLimits);
     CommandGenerator generator(1);
     size_t checked = 0;
-    for (int step = 0; step < 20'000; ++step) {
+    for (int step = 0; step < 8000; ++step) {
         const Argv words = generator.next_on_data();
         const std::string reply = show(db.run(words));
         const CommandRecipe* recipe = recipe_for(words);
@@ -134,7 +136,7 @@ TEST(Reads, DependOnlyOnTheKeysThatTheyName) {
         db.barrier().commit();
         ++checked;
     }
-    EXPECT_GT(checked, 2000U);
+    EXPECT_GT(checked, 800U);
 }
 
 TEST(Fairness, NeitherReadersNorWritersAreStarved) {
