@@ -61,14 +61,8 @@ protected:
 
 TEST_P(HeldWrite, HoldsUpOnlyTheReadsThatCouldShowIt) {
     auto write = hold("SET changed new");
-    // Keys share stamps by chance, so of many others a few may wait.
-    std::vector<std::future<std::string>> others(20);
-    for (size_t i = 0; i < others.size(); ++i) others[i] = start("GET other" + std::to_string(i));
-    wait_until([&] {
-        return std::ranges::count_if(others, [](const auto& reply) {
-                   return reply.wait_for(0ms) == std::future_status::ready;
-               }) >= 17;
-    });
+    for (int i = 0; i < 3000; ++i) ASSERT_EQ(ask(store, "GET other" + std::to_string(i)), "nil");
+    EXPECT_EQ(ask(store, "GET other"), "\"old\"");
     auto same = expect_to_wait("MGET other changed");
     auto unnamed = expect_to_wait("SORT_RO list BY nosort GET *");
     auto all = expect_to_wait("DBSIZE");
@@ -107,6 +101,22 @@ INSTANTIATE_TEST_SUITE_P(In, HeldWrite, testing::Values("write", "sync"),
 
 INSTANTIATE_TEST_SUITE_P(In, RefusedWrite, testing::Values("write"),
                          [](const auto& given) { return given.param; });
+
+TEST(ChangeStamps, NeverNameACommitBeforeTheLastChange) {
+    engine::ChangeStamps stamps;
+    Random random(1);
+    std::vector<uint64_t> last_changes(2000);
+    for (uint64_t seq = 1; seq < 20'000; ++seq) {
+        // A batch that is rolled back has used the numbers of later commits.
+        const bool is_rolled_back = random.below(10) == 0;
+        stamps.begin_commit(is_rolled_back ? seq + random.below(5) : seq);
+        const uint64_t changed = random.below(last_changes.size());
+        stamps.note_change(Random(changed)());
+        if (!is_rolled_back) last_changes[changed] = seq;
+        for (const uint64_t key : {changed, random.below(last_changes.size())})
+            ASSERT_GE(stamps.last_change(Random(key)()), last_changes[key]);
+    }
+}
 
 // Without that, a read could run beside a write that it depends on.
 TEST(Reads, DependOnlyOnTheKeysThatTheyName) {
