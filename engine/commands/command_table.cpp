@@ -57,6 +57,9 @@ const CommandIndex& index() {
     return *the_index;
 }
 
+// The name is too short to be worth a call to memchr().
+bool is_subcommand(const Command& command) { return std::ranges::count(command.name, '|') > 0; }
+
 Error unknown_command(Words words) {
     if (const MissingFeature* feature = missing_feature_of(words[0])) {
         return {ErrorCode::unsupported, fmt::format("ERR '{}' is not supported: Larder has no {}",
@@ -103,7 +106,8 @@ Bytes family_of(const Command& command) {
 }
 
 const Command* find_command(Bytes name) {
-    return name.find('|') == Bytes::npos ? find_command_or_subcommand(name) : nullptr;
+    const Command* command = find_command_or_subcommand(name);
+    return command == nullptr || is_subcommand(*command) ? nullptr : command;
 }
 
 const Command* find_command_or_subcommand(Bytes name) {
@@ -130,8 +134,7 @@ const Command& resolve_command(Words words) {
 
 const Command& resolve_logged_command(Words words) {
     const Command* command = words.empty() ? nullptr : index().find(words[0]);
-    const bool is_plain =
-        command != nullptr && !command->has(kParent) && words[0].find('|') == Bytes::npos;
+    const bool is_plain = command != nullptr && !command->has(kParent) && !is_subcommand(*command);
     if (!is_plain) return resolve_command(words);
     check_words(*command, words);
     return *command;

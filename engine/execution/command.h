@@ -62,6 +62,7 @@ struct KeyPositions {
     // If not null, this adds the keys that options name.
     void (*add_more)(Words words, std::vector<Bytes>& keys) = nullptr;
 
+    bool operator==(const KeyPositions&) const = default;
     bool are_movable() const { return count_at > 0 || add_more != nullptr; }
 };
 

@@ -27,10 +27,12 @@ public:
 
     // No later commit than this has changed what the read would see. It may be far too high.
     std::uint64_t last_change_seen_by(const Command& command, Words words) {
-        std::uint64_t last = 0;
-        const auto visit = [&](Bytes key) {
-            last = std::max(last, barrier_.stamps().last_change(keyspace_.table(0).hash(key)));
+        const auto last_change_to = [this](Bytes key) {
+            return barrier_.stamps().last_change(keyspace_.table(0).hash(key));
         };
+        if (command.keys == kOneKey && !command.has(kReadsAnyKey)) return last_change_to(words[1]);
+        std::uint64_t last = 0;
+        const auto visit = [&](Bytes key) { last = std::max(last, last_change_to(key)); };
         return visit_keys_read(command, words, visit) ? last : ~std::uint64_t{0};
     }
 

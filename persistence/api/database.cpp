@@ -89,15 +89,17 @@ Database::State& Database::state() const {
 }
 
 Reply Database::run(std::span<const std::string_view> words) {
-    ThreadSessions::Scope scope(state().sessions);
+    State& own = state();
+    ThreadSessions::Scope scope(own.sessions);
     ReplyBuilder reply;
-    state().store.execute(scope.session(), words, reply);
+    own.store.execute(scope.session(), words, reply);
     scope.keep();
     return reply.take();
 }
 
 void Database::check_not_queuing() {
-    if (!ThreadSessions::Scope(state().sessions).session().queue) return;
+    ThreadSessions& sessions = state().sessions;
+    if (!sessions.has_any() || !ThreadSessions::Scope(sessions).session().queue) return;
     throw Error(ErrorCode::bad_argument, "between MULTI and EXEC, only command() can be used");
 }
 

@@ -21,15 +21,33 @@ public:
     class Scope {
     public:
         explicit Scope(ThreadSessions& owner) : owner_(owner) {
-            if (owner.kept_count_ == 0) return;
-            const MutexLock lock(owner.mutex_);
-            place_ = owner.kept_.extract(this_thread);
-            if (place_) session_ = std::move(place_.mapped());
-            owner.kept_count_ = owner.kept_.size();
+            if (owner.has_any()) take_out();
         }
 
         ~Scope() {
-            if (!place_ && owner_.kept_count_ == 0) return;
+            if (place_ || owner_.has_any()) put_back();
+        }
+
+        Scope(const Scope&) = delete;
+        Scope& operator=(const Scope&) = delete;
+
+        engine::Session& session() { return session_; }
+
+        // Call after a command that may have changed the session. Unlike the destructor, this can
+        // report that there is no memory to keep it in.
+        void keep() {
+            if (!place_ && !session_.is_pristine()) make_place();
+        }
+
+    private:
+        [[gnu::noinline]] void take_out() {
+            const MutexLock lock(owner_.mutex_);
+            place_ = owner_.kept_.extract(this_thread);
+            if (place_) session_ = std::move(place_.mapped());
+            owner_.kept_count_ = owner_.kept_.size();
+        }
+
+        [[gnu::noinline]] void put_back() {
             const MutexLock lock(owner_.mutex_);
             std::erase_if(owner_.kept_, [](const auto& kept) { return kept.first.expired(); });
             // Whatever an inner scope left behind must not outlast this one.
@@ -41,25 +59,18 @@ public:
             owner_.kept_count_ = owner_.kept_.size();
         }
 
-        Scope(const Scope&) = delete;
-        Scope& operator=(const Scope&) = delete;
-
-        engine::Session& session() { return session_; }
-
-        // Call after a command that may have changed the session. Unlike the destructor, this can
-        // report that there is no memory to keep it in.
-        void keep() {
-            if (place_ || session_.is_pristine()) return;
+        [[gnu::noinline]] void make_place() {
             if (!this_thread) this_thread = std::make_shared<char>();
             Kept one = {{this_thread, {}}};
             place_ = one.extract(one.begin());
         }
 
-    private:
         ThreadSessions& owner_;
         engine::Session session_;
         Kept::node_type place_;
     };
+
+    bool has_any() const { return kept_count_ > 0; }
 
 private:
     // Null until the thread has something to remember. Unlike a thread id, it is never handed on to

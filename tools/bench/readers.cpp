@@ -1,7 +1,6 @@
 // Reads beside other threads, against LMDB, whose readers never wait.
 #include <unistd.h>
 
-#include <array>
 #include <functional>
 #include <latch>
 #include <thread>
@@ -14,7 +13,11 @@ namespace {
 
 constexpr std::size_t kHotKeys = 10'000;
 
-using Job = std::function<void(std::size_t i)>;
+// Each spell goes on where the last one stopped, so that no key is fresh in the cache.
+struct Job {
+    std::function<void(std::size_t i)> call;
+    mutable std::size_t next = 0;
+};
 
 // Runs each job on a thread of its own, for the same time. Returns thousands of calls a second.
 std::vector<double> rates_together(std::chrono::microseconds duration,
@@ -26,12 +29,14 @@ std::vector<double> rates_together(std::chrono::microseconds duration,
     for (std::size_t job = 0; job < jobs.size(); ++job) {
         threads.emplace_back([&, job](const std::stop_token& stop) {
             start.arrive_and_wait();
+            const std::size_t first = jobs[job].next;
             std::size_t count = 0;
             const double seconds = seconds_for([&] {
                 do {
-                    jobs[job](count++);
+                    jobs[job].call(first + count++);
                 } while (!stop.stop_requested());
             });
+            jobs[job].next += count;
             rates[job] = static_cast<double>(count) / seconds / 1000;
         });
     }
@@ -43,91 +48,91 @@ std::vector<double> rates_together(std::chrono::microseconds duration,
 }
 
 Job getting(Store& store, const PointData& data, std::size_t key_count) {
-    return [&store, &data, key_count](std::size_t i) {
+    return {[&store, &data, key_count](std::size_t i) {
         require(store.get(data.key(i % key_count)) == data.value(i % key_count), "get");
-    };
+    }};
 }
 
 Job setting(Store& store, const PointData& data) {
-    return
-        [&](std::size_t i) { store.set(data.key(i % data.size()), data.value(i % data.size())); };
+    return {
+        [&](std::size_t i) { store.set(data.key(i % data.size()), data.value(i % data.size())); }};
 }
 
-void measure_hot_keys(Bench& bench, Store& store, const PointData& data) {
-    Row& row = bench.row({"Two readers of hot keys, against one", "k/s", Better::higher, 1.8});
-    const Job get = getting(store, data, std::min(kHotKeys, data.size()));
-    // The machine's speed drifts, so the two take turns in short spells.
-    constexpr int kSpells = 15;
-    double one = 0;
-    double two = 0;
-    for (int spell = 0; spell < kSpells; ++spell) {
-        one += rates_together(duration_of(bench) / kSpells, {get})[0];
-        for (const double rate : rates_together(duration_of(bench) / kSpells, {get, get}))
-            two += rate;
-    }
-    row.add(kLarder, two / kSpells);
-    row.add("1 reader", one / kSpells);
-}
+struct Contender {
+    std::string name;
+    std::vector<Job> jobs;
+    std::size_t counted_jobs = 1;  // The first so many make its figure.
+};
 
-// Both handles have loaded the same files.
-void measure_shared_reads(Bench& bench, const Path& directory, const PointData& data) {
-    Row& row = bench.row({"get, in a shared store", "k/s", Better::higher, 0.9});
-    const Path copy = bench.work / "copy";
-    std::filesystem::remove_all(copy);
-    std::filesystem::copy(directory, copy);
-    const StoreKind& larder = store_kinds().front();
-    const std::unique_ptr<Store> shared = larder.open(directory, Syncs::always, Processes::several);
-    const std::unique_ptr<Store> unshared = larder.open(copy, Syncs::always);
-    constexpr int kSpells = 5;
-    std::array<double, 2> sums{};
-    for (int spell = 0; spell < kSpells; ++spell) {
-        for (std::size_t i = 0; i < sums.size(); ++i) {
-            const Job get = getting(i == 0 ? *shared : *unshared, data, data.size());
-            sums.at(i) += rates_together(duration_of(bench) / kSpells, {get})[0];
+// The machine's speed drifts, so they take turns in short spells. The first spell fills caches.
+void add_by_turns(const Bench& bench, Row& row, const std::vector<Contender>& contenders) {
+    constexpr int kSpells = 10;
+    std::vector<double> means(contenders.size());
+    for (int spell = 0; spell <= kSpells; ++spell) {
+        for (std::size_t i = 0; i < contenders.size(); ++i) {
+            const auto duration = spell == 0 ? duration_of(bench) : duration_of(bench) / kSpells;
+            const std::vector<double> rates = rates_together(duration, contenders[i].jobs);
+            for (std::size_t job = 0; spell > 0 && job < contenders[i].counted_jobs; ++job)
+                means[i] += rates[job] / kSpells;
         }
     }
-    row.add(kLarder, sums[0] / kSpells);
-    row.add("unshared", sums[1] / kSpells);
+    for (std::size_t i = 0; i < contenders.size(); ++i) row.add(contenders[i].name, means[i]);
+}
+
+// Fills the store, and then measures it whole, since what an unsynced writer sets off in the
+// background would spill into another's turn.
+void measure_beside_unsynced_writer(Bench& bench, const StoreKind& kind, const Path& directory,
+                                    const PointData& written, const PointData& wanted) {
+    Row& reader = bench.row({"get, beside a writer with sync=no", "k/s", Better::higher, 1.5});
+    Row& writer = bench.row({"That writer's set", "k/s", Better::higher, 2});
+    Row& mapped = bench.row({"That writer's set, against WRITEMAP", "k/s", Better::higher});
+    const std::unique_ptr<Store> store = kind.open(directory, Syncs::never);
+    for (std::size_t i = 0; i < written.size(); ++i) store->set(written.key(i), written.value(i));
+    const Job get = getting(*store, wanted, wanted.size());
+    rates_together(duration_of(bench), {get});
+    const std::vector<double> rates =
+        rates_together(2 * duration_of(bench), {get, setting(*store, written)});
+    reader.add(kind.name, rates[0]);
+    if (std::string_view(kind.name) != kMappedLmdb) writer.add(kind.name, rates[1]);
+    if (std::string_view(kind.name) != kLmdb) mapped.add(kind.name, rates[1]);
 }
 
 }  // namespace
 
 void measure_concurrent_reads(Bench& bench) {
     Row& alone = bench.row({"get, one reader alone", "k/s", Better::higher, 2.2});
-    Row& beside = bench.row({"get, beside a writer with sync=no", "k/s", Better::higher, 1.5});
-    Row& writer = bench.row({"That writer's set", "k/s", Better::higher, 2});
-    Row& mapped = bench.row({"That writer's set, against WRITEMAP", "k/s", Better::higher});
+    Row& hot = bench.row({"Two readers of hot keys, against one", "k/s", Better::higher, 1.8});
+    Row& shared = bench.row({"get, in a shared store", "k/s", Better::higher, 0.9});
     Row& synced = bench.row({"get, beside a writer with sync=always", "k/s", Better::higher, 2});
     const PointData written(bench.scaled(1e6), 1);
     const PointData wanted(written.size(), 2);
-    const std::chrono::microseconds duration = duration_of(bench);
+    const std::vector<StoreKind> kinds = larder_and(bench, {kLmdb, kMappedLmdb});
     for (int run = 0; run < bench.runs; ++run) {
-        for (const StoreKind& kind : larder_and(bench, {kLmdb, kMappedLmdb})) {
-            const Path directory = bench.fresh_directory();
-            const bool is_larder = std::string_view(kind.name) == kLarder;
-            const bool is_mapped = std::string_view(kind.name) == kMappedLmdb;
-            std::unique_ptr<Store> store = kind.open(directory, Syncs::never);
-            for (std::size_t i = 0; i < written.size(); ++i)
-                store->set(written.key(i), written.value(i));
-            const auto reading = [&] { return getting(*store, wanted, wanted.size()); };
-            // The first pass fills caches, and lets background work end.
-            rates_together(duration, {reading()});
-            alone.add(kind.name, rates_together(duration, {reading()})[0]);
-            if (is_larder) measure_hot_keys(bench, *store, wanted);
-
-            const auto rates = rates_together(duration, {reading(), setting(*store, written)});
-            beside.add(kind.name, rates[0]);
-            if (!is_mapped) writer.add(kind.name, rates[1]);
-            if (is_larder || is_mapped) mapped.add(kind.name, rates[1]);
-
-            store.reset();
+        const Path parent = bench.fresh_directory();
+        for (const StoreKind& kind : kinds) {
+            std::filesystem::create_directory(parent / kind.name);
+            measure_beside_unsynced_writer(bench, kind, parent / kind.name, written, wanted);
             ::sync();
-            if (is_larder) measure_shared_reads(bench, directory, wanted);
-            store = kind.open(directory, Syncs::always);
-            rates_together(duration, {reading()});
-            synced.add(kind.name,
-                       rates_together(duration, {reading(), setting(*store, written)})[0]);
         }
+        std::filesystem::copy(parent / kLarder, parent / "shared");
+        ::sync();
+
+        std::vector<std::unique_ptr<Store>> stores;
+        std::vector<Contender> readers;
+        for (const StoreKind& kind : kinds) {
+            Store& store = *stores.emplace_back(kind.open(parent / kind.name, Syncs::always));
+            readers.push_back({kind.name, {getting(store, wanted, wanted.size())}});
+        }
+        add_by_turns(bench, alone, readers);
+        const Job get_hot = getting(*stores[0], wanted, std::min(kHotKeys, wanted.size()));
+        add_by_turns(bench, hot, {{kLarder, {get_hot, get_hot}, 2}, {"1 reader", {get_hot}}});
+        const auto sharer = kinds[0].open(parent / "shared", Syncs::always, Processes::several);
+        add_by_turns(
+            bench, shared,
+            {{kLarder, {getting(*sharer, wanted, wanted.size())}}, {"unshared", readers[0].jobs}});
+        for (std::size_t i = 0; i < readers.size(); ++i)
+            readers[i].jobs.push_back(setting(*stores[i], written));
+        add_by_turns(bench, synced, readers);
     }
 }
 
