@@ -44,7 +44,9 @@ void Store::backup(const Path& directory) {
 
 bool Store::refresh() {
     lock_.check_usable();
-    return options_.read_only && replica_ && replica_->refresh();
+    if (!options_.read_only || !replica_ || !replica_->refresh()) return false;
+    write([](Batch&) {});  // Any batch serves the blocked commands.
+    return true;
 }
 
 std::uint64_t Store::last_seq() const {

@@ -52,6 +52,7 @@ bool Replica::refresh() {
     const bool has_followed =
         replay([this](const auto& visitor) { return follower_.value().follow_to_end(visitor); });
     if (!has_followed) reload();
+    store_.engine.mutable_keyspace().lazy_free().finish();  // No background thread will.
     store_.engine.set_database_count(
         std::max(store_.engine.database_count(), follower_.value().manifest().databases));
     return !has_followed || seq() != seq_before;

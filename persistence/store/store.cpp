@@ -104,7 +104,11 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
 
 bool Store::lock_for_writing(Turn& turn, const WriteOptions& options) {
     if (!options.wait_for_lock) return turn.try_lock() && lock_.try_lock();
-    options.only_reads&& is_shared() ? turns_.catch_up() : turn.lock();
+    if (options.only_reads && is_shared()) {
+        turns_.catch_up();
+    } else {
+        turn.lock();
+    }
     lock_.lock([&] {
         if (options.likely_key) fetch(options.likely_key->first, options.likely_key->second);
     });

@@ -104,6 +104,18 @@ TEST_F(Refresh, NoticesAHistoryThatIsNoLongerTheOneItFollowed) {
     expect_refresh_gives_what_the_files_hold();
 }
 
+TEST_F(Refresh, ServesBlockedReadsAndFreesWhatHasBeenDeleted) {
+    auto entry = start_waiting(*reader, "XREAD BLOCK 0 STREAMS s $");
+    writer.command({"XADD", "s", "1-1", "f", "v"});
+    for (int i = 0; i < 20'000; ++i) writer.sadd("large", {"member " + std::to_string(i)});
+    reader->refresh();
+    EXPECT_THAT(entry.get(), HasSubstr("1-1"));
+    const uint64_t before = reader->statistics().memory_bytes;
+    writer.del("large");
+    reader->refresh();
+    EXPECT_LT(reader->statistics().memory_bytes, before / 2);
+}
+
 TEST_F(Refresh, GainsTheDatabasesThatTheStoreHas) {
     writer.close();
     writer = Database::open(path, {.databases = 40});

@@ -125,6 +125,17 @@ TEST_F(Handles, EachItemOfAQueueGoesToExactlyOneWorker) {
     EXPECT_TRUE(std::ranges::all_of(deliveries, [](const auto& count) { return count == 1; }));
 }
 
+// Found by a look now and then, each of these would take a tenth of a second or more.
+TEST_F(Handles, AWaiterIsWokenByTheCommitItself) {
+    constexpr int kRounds = 1000;
+    const auto limit = std::chrono::steady_clock::now() + 30s;
+    for (int round = 0; round < kRounds; ++round) {
+        auto popped = start_waiting(a, "BLPOP q 0");
+        b.rpush("q", "job");
+        ASSERT_EQ(popped.wait_until(limit), std::future_status::ready) << round;
+    }
+}
+
 TEST_F(Handles, EveryListenerHearsTheSameEventsInTheSameOrder) {
     b.set("before", "1");
     Heard heard_by_a(a);
