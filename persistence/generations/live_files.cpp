@@ -207,8 +207,15 @@ std::optional<std::string> LiveFiles::look_for_loss() {
     return loss;
 }
 
+// It has been deleted before this process came to write to it.
+bool LiveFiles::is_log_out_of_reach() {
+    return loss_ != nullptr && !log_.has_log() &&
+           handle_->kind_of(file_name({.kind = format::FileKind::log, .number = state_.number})) ==
+               PathKind::missing;
+}
+
 std::unique_ptr<PendingSnapshot> LiveFiles::begin_generation(OrderedPool::Cores cores) {
-    make_writable(Share::none);
+    if (!is_log_out_of_reach()) make_writable(Share::none);
     const std::uint64_t seq = log_.written_seq();
     format::FileHeader header;
     change_manifest([&](StoreDirectory& directory) {
@@ -219,7 +226,7 @@ std::unique_ptr<PendingSnapshot> LiveFiles::begin_generation(OrderedPool::Cores 
             if (sharing_ != nullptr) directory.save();
             return;
         }
-        log_.seal();
+        if (log_.has_log()) log_.seal();
         directory.set_log_length(log_.length());
         log_.switch_to(directory.start_log(seq));
     });

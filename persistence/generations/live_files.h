@@ -92,6 +92,7 @@ private:
     bool take_up_log() REQUIRES(manifest_mutex_);
     void reread_manifest() EXCLUDES(manifest_mutex_);
     void count_manifest_change(bool is_under_way) REQUIRES(manifest_mutex_);
+    bool is_log_out_of_reach();
     void end_log();
     void save_manifest_if_room(Reserve::Share share) EXCLUDES(manifest_mutex_);
     void change_manifest(FunctionRef<void(StoreDirectory&)> change) EXCLUDES(manifest_mutex_);

@@ -59,16 +59,13 @@ std::chrono::milliseconds Store::sync_in_background() noexcept {
 
 std::chrono::milliseconds Store::sync_if_due() {
     turns_.catch_up();
-    LogWriter& log = files_->log();
+    const LogWriter& log = files_->log();
     const std::uint64_t earlier_seq = std::exchange(seq_at_last_sync_step_, log.written_seq());
     // A process that only reads steps in only if the writers have not, as when they have died.
     if (log.is_synced_through(log.has_log() ? log.written_seq() : earlier_seq)) return kSyncPeriod;
     if (const auto wait = sharing_ ? sharing_->claim_periodic_sync(kSyncPeriod) : 0ms; wait > 0ms)
         return wait;
-    turns_.catch_up();
-    const std::uint64_t seq = log.written_seq();
-    turns_.prepare_to_sync(seq);
-    log.sync_through(seq);
+    turns_.sync_all();
     return kSyncPeriod;
 }
 

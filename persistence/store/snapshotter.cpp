@@ -229,13 +229,10 @@ bool Snapshotter::capture_for_a_time_slice() {
 void Snapshotter::sync_most_of_log() {
     constexpr int kMostSyncs = 6;
     constexpr std::uint64_t kLittle = 256 << 10;
-    LogWriter& log = files_->log();
+    const LogWriter& log = files_->log();
     for (int syncs = 0; syncs < kMostSyncs; ++syncs) {
         const std::uint64_t length_before = log.length();
-        turns_.catch_up();
-        const std::uint64_t seq = log.written_seq();
-        turns_.prepare_to_sync(seq);
-        log.sync_through(seq);
+        turns_.sync_all();
         if (log.length() <= length_before + kLittle) return;
     }
 }
@@ -247,7 +244,7 @@ bool Snapshotter::begin_snapshot(Reason reason, OrderedPool::Cores cores, Histor
     try {
         if (std::exchange(needs_reserve_, false) && history == History::keep)
             reserve_use_.emplace(files_->reserve()).release(Reserve::Share::all);
-        sync_most_of_log();
+        if (files_->write_refusal() == nullptr) sync_most_of_log();
 
         const Turn turn(turns_);
         if (reason == Reason::due && is_left_to_another()) {

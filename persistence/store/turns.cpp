@@ -47,6 +47,13 @@ void Turns::catch_up_with_files() {
     files_->follow_manifest();
 }
 
+void Turns::sync_all() {
+    catch_up();
+    const std::uint64_t seq = files_->log().written_seq();
+    prepare_to_sync(seq);
+    files_->log().sync_through(seq);
+}
+
 void Turns::open_log() {
     if (files_->log().failure() != nullptr) return;
     const Turn turn(*this);

@@ -10,7 +10,7 @@ namespace larder::persistence {
 // store's own lock, so that this process's readers go on while another process writes. Whoever has
 // it is up to date, and stays so.
 //
-// In any other store, all of this does nothing.
+// In any other store, there are no turns to take and nothing to catch up with.
 class Turns {
 public:
     // `sharing` is null unless the store is shared, and only then may the other pointers be.
@@ -40,6 +40,9 @@ public:
             !files_->log().is_synced_through(seq))
             open_log();
     }
+
+    // Puts every commit so far on disk, whoever has made it.
+    void sync_all();
 
 private:
     void take();

@@ -195,6 +195,18 @@ TEST_F(Handles, ClosingAfterAFailedSyncDoesNotWaitForAThreadThatWaitsForIt) {
     }
 }
 
+TEST_F(Handles, EvenOneThatHasOnlyReadCanWriteDeletedFilesAfresh) {
+    a.set("k", "v");
+    EXPECT_EQ(b.get("k"), "v");
+    for (const std::string& name : names_in(path)) std::filesystem::remove(path / name);
+    for (const Database* db : {&a, &b})
+        wait_until([&] { return !db->statistics().write_error.empty(); });
+    b.compact();
+    wait_until([&] { return ask(a, "SET later 1") == "+OK"; });
+    EXPECT_EQ(b.dbsize(), 2);
+    EXPECT_EQ(data_of(path).size(), 2U);
+}
+
 TEST_F(Handles, OneThatJoinsKeepsTheReserveInProportionToTheStore) {
     Random random(1);
     a.set("large", random_bytes(random, 8 << 20));
