@@ -108,8 +108,8 @@ public:
 
     // Brings a read-only Database up to date, by reading the log that has been added since. If that
     // log is gone, it loads the store again. Other threads' calls wait meanwhile, and no events
-    // are raised. Returns whether anything was new. Any other Database is always up to date, and
-    // returns false.
+    // are raised. If it throws for damaged files, the data stays. Returns whether anything was new.
+    // Any other Database is always up to date, and returns false.
     bool refresh();
 
     Statistics statistics() const;

@@ -35,7 +35,8 @@ enum class DiskFault {
 // A disk in memory, with its own clock and randomness, on which the real Larder runs. Background
 // work happens only in step(). So if one thread uses it, a seed repeats a run exactly.
 //
-// Each open() stands for a process, so several may share a store.
+// Each open() stands for a process, so several may share a store. One's commit reaches another's
+// listener or blocked command only through advance() and step().
 //
 // After a kill or a power loss, every Database opened before is dead: it holds no lock, and
 // whatever would touch the disk throws. Open the store again to see what survived. Any thread may

@@ -83,24 +83,30 @@ bool LiveFiles::take_up_log() {
 void LiveFiles::change_manifest(FunctionRef<void(StoreDirectory&)> change) {
     const MutexLock lock(manifest_mutex_);
     if (const Error* failure = log_.failure()) throw Error(*failure);
-    count_manifest_change(true);
+    const std::uint64_t version =
+        sharing_ != nullptr ? sharing_->control().manifest_version.load() : 0;
+    const std::uint64_t saves_before = directory_.save_count();
+    const auto end_change = [&] {
+        manifest_mutex_.assume_held();
+        // Unless a dead writer has left it odd, the others need not read the same one again.
+        const bool is_same = version % 2 == 0 && directory_.save_count() == saves_before;
+        set_manifest_version(is_same ? version : (version | 1) + 1);
+    };
+    set_manifest_version(version | 1);
     try {
         change(directory_);
     } catch (const std::exception& error) {
         // It is not known which log the next open would read on in.
         if (directory_.is_manifest_in_doubt()) log_.fail(error);
-        count_manifest_change(false);
+        end_change();
         throw;
     }
-    count_manifest_change(false);
+    end_change();
     note_manifest();
 }
 
-void LiveFiles::count_manifest_change(bool is_under_way) {
-    if (sharing_ == nullptr) return;
-    std::atomic<std::uint64_t>& version = sharing_->control().manifest_version;
-    manifest_version_ = (version | 1) + (is_under_way ? 0 : 1);
-    version = manifest_version_.load();
+void LiveFiles::set_manifest_version(std::uint64_t version) {
+    if (sharing_ != nullptr) sharing_->control().manifest_version = manifest_version_ = version;
 }
 
 void LiveFiles::reread_manifest() {
@@ -175,14 +181,14 @@ bool LiveFiles::check_files() {
     look_for_loss();
     const std::uint64_t seq = state_.last_seq;
     const bool is_idle = std::exchange(seq_at_last_check_, seq) == seq;
-    return is_idle && log_.has_log() && loss_ == nullptr &&
-           log_.synced_length() > directory_.saved_log_length();
+    if (!is_idle || !log_.has_log() || loss_ != nullptr) return false;
+    if (sharing_ != nullptr) return log_.is_synced_through(seq) && state_.marked_seq != seq;
+    return log_.synced_length() > directory_.saved_log_length();
 }
 
 void LiveFiles::record_last_sync() {
-    change_manifest([&](StoreDirectory& directory) {
-        if (!state_.is_abandoned) directory.set_log_length(log_.synced_length());
-    });
+    change_manifest(
+        [&](StoreDirectory& directory) { directory.set_log_length(log_.synced_length()); });
     save_manifest_if_room(Share::none);
 }
 

@@ -54,6 +54,7 @@ public:
     // Returns whether the log is idle, and record_last_sync() is due.
     bool check_files();
     // Each record says how much was synced before it. Nothing in the log records the last sync.
+    // A shared store uses LogWriter::mark() instead, which holds the turn through no sync.
     void record_last_sync();
 
     // Makes sure of a log that can be written and synced. Call it, with other writers shut out,
@@ -91,7 +92,7 @@ private:
     void open_log();
     bool take_up_log() REQUIRES(manifest_mutex_);
     void reread_manifest() EXCLUDES(manifest_mutex_);
-    void count_manifest_change(bool is_under_way) REQUIRES(manifest_mutex_);
+    void set_manifest_version(std::uint64_t version) REQUIRES(manifest_mutex_);
     bool is_log_out_of_reach();
     void end_log();
     void save_manifest_if_room(Reserve::Share share) EXCLUDES(manifest_mutex_);

@@ -285,6 +285,7 @@ void StoreDirectory::replace_manifest(Manifest manifest) {
                     fmt::format("{} has been overwritten with another, so it is left alone",
                                 (directory_.path() / kManifestName).string()));
     }
+    ++save_count_;
     Manifest saved = manifest;
     NewFile file(directory_, kManifestName);
     file.file().write(0, format::encode_manifest(manifest, env_.random()));

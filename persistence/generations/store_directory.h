@@ -60,6 +60,9 @@ public:
     // Whether replacing it has failed at a point where the old or the new one may be in force.
     bool is_manifest_in_doubt() const { return is_manifest_in_doubt_; }
 
+    // How often it has tried to replace it.
+    std::uint64_t save_count() const { return save_count_; }
+
     // Takes over the manifest that another process has written.
     void reread_manifest();
     // The last writer may have died between renaming a file and making that durable.
@@ -129,6 +132,7 @@ private:
     format::Manifest manifest_;
     std::optional<format::Manifest> saved_;  // As it is on disk.
     bool is_manifest_in_doubt_ = false;
+    std::uint64_t save_count_ = 0;
 };
 
 }  // namespace larder::persistence

@@ -100,7 +100,11 @@ bool LogFollower::follow_listed_logs(const Goal& goal, const Visitor& visitor) {
 bool LogFollower::open() {
     if (file_) return true;
     std::unique_ptr<File> file = directory_->open(file_name(header_), OpenMode::read);
-    if (!file || read_header(*file, format::FileKind::log) != header_) return false;
+    try {
+        if (!file || read_header(*file, format::FileKind::log) != header_) return false;
+    } catch (const Fault&) {
+        return false;
+    }
     file_ = std::move(file);
     return true;
 }

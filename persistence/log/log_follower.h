@@ -60,6 +60,8 @@ public:
     // For any store. It checks that the last commit seen is still there, and keeps no log open.
     bool follow_to_end(const Visitor& visitor);
 
+    // Opens its log ahead of need. Returns false if that is gone.
+    bool open();
     // Goes on after commit `seq`, which ends this log for now.
     void skip_to(const OpenLog& log, std::uint64_t seq);
     // Whether a record has been begun, and not finished, after the last one read.
@@ -71,7 +73,6 @@ private:
     bool follow_listed_logs(const Goal& goal, const Visitor& visitor);
     ListedLog newest_log_reaching_back() const;
     void start(const format::FileHeader& header);
-    bool open();
     bool read(std::uint64_t last_seq, std::uint64_t length, const Visitor& visitor);
     void go_back_to_landmark();
 

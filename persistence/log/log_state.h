@@ -57,8 +57,9 @@ struct LogState {
     }
 
     // These change only with all other writers shut out.
-    std::atomic<std::uint64_t> last_seq;  // The last commit that has been written.
-    std::atomic<std::uint64_t> number;    // 0 if there is no log yet.
+    std::atomic<std::uint64_t> last_seq;    // The last commit that has been written.
+    std::atomic<std::uint64_t> number;      // 0 if there is no log yet.
+    std::atomic<std::uint64_t> marked_seq;  // The last commit that LogWriter::mark() has seen.
     LogFigure length;
     std::uint64_t allocated;
     std::uint64_t filled;  // How far it has been written, if only with zeros.

@@ -122,7 +122,7 @@ void LogWriter::take_back_failed_write() {
 }
 
 // Returns false if there is no room for it.
-bool LogWriter::write_closing_mark() {
+bool LogWriter::write_mark() {
     try {
         format::append_record(held_, {.seq = written_seq(), .synced_length = synced_length()},
                               {header_.salt, length()});
@@ -138,11 +138,17 @@ bool LogWriter::write_closing_mark() {
     }
 }
 
+void LogWriter::mark() {
+    if (!has_log() || failure() != nullptr) return;
+    state_.marked_seq = written_seq();
+    if (!state_.is_trimmed && !state_.is_abandoned) write_mark();
+}
+
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
     // Another process may have left a mark that it did not live to sync.
     if (synced_length() < length()) group_commit_.sync_now();
-    if (state_.is_trimmed || !write_closing_mark()) return;
+    if (state_.is_trimmed || !write_mark()) return;
     trim();
     group_commit_.sync_now();
 }

@@ -51,6 +51,9 @@ public:
     // unless the log has failed.
     void flush();
 
+    // Says in a mark how much has been synced. The mark itself is left to the next sync.
+    void mark();
+
     // Puts everything on disk, then says so in a mark, and trims the unused space. More records
     // may still follow.
     void seal();
@@ -100,7 +103,7 @@ private:
     void write_held(std::size_t zeros_after);
     void take_back_failed_write();
     void trim();
-    bool write_closing_mark();
+    bool write_mark();
 
     LogState& state_;
     Reserve& reserve_;

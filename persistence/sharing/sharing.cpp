@@ -19,6 +19,11 @@ Sharing::Sharing(Env& env, Directory& directory) : env_(env), membership_(direct
                             directory.path().string()));
 }
 
+void Sharing::sleep_a_millisecond() {
+    SharedWord never_woken = 0;
+    membership_->sleep(never_woken, 0, 1ms);
+}
+
 std::unique_ptr<Lock> Sharing::take_turn_if_first() {
     class FirstTurn final : public Lock {
     public:
@@ -65,9 +70,7 @@ bool Sharing::await_earlier_syncs(File& log) {
     // However slow the disk, they end no later than this one does.
     log.sync();
     constexpr int kLongestWaitMs = 50;
-    SharedWord never_woken = 0;
-    for (int waited = 0; waited < kLongestWaitMs && !is_quiet(); ++waited)
-        membership_->sleep(never_woken, 0, 1ms);
+    for (int waited = 0; waited < kLongestWaitMs && !is_quiet(); ++waited) sleep_a_millisecond();
     return is_quiet();
 }
 

@@ -26,6 +26,9 @@ public:
     Claim& reserve_claim() { return reserve_claim_; }
     bool is_alone() { return membership_->is_alone(); }
 
+    // In a simulation, it returns at once.
+    void sleep_a_millisecond();
+
     // Returns the write lock if the store has yet to be recovered, and otherwise null. The caller
     // must then recover it, and say so.
     std::unique_ptr<Lock> take_turn_if_first();

@@ -47,14 +47,18 @@ std::chrono::milliseconds Store::sync_in_background() noexcept {
     }
     try {
         if (sharing_) files_->follow_manifest();
-        if (files_->check_files()) {
-            const Turn turn(turns_);
-            files_->record_last_sync();
-        }
+        if (files_->check_files()) sharing_ ? mark_last_sync() : files_->record_last_sync();
     } catch (const std::exception&) {
         // Not being able to look is no proof of a loss. The next step looks again.
     }
     return delay;
+}
+
+void Store::mark_last_sync() {
+    const Turn turn(turns_, std::try_to_lock);
+    if (!turn) return;
+    const UpgradableLock no_writers(lock_);
+    files_->log().mark();
 }
 
 std::chrono::milliseconds Store::sync_if_due() {

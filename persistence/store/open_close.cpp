@@ -177,7 +177,7 @@ void Store::close() {
     if (failure) std::rethrow_exception(failure);
 }
 
-// Returns a last turn, if this handle is in a state to take one.
+// Returns a last turn, unless this handle cannot take one, or another keeps it for long.
 Turn Store::stop_sharing() {
     is_closing_ = true;
     sharing_->bell().ring();
@@ -185,6 +185,11 @@ Turn Store::stop_sharing() {
     listener_worker_->stop();
     try {
         files_->sync_own_commits();  // The others need not wait for this.
+        // Only the last to close needs it, but two that close at once each have to find that out.
+        constexpr int kLongestWaitMs = 50;
+        for (int waited = 0; !sharing_->is_alone(); ++waited, sharing_->sleep_a_millisecond()) {
+            if (Turn turn(turns_, std::try_to_lock); turn || waited == kLongestWaitMs) return turn;
+        }
         return Turn(turns_);
     } catch (const std::exception&) {
         return {};

@@ -77,9 +77,11 @@ void Replica::replay_published() {
     const WriteLock lock(store_.lock);
     store_.lock.check_usable();
     skip_own_commits();
-    if (!replay(
-            [this](const auto& visitor) { return follower_.value().follow(published(), visitor); }))
-        reload();
+    const bool has_followed = replay(
+        [this](const auto& visitor) { return follower_.value().follow(published(), visitor); });
+    note_progress();
+    if (has_followed) return;
+    reload();
     note_progress();
 }
 
@@ -134,20 +136,24 @@ void Replica::apply(const format::LogRecord& record) {
     }
 }
 
+void Replica::check_is_sound(const Verdict& verdict) const {
+    if (const Problem* problem = verdict.obstacle())
+        throw refusal_to_open(directory_->path(), *problem);
+    if (!verdict.manifest)
+        throw Error(ErrorCode::io, fmt::format("{} holds no store", directory_->path().string()));
+}
+
 // The old data goes as in a FLUSHALL, so that a snapshot or backup that is under way still has it.
 void Replica::reload() {
+    // If the files are gone or damaged, memory may hold the only whole copy.
+    check_is_sound(recover(store_.env, *directory_, {}));
     engine::WriteBarrier& barrier = store_.engine.barrier();
     try {
         for (const DbIndex db : store_.engine.keyspace().databases()) barrier.flush(db, 0);
         barrier.commit();
         store_.engine.mutable_keyspace().lazy_free().finish();
         barrier.watches().break_all();
-        const Verdict verdict = load();
-        if (const Problem* problem = verdict.obstacle())
-            throw refusal_to_open(directory_->path(), *problem);
-        if (!verdict.manifest)
-            throw Error(ErrorCode::io,
-                        fmt::format("{} holds no store", directory_->path().string()));
+        check_is_sound(load());
         store_.waiters.note_unknown_arrivals();
         if (store_.sharing != nullptr) store_.events.add_gap(seq());
     } catch (const std::exception&) {

@@ -42,6 +42,7 @@ public:
     void attach(LiveFiles& files) {
         files_ = &files;
         log_number_ = follower_.value().log_number();
+        if (log_number_ != 0) follower_.value().open();
     }
 
     // Replays every commit that any process has finished writing.
@@ -61,6 +62,7 @@ private:
     LogFollower::Goal published() const;
     void replay_published();
     void skip_own_commits();
+    void check_is_sound(const Verdict& verdict) const;
     // These four need the store's lock held. `follow` calls the follower.
     bool replay(Follow follow);
     void apply(const format::LogRecord& record);

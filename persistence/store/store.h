@@ -127,6 +127,7 @@ private:
     std::chrono::milliseconds follow_others() noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::chrono::milliseconds deliver_events() noexcept;
     void end_waiters() noexcept;
+    void mark_last_sync();
     std::chrono::milliseconds sync_if_due();
     std::chrono::milliseconds retry_waiters();
     std::chrono::milliseconds maintain_a_table();

@@ -183,8 +183,13 @@ private:
     void hand_over(const Descriptor& made, const Path& name) {
         try {
             const std::optional<Owner> owner = owner_of_new_files();
-            if (!owner || owner->user == ::geteuid()) return;
-            if (::fchown(made.get(), owner->user, owner->group) != 0) {
+            // The others who write to the store must not be locked out either.
+            const bool has_other_writers = owner && handover_ == Handover::required &&
+                                           (owner->permissions & (S_IWGRP | S_IWOTH)) != 0;
+            if (!owner || (owner->user == ::geteuid() && !has_other_writers)) return;
+            if (::fchown(made.get(), owner->user, owner->group) == 0) {
+                if (has_other_writers) ::fchmod(made.get(), owner->permissions & DEFFILEMODE);
+            } else {
                 if (!is_refusal(errno)) throw failure("change the owner of", name);
                 if (handover_ == Handover::if_allowed) return;
                 share_with(*owner, made, name);

@@ -124,14 +124,17 @@ TEST_F(Refresh, GainsTheDatabasesThatTheStoreHas) {
     EXPECT_EQ(ask(*reader, "SELECT 39"), "+OK");
 }
 
-TEST_F(Refresh, ReportsDamageAndThenServesNothing) {
+TEST_F(Refresh, ReportsDamageAndKeepsWhatItHadUntilTheFilesAreSoundAgain) {
     writer.set("third", "damaged here");
     writer.close();
-    std::string log = read_file(path / "000003.aol");
+    const std::string sound = read_file(path / "000003.aol");
+    std::string log = sound;
     log[log.find("damaged here")] ^= 1;
     write_file(path / "000003.aol", log);
     EXPECT_EQ(thrown_by([&] { reader->refresh(); }).code(), ErrorCode::damaged);
-    EXPECT_EQ(thrown_by([&] { reader->get("first"); }).code(), ErrorCode::closed);
+    EXPECT_EQ(ask(*reader, "MGET second third"), R"(["1", nil])");
+    write_file(path / "000003.aol", sound);
+    expect_refresh_gives_what_the_files_hold();
 }
 
 TEST_F(Refresh, BesideABusyWriterAlwaysShowsAWholeCommitAndNeverGoesBack) {

@@ -54,6 +54,22 @@ TEST_F(BackgroundOnce, FourWritersSyncOnceASecond) {
     EXPECT_THAT(count_of("sync .*aol"), AllOf(testing::Ge(9), testing::Le(11)));
 }
 
+TEST_F(BackgroundOnce, IdleWritersMarkTheLastSyncOnceWithNoSyncInTheirTurn) {
+    open(2, {.sync = SyncMode::always});
+    for (Database& db : handles) db.set("k", "damaged here");
+    calls.clear();
+    pass(10'000);
+    EXPECT_EQ(count_of("write .*"), 1);
+    EXPECT_EQ(count_of(".*sync .*"), 0);
+
+    machine->crash(DiskFault::kill);
+    const auto process = machine->start_process();
+    const auto log = process->open("data/000001.aol", persistence::OpenMode::update);
+    log->write(log->read_start(log->size()).rfind("damaged here"), "D");
+    EXPECT_EQ(thrown_by([&] { DatabaseFactory::open(process, "data", {}); }).code(),
+              ErrorCode::damaged);
+}
+
 TEST_F(BackgroundOnce, AReaderSyncsForAWriterThatHasDied) {
     open(2, {.sync = SyncMode::everysec});
     handles[0].set("k", "v");

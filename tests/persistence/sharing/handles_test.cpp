@@ -207,6 +207,27 @@ TEST_F(Handles, EvenOneThatHasOnlyReadCanWriteDeletedFilesAfresh) {
     EXPECT_EQ(data_of(path).size(), 2U);
 }
 
+TEST_F(Handles, AnyOfThemCanWriteADeletedManifestAfresh) {
+    Database idle = Database::open(path, kShared);
+    a.incr("n");
+    b.incr("n");
+    std::filesystem::remove(path / "MANIFEST");
+    EXPECT_EQ(idle.get("n"), "2");
+    wait_until([&] { return !a.statistics().write_error.empty(); });
+    a.compact();
+    EXPECT_EQ(idle.get("n"), "2");
+    EXPECT_EQ(data_of(path).size(), 1U);
+}
+
+TEST_F(Handles, OneOpensReadsAndClosesWhileAnotherIsInATransaction) {
+    a.set("k", "old");
+    a.transaction([&](Transaction&) {
+        auto visit =
+            std::async(std::launch::async, [&] { return Database::open(path, kShared).get("k"); });
+        EXPECT_EQ(visit.get(), "old");
+    });
+}
+
 TEST_F(Handles, OneThatJoinsKeepsTheReserveInProportionToTheStore) {
     Random random(1);
     a.set("large", random_bytes(random, 8 << 20));

@@ -138,6 +138,16 @@ TEST_F(Processes, AStaleOrGarbledControlBlockDoesNoHarm) {
     }
 }
 
+TEST_F(Processes, NewFilesStayOpenToTheGroupThatWritesToTheStore) {
+    if (::geteuid() != 0) GTEST_SKIP() << "needs root";
+    open().incr("n");
+    ASSERT_EQ(::chown((path / "MANIFEST").c_str(), 5001, 5000), 0);
+    fs::permissions(path / "MANIFEST", fs::perms{0660});
+    open().compact();
+    for (const std::string& name : names_in(path))
+        EXPECT_EQ(fs::status(path / name).permissions(), fs::perms{0660}) << name;
+}
+
 TEST_F(Processes, AReleaseThatSharesInAnotherWayIsRefused) {
     const Database db = open();
     persistence::system_env()
