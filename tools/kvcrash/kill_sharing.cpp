@@ -11,6 +11,7 @@
 #include <deque>
 #include <map>
 #include <thread>
+#include <utility>
 
 #include "tools/common/program.h"
 #include "tools/kvcrash/history.h"

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "persistence/api/database_factory.h"
 
 namespace larder::crash {

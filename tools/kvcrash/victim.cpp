@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <utility>
 
 #include "format/files/log_record.h"
 #include "persistence/system/system_error.h"
