@@ -32,23 +32,32 @@ void SimulatedFile::write(std::uint64_t offset, Bytes bytes) {
 void SimulatedFile::resize(std::uint64_t size) {
     const std::uint64_t old_end = cache_.bytes.size();
     cache_.resize(size);
-    sizes_.push_back(size);
+    unsynced_.resize(next_step_++, size);
     mark_dirty(size, old_end);
 }
 
 void SimulatedFile::mark_dirty(std::uint64_t from, std::uint64_t to) {
-    if (from >= to) return;
-    for (std::uint64_t start = from - from % sector_size_; start < to; start += sector_size_) {
-        read(start, dirty_sectors_[start].emplace_back(sector_size_, '\0'));
+    unsynced_.write(next_step_++, from, to, [this](std::uint64_t start) {
+        std::string sector(sector_size_, '\0');
+        read(start, sector);
+        return sector;
+    });
+}
+
+void SimulatedFile::write_back(FunctionRef<std::size_t(std::size_t)> count_survivors) {
+    const auto choose = [&](auto unsynced) { return count_survivors(unsynced.size()); };
+    for (const auto& [start, versions] : unsynced_.sectors()) {
+        if (const std::string* sector = versions.after_power_cut(next_step_, choose))
+            disk_.write(start, *sector);
     }
+    const std::uint64_t* size = unsynced_.sizes().after_power_cut(next_step_, choose);
+    disk_.resize(size != nullptr ? *size : disk_.size);
+    unsynced_ = FileVersions<std::string>(sector_size_);
 }
 
 void SimulatedFile::sync(Random& random) {
     if (has_failed_sync_) return abandon_unsynced(random);
-    for (const auto& [start, versions] : dirty_sectors_) disk_.write(start, versions.back());
-    disk_.resize(cache_.size);
-    dirty_sectors_.clear();
-    sizes_.clear();
+    write_back([](std::size_t count) { return count; });
 }
 
 void SimulatedFile::fail_sync(Random& random) {
@@ -69,23 +78,16 @@ bool SimulatedFile::is_on_disk(std::uint64_t offset, std::uint64_t size) const {
 void SimulatedFile::abandon_unsynced(Random& random) {
     // Whole files fare alike often enough that all and nothing both come up.
     const std::uint64_t luck = random.below(4);
-    const auto survivors_of = [&](std::size_t count) -> std::size_t {
+    write_back([&](std::size_t count) -> std::size_t {
         if (luck == 0 || (luck == 1 && random.below(8) != 0)) return count;
         return luck == 2 && random.below(8) != 0 ? 0 : random.below(count + 1);
-    };
-    for (const auto& [start, versions] : dirty_sectors_) {
-        if (const std::size_t count = survivors_of(versions.size()))
-            disk_.write(start, versions[count - 1]);
-    }
-    const std::size_t count = survivors_of(sizes_.size());
-    disk_.resize(count == 0 ? disk_.size : sizes_[count - 1]);
-    dirty_sectors_.clear();
-    sizes_.clear();
+    });
 }
 
 void SimulatedFile::evict_clean_pages() {
     cache_.bytes = disk_.bytes;
-    for (const auto& [start, versions] : dirty_sectors_) cache_.write(start, versions.back());
+    for (const auto& [start, versions] : unsynced_.sectors())
+        cache_.write(start, versions.all().back().value);
     cache_.resize(cache_.size);
 }
 

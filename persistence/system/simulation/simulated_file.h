@@ -1,13 +1,13 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <span>
 #include <string>
-#include <vector>
 
 #include "format/base/bytes.h"
+#include "format/base/function_ref.h"
 #include "format/base/random.h"
+#include "persistence/system/simulation/disk_model.h"
 
 namespace larder::persistence {
 
@@ -48,14 +48,15 @@ private:
     };
 
     void mark_dirty(std::uint64_t from, std::uint64_t to);
+    // Gives the disk as many of each part's unsynced versions as `count_survivors` says.
+    void write_back(FunctionRef<std::size_t(std::size_t)> count_survivors);
     void abandon_unsynced(Random& random);
 
     std::size_t sector_size_;
     Contents cache_;
     Contents disk_;
-    // Since the last sync: what each sector has held, and the sizes that the file has had.
-    std::map<std::uint64_t, std::vector<std::string>> dirty_sectors_;
-    std::vector<std::uint64_t> sizes_;
+    FileVersions<std::string> unsynced_{sector_size_};
+    Step next_step_ = 0;
     bool has_failed_sync_ = false;  // Since the machine started.
     std::uint64_t failed_sync_count_ = 0;
 };

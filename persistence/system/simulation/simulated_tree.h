@@ -4,10 +4,9 @@
 #include <memory>
 #include <optional>
 #include <string>
-#include <vector>
 
-#include "format/base/function_ref.h"
 #include "persistence/system/env.h"
+#include "persistence/system/simulation/disk_model.h"
 #include "persistence/system/simulation/simulated_file.h"
 
 namespace larder::persistence {
@@ -30,7 +29,7 @@ public:
     static Ptr find(Ptr directory, const Path& path);
 
     // One atomic step: drops a name, gives a node another, or both. An empty name means none.
-    void change(const std::string& dropped, const std::string& added, Ptr node);
+    void change(const std::string& dropped, const std::string& added, const Ptr& node);
     void sync_names();
 
     // These go on through everything below.
@@ -38,18 +37,11 @@ public:
     void evict_clean_pages();
 
 private:
-    struct NameChange {
-        std::string dropped;
-        std::string added;
-        Ptr node;
-
-        void apply_to(Names& names) const;
-    };
-
     std::optional<SimulatedFile> file_;
     Names names_;
     Names names_on_disk_;
-    std::vector<NameChange> unsynced_;
+    NameVersions<Ptr> unsynced_;
+    Step unsynced_count_ = 0;
 };
 
 }  // namespace larder::persistence
