@@ -39,6 +39,22 @@ function(larder_program target name)
     larder_enable_warnings(${target})
 endfunction()
 
+# Makes a string literal of FOLDER/page.html. In it, @page_css@ stands for the file page.css, and so
+# on for each part that is named.
+function(larder_embed_page output folder)
+    set(sources ${PROJECT_SOURCE_DIR}/tools/common/page.css ${folder}/page.html)
+    file(READ ${PROJECT_SOURCE_DIR}/tools/common/page.css common_css)
+    foreach(part ${ARGN})
+        string(MAKE_C_IDENTIFIER ${part} name)
+        file(READ ${folder}/${part} ${name})
+        list(APPEND sources ${folder}/${part})
+    endforeach()
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
+    file(READ ${folder}/page.html page)
+    string(CONFIGURE "${page}" page @ONLY)
+    file(CONFIGURE OUTPUT ${output} CONTENT "R\"page(@page@)page\"\n" @ONLY)
+endfunction()
+
 larder_program(larder_shell larder
     larder/main.cpp
     larder/prompt.cpp
@@ -54,24 +70,4 @@ larder_program(larder_server larder-server
 target_link_libraries(larder_server PRIVATE larder_input_readers Boost::headers)
 
 add_subdirectory(kvcheck)
-
-# The tests run the checker too, on a disk that they have sabotaged.
-add_library(larder_crash_checker STATIC
-    kvcrash/history.cpp
-    kvcrash/model.cpp
-    kvcrash/scenario.cpp
-    kvcrash/shared_scenario.cpp
-    kvcrash/simulation.cpp
-    kvcrash/sole_scenario.cpp
-    kvcrash/stream_model.cpp
-    kvcrash/workload.cpp)
-target_link_libraries(larder_crash_checker PUBLIC larder_internal)
-larder_enable_warnings(larder_crash_checker)
-
-larder_program(kvcrash kvcrash
-    kvcrash/damage.cpp
-    kvcrash/kill.cpp
-    kvcrash/kill_sharing.cpp
-    kvcrash/main.cpp
-    kvcrash/victim.cpp)
-target_link_libraries(kvcrash PRIVATE larder_crash_checker Boost::headers)
+add_subdirectory(kvcrash)

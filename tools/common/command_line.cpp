@@ -51,6 +51,10 @@ Option CommandLine::add_option(Text name, double& value, Text description) {
     return Option(app_->add_option(name, value, description));
 }
 
+Option CommandLine::add_option(Text name, std::optional<double>& value, Text description) {
+    return Option(app_->add_option(name, value, description));
+}
+
 Option CommandLine::add_option(Text name, const std::function<void(Text)>& take, Text description) {
     return Option(app_->add_option_function<std::string>(name, take, description));
 }
@@ -92,6 +96,8 @@ CommandLine CommandLine::add_subcommand(Text name, Text description) {
     app_->require_subcommand(1);
     return CommandLine(std::shared_ptr<CLI::App>(app_, app_->add_subcommand(name, description)));
 }
+
+void CommandLine::set_footer(Text footer) { app_->footer(footer); }
 
 bool CommandLine::has_subcommand(Text name) const {
     return !app_->get_subcommands([&](CLI::App* app) { return app->check_name(name); }).empty();

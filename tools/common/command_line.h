@@ -52,6 +52,7 @@ public:
     Option add_option(Text name, std::string& value, Text description);
     Option add_option(Text name, std::optional<std::string>& value, Text description);
     Option add_option(Text name, double& value, Text description);
+    Option add_option(Text name, std::optional<double>& value, Text description);
     Option add_option(Text name, const std::function<void(Text)>& take, Text description);
     // Values that are separated by commas.
     Option add_list(Text name, std::vector<std::string>& values, Text description);
@@ -63,6 +64,8 @@ public:
 
     // Once there are subcommands, exactly one must be given.
     CommandLine add_subcommand(Text name, Text description);
+    // A subcommand otherwise has the footer of its program.
+    void set_footer(Text footer);
     bool has_subcommand(Text name) const;
 
     // Makes parse() stop at the first word that it does not know.

@@ -19,6 +19,9 @@ namespace {
 
 constexpr std::array kStopSignals = {SIGINT, SIGTERM, SIGHUP};
 
+// These become errors from write(), so that a store still closes cleanly.
+constexpr std::array kIgnoredSignals = {SIGPIPE, SIGXFSZ};
+
 std::atomic<int> pending_signal = 0;
 
 // A signal that the parent had ignored, as nohup does, stays ignored.
@@ -44,9 +47,7 @@ void fill_closed_streams() {
 
 int run_program(int failure_status, FunctionRef<int()> work) {
     fill_closed_streams();
-    // These two become errors from write(), so that a store still closes cleanly.
-    std::signal(SIGPIPE, SIG_IGN);
-    std::signal(SIGXFSZ, SIG_IGN);
+    for (const int signal_number : kIgnoredSignals) std::signal(signal_number, SIG_IGN);
     try {
         const int status = work();
         hide_progress();
@@ -69,6 +70,10 @@ int run_program(int failure_status, FunctionRef<int()> work) {
         print_message(error.what());
     }
     return failure_status;
+}
+
+void restore_default_signals() {
+    for (const int signal_number : kIgnoredSignals) std::signal(signal_number, SIG_DFL);
 }
 
 void print_message(Bytes message) {

@@ -26,6 +26,10 @@ struct Signalled : std::exception {
 // Runs a program's main work. Any other exception is reported, and gives `failure_status`.
 int run_program(int failure_status, FunctionRef<int()> work);
 
+// For a child that is about to become another program, which would inherit what run_program()
+// ignores.
+void restore_default_signals();
+
 // "program: message" on standard error, made safe for a terminal.
 void print_message(Bytes message);
 

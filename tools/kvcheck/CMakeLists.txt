@@ -1,14 +1,6 @@
 find_package(ZLIB REQUIRED)
 
-# The page of `stats --html` goes into the program as one string.
-set(page_dir ${CMAKE_CURRENT_SOURCE_DIR}/stats)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS
-    ${page_dir}/page.css ${page_dir}/page.html ${page_dir}/page.js)
-file(READ ${page_dir}/page.css page_css)
-file(READ ${page_dir}/page.js page_js)
-file(READ ${page_dir}/page.html page)
-string(CONFIGURE "${page}" page @ONLY)
-file(CONFIGURE OUTPUT stats_page.inc CONTENT "R\"page(@page@)page\"\n" @ONLY)
+larder_embed_page(stats_page.inc stats page.css page.js)
 
 larder_program(kvcheck kvcheck
     common/key_filter.cpp

@@ -1,6 +1,8 @@
 #include <fmt/core.h>
 #include <malloc.h>
 
+#include <algorithm>
+
 #include "format/base/text.h"
 #include "tools/common/command_line.h"
 #include "tools/common/output.h"
@@ -13,14 +15,22 @@ namespace {
 
 using tools::print;
 
+constexpr std::uint64_t kUsualStates = 2000;
+
 constexpr auto kFooter = R"(Examples:
+  kvcrash run --dir etc --check 'test -s config' -- sed -i s/old/new/ etc/config
   kvcrash simulate --runs 1000
   kvcrash kill --runs 50 --dir /mnt/the-disk-to-test
   kvcrash kill --writers 4
   kvcrash damage data --into broken --how flip && kvcheck broken
 
-Exit status: 0 if every promise held; 1 if not, with the command that repeats it;
-2 for bad usage, or a path that cannot be used.)";
+Exit status: 0 if all was well; 1 if a state failed its check, or Larder broke a promise;
+2 if it cannot tell, as after bad usage.)";
+
+constexpr auto kRunFooter = R"(The program and its arguments come last, after --:
+  kvcrash run --dir etc --check 'test -s config' -- sed -i s/old/new/ etc/config
+
+Exit status: 0 if every state passed, 1 if one failed, and 2 if it cannot tell.)";
 
 int report_broken(const std::exception& broken, const std::string& command) {
     print(format::printable(
@@ -75,15 +85,80 @@ int run_kills(const KillRequest& request) {
     }
 }
 
+tools::CommandLine add_run(tools::CommandLine& app, RunRequest& request,
+                           std::optional<std::uint64_t>& states) {
+    tools::CommandLine running = app.add_subcommand(
+        "run", "Run any program once, and check each state that a power cut could leave");
+    running.add_option("--dir", request.directory, "Where the program keeps its files")
+        .required()
+        .names_a_path()
+        .value_name("DIR");
+    running
+        .add_option(
+            "--check", request.check,
+            "Runs in a copy of each state, and exits with 0 if that is acceptable. The file "
+            "$KVCRASH_OUTPUT has what the program had printed.")
+        .required()
+        .value_name("COMMAND");
+    running.add_option("--model", request.model, "What a file system may do (posix)")
+        .one_of({"posix", "ext4"})
+        .value_name("MODEL");
+    running.add_count("--states", states, fmt::format("The most states to try ({})", kUsualStates));
+    running
+        .add_option("--timeout", request.timeout,
+                    "When a check counts as hung (5, or ten times as long as it usually takes)")
+        .positive()
+        .value_name("SECONDS");
+    running.add_option("--keep", request.keep, "Save a failing state for each finding here")
+        .names_a_path()
+        .value_name("DIR");
+    running.add_flag("--json", request.wants_json, "Report in one last line of JSON");
+    running.add_option("--html", request.html, "Also draw the timeline on this page")
+        .names_a_path()
+        .value_name("FILE");
+    running.set_footer(kRunFooter);
+    return running;
+}
+
+tools::CommandLine add_damage(tools::CommandLine& app, DamageRequest& request) {
+    tools::CommandLine damaging =
+        app.add_subcommand("damage", "Make a broken copy of a directory or a file");
+    damaging.add_option("PATH", request.input, "What to copy; it is not changed")
+        .required()
+        .names_a_path();
+    damaging.add_option("--into", request.output, "A new path")
+        .required()
+        .names_a_path()
+        .value_name("COPY");
+    damaging.add_option("--how", request.how, "A flipped bit, 512 zeroed bytes, or a cut tail")
+        .one_of({"flip", "zero", "cut"})
+        .value_name("HOW");
+    damaging.add_option("--file", request.file, "Which file of a directory").value_name("NAME");
+    damaging.add_count("--offset", request.offset, "Where in the file");
+    return damaging;
+}
+
+// What follows "--" is the program's own.
+std::vector<std::string> take_program(std::vector<std::string>& words) {
+    if (words.empty() || words[0] != "run") return {};
+    const auto separator = std::ranges::find(words, "--");
+    std::vector<std::string> program(separator + (separator != words.end() ? 1 : 0), words.end());
+    words.erase(separator, words.end());
+    return program;
+}
+
 int run(std::vector<std::string> words) {
     std::optional<std::uint64_t> seed;
     std::optional<std::uint64_t> runs;
+    std::optional<std::uint64_t> states;
     std::optional<std::uint64_t> writers;
     std::optional<std::string> directory;
+    RunRequest power_cuts;
     DamageRequest damage;
-    tools::CommandLine app("kvcrash", "Crashes Larder, and checks that it keeps its promises.",
-                           kFooter);
+    tools::CommandLine app(
+        "kvcrash", "Tests how a program, or Larder itself, recovers from crashes.", kFooter);
 
+    tools::CommandLine running = add_run(app, power_cuts, states);
     tools::CommandLine simulating =
         app.add_subcommand("simulate", "Run random workloads on a simulated disk, and crash them");
     simulating.add_count("--runs", runs,
@@ -96,24 +171,23 @@ int run(std::vector<std::string> words) {
     killing.add_option("--dir", directory, "Where to keep the files meanwhile (TMPDIR)")
         .names_a_path()
         .value_name("DIR");
-    tools::CommandLine damaging =
-        app.add_subcommand("damage", "Make a broken copy of a store or a file");
-    damaging.add_option("PATH", damage.input, "What to copy; it is not changed")
-        .required()
-        .names_a_path();
-    damaging.add_option("--into", damage.output, "A new path")
-        .required()
-        .names_a_path()
-        .value_name("COPY");
-    damaging.add_option("--how", damage.how, "A flipped bit, 512 zeroed bytes, or a cut tail")
-        .one_of({"flip", "zero", "cut"})
-        .value_name("HOW");
-    damaging.add_option("--file", damage.file, "Which file of a store").value_name("NAME");
-    damaging.add_count("--offset", damage.offset, "Where in the file");
-    for (tools::CommandLine* subcommand : {&simulating, &killing, &damaging}) {
+    tools::CommandLine damaging = add_damage(app, damage);
+    for (tools::CommandLine* subcommand : {&running, &simulating, &killing, &damaging}) {
         subcommand->add_count("--seed", seed, "Decides every random choice");
     }
+    power_cuts.program = take_program(words);
     if (!app.parse(std::move(words))) return 0;
+
+    if (app.chosen_subcommand() == "run") {
+        if (power_cuts.program.empty())
+            throw tools::wrong_usage("kvcrash run", "name the program to run, after --");
+        if (power_cuts.check.empty())
+            throw tools::UsageError("--check is empty, so every state would pass");
+        if (states == 0) throw tools::UsageError("--states must be at least 1");
+        power_cuts.states = states.value_or(kUsualStates);
+        power_cuts.seed = seed.value_or(1);
+        return run_with_power_cuts(power_cuts);
+    }
 
     if (runs == 0) throw tools::UsageError("--runs must be at least 1");
     if (writers == 0 || writers > kMostWriters)

@@ -5,8 +5,25 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace larder::crash {
+
+struct RunRequest {
+    std::string directory;
+    std::string check;
+    std::vector<std::string> program;
+    std::string model = "posix";
+    std::uint64_t states = 0;
+    std::uint64_t seed = 0;
+    std::optional<double> timeout;  // In seconds.
+    std::optional<std::string> keep;
+    std::optional<std::string> html;
+    bool wants_json = false;
+};
+
+// Prints its report, and returns the exit status. Throws if it cannot tell.
+int run_with_power_cuts(const RunRequest& request);
 
 struct KillRequest {
     std::uint64_t seed;
