@@ -71,7 +71,9 @@ NewDirectory::NewDirectory(Env& env, const Path& path, const std::optional<Owner
 
 NewDirectory::~NewDirectory() {
     if (is_kept_) return;
-    for (const Path& file : files_) discard_file(*directory_, file);
+    // A directory comes before what it holds.
+    for (auto file = files_.rbegin(); file != files_.rend(); ++file)
+        discard_file(*directory_, *file);
     if (own_name_) discard_file(*directory_, *own_name_);
     try {
         if (previous_owner_) directory_->set_owner(*previous_owner_);

@@ -20,33 +20,55 @@ using persistence::Path;
 using persistence::system_env;
 using tools::UsageError;
 
+constexpr std::uint64_t kSector = 512;
+
 // Without the zeros at its end, where damage would change nothing.
 std::uint64_t used_size(const Path& path) {
     const auto file = system_env().open(path, OpenMode::read);
     return persistence::FrameReader(*file, 0, file->size()).end_of_data(0);
 }
 
-// The regular files to copy, by name.
-std::vector<Path> files_of(const Path& input) {
-    if (!fs::exists(input)) throw UsageError(fmt::format("{} does not exist", input.string()));
-    if (!fs::is_directory(input)) return {input};
+bool is_zero_at(const Path& path, std::uint64_t offset) {
+    std::string bytes(kSector, '\0');
+    system_env().open(path, OpenMode::read)->read(offset, bytes);
+    return bytes.find_first_not_of('\0') == std::string::npos;
+}
+
+// All that is below a directory, as paths from there, parents first.
+std::vector<Path> names_below(const Path& directory) {
+    std::vector<Path> names;
+    for (const Path& inner : fs::recursive_directory_iterator(directory))
+        names.push_back(inner.lexically_relative(directory));
+    std::ranges::sort(names);
+    return names;
+}
+
+bool is_store_file(const Path& name) {
+    return name == persistence::kManifestName || persistence::parse_data_file_name(name.native());
+}
+
+// Of a directory, it keeps the files that the request allows.
+std::vector<Path> possible_victims(const DamageRequest& request, const std::vector<Path>& names) {
+    // Others' directories have manifests too.
+    const bool is_store = std::ranges::any_of(names, [](const Path& name) {
+        return persistence::parse_data_file_name(name.native()).has_value();
+    });
     std::vector<Path> files;
-    for (const fs::directory_entry& entry : fs::directory_iterator(input)) {
-        if (entry.is_regular_file()) files.push_back(entry);
+    for (const Path& name : names) {
+        // In a store, only its own files matter.
+        const bool is_wanted = request.file ? name == Path(*request.file).lexically_normal()
+                                            : !is_store || is_store_file(name);
+        if (is_wanted && fs::is_regular_file(fs::symlink_status(request.input / name)))
+            files.push_back(request.input / name);
     }
-    std::ranges::sort(files);
     return files;
 }
 
 Path choose_victim(std::vector<Path> files, const DamageRequest& request, Random& random) {
-    std::erase_if(files, [&](const Path& file) {
-        if (request.file) return file.filename() != *request.file || used_size(file) == 0;
-        // In a store, only its own files matter.
-        const std::string name = file.filename();
-        const bool is_part_of_it = file == request.input || name == persistence::kManifestName ||
-                                   persistence::parse_data_file_name(name);
-        return !is_part_of_it || used_size(file) == 0;
-    });
+    const auto is_blank = [](const Path& file) { return used_size(file) == 0; };
+    // A file of zeros is the last resort, since its reader may never look at it.
+    if (!std::ranges::all_of(files, is_blank)) std::erase_if(files, is_blank);
+    std::erase_if(files, [](const Path& file) { return fs::file_size(file) == 0; });
     if (files.empty())
         throw UsageError(
             fmt::format("{} has no {} to damage", request.input, request.file.value_or("data")));
@@ -59,7 +81,6 @@ std::string damage(persistence::File& file, const std::string& how, std::uint64_
         file.truncate(offset);
         return fmt::format("cut the tail at offset {}", offset);
     }
-    constexpr std::uint64_t kSector = 512;
     std::string bytes(how == "zero" ? kSector : 1, '\0');
     bytes.resize(file.read(offset, bytes));
     if (how == "zero") {
@@ -84,23 +105,53 @@ void copy_contents(const Path& from, persistence::File& to) {
     }
 }
 
+// Sockets, pipes and devices hold no data, and are left out.
+void copy_entry(const Path& source, const Path& name, persistence::NewDirectory& copy) {
+    const fs::file_status status = fs::symlink_status(source);
+    const Path target = copy.directory().path() / name;
+    if (fs::is_symlink(status)) {
+        copy.add(name);
+        fs::copy_symlink(source, target);
+    } else if (fs::is_directory(status)) {
+        copy.directory().create_directory(copy.add(name));
+        fs::permissions(target, status.permissions() | fs::perms::owner_all);
+    } else if (fs::is_regular_file(status)) {
+        copy_contents(source, *copy.directory().open(copy.add(name), OpenMode::reuse));
+        fs::permissions(target, (status.permissions() & fs::perms::all) | fs::perms::owner_read |
+                                    fs::perms::owner_write);
+    }
+}
+
 }  // namespace
 
 std::string make_damaged_copy(const DamageRequest& request) {
     constexpr std::array kWays = {"flip", "zero", "cut"};
     Random random(request.seed);
-    const std::vector<Path> files = files_of(request.input);
+    if (!fs::exists(request.input))
+        throw UsageError(fmt::format("{} does not exist", request.input));
     tools::check_output_is_outside(request.input, request.output);
-    const Path victim = choose_victim(files, request, random);
-    const std::uint64_t offset = request.offset.value_or(random.below(used_size(victim)));
-    if (offset >= fs::file_size(victim))
-        throw UsageError(
-            fmt::format("{} has only {} bytes", victim.string(), fs::file_size(victim)));
+    const bool is_directory = fs::is_directory(request.input);
+    if (!is_directory && !fs::is_regular_file(request.input))
+        throw UsageError(fmt::format("{} is neither a file nor a directory", request.input));
+    const std::vector<Path> names = is_directory ? names_below(request.input) : std::vector<Path>();
+    std::vector<Path> files = possible_victims(request, names);
+    if (!is_directory &&
+        Path(request.input).filename() == request.file.value_or(Path(request.input).filename()))
+        files = {request.input};
+    const Path victim = choose_victim(std::move(files), request, random);
+    const std::uint64_t size = fs::file_size(victim);
+    const std::uint64_t used = used_size(victim);
+    const std::uint64_t offset = request.offset.value_or(random.below(used != 0 ? used : size));
+    if (offset >= size)
+        throw UsageError(fmt::format("{} has only {} bytes", victim.string(), size));
 
-    const std::string how = request.how.value_or(kWays[random.below(kWays.size())]);
+    // Zeros over zeros would be no damage.
+    const std::string drawn = kWays[random.below(kWays.size())];
+    const std::string how =
+        request.how.value_or(drawn == "zero" && is_zero_at(victim, offset) ? "flip" : drawn);
     const persistence::Owner owner = system_env().working_directory().status_of(victim).owner;
     const tools::DeferredSignals deferred;
-    if (!fs::is_directory(request.input)) {
+    if (!is_directory) {
         persistence::NewFile copy(system_env(), request.output, owner);
         copy_contents(victim, copy.file());
         const std::string done = damage(copy.file(), how, offset, random);
@@ -108,14 +159,12 @@ std::string make_damaged_copy(const DamageRequest& request) {
         return fmt::format("{}: {}", request.output, done);
     }
     persistence::NewDirectory copy(system_env(), request.output, owner);
-    std::string done;
-    for (const Path& file : files) {
-        const auto target = copy.directory().open(copy.add(file.filename()), OpenMode::reuse);
-        copy_contents(file, *target);
-        if (file == victim) done = damage(*target, how, offset, random);
-    }
+    for (const Path& name : names) copy_entry(request.input / name, name, copy);
+    const Path name = victim.lexically_relative(request.input);
+    const std::string done =
+        damage(*copy.directory().open(name, OpenMode::update), how, offset, random);
     copy.keep();
-    return fmt::format("{}: {}", (request.output / victim.filename()).string(), done);
+    return fmt::format("{}: {}", (request.output / name).string(), done);
 }
 
 }  // namespace larder::crash

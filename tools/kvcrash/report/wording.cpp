@@ -29,7 +29,7 @@ bool is_store(const Operation& operation) { return Bytes(operation.origin.call) 
 struct Phrases {
     std::string order;
     std::string clause;
-    std::string noun{};  // Only for a change of names.
+    std::string noun{};  // Only for what can be lost.
 };
 
 Phrases phrases_of_sync(const Operation& sync, const std::string& path) {
@@ -54,12 +54,14 @@ Phrases phrases_of(const Recording& recording, Step step) {
             return {fmt::format("{} {} to {} at offset {}", is_store(operation) ? "store" : "write",
                                 tools::counted(operation.range.to - operation.range.from, "byte"),
                                 path, operation.range.from),
-                    fmt::format("{} was written at offset {}", path, operation.range.from)};
+                    fmt::format("{} was written at offset {}", path, operation.range.from),
+                    fmt::format("its write at offset {}", operation.range.from)};
         case Action::resize: {
             const bool grows = operation.new_size > operation.old_size;
             return {fmt::format("{} {} to {}", grows ? "extend" : "truncate", path,
                                 tools::counted(operation.new_size, "byte")),
-                    fmt::format("{} was {}", path, grows ? "extended" : "truncated")};
+                    fmt::format("{} was {}", path, grows ? "extended" : "truncated"),
+                    "its new size"};
         }
         case Action::create:
             return {"create " + path, path + " was created", "the creation of " + path};
@@ -86,32 +88,32 @@ std::string at_line(const Operation& operation) {
 }
 
 // "the `rename` at save.c:41".
-std::string call_of(const Operation& operation) {
+std::string call_of(const Operation& operation, Bytes article = "the") {
     return is_store(operation)
-               ? "the store to its mapping"
-               : fmt::format("the `{}`{}", operation.origin.call, at_line(operation));
+               ? fmt::format("{} store to its mapping", article)
+               : fmt::format("{} `{}`{}", article, operation.origin.call, at_line(operation));
 }
 
 Explanation explain_unsynced_data(const Recording& recording, Step unsynced, Step last) {
-    const Operation& write = recording[unsynced];
+    const Operation& change = recording[unsynced];
     const Operation& next = recording[last];
     const std::string happened = phrases_of(recording, last).clause;
-    const char* sync = is_store(write) ? "msync" : "fsync";
-    const auto finding = [](Step step, std::string message) {
-        return Explanation{FindingKind::missing_file_sync, std::move(message), step};
-    };
-    if (next.node == write.node && next.changes_names()) {
-        return finding(last, fmt::format("{} before its data was synced; add `{}` before {}",
-                                         happened, sync, call_of(next)));
+    const char* sync = is_store(change) ? "msync" : "fsync";
+    if (next.node == change.node) {
+        const bool is_naming = next.changes_names();
+        return {FindingKind::missing_file_sync,
+                fmt::format("{} before {} was synced; add `{}` before {}", happened,
+                            is_naming ? "its data" : phrases_of(recording, unsynced).noun, sync,
+                            call_of(next, is_naming ? "the" : "the later")),
+                last};
     }
-    if (next.node == write.node) {
-        return finding(
-            last,
-            fmt::format("{} before an earlier change to it was synced; add `{}` between {} and {}",
-                        happened, sync, call_of(write), call_of(next)));
-    }
-    return finding(unsynced, fmt::format("{} before {} was synced; add `{}` after {}", happened,
-                                         ticked(write.path), sync, call_of(write)));
+    // One sync after the file's last change covers the others too.
+    Step newest = last - 1;
+    while (!recording[newest].changes_data() || recording[newest].node != change.node) --newest;
+    return {FindingKind::missing_file_sync,
+            fmt::format("{} before {} was synced; add `{}` after {}", happened, ticked(change.path),
+                        sync, call_of(recording[newest])),
+            newest};
 }
 
 Explanation explain_unsynced_name(const Recording& recording, Step unsynced, Step last) {

@@ -41,9 +41,9 @@ public:
             break;
         }
         Cause cause = {model_.nearest_to(crash), check_(model_.state_after(crash))};
-        for (const Step step : crash.lost_steps()) {
-            if (step != cause.last_step()) cause.unsynced = step;
-        }
+        // Where several must be lost, the later ones mostly serve to hide the first for a while.
+        if (!crash.losses.empty() && crash.losses[0].step != cause.last_step())
+            cause.unsynced = crash.losses[0].step;
         if (crash.losses.empty()) {
             cause.mended_by =
                 crash.cut + find_edge(model_.recording().end() - crash.cut,
