@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The main job, end to end. It needs larder and kvcheck on the PATH.
+# The main job, end to end. It needs larder, kvcheck and kvcrash on the PATH.
 set -euo pipefail
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -57,3 +57,15 @@ for key in visits greeting motto jobs primes raffle user:1 squares podium board;
     [[ $(larder data EXISTS $key) == 1 ]]
     printf '%-10s %-7s %s\n' "$key" "$(larder data TYPE $key)" "$(larder --json data OBJECT ENCODING $key)"
 done
+
+heading "kvcrash tries power cuts on any program. Here it finds a missing sync in sed"
+mkdir etc && echo old >etc/config
+echo "\$ kvcrash run --dir etc --check 'grep -qxE \"old|new\" config' -- sed -i s/old/new/ etc/config"
+kvcrash run --dir etc --check 'grep -qxE "old|new" config' -- sed -i s/old/new/ etc/config |
+    tee verdict || true
+grep -q '^missing_file_sync' verdict
+
+heading "Larder passes the same test"
+check='test "$(larder . GET visits)" -ge "$(grep . "$KVCRASH_OUTPUT" || echo 42)"'
+echo "\$ kvcrash run --dir data --states 100 --check '$check' -- larder data INCR visits"
+kvcrash run --dir data --states 100 --check "$check" -- larder data INCR visits

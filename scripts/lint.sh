@@ -6,6 +6,8 @@ sources() { git ls-files -z --cached --others --exclude-standard -- "$@"; }
 
 echo "clang-format"
 sources '*.h' '*.cpp' | xargs -0 clang-format --dry-run --Werror
+echo "flake8"
+sources '*.py' | xargs -0 /usr/bin/python3 -m flake8 --max-line-length 120
 echo "include direction"
 scripts/check-includes.sh
 echo "clang-tidy"

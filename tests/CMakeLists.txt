@@ -77,10 +77,16 @@ add_executable(larder_tests
     tools/kvcheck/rdb_test.cpp
     tools/kvcheck/repair_test.cpp
     tools/kvcheck/restoring_test.cpp
+    tools/kvcrash/damage_test.cpp
+    tools/kvcrash/models_test.cpp
+    tools/kvcrash/recording_test.cpp
+    tools/kvcrash/run_test.cpp
+    tools/kvcrash/states_test.cpp
     tools/larder/shell_test.cpp
     end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
     end_to_end/examples_test.cpp
+    end_to_end/known_verdicts_test.cpp
     end_to_end/manual_test.cpp
     end_to_end/operations_test.cpp
     end_to_end/redis_files_test.cpp
@@ -89,9 +95,15 @@ add_executable(larder_tests
     end_to_end/servers_test.cpp
     end_to_end/shared_programs_test.cpp
     end_to_end/workload_test.cpp)
-target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_tools_common)
+target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_power_cuts)
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
-    crash_test job_queue leaderboard workers)
+    crash_test job_queue leaderboard workers save_file)
+
+# A program for `kvcrash run` to find faults in: static, with symbols, and with calls inlined.
+add_executable(save_file tools/kvcrash/save_file.cpp)
+set_target_properties(save_file PROPERTIES UNITY_BUILD OFF)
+target_compile_options(save_file PRIVATE -g -O2 -fno-sanitize=all)
+target_link_options(save_file PRIVATE -static -fno-sanitize=all)
 
 # Smaller batches keep the rebuild after a change to one test short.
 set_target_properties(larder_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 8)
@@ -108,7 +120,10 @@ add_test(NAME Demo COMMAND ${CMAKE_COMMAND} -E env --modify
 add_test(NAME CheckIncludes COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/check_includes.sh)
 # A sanitized library does not link into a plain program, and the page is the same in any build.
 if(NOT is_sanitized)
-    add_test(NAME StatsPage COMMAND /usr/bin/python3 ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/stats_page.py
+    add_test(NAME StatsPage COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/stats_page.py
         ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+    add_test(NAME TimelinePage COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/timeline_page.py
+        ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+    add_subdirectory(end_to_end/power_cuts)
     add_test(NAME Install COMMAND ${PROJECT_SOURCE_DIR}/scripts/install/tree.sh ${PROJECT_BINARY_DIR})
 endif()

@@ -1,15 +1,9 @@
 """Tries the page of `kvcheck stats --html` in headless Chromium. Usage: stats_page.py BIN_DIR"""
 import subprocess
-import sys
-import tempfile
 import unittest
-from pathlib import Path
 
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
-from selenium.webdriver.common.by import By
+from browser import PROGRAMS, PageTest
 
-PROGRAMS = Path(sys.argv.pop(1))
 MARKUP = [
     "</script><script>document.title='taken'</script>",
     "<img src=x onerror=\"document.title='taken'\">",
@@ -18,40 +12,17 @@ MARKUP = [
 ]
 
 
-class Page(unittest.TestCase):
+class Page(PageTest):
     @classmethod
     def setUpClass(cls):
-        directory = tempfile.TemporaryDirectory()
-        cls.addClassCleanup(directory.cleanup)
+        super().setUpClass()
         keys = {f"user:{i}:cart": 300 for i in range(60)} | {f"user:{i}:name": 100 for i in range(60)}
         keys |= {f"session:{i}": 90 for i in range(60)} | {key: 900 + i for i, key in enumerate(MARKUP)}
         commands = "".join(
             f"*3\r\n$3\r\nSET\r\n${len(key)}\r\n{key}\r\n${size}\r\n{'v' * size}\r\n" for key, size in keys.items()
         )
-        cls.page = Path(directory.name, "page.html")
         subprocess.run([PROGRAMS / "kvcheck", "stats", "-", "--html", cls.page],
                        input=commands.encode(), stdout=subprocess.DEVNULL, check=True)
-        options = webdriver.ChromeOptions()
-        for flag in ["headless=new", "no-sandbox", "disable-dev-shm-usage", "window-size=1200,1400",
-                     "disable-background-networking", "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"]:
-            options.add_argument("--" + flag)
-        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-        cls.browser = webdriver.Chrome(service=Service("/usr/bin/chromedriver"), options=options)
-        cls.addClassCleanup(cls.browser.quit)
-
-    def setUp(self):
-        self.browser.get(self.page.as_uri())
-
-    def tearDown(self):
-        # A script's error or a refused request would be here.
-        self.assertEqual(self.browser.get_log("browser"), [])
-
-    def find(self, selector):
-        return self.browser.find_elements(By.CSS_SELECTOR, selector)
-
-    def texts(self, selector):
-        return self.browser.execute_script(
-            "return [...document.querySelectorAll(arguments[0])].map(node => node.textContent)", selector)
 
     def test_tiles_share_the_map_by_their_bytes(self):
         self.assertEqual(self.texts("#headline dd")[0], "184")
@@ -87,14 +58,7 @@ class Page(unittest.TestCase):
         self.assertEqual((len(self.find("script")), self.find("img")), (2, []))
 
     def test_text_stands_out_in_light_and_dark(self):
-        def brightness(element, colour):
-            return sum(map(float, element.value_of_css_property(colour)[5:-1].split(",")[:3])) / 3
-
-        for scheme, sign in [("dark", 1), ("light", -1)]:
-            self.browser.execute_cdp_cmd(
-                "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
-            for element in self.find("body, section, .tile"):
-                self.assertGreater(sign * (brightness(element, "color") - brightness(element, "background-color")), 140)
+        self.assert_text_stands_out_in_light_and_dark("body, section, .tile")
 
 
 if __name__ == "__main__":

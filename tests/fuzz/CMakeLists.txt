@@ -2,8 +2,9 @@ add_executable(fuzz_seeds EXCLUDE_FROM_ALL seeds.cpp)
 target_link_libraries(fuzz_seeds PRIVATE larder_test_support)
 
 # Without LARDER_FUZZ they are still compiled, so that they keep up with the code.
-add_library(larder_fuzz_targets OBJECT commands.cpp files.cpp images.cpp input.cpp main.cpp redis.cpp)
-target_link_libraries(larder_fuzz_targets PUBLIC larder_input_readers)
+add_library(larder_fuzz_targets OBJECT commands.cpp files.cpp images.cpp input.cpp main.cpp
+    proc_files.cpp redis.cpp)
+target_link_libraries(larder_fuzz_targets PUBLIC larder_input_readers larder_power_cuts)
 
 if(LARDER_FUZZ)
     add_executable(larder_fuzz)

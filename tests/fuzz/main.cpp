@@ -21,7 +21,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             {"aof_manifest", aof_manifest},
             {"commands", commands},
             {"hyperloglog", sparse_registers},
-            {"stream_parts", stream_parts}};
+            {"stream_parts", stream_parts},
+            {"proc_files", proc_files}};
         const char* name = std::getenv("LARDER_FUZZ_TARGET");
         require(name != nullptr && targets.contains(name), "LARDER_FUZZ_TARGET names a target");
         return targets.at(name);

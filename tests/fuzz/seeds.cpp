@@ -149,6 +149,9 @@ int main(int argc, char** argv) {
     add_images(seeds);
     add_later_values(seeds);
     add_redis_files(seeds);
+    seeds.add("proc_files", "pos:\t12\nflags:\t0102001\nmnt_id:\t25\n");
+    seeds.add("proc_files",
+              "7f00-7f80 rw-s 00001000 fe:00 1234    /a file\n7f80-7f90 r--p 0 0:0 0\n");
     seeds.add("typed_lines", std::string("\xFF\xFE"
                                          "G\0E\0T\0 \0a\0\n\0",
                                          14));

@@ -22,6 +22,7 @@ void aof_manifest(Bytes input);
 void commands(Bytes input);
 void sparse_registers(Bytes input);
 void stream_parts(Bytes input);
+void proc_files(Bytes input);
 
 inline void require(bool holds, const char* what) {
     if (holds) return;
