@@ -19,9 +19,11 @@ add_library(larder_power_cuts STATIC
     recording/files.cpp
     recording/recording.cpp
     recording/state.cpp
+    report/explanation.cpp
     report/findings.cpp
     report/html_report.cpp
     report/json_report.cpp
+    report/notes.cpp
     report/text_report.cpp
     report/wording.cpp
     search/change_watcher.cpp
@@ -43,7 +45,8 @@ add_library(larder_power_cuts STATIC
     tracing/system_calls.cpp
     tracing/tracee.cpp
     tracing/tracer.cpp
-    tracing/tracked_tree.cpp)
+    tracing/tracked_tree.cpp
+    tracing/truncated_files.cpp)
 larder_embed_page(timeline_page.inc report page.css)
 target_include_directories(larder_power_cuts PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(larder_power_cuts PUBLIC larder_tools_common PRIVATE PkgConfig::larder_tracing)

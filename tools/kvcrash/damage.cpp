@@ -72,7 +72,8 @@ Path choose_victim(std::vector<Path> files, const DamageRequest& request, Random
     if (!std::ranges::all_of(files, is_blank)) std::erase_if(files, is_blank);
     if (files.empty())
         throw UsageError(
-            fmt::format("{} has no {} to damage", request.input, request.file.value_or("data")));
+            fmt::format("{} has no {} to damage{}", request.input, request.file.value_or("data"),
+                        request.file ? "; it must be a regular file that is not empty" : ""));
     return files[random.below(files.size())];
 }
 

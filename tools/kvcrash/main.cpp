@@ -107,7 +107,6 @@ tools::CommandLine add_run(tools::CommandLine& app, RunRequest& request,
     running
         .add_option("--timeout", request.timeout,
                     "When a check counts as hung (5, or ten times as long as it usually takes)")
-        .positive()
         .value_name("SECONDS");
     running.add_option("--keep", request.keep, "Save a failing state for each finding here")
         .names_a_path()
@@ -135,6 +134,8 @@ tools::CommandLine add_damage(tools::CommandLine& app, DamageRequest& request) {
         .value_name("HOW");
     damaging.add_option("--file", request.file, "Which file of a directory").value_name("NAME");
     damaging.add_count("--offset", request.offset, "Where in the file");
+    damaging.set_footer(
+        "What is not given is drawn at random:\n  kvcrash damage data --into broken --how flip");
     return damaging;
 }
 
@@ -144,6 +145,9 @@ std::vector<std::string> take_program(std::vector<std::string>& words) {
     const auto separator = std::ranges::find(words, "--");
     std::vector<std::string> program(separator + (separator != words.end() ? 1 : 0), words.end());
     words.erase(separator, words.end());
+    if (program.empty() &&
+        std::ranges::count(words, "--help") + std::ranges::count(words, "-h") == 0)
+        throw tools::wrong_usage("kvcrash run", "name the program to run last, after --");
     return program;
 }
 
@@ -179,10 +183,10 @@ int run(std::vector<std::string> words) {
     if (!app.parse(std::move(words))) return 0;
 
     if (app.chosen_subcommand() == "run") {
-        if (power_cuts.program.empty())
-            throw tools::wrong_usage("kvcrash run", "name the program to run, after --");
         if (power_cuts.check.empty())
             throw tools::UsageError("--check is empty, so every state would pass");
+        if (!(power_cuts.timeout.value_or(1) > 0))
+            throw tools::UsageError("--timeout must be above 0");
         if (states == 0) throw tools::UsageError("--states must be at least 1");
         power_cuts.states = states.value_or(kUsualStates);
         power_cuts.seed = seed.value_or(1);

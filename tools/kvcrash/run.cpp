@@ -1,11 +1,11 @@
 // `kvcrash run`: record a program, search the states that a power cut could leave, and explain.
 #include <fmt/core.h>
-#include <sys/wait.h>
 
 #include "persistence/directory/new_file.h"
 #include "tools/common/output.h"
 #include "tools/common/output_path.h"
 #include "tools/common/program.h"
+#include "tools/kvcrash/report/notes.h"
 #include "tools/kvcrash/report/report.h"
 #include "tools/kvcrash/subcommands.h"
 #include "tools/kvcrash/tracing/recorder.h"
@@ -16,6 +16,10 @@ namespace {
 namespace fs = std::filesystem;
 using tools::UsageError;
 
+// In seconds: for the first two checks, and then for the others.
+constexpr double kFirstTimeout = 30;
+constexpr double kLeastTimeout = 5;
+
 // Before the program runs, since it may not be easy to run again.
 void check_paths(const RunRequest& request) {
     if (!fs::is_directory(request.directory)) {
@@ -24,7 +28,7 @@ void check_paths(const RunRequest& request) {
                                          ? "is not a directory"
                                          : "does not exist; make it first"));
     }
-    const Path scratch = fs::temp_directory_path();
+    const Path scratch = temporary_directory();
     if (tools::is_inside(request.directory, scratch / "kvcrash"))
         throw UsageError(
             fmt::format("copies are made in {}, which is inside {}; set TMPDIR to another place",
@@ -43,45 +47,30 @@ void check_paths(const RunRequest& request) {
     open_file(fs::absolute(*request.html).parent_path(), O_PATH | O_DIRECTORY);
 }
 
-// A check that rejects either of these cannot say anything of a crash. Unless the user has set a
-// timeout, the time that it takes on them decides that.
-void try_check(const CrashModel& model, Checkers& checkers, std::optional<double> timeout) {
-    constexpr Seconds kFirstTimeout(30);
-    constexpr int kNotFound = 127;
-    Seconds usual_timeout(5);
-    checkers.set_timeout(timeout ? Seconds(*timeout) : kFirstTimeout);
-    for (const Step cut : {Step{0}, model.recording().end()}) {
-        const Verdict verdict = checkers.check(model.state_after({cut}));
-        usual_timeout = std::max(usual_timeout, 10 * verdict.duration);
-        if (!verdict.is_failure()) continue;
-        const char* hint = "";
-        if (verdict.is_timed_out) hint = "\n--timeout gives it longer.";
-        if (verdict.wait_status == W_EXITCODE(kNotFound, 0))
-            hint = "\nIt runs in a copy of the directory, so name a script by its full path.";
-        throw std::runtime_error(fmt::format("the check rejects the {}, with no crash. It {}{}{}",
-                                             cut == 0 ? "starting state" : "final state",
-                                             describe(verdict), last_words_of(verdict), hint));
-    }
-    checkers.set_timeout(timeout ? Seconds(*timeout) : usual_timeout);
+// A check that rejects a state with no crash cannot say anything of one. Returns how long it took.
+Seconds require_pass(const Verdict& verdict, Bytes which_state) {
+    if (!verdict.is_failure()) return verdict.duration;
+    const char* hint = "";
+    if (verdict.is_timed_out) hint = "\n--timeout gives it longer.";
+    if (verdict.output.find("not found") != std::string::npos ||
+        verdict.output.find("No such file") != std::string::npos)
+        hint =
+            "\nIt runs in a copy of the directory, so name the files from there, and a script by "
+            "its full path.";
+    throw std::runtime_error(fmt::format("the check rejects the {} state, with no crash. It {}{}{}",
+                                         which_state, describe(verdict), last_words_of(verdict),
+                                         hint));
 }
 
-// The ways in which a test can pass without having tested anything.
-void add_doubts(const Recording& recording, const RunRequest& request,
-                std::vector<std::string>& notes) {
-    bool has_changed_files = false;
-    for (Step step = 0; step < recording.end(); ++step)
-        has_changed_files |= recording[step].synced != 0;
-    if (!has_changed_files)
-        notes.push_back(fmt::format("The program changed nothing under {}.", request.directory));
-    if (request.check.find(recording.directory().native() + '/') != std::string::npos) {
-        notes.push_back(fmt::format(
-            "The check names {}, but the states are in its working directory, $KVCRASH_DIR.",
-            recording.directory().string()));
+std::vector<Finding> explain_failures(const CrashModel& model, Checkers& checkers,
+                                      const std::vector<Crash>& failures) {
+    std::vector<Finding> findings =
+        group_by_cause(model.recording(), find_causes(model, checkers, failures));
+    for (Finding& finding : findings) {
+        if (!checkers.check_again(model.state_after(finding.cause.crash)).is_failure())
+            finding.explanation = explain_unrepeatable();
     }
-    if (recording.output_at(recording.end()).empty() &&
-        request.check.find("KVCRASH_OUTPUT") != std::string::npos)
-        notes.emplace_back(
-            "The check reads $KVCRASH_OUTPUT, but the program printed nothing to standard output.");
+    return findings;
 }
 
 void keep_states(const CrashModel& model, const Path& directory, std::vector<Finding>& findings) {
@@ -100,22 +89,31 @@ int run_and_report(const RunRequest& request, std::vector<std::string>& notes) {
     const tools::DeferredSignals deferred;
     const ScratchDirectory scratch;
     Recording recording(fs::canonical(request.directory));
-    notes = record_program(request.program, scratch.path() / "originals", recording);
-    add_doubts(recording, request, notes);
+    TrackedTree tree(recording, scratch.path() / "originals");
+    Checkers checkers(recording, request.check, scratch.path());
+    checkers.set_timeout(Seconds(request.timeout.value_or(kFirstTimeout)));
+    const Seconds first_time =
+        require_pass(checkers.check_again(state_after(recording, {0})), "starting");
 
+    const RunFacts facts = record_program(request.program, tree, recording);
+    notes = notes_on(recording, tree, facts, request.check);
+    if (facts.ending.wait_status != 0 && !has_changed_files(recording))
+        throw std::runtime_error("there is nothing to test");
     const CrashModel model(recording,
                            request.model == "ext4" ? FileSystem::ext4 : FileSystem::posix);
-    Checkers checkers(recording, request.check, scratch.path());
-    try_check(model, checkers, request.timeout);
+    checkers.note_passed(model.state_after({0}));
+    const Seconds last_time =
+        require_pass(checkers.check(model.state_after({recording.end()})), "final");
+    checkers.set_timeout(Seconds(request.timeout.value_or(
+        std::max(kLeastTimeout, 10 * std::max(first_time, last_time).count()))));
+
     Report report = {model,
                      request.program,
                      request.seed,
                      notes,
                      search(model, checkers, request.states, request.seed),
                      {}};
-    report.findings =
-        group_by_cause(recording, find_causes(model, checkers, report.search.failures));
-
+    report.findings = explain_failures(model, checkers, report.search.failures);
     if (request.keep) keep_states(model, *request.keep, report.findings);
     if (request.html) {
         persistence::NewFile page(persistence::system_env(), *request.html);

@@ -93,7 +93,9 @@ public:
         versions.add(step, std::move(value));
     }
 
-    void sync(SyncSpan sync, FunctionRef<bool(const Key&)> is_covered) {
+    void sync(SyncSpan sync, const Key& key) { parts_.at(key).sync(sync); }
+
+    void sync_if(SyncSpan sync, FunctionRef<bool(const Key&)> is_covered) {
         std::erase_if(unsynced_, [&](const Key& key) {
             if (!is_covered(key)) return false;
             Versions<Value>& versions = parts_.at(key);
@@ -133,7 +135,7 @@ public:
 
     // A sync of some bytes covers the size too, without which they could not be read.
     void sync(SyncSpan sync, std::uint64_t from = 0, std::uint64_t to = kEnd) {
-        sectors_.sync(
+        sectors_.sync_if(
             sync, [&](std::uint64_t start) { return start + sector_size_ > from && start < to; });
         sizes_.sync(sync);
     }

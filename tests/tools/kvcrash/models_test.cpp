@@ -60,6 +60,9 @@ TEST_F(Models, Ext4WritesAFileBeforeItReplacesAnother) {
     EXPECT_EQ(on_ext4("cat n", "printf new >t; mv t n; sync ."), (Strings{"", "new"}));
     EXPECT_EQ(on_ext4("cat f", "printf newer >f"), (Strings{"old", "", "newer"}));
     EXPECT_EQ(on_ext4("cat f", "printf newer >f; sync ."), Strings{"newer"});
+    // Only its first close does that.
+    EXPECT_EQ(on_ext4("cat f", "printf a >f; printf b >>f; sync ."), (Strings{"a", "ab"}));
+    EXPECT_EQ(on_ext4("cat f", "exec 3>f; printf a >&3; sync ."), (Strings{"", "a"}));
 }
 
 TEST_F(Models, Ext4GrowsAFileOnlyByBlocksThatAreWritten) {
@@ -94,7 +97,7 @@ TEST_F(Models, WhatARealExt4LeavesIsAmongItsStates) {
     if (!volume.is_mounted()) GTEST_SKIP() << "cannot mount here";
     disk = volume.path() / "disk";
     std::filesystem::create_directory(disk);
-    // Modes are never lost in the model, and debugfs does not extract links as links.
+    // Modes are never lost in the model, and debugfs makes a copy for each of a file's names.
     const std::string look =
         R"(find . -printf '%p %y %l\n' -type f -exec md5sum {} + | sort | md5sum)";
     int compared = 0;

@@ -121,12 +121,45 @@ TEST_F(Recorded, EveryWayToChangeAName) {
     }
 }
 
+TEST_F(Recorded, ARenameBetweenDirectoriesIsWholeAndSafeOnceItsDestinationIsSynced) {
+    for (const char* syncs : {"", "sync a", "sync b", "sync a b", "sync b a", "sync -f a"}) {
+        const Argv program = sh(std::string("mv a/f b/f;") + syncs);
+        prepare("mkdir a b; touch a/f");
+        EXPECT_EQ(states_of("ls */f", program, {}, false), (Strings{"a/f", "b/f"})) << syncs;
+        prepare("mkdir a b; touch a/f");
+        EXPECT_EQ(states_of("ls */f", program).contains("a/f"),
+                  std::strpbrk(syncs, "bf") == nullptr)
+            << syncs;
+    }
+}
+
+TEST_F(Recorded, CreationsThatRaceWithRenames) {
+    const Json report = report_on("true", python(R"(
+children = [fork(), fork()]
+for i in range(100):
+    while True:
+        try: f = open('lock', O_WRONLY | O_CREAT | O_EXCL); break
+        except FileExistsError: pass
+    write(f, b'x'); close(f); rename('lock', 'f')
+for child in children if children[1] else []: child and waitpid(child, 0))"),
+                                  {"--states", "1"});
+    EXPECT_EQ(report["operations"], 4 * 100 * 3) << report;
+}
+
 TEST_F(Recorded, AFileFromOutsideIsInDoubtUnlessItWasSynced) {
     prepare("printf old >f");
     EXPECT_EQ(states_of("cat f", sh("printf new >../t; mv ../t f; sync .")),
               (Strings{"", "___", "new"}));
     EXPECT_EQ(states_of("cat f", sh("printf two >../t; sync ../t; mv ../t f; sync .")),
               Strings{"two"});
+    EXPECT_EQ(
+        states_of("cat f", sh("printf a >../t; sync ../t; printf b >>../t; mv ../t f; sync .")),
+        (Strings{"a", "a_", "ab"}));
+    const std::string fill =
+        "t = open('../t', O_RDWR | O_CREAT); ftruncate(t, 1); m = mmap.mmap(t, 1); m[0] = 65\n";
+    const std::string move = "rename('../t', 'f'); fsync(open('.', O_RDONLY))";
+    EXPECT_EQ(states_of("cat f", python(fill + move)), (Strings{"", "_", "A"}));
+    EXPECT_EQ(states_of("cat f", python(fill + "m.flush(); " + move)), Strings{"A"});
     EXPECT_EQ(
         states_of("cat d/e/f", sh("mkdir -p ../d/e; printf new >../d/e/f; mv ../d d; sync .")),
         (Strings{"", "___", "new"}));
@@ -214,9 +247,9 @@ TEST_F(Recorded, AsAnOrdinaryUser) {
     if (::geteuid() != 0) GTEST_SKIP() << "all the other tests are";
     prepare("printf old >f; mkdir locked; touch locked/file; chmod a-w locked locked/file");
     std::filesystem::copy(harness::program("kvcrash"), dir.path());
-    const Outcome outcome = shell(dir.path(), R"(chown -R 65534 .
+    const Outcome outcome = shell(dir.path(), R"(chown -R 65534 .; mkdir -m 700 disk/lost+found
         setpriv --reuid 65534 --regid 65534 --clear-groups ./kvcrash run --json --dir disk \
-            --check 'grep -qxE "old|new" f && chmod 0 f locked .' -- sed -i s/old/new/ disk/f)");
+            --check 'grep -qxE "old|new" f && chmod 0 f locked .' -- sh -c 'sed -i s/old/new/ disk/f; echo >disk/g; chmod 200 disk/g')");
     EXPECT_EQ(kinds_in(report_in(outcome)), Strings{"missing_file_sync"}) << outcome.errors;
 }
 

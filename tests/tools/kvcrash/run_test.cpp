@@ -67,7 +67,8 @@ TEST_F(CrashRun, NamesTheLineOfAMissingDirectorySync) {
         outcome.output,
         StartsWith("saved\nmissing_directory_sync: the program printed \"saved\" before the rename "
                    "of `config.tmp` to "
-                   "`config` was synced; add `fsync` of the directory `.` after the `rename` at " +
+                   "`config` was synced; add `fsync` of the directory `" +
+                   canonical(disk).string() + "` after the `rename` at " +
                    line_marked("// The rename.")));
 }
 
@@ -92,6 +93,31 @@ TEST_F(CrashRun, TellsTheOtherKindsApart) {
     }
 }
 
+TEST_F(CrashRun, FitsItsAdviceToWhatTheProgramDid) {
+    const std::vector<std::tuple<std::string, Argv, std::string>> cases = {
+        {is_saved, sh("echo new >t; sync t; rm config; mv t config"),
+         "rename the new file over the old one"},
+        {is_saved, sh("exec 3>t; sync t; echo new >&3; mv t config"), "a buffer may need flushing"},
+        {is_saved, sh("exec 3>t; sync t; mv t config; echo new >&3"),
+         "flush and sync the file before"},
+        {"test -e a -a -e b || test ! -e a -a ! -e b", sh("touch a; sync .; touch b"),
+         "keep a journal"},
+        {"! grep -q H f || grep -q D f",
+         python("f = open('f', O_RDWR); m = mmap.mmap(f, 0); m[4096] = 68; m[0] = 72; m.flush()"),
+         "missing_file_sync: the store to `f` at offset 0 can reach the disk before the one to `f` "
+         "at offset 4096"},
+        {"! grep -q H f || grep -q new config",
+         python("m = mmap.mmap(open('f', O_RDWR), 0); m[0] = 72; write(open('config', O_WRONLY | "
+                "O_DSYNC), b'new'); m.flush()"),
+         "not_atomic"},
+        {"test -e a -o ! -e b || ! mkdir " + (dir / "once").string(),
+         sh("touch a b"), "failed in this state once"}};
+    for (const auto& [check, program, advice] : cases) {
+        prepare("echo old >config; truncate -s 8192 f");
+        EXPECT_THAT(run(check, program).output, HasSubstr(advice));
+    }
+}
+
 TEST_F(CrashRun, ShrinksEachFailureAndGroupsThem) {
     const Json report =
         report_on("grep -q . config",
@@ -106,7 +132,7 @@ TEST_F(CrashRun, KeepsAFailingStateForEachFinding) {
     const Json report =
         report_on(is_saved, sh("echo new >t; mv t config; echo saved"), {"--keep", dir / "kept"});
     ASSERT_EQ(report["findings"].size(), 2);
-    EXPECT_EQ(report["findings"][1]["kept"], dir / "kept/2");
+    EXPECT_EQ(report["findings"][1]["kept"], (dir / "kept/2").string());
     EXPECT_EQ(read_file(dir / "kept/1/config"), "");
     EXPECT_EQ(read_file(dir / "kept/2/config") + read_file(dir / "kept/2.output"), "old\nsaved\n");
 }
@@ -162,9 +188,16 @@ TEST_F(CrashRun, TheProgramGetsItsSignalsAndItsArguments) {
 TEST_F(CrashRun, CannotTellIfTheCheckRejectsAStateWithNoCrash) {
     expect_it_cannot_tell(run("echo why; grep -q new config", saving_without("nothing")),
                           "starting state, with no crash. It exited with status 1:\n     why");
+    EXPECT_EQ(read_file(disk / "config"), "old\n");
     expect_it_cannot_tell(run("test ! -e made", {"touch", "made"}), "final state");
     expect_it_cannot_tell(run("./check.sh", {"true"}), "full path");
     expect_it_cannot_tell(run("sleep 600", {"true"}, {"--timeout", "0.1"}), "timed out");
+}
+
+TEST_F(CrashRun, CannotTellIfTheProgramDidNothingOrReplacedTheDirectory) {
+    expect_it_cannot_tell(run("true", {"false"}), "nothing to test");
+    expect_it_cannot_tell(run("true", sh("cd ..; cp -a disk new; mv disk old; mv new disk")),
+                          "give its parent");
 }
 
 TEST_F(CrashRun, RefusesBadUsageBeforeTheProgramRuns) {
@@ -173,6 +206,8 @@ TEST_F(CrashRun, RefusesBadUsageBeforeTheProgramRuns) {
     expect_it_cannot_tell(run("true", {"no-such-program"}), "cannot run no-such-program");
     expect_it_cannot_tell(run("", program), "--check is empty");
     expect_it_cannot_tell(run("true", program, {"--states", "0"}), "at least 1");
+    expect_it_cannot_tell(run("true", program, {"--timeout", "0"}), "above 0");
+    expect_it_cannot_tell(shell(disk, "kvcrash run --dir . --check true touch ran"), "after --");
     expect_it_cannot_tell(run("true", program, {"--model", "zfs"}), "zfs");
     expect_it_cannot_tell(run("true", program, {"--keep", "kept"}), "is inside");
     expect_it_cannot_tell(run("true", program, {"--html", "page.html"}), "is inside");
@@ -203,6 +238,8 @@ TEST_F(CrashRun, SaysWhenAPassMayMeanNothing) {
         HasSubstr("The check names"));
     EXPECT_THAT(run(is_saved, sh("touch made; echo saved >&2")).output,
                 HasSubstr("printed nothing"));
+    EXPECT_THAT(run("true", sh("ln -s ../tmp out; touch ../t; mv ../t .")).output,
+                AllOf(HasSubstr("The link `out` leads out"), HasSubstr("`t` came from outside")));
 }
 
 }  // namespace

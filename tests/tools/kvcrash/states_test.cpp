@@ -68,6 +68,12 @@ TEST_F(States, LeaveAloneWhatNothingHasTouched) {
     EXPECT_LE(copies.size(), std::thread::hardware_concurrency());
 }
 
+TEST_F(States, HaveTheTimesOfTheFirstAndTheLastContents) {
+    prepare("echo old >f; touch -d @1000 f");
+    EXPECT_EQ(states_of("cat f; stat -c %Y f", sh("echo new 1<>f; touch -d @2000 f")),
+              (Strings{"old 1000", "new 2000"}));
+}
+
 TEST_F(States, KeepHolesAsHoles) {
     prepare("truncate -s 100G sparse");
     EXPECT_EQ(states_of("tail -c 2 sparse; test $(stat -c %b sparse) -lt 100",
@@ -76,7 +82,7 @@ TEST_F(States, KeepHolesAsHoles) {
 }
 
 TEST_F(States, NeverLeadBackToTheRealDirectory) {
-    prepare("echo old >f; ln -s \"$(pwd -P)/f\" link");
+    prepare("echo old >f; ln -s disk ../alias; ln -s \"${PWD%disk}alias/f\" link");
     EXPECT_EQ(states_of("cat link; echo spoilt >link", sh("echo new >t; sync t; mv t f")),
               (Strings{"old", "new"}));
     EXPECT_EQ(read_file(disk / "f"), "new\n");

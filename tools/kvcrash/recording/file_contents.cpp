@@ -53,17 +53,16 @@ std::vector<Range> doubtful_ranges(const UniqueFd& file, const FileContents* bef
 
 }  // namespace
 
-Original::Original(const Path& source, Path copy) {
-    const UniqueFd from = open_file(source, O_RDONLY);
-    size_ = size_in(status_of(from));
+Original::Original(const Path& source, Path copy, std::uint64_t size)
+    : path_(std::move(copy)), size_(size) {
     if (size_ == 0) return;
-    path_ = std::move(copy);
+    const UniqueFd from = open_file(source, O_RDONLY);
     data_ = data_ranges(from);
     const UniqueFd to = open_file(path_, O_WRONLY | O_CREAT | O_EXCL);
     if (!clone_file(from, to)) {
         std::string buffer;
-        for_each_chunk(data_, size_, [&](std::uint64_t offset, std::size_t size) {
-            buffer.resize(size);
+        for_each_chunk(data_, size_, [&](std::uint64_t offset, std::size_t count) {
+            buffer.resize(count);
             read_at(from, offset, buffer);
             write_at(to, offset, buffer, path_);
         });

@@ -26,8 +26,8 @@ class Original {
 public:
     // That of a file that the program made.
     Original() = default;
-    // Copies `source` to the new file `copy`.
-    Original(const Path& source, Path copy);
+    // Copies `source` to the new file `copy`, up to that size.
+    Original(const Path& source, Path copy, std::uint64_t size);
 
     const Path& path() const { return path_; }
     std::uint64_t size() const { return size_; }

@@ -106,8 +106,15 @@ void remove_tree(const Path& path) {
     checked(::rmdir(path.c_str()), "delete", path);
 }
 
+Path temporary_directory() {
+    std::error_code error;
+    const Path path = std::filesystem::temp_directory_path(error);
+    if (error) throw std::system_error(error, "cannot use TMPDIR");
+    return std::filesystem::canonical(path);
+}
+
 ScratchDirectory::ScratchDirectory() {
-    const Path parent = std::filesystem::canonical(std::filesystem::temp_directory_path());
+    const Path parent = temporary_directory();
     std::string name = parent / "kvcrash-XXXXXX";
     if (::mkdtemp(name.data()) == nullptr) throw errno_error("create a directory in", parent);
     path_ = name;

@@ -100,6 +100,9 @@ bool clone_file(const UniqueFd& from, const UniqueFd& to);
 // Whatever is there, and whatever its modes.
 void remove_tree(const Path& path);
 
+// TMPDIR, or its default.
+Path temporary_directory();
+
 // A private directory in TMPDIR, which is deleted with all that it holds.
 class ScratchDirectory {
 public:

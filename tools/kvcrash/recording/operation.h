@@ -64,10 +64,13 @@ struct Operation {
     bool replaces_a_file = false;  // A rename onto a name that was in use.
     bool is_data_only = false;     // A sync in the manner of fdatasync().
 
+    // For a truncation to nothing: the first step after the file was next closed.
+    Step closed = kNever;
     Step begun = 0;  // For a sync: the first step that it does not cover.
     // The step of the sync that made the last of it safe, or kNever. 0 if it cannot be lost.
     Step synced = 0;
 
+    bool is_store() const { return Bytes(origin.call) == kMappedStore; }
     bool changes_data() const { return action == Action::write || action == Action::resize; }
     bool changes_names() const { return !directories.empty(); }
 };

@@ -11,6 +11,8 @@
 namespace larder::crash {
 namespace {
 
+constexpr Step kRunLength = 128;
+
 template <typename Value>
 Value newest_of(const persistence::Versions<Value>& versions, Value original) {
     return versions.all().empty() ? original : versions.all().back().value;
@@ -85,7 +87,7 @@ void Recording::change_sectors(Node& file, Range range, Bytes bytes) {
         }
         if (!bytes.empty()) bytes.copy(&sector[from - start], size, from - range.from);
         byte_count_ += kSectorSize;
-        const bool is_cleared = bytes.empty() && from == start;
+        const bool is_cleared = bytes.empty() && size == kSectorSize;
         return Sector{is_cleared ? nullptr : sectors_.emplace_back(sector).data(),
                       hash_change_of(file.original, start, {sector.data(), kSectorSize})};
     });
@@ -111,23 +113,38 @@ void Recording::write(Origin origin, NodeId file, std::uint64_t offset, Bytes by
     add(std::move(write));
 }
 
+// Holes read as zeros already.
+void Recording::clear_sectors(Node& file, Range range) {
+    std::vector<Range> used = file.original.data();
+    const auto& sectors = file.data.sectors();
+    for (auto next = sectors.lower_bound(round_down(range.from, kSectorSize));
+         next != sectors.end() && next->first < range.to; ++next)
+        used.push_back({next->first, next->first + kSectorSize});
+    for (Range& part : used)
+        part = {std::max(part.from, range.from),
+                std::min(round_up(part.to, kSectorSize), range.to)};
+    for (const Range& part : merged(std::move(used))) change_sectors(file, part, {});
+}
+
+void Recording::clear(Origin origin, NodeId file, Range range) {
+    const std::uint64_t size = size_of(file);
+    range.to = std::min(range.to, size);
+    if (range.from >= range.to) return;
+    clear_sectors(changing(file), range);
+    add({.action = Action::write,
+         .origin = origin,
+         .node = file,
+         .range = range,
+         .old_size = size,
+         .new_size = size});
+}
+
 void Recording::resize(Origin origin, NodeId file, std::uint64_t size) {
     const std::uint64_t old_size = size_of(file);
     if (size == old_size) return;
     Node& changed = changing(file);
-    if (size < old_size) {
-        // What is cut off reads as zeros if the file grows again. Holes do already.
-        std::vector<Range> cleared;
-        for (const Range& data : changed.original.data())
-            cleared.push_back({std::max(data.from, size), std::min(data.to, old_size)});
-        const auto& sectors = changed.data.sectors();
-        for (auto next = sectors.lower_bound(round_down(size, kSectorSize));
-             next != sectors.end() && next->first < old_size; ++next) {
-            cleared.push_back({std::max(next->first, size), next->first + kSectorSize});
-        }
-        for (const Range& range : merged(std::move(cleared)))
-            change_sectors(changed, {range.from, round_up(range.to, kSectorSize)}, {});
-    }
+    // What is cut off reads as zeros if the file grows again.
+    if (size < old_size) clear_sectors(changed, {size, round_up(old_size, kSectorSize)});
     changed.data.resize(end(), size);
     add({.action = Action::resize,
          .origin = origin,
@@ -154,14 +171,34 @@ void Recording::change_names(Operation operation, std::span<const NameChange> ch
         give_name(directory, name, node);
         operation.replaces_a_file = operation.action == Action::rename && before != NodeId::none;
     }
+    if (operation.directories.size() == 2)
+        unsynced_moves_.push_back(
+            {end(), changes[0].directory, changes[0].name, changes[1].directory});
     if (operation.changes_names()) add(std::move(operation));
+}
+
+void Recording::sync_names(NodeId directory, persistence::SyncSpan span) {
+    if (node(directory).kind != NodeKind::directory) return;
+    std::set<Bytes> moved_away;
+    for (const auto& [step, source, name, destination] : unsynced_moves_) {
+        if (destination == directory && step < span.begun)
+            changing(source).names.sync({step + 1, span.ended}, name);
+        // Unless the name has been used again.
+        if (source == directory && node(source).names.parts().at(name).all().back().written == step)
+            moved_away.insert(name);
+    }
+    changing(directory).names.sync_if(
+        span, [&](const std::string& name) { return !moved_away.contains(name); });
+    std::erase_if(unsynced_moves_, [&](const Move& move) {
+        return move.destination == directory && move.step < span.begun;
+    });
 }
 
 void Recording::sync(Operation operation) {
     const persistence::SyncSpan span = {operation.begun, end()};
     const auto sync_node = [&](NodeId id) {
         changing(id).data.sync(span, operation.range.from, operation.range.to);
-        changing(id).names.sync(span, [](const std::string& /*name*/) { return true; });
+        sync_names(id, span);
     };
     if (operation.node != NodeId::none) {
         sync_node(operation.node);
@@ -187,9 +224,7 @@ void Recording::finish(std::string output) {
     const auto seen = newest_of<std::uint64_t>(output_sizes_, 0);
     if (output_.size() > seen) print({.call = "write"}, output_.size() - seen);
     note_when_synced();
-    for (std::size_t id = 0; id < nodes_.size(); ++id) {
-        if (nodes_[id].kind == NodeKind::directory) find_varying_names(static_cast<NodeId>(id));
-    }
+    find_varying_names();
     std::timespec_get(&end_time_, TIME_UTC);
 }
 
@@ -204,6 +239,16 @@ void Recording::note_when_synced() {
         for (const auto& [offset, versions] : node.data.sectors()) note(versions);
         for (const auto& [name, versions] : node.names.parts()) note(versions);
         note(node.data.sizes());
+    }
+    last_syncs_.resize(end() / kRunLength + 1);
+    for (Step step = 0; step < end(); ++step)
+        last_syncs_[step / kRunLength] =
+            std::max(last_syncs_[step / kRunLength], operations_[step].synced);
+}
+
+void Recording::find_varying_names() {
+    for (std::size_t id = 0; id < nodes_.size(); ++id) {
+        if (nodes_[id].kind == NodeKind::directory) find_varying_names(static_cast<NodeId>(id));
     }
 }
 
@@ -222,8 +267,11 @@ bool Recording::find_varying_names(NodeId id) {
 
 std::vector<Step> Recording::in_doubt_at(Step cut) const {
     std::vector<Step> steps;
-    for (Step step = 0; step < cut; ++step) {
-        if (operations_[step].synced >= cut) steps.push_back(step);
+    for (Step first = 0; first < cut; first += kRunLength) {
+        if (last_syncs_[first / kRunLength] < cut) continue;
+        for (Step step = first; step < std::min(first + kRunLength, cut); ++step) {
+            if (operations_[step].synced >= cut) steps.push_back(step);
+        }
     }
     return steps;
 }
@@ -231,6 +279,16 @@ std::vector<Step> Recording::in_doubt_at(Step cut) const {
 Bytes Recording::output_at(Step cut) const {
     const auto printed = output_sizes_.unsynced_at(cut);
     return Bytes(output_).substr(0, printed.empty() ? 0 : printed.back().value);
+}
+
+std::optional<Path> Recording::part_inside(const Path& path) const {
+    Path start;
+    std::error_code ignored;
+    for (const Path& part : path) {
+        if (path.is_absolute() && std::filesystem::equivalent(start /= part, directory_, ignored))
+            return path.lexically_relative(start);
+    }
+    return std::nullopt;
 }
 
 std::uint64_t Recording::size_of(NodeId file) const {

@@ -30,6 +30,7 @@ struct Node {
     std::map<std::string, NodeId> original_names{};
     std::string link_target{};
 
+    timespec finally_modified{};
     persistence::FileVersions<Sector> data{kSectorSize};
     persistence::NameVersions<NodeId> names{};
     persistence::Versions<mode_t> modes{};
@@ -64,6 +65,7 @@ public:
 
     // Each of these adds an operation, unless it would change nothing. Past the limits, they throw.
     void write(Origin origin, NodeId file, std::uint64_t offset, Bytes bytes);
+    void clear(Origin origin, NodeId file, Range range);
     void resize(Origin origin, NodeId file, std::uint64_t size);
     void set_mode(Origin origin, NodeId node, mode_t mode);
     void change_names(Operation operation, std::span<const NameChange> changes);
@@ -71,8 +73,14 @@ public:
     void sync(Operation operation);
     void print(Origin origin, std::uint64_t size);
 
+    void note_close_after(Step truncation) { operations_[truncation].closed = end(); }
+    void note_final_time(NodeId file, timespec modified) {
+        changing(file).finally_modified = modified;
+    }
     const Stack* intern(Stack stack) { return &*stacks_.insert(std::move(stack)).first; }
     void check_room_for(std::uint64_t size) const;
+    // States can be built after either of these. The first is for before any operation.
+    void find_varying_names();
     void finish(std::string output);
 
     const Path& directory() const { return directory_; }
@@ -87,6 +95,9 @@ public:
     Bytes output_at(Step cut) const;
     timespec end_time() const { return end_time_; }
 
+    // If an absolute path leads into the real directory, the rest of it from there.
+    std::optional<Path> part_inside(const Path& path) const;
+
     // These are of the newest versions.
     std::uint64_t size_of(NodeId file) const;
     // As if the file had that size.
@@ -96,11 +107,22 @@ public:
     std::string path_of(NodeId directory, const std::string& name) const;
 
 private:
+    // A rename between directories. It is kept or lost whole, so the sync of its destination also
+    // covers the name that it took away, and the sync of its source does not.
+    struct Move {
+        Step step;
+        NodeId source;
+        std::string name;
+        NodeId destination;
+    };
+
     Node& changing(NodeId id) { return nodes_[static_cast<std::size_t>(id)]; }
     Operation& add(Operation operation);
     void give_name(NodeId directory, const std::string& name, NodeId id);
     // Puts `bytes` in that range, or with no bytes, zeros.
     void change_sectors(Node& file, Range range, Bytes bytes);
+    void clear_sectors(Node& file, Range range);
+    void sync_names(NodeId directory, persistence::SyncSpan span);
     void note_when_synced();
     bool find_varying_names(NodeId id);
 
@@ -110,6 +132,9 @@ private:
     std::deque<std::array<char, kSectorSize>> sectors_;
     std::set<Stack> stacks_;
     std::set<NodeId> unsynced_nodes_;
+    std::vector<Move> unsynced_moves_;
+    // For each run of operations, the last of their `synced`.
+    std::vector<Step> last_syncs_;
     std::uint64_t byte_count_ = 0;
     persistence::Versions<std::uint64_t> output_sizes_;
     std::string output_;

@@ -20,27 +20,31 @@ public:
     }
 
 private:
-    // `is_lost` is given each loss of the step that wrote a version, and the version's value.
+    // `is_lost` is given a version's value, and the losses of the step that wrote it, if it has
+    // any.
     template <typename Value, typename IsLost>
     const Value* survivor_of(const persistence::Versions<Value>& versions, IsLost is_lost) const {
         return versions.newest_survivor(crash_.cut, [&](const auto& version) {
-            return std::ranges::none_of(crash_.losses_of(version.written), [&](const Loss& loss) {
-                return is_lost(loss, version.value);
-            });
+            const std::span<const Loss> losses = crash_.losses_of(version.written);
+            return losses.empty() || !is_lost(version.value, losses);
         });
     }
 
     FileContents contents_of(const Node& file) const {
         const std::uint64_t* size =
-            survivor_of(file.data.sizes(),
-                        [](const Loss& loss, std::uint64_t own) { return own >= loss.least_size; });
+            survivor_of(file.data.sizes(), [](std::uint64_t own, std::span<const Loss> losses) {
+                return own >= losses[0].least_size;
+            });
         FileContents contents = {&file.original, size != nullptr ? *size : file.original.size()};
         for (const auto& part : file.data.sectors()) {
             const std::uint64_t offset = part.first;
             if (offset >= contents.size) break;
-            const Sector* sector = survivor_of(part.second, [&](const Loss& loss, Sector /*own*/) {
-                return loss.sectors.contains(offset);
-            });
+            const Sector* sector =
+                survivor_of(part.second, [&](Sector /*own*/, std::span<const Loss> losses) {
+                    const auto loss = std::ranges::partition_point(
+                        losses, [&](const Loss& own) { return own.sectors.to <= offset; });
+                    return loss != losses.end() && loss->sectors.contains(offset);
+                });
             if (sector != nullptr) contents.changes.push_back({offset, *sector});
         }
         return contents;
@@ -49,7 +53,9 @@ private:
     NodeId named(const Node& directory, const std::string& name) const {
         const auto& changed = directory.names.parts();
         if (const auto versions = changed.find(name); versions != changed.end()) {
-            const auto is_lost = [](const Loss& /*loss*/, NodeId /*own*/) { return true; };
+            const auto is_lost = [](NodeId /*own*/, std::span<const Loss> /*losses*/) {
+                return true;
+            };
             if (const NodeId* node = survivor_of(versions->second, is_lost)) return *node;
         }
         const auto original = directory.original_names.find(name);
@@ -95,6 +101,24 @@ private:
 };
 
 }  // namespace
+
+Crash Crash::of(Step cut, std::vector<Loss> losses) {
+    std::ranges::sort(losses);
+    Crash crash = {cut};
+    for (auto next = losses.begin(); next != losses.end();) {
+        Loss joined = {next->step, {}, Loss::kNoSize};
+        std::vector<Range> sectors;
+        for (; next != losses.end() && next->step == joined.step; ++next) {
+            sectors.push_back(next->sectors);
+            joined.least_size = std::min(joined.least_size, next->least_size);
+        }
+        sectors = merged(std::move(sectors));
+        if (sectors.empty()) crash.losses.push_back(joined);
+        for (const Range& range : sectors)
+            crash.losses.push_back({joined.step, range, joined.least_size});
+    }
+    return crash;
+}
 
 Crash Crash::at(Step earlier_cut) const {
     return {earlier_cut,

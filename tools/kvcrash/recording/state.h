@@ -24,7 +24,12 @@ struct Loss {
 
 struct Crash {
     Step cut;
-    std::vector<Loss> losses{};  // In order, and before the cut. All else survives.
+    // All else survives. They are before the cut, and in order. Those of one step have the same
+    // least size, and sectors that do not touch.
+    std::vector<Loss> losses{};
+
+    // Of losses in any order.
+    static Crash of(Step cut, std::vector<Loss> losses);
 
     // The same losses, had the power gone earlier.
     Crash at(Step earlier_cut) const;

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "format/base/text.h"
+#include "tools/kvcrash/report/wording.h"
 
 namespace larder::crash {
 namespace {

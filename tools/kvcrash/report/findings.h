@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "tools/kvcrash/report/wording.h"
+#include "tools/kvcrash/report/explanation.h"
 
 namespace larder::crash {
 

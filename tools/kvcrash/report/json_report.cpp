@@ -33,13 +33,13 @@ std::string operation_as_json(const Recording& recording, Step step) {
 }
 
 std::string finding_as_json(const Recording& recording, const Finding& finding) {
-    const auto& [kind, message, to_change] = finding.explanation;
+    const auto& [kind, message, location] = finding.explanation;
     const Cause& cause = finding.cause;
     return fmt::format(
         R"({{"kind":"{}","message":{},"location":{},"states":{},"cut_after":{},"lost":{},)"
         R"("timed_out":{},"check_output":{},"kept":{}}})",
-        name_of(kind), string_of(message), string_or_null(location_of(recording[to_change])),
-        finding.state_count, operation_as_json(recording, cause.last_step()),
+        name_of(kind), string_of(message), string_or_null(location), finding.state_count,
+        operation_as_json(recording, cause.last_step()),
         array_of(cause.crash.lost_steps(),
                  [&](Step step) { return operation_as_json(recording, step); }),
         cause.verdict.is_timed_out, string_of(cause.verdict.output),

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "tools/kvcrash/report/findings.h"
+#include "tools/kvcrash/report/wording.h"
 #include "tools/kvcrash/search/search.h"
 
 namespace larder::crash {

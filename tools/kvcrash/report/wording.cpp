@@ -1,21 +1,16 @@
 #include "tools/kvcrash/report/wording.h"
 
 #include <fmt/core.h>
+#include <sys/wait.h>
 
 #include <algorithm>
+#include <cstring>
 
 #include "format/base/text.h"
 #include "tools/common/output.h"
-#include "tools/kvcrash/recording/wait_status.h"
 
 namespace larder::crash {
 namespace {
-
-// A name may hold a newline, which printable() lets through.
-std::string ticked(Bytes path) {
-    const std::string text = format::readable(path);
-    return fmt::format("`{}`", Bytes(text).substr(1, text.size() - 2));
-}
 
 std::string printed_by(const Recording& recording, Step step) {
     Bytes text = recording.output_at(step + 1).substr(recording[step].range.from);
@@ -23,21 +18,20 @@ std::string printed_by(const Recording& recording, Step step) {
     return format::readable(text, 60);
 }
 
-bool is_store(const Operation& operation) { return Bytes(operation.origin.call) == kMappedStore; }
-
-// Three ways to speak of an operation: as an order, as what happened, and as a thing.
-struct Phrases {
-    std::string order;
-    std::string clause;
-    std::string noun{};  // Only for what can be lost.
-};
-
 Phrases phrases_of_sync(const Operation& sync, const std::string& path) {
     if (sync.node == NodeId::none) return {"sync everything", "everything was synced"};
     const std::string part = sync.range == kWholeFile ? ""
                                                       : fmt::format(" from offset {} to {}",
                                                                     sync.range.from, sync.range.to);
     return {fmt::format("sync {}{}", path, part), path + " was synced"};
+}
+
+}  // namespace
+
+// A name may hold a newline, which printable() lets through.
+std::string ticked(Bytes path) {
+    const std::string text = format::readable(path);
+    return fmt::format("`{}`", Bytes(text).substr(1, text.size() - 2));
 }
 
 Phrases phrases_of(const Recording& recording, Step step) {
@@ -51,11 +45,12 @@ Phrases phrases_of(const Recording& recording, Step step) {
     };
     switch (operation.action) {
         case Action::write:
-            return {fmt::format("{} {} to {} at offset {}", is_store(operation) ? "store" : "write",
-                                tools::counted(operation.range.to - operation.range.from, "byte"),
-                                path, operation.range.from),
-                    fmt::format("{} was written at offset {}", path, operation.range.from),
-                    fmt::format("its write at offset {}", operation.range.from)};
+            return {
+                fmt::format("{} {} to {} at offset {}", operation.is_store() ? "store" : "write",
+                            tools::counted(operation.range.to - operation.range.from, "byte"), path,
+                            operation.range.from),
+                fmt::format("{} was written at offset {}", path, operation.range.from),
+                fmt::format("its write at offset {}", operation.range.from)};
         case Action::resize: {
             const bool grows = operation.new_size > operation.old_size;
             return {fmt::format("{} {} to {}", grows ? "extend" : "truncate", path,
@@ -80,91 +75,6 @@ Phrases phrases_of(const Recording& recording, Step step) {
     }
     const std::string text = printed_by(recording, step);
     return {"print " + text, "the program printed " + text};
-}
-
-// " at save.c:41", or nothing.
-std::string at_line(const Operation& operation) {
-    return operation.origin.stack == nullptr ? "" : " at " + location_of(operation);
-}
-
-// "the `rename` at save.c:41".
-std::string call_of(const Operation& operation, Bytes article = "the") {
-    return is_store(operation)
-               ? fmt::format("{} store to its mapping", article)
-               : fmt::format("{} `{}`{}", article, operation.origin.call, at_line(operation));
-}
-
-Explanation explain_unsynced_data(const Recording& recording, Step unsynced, Step last) {
-    const Operation& change = recording[unsynced];
-    const Operation& next = recording[last];
-    const std::string happened = phrases_of(recording, last).clause;
-    const char* sync = is_store(change) ? "msync" : "fsync";
-    if (next.node == change.node) {
-        const bool is_naming = next.changes_names();
-        return {FindingKind::missing_file_sync,
-                fmt::format("{} before {} was synced; add `{}` before {}", happened,
-                            is_naming ? "its data" : phrases_of(recording, unsynced).noun, sync,
-                            call_of(next, is_naming ? "the" : "the later")),
-                last};
-    }
-    // One sync after the file's last change covers the others too.
-    Step newest = last - 1;
-    while (!recording[newest].changes_data() || recording[newest].node != change.node) --newest;
-    return {FindingKind::missing_file_sync,
-            fmt::format("{} before {} was synced; add `{}` after {}", happened, ticked(change.path),
-                        sync, call_of(recording[newest])),
-            newest};
-}
-
-Explanation explain_unsynced_name(const Recording& recording, Step unsynced, Step last) {
-    const Operation& change = recording[unsynced];
-    std::string directories = "directory " + ticked(recording.path_of(change.directories.back()));
-    if (change.directories.size() > 1) {
-        directories =
-            fmt::format("directories {} and {}", ticked(recording.path_of(change.directories[1])),
-                        ticked(recording.path_of(change.directories[0])));
-    }
-    return {FindingKind::missing_directory_sync,
-            fmt::format("{} before {} was synced; add `fsync` of the {} after {}",
-                        phrases_of(recording, last).clause, phrases_of(recording, unsynced).noun,
-                        directories, call_of(change)),
-            unsynced};
-}
-
-// The check fails from one operation until another, though nothing is lost.
-Explanation explain_bad_interval(const Recording& recording, Step first, Step mended_by) {
-    const auto happened = [&](Step step) {
-        const Operation& operation = recording[step];
-        return phrases_of(recording, step).clause +
-               (operation.origin.stack == nullptr ? "" : " (" + location_of(operation) + ")");
-    };
-    if (recording[first].action == Action::output) {
-        return {FindingKind::other,
-                fmt::format("{} too soon: the check fails until {}; print only once the change is "
-                            "made and synced",
-                            happened(first), happened(mended_by)),
-                first};
-    }
-    if (recording[mended_by].action == Action::output) {
-        return {
-            FindingKind::other,
-            fmt::format(
-                "the check fails from when {} until {}; a change can reach the disk before it is "
-                "acknowledged, so the check may have to allow that",
-                happened(first), happened(mended_by)),
-            first};
-    }
-    return {FindingKind::not_atomic,
-            fmt::format("the change is half made from when {} until {}; write a new file, sync it, "
-                        "and rename it into place",
-                        happened(first), happened(mended_by)),
-            first};
-}
-
-}  // namespace
-
-std::string describe(const Recording& recording, Step step) {
-    return phrases_of(recording, step).order;
 }
 
 std::string location_of(const Operation& operation, std::size_t most_lines) {
@@ -198,6 +108,14 @@ std::string describe_loss(const Recording& recording, std::span<const Loss> loss
     return fmt::format("torn, losing offsets {} to {}", ranges[0].from, ranges[0].to);
 }
 
+std::string how_it_ended(int wait_status) {
+    if (WIFEXITED(wait_status))
+        return fmt::format("exited with status {}", WEXITSTATUS(wait_status));
+    const char* name = ::sigabbrev_np(WTERMSIG(wait_status));
+    return name != nullptr ? fmt::format("was killed by SIG{}", name)
+                           : fmt::format("was killed by signal {}", WTERMSIG(wait_status));
+}
+
 std::string describe(const Verdict& verdict) {
     return verdict.is_timed_out ? "timed out" : how_it_ended(verdict.wait_status);
 }
@@ -215,27 +133,6 @@ std::string last_words_of(const Verdict& verdict) {
         rest = rest.substr(0, std::max<std::size_t>(start, 1) - 1);
     }
     return text.empty() ? "." : ":" + text;
-}
-
-const char* name_of(FindingKind kind) {
-    constexpr std::array kNames = {"missing_file_sync", "missing_directory_sync", "not_atomic",
-                                   "other"};
-    return kNames.at(static_cast<std::size_t>(kind));
-}
-
-Explanation explain(const Recording& recording, const Cause& cause) {
-    const Step last = cause.last_step();
-    if (cause.mended_by) return explain_bad_interval(recording, last, *cause.mended_by);
-    if (cause.unsynced && recording[*cause.unsynced].changes_data())
-        return explain_unsynced_data(recording, *cause.unsynced, last);
-    if (cause.unsynced) return explain_unsynced_name(recording, *cause.unsynced, last);
-    const Operation& torn = recording[last];
-    return {FindingKind::not_atomic,
-            fmt::format("a power cut during {} can leave only part of its change to {}; write a "
-                        "new file and rename it "
-                        "into place, or add a checksum so that a torn write is noticed",
-                        call_of(torn), ticked(torn.path)),
-            last};
 }
 
 }  // namespace larder::crash

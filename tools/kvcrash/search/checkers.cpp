@@ -7,23 +7,6 @@
 #include <future>
 
 namespace larder::crash {
-namespace {
-
-// One for each core that this process may use, if their copies would take at most half of the room.
-std::size_t count_checkers(const Recording& recording, const Path& scratch) {
-    cpu_set_t cores;
-    const int core_count =
-        ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
-    std::uint64_t copy_size = 1;
-    for (const Node& node : recording.nodes()) {
-        for (const Range& data : node.original.data()) copy_size += data.to - data.from;
-        copy_size += node.data.sectors().size() * kSectorSize;
-    }
-    return std::clamp<std::size_t>(std::filesystem::space(scratch).available / 2 / copy_size, 1,
-                                   static_cast<std::size_t>(core_count));
-}
-
-}  // namespace
 
 void write_output_file(const Path& path, Bytes output) {
     remove_tree(path);
@@ -38,9 +21,35 @@ Checkers::Checker::Checker(const Recording& recording, const std::string& comman
     std::filesystem::create_directory(directory);
 }
 
-Checkers::Checkers(const Recording& recording, const std::string& command, const Path& scratch) {
-    for (std::size_t count = count_checkers(recording, scratch); count > 0; --count)
+Checkers::Checkers(const Recording& recording, const std::string& command, const Path& scratch)
+    : recording_(recording), scratch_(scratch) {
+    cpu_set_t cores;
+    for (int count = ::sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
+         count > 0; --count)
         checkers_.emplace_back(recording, command, scratch / std::to_string(checkers_.size()));
+}
+
+// Their copies may take half of the room that is left.
+std::size_t Checkers::count_with_room() const {
+    std::uint64_t copy_size = 1;
+    for (const Node& node : recording_.nodes()) {
+        for (const Range& data : node.original.data()) copy_size += data.to - data.from;
+        copy_size += node.data.sectors().size() * kSectorSize;
+    }
+    return std::min(1 + std::filesystem::space(scratch_).available / 2 / copy_size,
+                    checkers_.size());
+}
+
+void Checkers::note_passed(const State& state) {
+    // The copy is the same, but it has to learn which of its paths can vary.
+    checkers_.front().workspace.build(state);
+    verdicts_[state.hash] = {};
+}
+
+Verdict Checkers::run(Checker& checker, const State& state) const {
+    checker.workspace.build(state);
+    write_output_file(checker.output_file, state.output);
+    return checker.runner.run(timeout_);
 }
 
 Verdict Checkers::check(Checker& checker, const State& state) {
@@ -48,9 +57,7 @@ Verdict Checkers::check(Checker& checker, const State& state) {
     if (const auto known = verdicts_.find(state.hash); known != verdicts_.end())
         return known->second;
     lock.unlock();
-    checker.workspace.build(state);
-    write_output_file(checker.output_file, state.output);
-    Verdict verdict = checker.runner.run(timeout_);
+    Verdict verdict = run(checker, state);
     if (!verdict.is_failure()) verdict.output = std::string();
     lock.lock();
     return verdicts_.emplace(state.hash, std::move(verdict)).first->second;
@@ -69,9 +76,8 @@ void Checkers::on_all_cores(FunctionRef<bool(Check)> work) {
         }
     };
     std::vector<std::future<void>> threads;
-    threads.reserve(checkers_.size());
-    for (Checker& checker : checkers_)
-        threads.push_back(std::async(std::launch::async, work_with, &checker));
+    for (std::size_t i = count_with_room(); i > 0; --i)
+        threads.push_back(std::async(std::launch::async, work_with, &checkers_[i - 1]));
     for (std::future<void>& thread : threads) thread.get();
 }
 

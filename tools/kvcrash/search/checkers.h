@@ -21,6 +21,10 @@ public:
     void set_timeout(Seconds timeout) { timeout_ = timeout; }
 
     Verdict check(const State& state) { return check(checkers_.front(), state); }
+    // Even if it has been checked before.
+    Verdict check_again(const State& state) { return run(checkers_.front(), state); }
+    // For the starting state, if that passed before the recording was finished.
+    void note_passed(const State& state);
     // Each core calls `work` until it returns false. If one throws, all stop, and so does this.
     void on_all_cores(FunctionRef<bool(Check)> work);
 
@@ -34,7 +38,11 @@ private:
     };
 
     Verdict check(Checker& checker, const State& state);
+    Verdict run(Checker& checker, const State& state) const;
+    std::size_t count_with_room() const;
 
+    const Recording& recording_;
+    Path scratch_;
     std::deque<Checker> checkers_;
     Seconds timeout_{};
     std::mutex mutex_;

@@ -37,22 +37,19 @@ Ext4Rules::Ext4Rules(const Recording& recording) : recording_(recording) {
 void Ext4Rules::find_journal_places() {
     places_.assign(recording_.end(), kNever);
     std::map<NodeId, std::vector<Step>> unwritten;
-    std::set<NodeId> truncated;
-    const auto write_back = [&](NodeId file, std::optional<Step> place) {
-        const std::vector<Step> writes = std::exchange(unwritten[file], {});
-        for (const Step write : writes) places_[write] = place.value_or(writes.back() + 1);
-    };
+    std::multimap<Step, NodeId> closes;
     for (Step step = 0; step < recording_.end(); ++step) {
+        const auto write_back = [&](NodeId file) {
+            for (const Step write : std::exchange(unwritten[file], {})) places_[write] = step;
+        };
+        for (auto [close, end] = closes.equal_range(step); close != end; ++close)
+            write_back(close->second);
         const Operation& operation = recording_[step];
         if (is_journalled(operation)) places_[step] = step;
         if (allocates(operation)) unwritten[operation.node].push_back(step);
-        const bool empties = operation.action == Action::resize && operation.new_size == 0;
-        if ((empties || operation.replaces_a_file) && truncated.erase(operation.node) != 0)
-            write_back(operation.node, std::nullopt);
-        if (operation.replaces_a_file) write_back(operation.node, step);
-        if (empties) truncated.insert(operation.node);
+        if (operation.replaces_a_file) write_back(operation.node);
+        if (operation.closed != kNever) closes.emplace(operation.closed, operation.node);
     }
-    for (const NodeId file : truncated) write_back(file, std::nullopt);
 }
 
 void Ext4Rules::find_commits() {
@@ -90,7 +87,7 @@ void Ext4Rules::find_commits() {
 }
 
 Crash Ext4Rules::nearest_to(const Crash& crash) const {
-    Crash allowed = {crash.cut};
+    std::vector<Loss> allowed;
     Step journal_end = kNever;
     std::set<NodeId> stopped_growing;
     // Their later writes went to blocks that they turn out not to have.
@@ -107,21 +104,20 @@ Crash Ext4Rules::nearest_to(const Crash& crash) const {
         journal_end = std::min(journal_end, places_[step]);
         if (follows_a_loss || is_journalled(operation) ||
             std::ranges::any_of(wanted, &Loss::is_whole)) {
-            allowed.losses.push_back({step});
+            allowed.push_back({step});
             if (operation.action == Action::resize) not_resized.insert(operation.node);
             if (appends(operation)) stopped_growing.insert(operation.node);
             continue;
         }
         for (const Loss& loss : wanted) {
-            allowed.losses.push_back(loss);
+            allowed.push_back(loss);
             if (const std::optional<Loss> rest = cut_short(operation, loss)) {
-                allowed.losses.push_back(*rest);
+                allowed.push_back(*rest);
                 stopped_growing.insert(operation.node);
             }
         }
     }
-    std::ranges::sort(allowed.losses);
-    return allowed;
+    return Crash::of(crash.cut, std::move(allowed));
 }
 
 }  // namespace larder::crash

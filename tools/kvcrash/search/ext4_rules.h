@@ -7,7 +7,7 @@
 // 3. A file grows a block at a time, and only after that block is written. The journal records the
 //    growth, so new blocks survive only if all that the journal held before them does.
 // 4. A file's new blocks are written before it is renamed over another, and when it is closed after
-//    being truncated to nothing. Closes are not recorded, so its last write stands for that.
+//    being truncated to nothing.
 //
 // Overwrites are in no order, and a power cut may come between any two of their sectors.
 #pragma once

@@ -68,9 +68,9 @@ Candidates wholesale_losses(const Recording& recording, Random random) {
 // A later write to the same sector would carry what was lost to the disk, so it loses that too.
 Crash with_later_writes(const Recording& recording, Step cut, const Loss& loss) {
     Crash crash = {cut, {loss}};
-    for (Step step = loss.step + 1; step < cut; ++step) {
+    for (const Step step : recording.in_doubt_at(cut)) {
         const Operation& later = recording[step];
-        if (later.node != recording[loss.step].node || !later.changes_data() || later.synced < cut)
+        if (step <= loss.step || later.node != recording[loss.step].node || !later.changes_data())
             continue;
         if (loss.least_size != Loss::kNoSize ||
             (later.range.from < loss.sectors.to && later.range.to > loss.sectors.from)) {

@@ -2,6 +2,7 @@
 #include <set>
 
 #include "format/base/random.h"
+#include "tools/common/program.h"
 #include "tools/kvcrash/search/candidates.h"
 
 namespace larder::crash {
@@ -37,13 +38,12 @@ std::vector<Doubt> doubts_at(const Recording& recording, Step cut) {
 
 Crash choose_losses(Step cut, const std::vector<Doubt>& doubts,
                     FunctionRef<std::uint64_t(std::uint64_t most)> count_lost) {
-    Crash crash = {cut};
+    std::vector<Loss> losses;
     for (const Doubt& doubt : doubts) {
         const std::span<const Loss> lost = std::span(doubt).last(count_lost(doubt.size()));
-        crash.losses.insert(crash.losses.end(), lost.begin(), lost.end());
+        losses.insert(losses.end(), lost.begin(), lost.end());
     }
-    std::ranges::sort(crash.losses);
-    return crash;
+    return Crash::of(cut, std::move(losses));
 }
 
 // Anything over `limit` stands for any more.
@@ -58,6 +58,7 @@ std::uint64_t count_crashes(const std::vector<Doubt>& doubts, std::uint64_t limi
 std::optional<Candidates> all_crashes(const Recording& recording, std::uint64_t limit) {
     std::uint64_t total = 0;
     for (Step cut = 0; cut <= recording.end(); ++cut) {
+        tools::DeferredSignals::check();
         total += count_crashes(doubts_at(recording, cut), limit);
         if (total > limit) return std::nullopt;
     }

@@ -22,6 +22,17 @@ bool looks_unwritten(const Path& path, const FileStatus& now, const FileStatus& 
            ::statfs(path.c_str(), &file_system) == 0 && file_system.f_type != TMPFS_MAGIC;
 }
 
+// Its real time, if it holds what it did at the start or at the end.
+timespec time_of(const Recording& recording, const Entry& entry) {
+    const Node& file = recording.node(entry.node);
+    const std::uint64_t hash = entry.contents.hash();
+    if (hash == FileContents::unchanged(file.original).hash()) return file.modified;
+    const bool is_final = file.finally_modified.tv_sec != 0 &&
+                          entry.contents.size == recording.size_of(entry.node) &&
+                          hash == recording.contents_of(entry.node, entry.contents.size).hash();
+    return is_final ? file.finally_modified : recording.end_time();
+}
+
 }  // namespace
 
 void Workspace::build(const State& state) {
@@ -125,10 +136,8 @@ void Workspace::create_directory(const Entry& entry) {
 
 void Workspace::create_symbolic_link(const Entry& entry) {
     // A link that led back to the real directory would let the check read or change that.
-    std::string target = recording_.node(entry.node).link_target;
-    const std::string& directory = recording_.directory().native();
-    if ((target + '/').starts_with(directory + '/'))
-        target.replace(0, directory.size(), root_.native());
+    Path target = recording_.node(entry.node).link_target;
+    if (const std::optional<Path> rest = recording_.part_inside(target)) target = root_ / *rest;
     const Path path = real(entry.path);
     checked(::symlink(target.c_str(), path.c_str()), "create", path);
 }
@@ -156,8 +165,7 @@ void Workspace::write_file(const Entry& entry, const Placed* present) {
         write_at(file, offset, expected, path);
     });
     if (size_in(status_of(file)) != entry.contents.size) set_size(entry.contents.size);
-    const timespec time =
-        entry.contents == original && original.size > 0 ? node.modified : recording_.end_time();
+    const timespec time = time_of(recording_, entry);
     checked(::futimens(file.get(), std::array{time, time}.data()), "set the time of", path);
 }
 

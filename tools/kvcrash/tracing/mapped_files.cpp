@@ -40,10 +40,10 @@ std::vector<MappedFiles::Part> MappedFiles::find(const Tracee& tracee, Range add
     return parts;
 }
 
-void MappedFiles::record_stores() {
+void MappedFiles::record_stores(const Stack* stack) {
     for (const auto& [node, file] : files_) {
         if (file.is_writable)
-            record_differences(recording_, {.call = kMappedStore}, node, file.descriptor);
+            record_differences(recording_, {kMappedStore, stack}, node, file.descriptor);
     }
 }
 
@@ -54,7 +54,7 @@ void MappedFiles::drop_unmapped(const std::set<pid_t>& threads) {
         for (const SharedMapping& mapping : Tracee(thread).shared_mappings())
             inodes.insert(mapping.inode);
     }
-    record_stores();
+    record_stores(nullptr);
     std::erase_if(files_, [&](const auto& file) { return !inodes.contains(file.second.inode); });
     count_to_drop_at_ = 2 * files_.size() + 8;
 }

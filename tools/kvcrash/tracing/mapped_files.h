@@ -1,6 +1,6 @@
 // A store to a shared mapping makes no system call. So each file that is mapped for writing is
 // compared with the recording before anything that could depend on such a store: a sync, a change
-// of names, output, and the end.
+// of names or sizes, output, and the end.
 #pragma once
 
 #include <map>
@@ -27,7 +27,9 @@ public:
     // What is mapped at those addresses.
     std::vector<Part> find(const Tracee& tracee, Range addresses) const;
 
-    void record_stores();
+    bool is_empty() const { return files_.empty(); }
+    // `stack` is that of the call before which they were made.
+    void record_stores(const Stack* stack);
     // Stops comparing the files that none of these threads has mapped any longer. It is slow, so
     // it does nothing until their number has doubled.
     void drop_unmapped(const std::set<pid_t>& threads);

@@ -27,7 +27,10 @@ std::string NameRecorder::shown(const Place& place) const {
 }
 
 NodeId NameRecorder::occupant(const Place& place, const std::string& came_from) {
-    return link_status(place.path()) ? tree_.import(place.path(), came_from) : NodeId::none;
+    const std::optional<FileStatus> status = link_status(place.path());
+    if (!status || !kind_in(*status)) return NodeId::none;
+    if (!first_import_ && tree_.find(*status) == NodeId::none) first_import_ = shown(place);
+    return tree_.import(place.path(), came_from);
 }
 
 void NameRecorder::created(Origin origin, const Place& place) {

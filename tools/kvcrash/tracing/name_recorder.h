@@ -34,6 +34,9 @@ public:
     void removed(Origin origin, const Place& place);
     void renamed(Origin origin, const Place& from, const Place& to, bool exchanges);
 
+    // The first that came from outside the tree, if any did.
+    const std::optional<std::string>& first_import() const { return first_import_; }
+
 private:
     // The path that people know it by.
     std::string shown(const Place& place) const;
@@ -42,6 +45,7 @@ private:
 
     Recording& recording_;
     TrackedTree& tree_;
+    std::optional<std::string> first_import_;
 };
 
 }  // namespace larder::crash

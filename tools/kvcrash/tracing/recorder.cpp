@@ -1,15 +1,14 @@
 // Turns a traced program's system calls into operations.
 #include "tools/kvcrash/tracing/recorder.h"
 
-#include <fmt/core.h>
 #include <sys/uio.h>
 
-#include "tools/kvcrash/recording/wait_status.h"
 #include "tools/kvcrash/tracing/mapped_files.h"
 #include "tools/kvcrash/tracing/name_recorder.h"
 #include "tools/kvcrash/tracing/program_output.h"
 #include "tools/kvcrash/tracing/source_lines.h"
 #include "tools/kvcrash/tracing/tracer.h"
+#include "tools/kvcrash/tracing/truncated_files.h"
 
 namespace larder::crash {
 namespace {
@@ -21,7 +20,9 @@ struct Caller {
     const char* call;
 };
 
-Interest alone(std::function<void(std::uint64_t result)> on_success) {
+// With nothing to do afterwards, it keeps true what was seen before the call.
+Interest alone(std::function<void(std::uint64_t result)> on_success = [](std::uint64_t /*result*/) {
+}) {
     return {.on_success = std::move(on_success), .runs_alone = true};
 }
 
@@ -38,13 +39,13 @@ std::optional<std::string> bytes_written(const Tracee& tracee, const calls::Writ
 
 class Recorder final : public Observer {
 public:
-    Recorder(Recording& recording, const Path& originals)
-        : recording_(recording), tree_(recording, originals) {}
+    Recorder(Recording& recording, TrackedTree& tree) : recording_(recording), tree_(tree) {}
 
-    std::vector<std::string> run(const std::vector<std::string>& words);
+    RunFacts run(const std::vector<std::string>& words);
 
 private:
     Interest on_call(const Tracee& tracee, const SystemCall& call) override {
+        truncated_.note_closes(threads_);
         return std::visit(
             [&](const auto& arguments) {
                 return handle({tracee, call.name}, arguments);
@@ -67,10 +68,14 @@ private:
         return {caller.call, stack.empty() ? nullptr : recording_.intern(std::move(stack))};
     }
 
+    void record_stores(const Caller& caller) {
+        if (!mapped_.is_empty()) mapped_.record_stores(origin_of(caller).stack);
+    }
+
     // Other threads go on meanwhile, as they would, and it does not cover what they do.
     Interest start_sync(const Caller& caller, std::vector<MappedFiles::Part> parts,
                         bool is_data_only) {
-        mapped_.record_stores();
+        record_stores(caller);
         return {[=, this, begun = recording_.end()](std::uint64_t /*result*/) {
             for (const auto& [node, bytes] : parts) {
                 recording_.sync({.action = Action::sync,
@@ -87,7 +92,7 @@ private:
         const std::optional<FileStatus> status = caller.tracee.status_of(write.file);
         if (!status) return {};
         if (output_.is(*status)) {
-            mapped_.record_stores();
+            record_stores(caller);
             return {[=, this](std::uint64_t size) { recording_.print(origin_of(caller), size); },
                     !write.may_wait_for_input};
         }
@@ -100,14 +105,15 @@ private:
         const bool syncs_all = (file->flags & O_SYNC) == O_SYNC || (write.flags & RWF_SYNC) != 0;
         const bool syncs =
             syncs_all || (file->flags & O_DSYNC) != 0 || (write.flags & RWF_DSYNC) != 0;
-        if (node == NodeId::none) {
-            if (!syncs) tree_.note_write(*status);
-            return {};
-        }
         const bool appends = (write.flags & RWF_APPEND) != 0 ||
                              ((file->flags & O_APPEND) != 0 && (write.flags & kRwfNoAppend) == 0);
         const std::uint64_t offset =
             appends ? size_in(*status) : write.offset.value_or(file->position);
+        if (node == NodeId::none) {
+            if (!syncs) tree_.outside().note_write(status->st_ino, offset);
+            return {};
+        }
+        if (syncs) record_stores(caller);
         const auto record = [=, this](std::uint64_t size) {
             recording_.check_room_for(size);
             const Range range = {offset, offset + size};
@@ -128,10 +134,13 @@ private:
 
     Interest handle(const Caller& caller, const calls::Open& open) {
         const bool is_nameless = (open.flags & O_TMPFILE) == O_TMPFILE;
-        if (!is_nameless && status_of(open.path))
-            return (open.flags & O_TRUNC) != 0 ? handle(caller, calls::Alter{open.path})
-                                               : Interest();
-        if (!is_nameless && (errno != ENOENT || (open.flags & O_CREAT) == 0)) return {};
+        const std::optional<FileStatus> before = is_nameless ? std::nullopt : status_of(open.path);
+        // A pipe or a device may keep it waiting.
+        if (before ? !kind_in(*before) : !is_nameless && errno != ENOENT) return {};
+        if (before && (open.flags & O_TRUNC) != 0 && tree_.find(*before) != NodeId::none)
+            return handle(caller, calls::Alter{open.path});
+        if (before || (!is_nameless && (open.flags & O_CREAT) == 0)) return alone();
+        record_stores(caller);
         return alone([=, this](std::uint64_t result) {
             const auto descriptor = static_cast<int>(result);
             const std::optional<FileStatus> status = caller.tracee.status_of(descriptor);
@@ -148,15 +157,20 @@ private:
     Interest handle(const Caller& caller, const calls::Alter& alter) {
         const std::optional<FileStatus> before = status_of(alter.path);
         const NodeId node = before ? tree_.find(*before) : NodeId::none;
-        if (node == NodeId::none) return {};
-        mapped_.record_stores();
+        if (node == NodeId::none) return before ? Interest() : alone();
+        record_stores(caller);
         return alone([=, this](std::uint64_t /*result*/) {
             const std::optional<FileStatus> after = status_of(alter.path);
             if (!after || tree_.find(*after) != node) return;
             const Origin origin = origin_of(caller);
             if (alter.may_change_data)
                 record_differences(recording_, origin, node, open_file(alter.path, O_RDONLY));
-            if (S_ISREG(after->st_mode)) recording_.resize(origin, node, size_in(*after));
+            if (S_ISREG(after->st_mode)) {
+                recording_.clear(origin, node, alter.cleared);
+                recording_.resize(origin, node, size_in(*after));
+            }
+            if (after->st_size == 0 && before->st_size != 0)
+                truncated_.add(recording_.end() - 1, FileId(*after));
             recording_.set_mode(origin, node, permissions_in(*after));
         });
     }
@@ -164,6 +178,7 @@ private:
     Interest handle(const Caller& caller, const calls::Create& create) {
         const std::optional<Place> place = names_.find_place(create.path);
         if (!place) return {};
+        record_stores(caller);
         return alone(
             [=, this](std::uint64_t /*result*/) { names_.created(origin_of(caller), *place); });
     }
@@ -171,7 +186,7 @@ private:
     Interest handle(const Caller& caller, const calls::Link& link) {
         const std::optional<Place> place = names_.find_place(link.to);
         if (!place || !place->is_inside()) return {};
-        mapped_.record_stores();
+        record_stores(caller);
         return alone(
             [=, this](std::uint64_t /*result*/) { names_.linked(origin_of(caller), *place); });
     }
@@ -179,7 +194,7 @@ private:
     Interest handle(const Caller& caller, const calls::Remove& remove) {
         const std::optional<Place> place = names_.find_place(remove.path);
         if (!place || !place->is_inside()) return {};
-        mapped_.record_stores();
+        record_stores(caller);
         return alone(
             [=, this](std::uint64_t /*result*/) { names_.removed(origin_of(caller), *place); });
     }
@@ -188,7 +203,7 @@ private:
         const std::optional<Place> from = names_.find_place(rename.from);
         const std::optional<Place> to = names_.find_place(rename.to);
         if (!from || !to || (!from->is_inside() && !to->is_inside())) return {};
-        mapped_.record_stores();
+        record_stores(caller);
         return alone([=, this](std::uint64_t /*result*/) {
             names_.renamed(origin_of(caller), *from, *to, rename.exchanges);
         });
@@ -200,7 +215,7 @@ private:
         const NodeId node = tree_.find(*status);
         if (node != NodeId::none)
             return start_sync(caller, {{node, kWholeFile}}, sync.is_data_only);
-        tree_.note_sync(*status);
+        if (tree_.is_on_same_device(*status)) tree_.outside().note_sync(status->st_ino);
         return {};
     }
 
@@ -211,24 +226,35 @@ private:
                 (!tree_.is_on_same_device(*status) && tree_.find(*status) == NodeId::none))
                 return {};
         }
-        tree_.note_sync_of_all();
+        tree_.outside().note_sync_of_all();
         return start_sync(caller, {{NodeId::none, kWholeFile}}, false);
     }
 
     Interest handle(const Caller& caller, const calls::SyncMapping& sync) {
+        if (!tree_.outside().are_all_synced()) {
+            for (const SharedMapping& mapping : caller.tracee.shared_mappings()) {
+                if (mapping.start < sync.addresses.to && mapping.end > sync.addresses.from)
+                    tree_.outside().note_sync(mapping.inode);
+            }
+        }
         return start_sync(caller, mapped_.find(caller.tracee, sync.addresses), true);
     }
 
     Interest handle(const Caller& caller, const calls::Map& map) {
         const std::optional<FileStatus> status = caller.tracee.status_of(map.file);
-        const NodeId node = status && S_ISREG(status->st_mode) ? tree_.find(*status) : NodeId::none;
-        if (node == NodeId::none) return {};
+        if (!status || !S_ISREG(status->st_mode)) return {};
+        const NodeId node = tree_.find(*status);
+        if (node == NodeId::none) {
+            if (map.is_writable && tree_.is_on_same_device(*status))
+                tree_.outside().note_write(status->st_ino, 0);
+            return {};
+        }
         const std::optional<OpenFile> file = caller.tracee.describe(map.file);
         if (!file || (file->flags & O_ACCMODE) != O_RDWR) return {};
         mapped_.drop_unmapped(threads_);
         mapped_.add(node, caller.tracee.path_of(map.file), map.is_writable);
         // Nothing may take it for unmapped meanwhile.
-        return alone([](std::uint64_t /*result*/) {});
+        return alone();
     }
 
     Interest handle(const Caller& caller, const calls::MakeWritable& protect) {
@@ -242,48 +268,29 @@ private:
     }
 
     Recording& recording_;
-    TrackedTree tree_;
+    TrackedTree& tree_;
     NameRecorder names_{recording_, tree_};
     MappedFiles mapped_{recording_};
+    TruncatedFiles truncated_{recording_};
     ProgramOutput output_;
     SourceLines lines_;
     std::set<pid_t> threads_;
     std::set<Bytes> refused_interfaces_;
 };
 
-std::vector<std::string> Recorder::run(const std::vector<std::string>& words) {
+RunFacts Recorder::run(const std::vector<std::string>& words) {
     const Ending ending = trace_program(words, output_.take_writer(), *this);
-    mapped_.record_stores();
+    mapped_.record_stores(nullptr);
     recording_.finish(output_.finish());
-    if (const std::optional<std::string> difference = tree_.find_difference()) {
-        throw std::runtime_error(fmt::format(
-            "the recording is incomplete: {}. It may have been changed by a process that the "
-            "program did not start, such as a server that was already running.",
-            *difference));
-    }
-
-    std::vector<std::string> notes;
-    notes.reserve(refused_interfaces_.size());
-    for (const Bytes interface : refused_interfaces_) {
-        notes.push_back(fmt::format(
-            "The program asked for {}, which cannot be recorded, and was refused with ENOSYS.",
-            interface));
-    }
-    if (ending.wait_status != 0)
-        notes.push_back(fmt::format("The program {}.", how_it_ended(ending.wait_status)));
-    if (ending.killed_count != 0) {
-        notes.push_back(
-            fmt::format("The program left {} of its processes running, which had to be killed.",
-                        ending.killed_count));
-    }
-    return notes;
+    tree_.verify();
+    return {ending, refused_interfaces_, names_.first_import()};
 }
 
 }  // namespace
 
-std::vector<std::string> record_program(const std::vector<std::string>& words,
-                                        const Path& originals, Recording& recording) {
-    return Recorder(recording, originals).run(words);
+RunFacts record_program(const std::vector<std::string>& words, TrackedTree& tree,
+                        Recording& recording) {
+    return Recorder(recording, tree).run(words);
 }
 
 }  // namespace larder::crash

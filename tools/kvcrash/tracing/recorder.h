@@ -1,16 +1,25 @@
 #pragma once
 
+#include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
-#include "tools/kvcrash/recording/recording.h"
+#include "tools/kvcrash/tracing/tracer.h"
+#include "tools/kvcrash/tracing/tracked_tree.h"
 
 namespace larder::crash {
 
-// Runs a program, and fills and finishes the recording. The files as they were are copied into the
-// new directory `originals`. Throws if the recording does not account for the files at the end.
-// Returns what the user should know about the run, in sentences.
-std::vector<std::string> record_program(const std::vector<std::string>& words,
-                                        const Path& originals, Recording& recording);
+// What the user may need to know, beside the operations.
+struct RunFacts {
+    Ending ending;
+    std::set<Bytes> refused_interfaces;
+    std::optional<std::string> first_import;  // The path of what came from outside the tree.
+};
+
+// Runs a program, and fills and finishes the tree's recording. Throws if that does not account for
+// the files at the end.
+RunFacts record_program(const std::vector<std::string>& words, TrackedTree& tree,
+                        Recording& recording);
 
 }  // namespace larder::crash

@@ -29,8 +29,10 @@ bool is_runtime(Bytes module_path) {
                                    "libc++",  "libstdc++", "libpthread", "libgcc",
                                    "libasan", "libpython", "python",     "libperl",
                                    "libruby", "libnode",   "libjava",    "libjvm"};
+    constexpr std::array kWholeNames = {"bash", "dash", "java", "node", "perl", "ruby"};
     const Bytes name = last_part(module_path);
-    return module_path.find(".cpython-") != Bytes::npos ||
+    return std::ranges::count(kWholeNames, name) != 0 ||
+           module_path.find(".cpython-") != Bytes::npos ||
            std::ranges::any_of(kNames, [&](Bytes start) { return name.starts_with(start); });
 }
 
@@ -40,7 +42,8 @@ bool is_standard_library(Bytes source_path) {
             parts, [&](Bytes part) { return source_path.find(part) != Bytes::npos; });
     };
     const bool is_go = source_path.ends_with(".go") || source_path.ends_with(".s");
-    return has_any({"/usr/include/", "/include/c++/", "/rustc/", "/compiler-rt/", "/sysdeps/"}) ||
+    return has_any({"/usr/include/", "/include/c++/", "/rustc/", "library/std/", "library/core/",
+                    "library/alloc/", "/compiler-rt/", "/sysdeps/"}) ||
            (is_go && has_any({"/src/os/", "/src/syscall/", "/src/runtime/", "/src/internal/poll/",
                               "/src/internal/runtime/", "/src/io/", "/src/bufio/", "/src/fmt/"}));
 }

@@ -111,7 +111,11 @@ const std::vector<Rule> rules = {
 
     {"truncate", [](A a) -> R { return Alter{a.path(0)}; }},
     {"ftruncate", [](A a) -> R { return Alter{a.file(0)}; }},
-    {"fallocate", [](A a) -> R { return Alter{a.file(0), (a.number(1) & ~FALLOC_FL_KEEP_SIZE) != 0}; }},
+    {"fallocate", [](A a) -> R {
+         constexpr int kClears = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE;
+         return Alter{a.file(0), (a.number(1) & ~(FALLOC_FL_KEEP_SIZE | kClears)) != 0,
+                      (a.number(1) & kClears) != 0 ? Range{a[2], a[2] + a[3]} : Range()};
+     }},
     {"ioctl", [](A a) -> R { return Alter{a.file(0), true}; },
      {{1, UINT32_MAX, FICLONE}, {1, UINT32_MAX, FICLONERANGE}}},
     {"chmod", [](A a) -> R { return Alter{a.path(0)}; }},

@@ -30,10 +30,11 @@ struct Open {
     int flags;
 };
 
-// It may change a file's size or mode, and with `may_change_data`, any of its bytes.
+// It may change a file's size or mode.
 struct Alter {
     Path path;
-    bool may_change_data = false;
+    bool may_change_data = false;  // Anywhere.
+    Range cleared{};
 };
 
 struct Create {

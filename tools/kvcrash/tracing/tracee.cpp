@@ -53,6 +53,15 @@ Path Tracee::path_of(int descriptor) const {
     return descriptor == AT_FDCWD ? proc("cwd") : proc(fmt::format("fd/{}", descriptor));
 }
 
+std::vector<Path> Tracee::descriptors() const {
+    std::vector<Path> paths;
+    std::error_code error;
+    for (std::filesystem::directory_iterator next(proc("fd"), error), end; !error && next != end;
+         next.increment(error))
+        paths.push_back(*next);
+    return paths;
+}
+
 std::optional<Path> Tracee::read_path(int directory, Address address) const {
     // A piece at a time, since the memory after its end may not be there.
     constexpr std::size_t kPiece = 256;

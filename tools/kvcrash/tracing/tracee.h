@@ -26,6 +26,7 @@ public:
 
     // Each gives a path by which this process reaches the same file.
     Path path_of(int descriptor) const;
+    std::vector<Path> descriptors() const;
     std::optional<Path> read_path(int directory, Address address) const;
 
     std::optional<FileStatus> status_of(int descriptor) const;

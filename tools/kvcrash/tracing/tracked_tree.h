@@ -7,6 +7,7 @@
 #include <string>
 
 #include "tools/kvcrash/recording/recording.h"
+#include "tools/kvcrash/tracing/outside_files.h"
 
 namespace larder::crash {
 
@@ -25,26 +26,29 @@ public:
     // For what has just been made in the tree. None unless it is of a kind that is tracked.
     NodeId add_empty(const Path& path, const FileStatus& status, std::string name);
     // For what has come into the tree, with all that it holds. That counts as on disk, except for
-    // files that the program has written and not synced. `name` is its name for now.
+    // what the program has written and not synced. `name` is its name for now.
     NodeId import(const Path& path, const std::string& name);
 
-    // These three are about files that are not tracked.
-    void note_write(const FileStatus& status) { unsynced_outside_.emplace(status); }
-    void note_sync(const FileStatus& status) { unsynced_outside_.erase(FileId(status)); }
-    void note_sync_of_all() { unsynced_outside_.clear(); }
+    OutsideFiles& outside() { return outside_; }
+    // The directories that count as empty, since this user may not read them.
+    const std::set<NodeId>& unreadable() const { return unreadable_; }
 
-    // Says how the real tree differs from the recording's newest versions, if it does.
-    std::optional<std::string> find_difference() const;
+    // Throws unless the real tree is as the recording's newest versions say. It notes the times of
+    // the files on the way.
+    void verify();
 
 private:
     NodeId add(const Path& path, const FileStatus& status, std::string name, Original original);
-    std::optional<std::string> find_difference(const Path& path, NodeId id) const;
+    std::optional<std::string> find_difference(const Path& path, NodeId id);
+    std::optional<std::string> find_difference_in_file(const Path& path, NodeId id,
+                                                       const FileStatus& status);
 
     Recording& recording_;
     Path originals_;
     dev_t device_ = 0;
     std::map<FileId, NodeId> nodes_;
-    std::set<FileId> unsynced_outside_;
+    OutsideFiles outside_;
+    std::set<NodeId> unreadable_;
 };
 
 // Records, as writes and a change of size, whatever a real file has that its node lacks.
