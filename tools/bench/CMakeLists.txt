@@ -12,6 +12,7 @@ add_executable(larder_bench
     main.cpp
     operations.cpp
     point_operations.cpp
+    power_cuts.cpp
     processes.cpp
     readers.cpp
     report.cpp
@@ -21,7 +22,7 @@ add_executable(larder_bench
 set_target_properties(larder_bench PROPERTIES OUTPUT_NAME larder-bench)
 target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common PkgConfig::larder_peers
     Boost::headers)
-add_dependencies(larder_bench larder_server kvcheck)
+add_dependencies(larder_bench larder_server kvcheck kvcrash)
 larder_enable_warnings(larder_bench)
 
 add_test(NAME Benchmark COMMAND larder_bench --scale 0.002 --runs 1)

@@ -89,6 +89,7 @@ void measure_server(Bench& bench);
 void measure_files(Bench& bench);
 void measure_memory(Bench& bench);
 void measure_latency(Bench& bench);
+void measure_power_cuts(Bench& bench);
 
 // Prints memory and disk use under mixed writes. Returns whether they levelled off.
 bool soak(const Bench& bench, std::chrono::seconds duration);

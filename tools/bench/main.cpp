@@ -24,7 +24,8 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"server", measure_server},
                                                {"files", measure_files},
                                                {"memory", measure_memory},
-                                               {"latency", measure_latency}});
+                                               {"latency", measure_latency},
+                                               {"kvcrash", measure_power_cuts}});
 
 constexpr int kTimes = 10;
 

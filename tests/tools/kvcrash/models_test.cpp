@@ -50,7 +50,7 @@ TEST_F(Models, Ext4KeepsChangesOfNamesInOrder) {
 TEST_F(Models, Ext4CommitsItsJournalInMostSyncs) {
     EXPECT_EQ(on_ext4("ls", "rm f; printf new >n; sync -d n"), Strings{"g n"});
     EXPECT_EQ(on_ext4("ls", "mkdir d; rm f; sync d"), Strings{"d g"});
-    EXPECT_EQ(on_ext4("ls", "printf er >>g; rm f; sync -d g"), Strings{"g"});
+    EXPECT_EQ(on_ext4("ls", "rm f; printf er >>g; sync -d g"), Strings{"g"});
     EXPECT_EQ(on_ext4("ls", "rm f; printf new 1<>g; sync -d g"), (Strings{"f g", "g"}));
     EXPECT_EQ(on_ext4("ls", "rm f; sync g"), (Strings{"f g", "g"}));
 }
@@ -61,16 +61,29 @@ TEST_F(Models, Ext4WritesAFileBeforeItReplacesAnother) {
     EXPECT_EQ(on_ext4("cat f", "printf newer >f"), (Strings{"old", "", "newer"}));
     EXPECT_EQ(on_ext4("cat f", "printf newer >f; sync ."), Strings{"newer"});
     // Only its first close does that.
-    EXPECT_EQ(on_ext4("cat f", "printf a >f; printf b >>f; sync ."), (Strings{"a", "ab"}));
+    EXPECT_EQ(on_ext4("cat f", "printf a >f; printf b >>f; sync ."), (Strings{"a_", "ab"}));
     EXPECT_EQ(on_ext4("cat f", "exec 3>f; printf a >&3; sync ."), (Strings{"", "a"}));
 }
 
 TEST_F(Models, Ext4GrowsAFileOnlyByBlocksThatAreWritten) {
-    EXPECT_EQ(on_ext4("cat f", "printf 1 >>f; printf 2 >>f"), (Strings{"old", "old1", "old12"}));
-    prepare("printf old >f");
-    EXPECT_EQ(states_of("wc -c <f; tr -d oldx <f",
-                        python("write(open('f', O_WRONLY | O_APPEND), b'x' * 9000)"), ext4),
-              (Strings{"3", "4096", "8192", "9003"}));
+    EXPECT_EQ(on_ext4("cat n", "touch n; sync n; printf 1 >>n; printf 2 >>n"),
+              (Strings{"", "1", "12"}));
+    prepare("touch f");
+    EXPECT_EQ(
+        states_of("wc -c <f; tr -d x <f", python("write(open('f', O_WRONLY), b'x' * 9000)"), ext4),
+        (Strings{"0", "4096", "8192", "9000"}));
+}
+
+TEST_F(Models, Ext4CanLeaveZerosInABlockThatTheFileHadAlready) {
+    EXPECT_EQ(on_ext4("cat f", "printf 1 >>f"), (Strings{"old", "old_", "old1"}));
+    EXPECT_EQ(on_ext4("cat f", "printf 1 >>f; sync ."), (Strings{"old_", "old1"}));
+    EXPECT_EQ(on_ext4("cat n", "printf 1 >n; sync n; printf 2 >>n"), (Strings{"1", "1_", "12"}));
+    EXPECT_EQ(
+        on_ext4("tail -c +4096 f", "head -c 4092 /dev/zero >>f; sync f; printf 12 >>f; sync ."),
+        (Strings{"_", "1", "_2", "12"}));
+}
+
+TEST_F(Models, Ext4KeepsOverwritesInNoOrder) {
     EXPECT_EQ(on_ext4("cat f g", "printf 1 1<>f; printf 2 1<>g"),
               (Strings{"oldold", "1ldold", "old2ld", "1ld2ld"}));
 }
@@ -101,22 +114,24 @@ TEST_F(Models, WhatARealExt4LeavesIsAmongItsStates) {
     const std::string look =
         R"(find . -printf '%p %y %l\n' -type f -exec md5sum {} + | sort | md5sum)";
     int compared = 0;
-    for (int seed = 0; seed < static_cast<int>(size_from_env("LARDER_SEEDS", 8)); ++seed) {
+    const auto agrees = [&](int seed) {
         prepare("seq 30 >a; seq 9 >b; mkdir d; sync -f .");
         Argv program = random_calls(seed, 6);
         program.insert(
             program.begin(),
             {"sh", "-ec", R"("$@"; cp "$0" )" + (dir / "image").string(), volume.image()});
         const Strings allowed = states_of(look, program, ext4);
-        if (last_report["exhaustive"] == false) continue;
-        const Outcome real =
-            shell(dir.path(),
-                  R"(PATH=$PATH:/usr/sbin; rm -rf disk; e2fsck -E journal_only -y image >&2 || true
-            debugfs -R 'rdump disk .' image >&2; cd disk; echo -n $()" +
-                      look + ")");
-        EXPECT_THAT(allowed, testing::Contains(real.output)) << seed << real.errors;
+        if (last_report["exhaustive"] == false) return true;
         ++compared;
-    }
+        return allowed.contains(shell(dir.path(), R"(PATH=$PATH:/usr/sbin; rm -rf disk
+            e2fsck -E journal_only -y image >&2 || true
+            debugfs -R 'rdump disk .' image >&2; cd disk; echo -n $()" +
+                                                      look + ")")
+                                    .output);
+    };
+    // Another test's sync() may change the image while it is being copied.
+    for (int seed = 0; seed < static_cast<int>(size_from_env("LARDER_SEEDS", 8)); ++seed)
+        EXPECT_TRUE(agrees(seed) || agrees(seed)) << seed;
     EXPECT_GE(compared, 4);
 }
 

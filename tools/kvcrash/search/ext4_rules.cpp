@@ -2,52 +2,61 @@
 
 #include <algorithm>
 #include <map>
-#include <set>
 
 namespace larder::crash {
-namespace {
 
-bool is_journalled(const Operation& operation) {
-    return operation.changes_names() || operation.action == Action::resize;
-}
-
-bool appends(const Operation& operation) {
-    return operation.action == Action::write && operation.new_size > operation.old_size;
-}
-
-bool allocates(const Operation& operation) { return appends(operation) || operation.fills_a_hole; }
-
-// If that loss reaches what a write appends, the file ends with the last block before it.
-std::optional<Loss> cut_short(const Operation& write, const Loss& loss) {
-    std::uint64_t end = loss.least_size == 0 ? 0 : loss.least_size - 1;
-    if (loss.sectors.to > round_down(write.old_size, kSectorSize))
-        end = std::min(end, loss.sectors.from);
-    if (!appends(write) || end >= write.new_size) return std::nullopt;
-    end = std::max(round_down(end, kPageSize), write.old_size);
-    return Loss{loss.step, {round_down(end, kSectorSize), kWholeFile.to}, end + 1};
-}
-
-}  // namespace
-
-Ext4Rules::Ext4Rules(const Recording& recording) : recording_(recording) {
-    find_journal_places();
+Ext4Rules::Ext4Rules(const Recording& recording) : recording_(recording), facts_(recording.end()) {
+    find_facts();
     find_commits();
 }
 
-void Ext4Rules::find_journal_places() {
-    places_.assign(recording_.end(), kNever);
-    std::map<NodeId, std::vector<Step>> unwritten;
+void Ext4Rules::find_facts() {
+    struct File {
+        std::uint64_t size;
+        std::uint64_t allocated_size = round_up(size, kPageSize);
+        std::vector<Step> unwritten{};
+    };
+    std::map<NodeId, File> files;
+    const auto file_of = [&](NodeId node) -> File& {
+        return files.try_emplace(node, File{recording_.node(node).original.size()}).first->second;
+    };
+    const auto write_back = [&](File& file, Step place) {
+        for (const Step write : std::exchange(file.unwritten, {})) {
+            facts_[write].written_back = place;
+            file.allocated_size =
+                std::max(file.allocated_size,
+                         round_up(std::min(recording_[write].range.to, file.size), kPageSize));
+        }
+    };
     std::multimap<Step, NodeId> closes;
     for (Step step = 0; step < recording_.end(); ++step) {
-        const auto write_back = [&](NodeId file) {
-            for (const Step write : std::exchange(unwritten[file], {})) places_[write] = step;
-        };
         for (auto [close, end] = closes.equal_range(step); close != end; ++close)
-            write_back(close->second);
+            write_back(file_of(close->second), step);
         const Operation& operation = recording_[step];
-        if (is_journalled(operation)) places_[step] = step;
-        if (allocates(operation)) unwritten[operation.node].push_back(step);
-        if (operation.replaces_a_file) write_back(operation.node);
+        Facts& facts = facts_[step];
+        facts.is_journalled = operation.changes_names() || operation.action == Action::resize;
+        if (operation.action == Action::sync && operation.node == NodeId::none) {
+            for (auto& [node, file] : files) write_back(file, kNever);
+        }
+        if (operation.node == NodeId::none) continue;
+        File& file = file_of(operation.node);
+        if (operation.action == Action::write) {
+            facts.journalled_size =
+                operation.range.from < file.allocated_size
+                    ? std::clamp(file.allocated_size, operation.old_size, operation.new_size)
+                    : operation.old_size;
+            facts.is_journalled = facts.journalled_size > operation.old_size;
+            facts.has_new_blocks =
+                operation.new_size > facts.journalled_size || operation.fills_a_hole;
+            if (facts.has_new_blocks) file.unwritten.push_back(step);
+        }
+        if (operation.changes_data()) file.size = operation.new_size;
+        file.allocated_size = std::min(file.allocated_size, round_up(file.size, kPageSize));
+        if (operation.replaces_a_file) write_back(file, step);
+        // What a sync has covered is beyond doubt anyway.
+        if (operation.action == Action::sync && !file.unwritten.empty() &&
+            recording_[file.unwritten.back()].synced <= step)
+            write_back(file, kNever);
         if (operation.closed != kNever) closes.emplace(operation.closed, operation.node);
     }
 }
@@ -78,46 +87,72 @@ void Ext4Rules::find_commits() {
                                        operation.is_data_only ? file.data_changed : file.changed);
         } else {
             file.changed = step + 1;
-            if (operation.action == Action::create || operation.action == Action::resize)
+            if (operation.action == Action::create || operation.new_size != operation.old_size)
                 file.data_changed = step + 1;
-            if (allocates(operation)) file.allocations.push_back(step);
+            if (facts_[step].has_new_blocks) file.allocations.push_back(step);
         }
         committed_.push_back(std::max(committed_.back(), committed));
     }
 }
 
+// For a write whose own entry in the journal, if it has one, survives.
+void Ext4Rules::harm_write(Step step, std::span<const Loss> wanted, Step committed,
+                           Damage& damage) const {
+    const Operation& write = recording_[step];
+    const Facts& facts = facts_[step];
+    if (wanted.empty()) return;
+    if (facts.written_back < committed) {
+        if (!facts.is_journalled) return;
+        for (const Loss& loss : wanted)
+            damage.losses.push_back(
+                {step,
+                 {loss.sectors.from, std::min(loss.sectors.to, facts.journalled_size)},
+                 Loss::kNoSize});
+        return;
+    }
+    damage.journal_end = std::min(damage.journal_end, facts.written_back);
+    // The file ends with the last block before the first new one that is harmed.
+    std::uint64_t end = std::max<std::uint64_t>(wanted[0].least_size, 1) - 1;
+    for (const Loss& loss : wanted) {
+        damage.losses.push_back(
+            {step, loss.sectors,
+             facts.journalled_size == write.old_size ? loss.least_size : Loss::kNoSize});
+        if (loss.sectors.to > facts.journalled_size) end = std::min(end, loss.sectors.from);
+    }
+    end = std::max(round_down(end, kPageSize), facts.journalled_size);
+    if (end >= write.new_size) return;
+    damage.losses.push_back({step, {round_down(end, kSectorSize), kWholeFile.to}, end + 1});
+    damage.stopped_growing.insert(write.node);
+}
+
 Crash Ext4Rules::nearest_to(const Crash& crash) const {
-    std::vector<Loss> allowed;
-    Step journal_end = kNever;
-    std::set<NodeId> stopped_growing;
-    // Their later writes went to blocks that they turn out not to have.
-    std::set<NodeId> not_resized;
+    const Step committed = committed_[crash.cut];
+    Damage damage;
     for (const Step step : recording_.in_doubt_at(crash.cut)) {
-        if (places_[step] < committed_[crash.cut]) continue;
         const Operation& operation = recording_[step];
+        const Facts& facts = facts_[step];
         const std::span<const Loss> wanted = crash.losses_of(step);
+        const bool is_write = operation.action == Action::write;
+        const bool grows = is_write && operation.new_size > operation.old_size;
+        const bool is_entry_wanted_lost =
+            !wanted.empty() && (!is_write || wanted[0].least_size <= facts.journalled_size);
+        const bool is_entry_lost = facts.is_journalled && step >= committed &&
+                                   (step >= damage.journal_end || is_entry_wanted_lost);
         const bool follows_a_loss =
-            (step >= journal_end && (is_journalled(operation) || allocates(operation))) ||
-            (operation.changes_data() && not_resized.contains(operation.node)) ||
-            (appends(operation) && stopped_growing.contains(operation.node));
-        if (!follows_a_loss && wanted.empty()) continue;
-        journal_end = std::min(journal_end, places_[step]);
-        if (follows_a_loss || is_journalled(operation) ||
-            std::ranges::any_of(wanted, &Loss::is_whole)) {
-            allowed.push_back({step});
-            if (operation.action == Action::resize) not_resized.insert(operation.node);
-            if (appends(operation)) stopped_growing.insert(operation.node);
+            (facts.has_new_blocks && step >= damage.journal_end) ||
+            (operation.changes_data() && damage.not_resized.contains(operation.node)) ||
+            (grows && damage.stopped_growing.contains(operation.node));
+        if (!is_entry_lost && !follows_a_loss) {
+            if (is_write) harm_write(step, wanted, committed, damage);
             continue;
         }
-        for (const Loss& loss : wanted) {
-            allowed.push_back(loss);
-            if (const std::optional<Loss> rest = cut_short(operation, loss)) {
-                allowed.push_back(*rest);
-                stopped_growing.insert(operation.node);
-            }
-        }
+        damage.losses.push_back({step});
+        damage.journal_end =
+            std::min(damage.journal_end, facts.is_journalled ? step : facts.written_back);
+        if (operation.action == Action::resize) damage.not_resized.insert(operation.node);
+        if (grows) damage.stopped_growing.insert(operation.node);
     }
-    return Crash::of(crash.cut, std::move(allowed));
+    return Crash::of(crash.cut, std::move(damage.losses));
 }
 
 }  // namespace larder::crash
