@@ -69,6 +69,7 @@ add_executable(larder_tests
     persistence/api/typed_api_test.cpp
     persistence/api/refresh_test.cpp
     persistence/sharing/background_once_test.cpp
+    persistence/sharing/joining_test.cpp
     persistence/sharing/processes_test.cpp
     tools/kvcheck/answers_test.cpp
     tools/kvcheck/aof_test.cpp

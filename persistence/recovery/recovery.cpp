@@ -247,20 +247,25 @@ const Problem* Verdict::obstacle() const {
     return found == problems.end() ? nullptr : &*found;
 }
 
-Error refusal_to_open(const Path& directory, const Problem& problem) {
+void check_can_open(const Verdict& verdict, const Path& directory, IfAbsent if_absent) {
+    if (verdict.obstacle() == nullptr) {
+        if (verdict.manifest || if_absent == IfAbsent::create) return;
+        throw Error(ErrorCode::io, fmt::format("{} holds no store", directory.string()));
+    }
+    const Problem& problem = *verdict.obstacle();
     const std::string where = (directory / problem.file).string();
     if (problem.status == Status::unsupported) {
-        return {
+        throw Error(
             ErrorCode::unsupported,
             fmt::format(
                 "{} is unsupported at offset {}: {}. Open the store with a later release of Larder",
-                where, problem.offset, problem.message)};
+                where, problem.offset, problem.message));
     }
-    return {
+    throw Error(
         ErrorCode::damaged,
         fmt::format("{0} is damaged at offset {1}: {2}. 'kvcheck verify {3}' tells more, and "
                     "'kvcheck repair {3} --into NEW' makes a sound copy. {4}",
-                    where, problem.offset, problem.message, directory.string(), kLiveCopyAdvice)};
+                    where, problem.offset, problem.message, directory.string(), kLiveCopyAdvice));
 }
 
 Verdict recover(Env& env, Directory& directory, const RecoveryPlan& plan) {

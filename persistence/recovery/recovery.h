@@ -52,8 +52,10 @@ inline constexpr Bytes kLiveCopyAdvice =
     "If these files were copied while the store was being written, that is the likely cause. Back "
     "up a live store with 'kvcheck replay DIR --into BACKUP' or Database::backup()";
 
-// What to tell a user whose store this problem keeps from opening.
-Error refusal_to_open(const Path& directory, const Problem& problem);
+enum class IfAbsent : std::uint8_t { create, refuse };
+
+// Throws what to tell the user, if the store cannot be opened.
+void check_can_open(const Verdict& verdict, const Path& directory, IfAbsent if_absent);
 
 // Replay ends with the last commit that is within both limits.
 struct StopPoint {

@@ -65,8 +65,7 @@ bool RobustLock::try_to_take(std::uint32_t flags) {
 void RobustLock::wait_to_take(FunctionRef<void()> between_sleeps) {
     for (const Deadline patience(kPatience); !patience.has_passed();) {
         if (spin_until([this] { return stays_free() && try_to_take(0); })) return;
-        SharedWord never_woken = 0;
-        membership_.sleep(never_woken, 0, kNap);
+        membership_.nap(kNap);
         between_sleeps();
     }
     // Others may be asleep behind it.

@@ -26,6 +26,9 @@ public:
     // `between_sleeps` lets a waiter do something useful. Throws if this thread holds the lock,
     // even through another member.
     void lock(FunctionRef<void()> between_sleeps);
+    void lock() {
+        lock([] {});
+    }
     bool try_lock();
     void unlock() noexcept;
 

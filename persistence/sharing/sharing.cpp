@@ -19,27 +19,13 @@ Sharing::Sharing(Env& env, Directory& directory) : env_(env), membership_(direct
                             directory.path().string()));
 }
 
-void Sharing::sleep_a_millisecond() {
-    SharedWord never_woken = 0;
-    membership_->sleep(never_woken, 0, 1ms);
-}
+void Sharing::sleep_a_millisecond() { membership_->nap(1ms); }
 
-std::unique_ptr<Lock> Sharing::take_turn_if_first() {
-    class FirstTurn final : public Lock {
-    public:
-        explicit FirstTurn(RobustLock& lock) : lock_(lock) {
-            lock_.lock([] {});
-        }
-        ~FirstTurn() override { lock_.unlock(); }
-        FirstTurn(const FirstTurn&) = delete;
-        FirstTurn& operator=(const FirstTurn&) = delete;
-
-    private:
-        RobustLock& lock_;
-    };
-    if (control_.is_ready) return nullptr;
-    auto turn = std::make_unique<FirstTurn>(write_lock_);
-    return control_.is_ready ? nullptr : std::move(turn);
+std::unique_lock<RobustLock> Sharing::take_turn_if_first() {
+    if (control_.is_ready) return {};
+    std::unique_lock turn(write_lock_);
+    if (control_.is_ready) turn.unlock();
+    return turn;
 }
 
 void Sharing::note_ready() {

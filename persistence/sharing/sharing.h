@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <memory>
+#include <mutex>
 #include <optional>
 
 #include "persistence/log/sync_leader.h"
@@ -31,7 +32,7 @@ public:
 
     // Returns the write lock if the store has yet to be recovered, and otherwise null. The caller
     // must then recover it, and say so.
-    std::unique_ptr<Lock> take_turn_if_first();
+    std::unique_lock<RobustLock> take_turn_if_first();
     void note_ready();
 
     // Returns zero, to one caller in each `period`, if the sync is that caller's to do. Otherwise

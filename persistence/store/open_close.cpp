@@ -104,8 +104,9 @@ std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
             directory->open_directory(""));
     }
     // The first to open a shared store recovers it. The rest load it beside the writers.
-    const std::unique_ptr<Lock> first_turn = sharing_ ? sharing_->take_turn_if_first() : nullptr;
-    const bool is_first = !sharing_ || first_turn;
+    const auto first_turn =
+        sharing_ ? sharing_->take_turn_if_first() : std::unique_lock<RobustLock>();
+    const bool is_first = !sharing_ || first_turn.owns_lock();
 
     const Verdict verdict =
         replica_ ? replica_->load() : recover(env_, *directory, {.engine = &engine_});
@@ -122,9 +123,7 @@ std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
 }
 
 void Store::note_opening(const Verdict& verdict, const Path& path, bool is_first) {
-    if (const Problem* problem = verdict.obstacle()) throw refusal_to_open(path, *problem);
-    if (options_.read_only && !verdict.manifest)
-        throw Error(ErrorCode::io, fmt::format("{} holds no store", path.string()));
+    check_can_open(verdict, path, options_.read_only ? IfAbsent::refuse : IfAbsent::create);
     if (is_first && verdict.status() == Status::torn_tail) {
         const Problem& tear = verdict.problems.back();
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};

@@ -136,24 +136,17 @@ void Replica::apply(const format::LogRecord& record) {
     }
 }
 
-void Replica::check_is_sound(const Verdict& verdict) const {
-    if (const Problem* problem = verdict.obstacle())
-        throw refusal_to_open(directory_->path(), *problem);
-    if (!verdict.manifest)
-        throw Error(ErrorCode::io, fmt::format("{} holds no store", directory_->path().string()));
-}
-
 // The old data goes as in a FLUSHALL, so that a snapshot or backup that is under way still has it.
 void Replica::reload() {
     // If the files are gone or damaged, memory may hold the only whole copy.
-    check_is_sound(recover(store_.env, *directory_, {}));
+    check_can_open(recover(store_.env, *directory_, {}), directory_->path(), IfAbsent::refuse);
     engine::WriteBarrier& barrier = store_.engine.barrier();
     try {
         for (const DbIndex db : store_.engine.keyspace().databases()) barrier.flush(db, 0);
         barrier.commit();
         store_.engine.mutable_keyspace().lazy_free().finish();
         barrier.watches().break_all();
-        check_is_sound(load());
+        check_can_open(load(), directory_->path(), IfAbsent::refuse);
         store_.waiters.note_unknown_arrivals();
         if (store_.sharing != nullptr) store_.events.add_gap(seq());
     } catch (const std::exception&) {

@@ -62,7 +62,6 @@ private:
     LogFollower::Goal published() const;
     void replay_published();
     void skip_own_commits();
-    void check_is_sound(const Verdict& verdict) const;
     // These four need the store's lock held. `follow` calls the follower.
     bool replay(Follow follow);
     void apply(const format::LogRecord& record);

@@ -38,6 +38,10 @@ public:
     // does not pass by itself, as in a simulation.
     virtual bool sleep(SharedWord& word, std::uint32_t value,
                        std::chrono::microseconds longest) = 0;
+    void nap(std::chrono::microseconds time) {
+        SharedWord never_woken = 0;
+        sleep(never_woken, 0, time);
+    }
     virtual void wake(SharedWord& word, Sleepers sleepers) noexcept = 0;
 
     // Releases its locks and descriptors. The memory stays, and so do sleep() and wake().

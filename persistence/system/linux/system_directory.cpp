@@ -163,9 +163,10 @@ private:
 
     Descriptor open_lock_file(int flags) {
         Descriptor file = create(kLockName);
-        if (!file.is_open() && errno == EEXIST) file = open_existing(kLockName, O_RDWR | flags);
+        const bool is_there = !file.is_open() && errno == EEXIST;
+        if (is_there) file = open_existing(kLockName, O_RDWR | flags);
         if (file.is_open()) return file;
-        if (errno != EROFS) throw failure("create", kLockName);
+        if (errno != EROFS) throw failure(is_there ? "open" : "create", kLockName);
         throw Error(ErrorCode::io,
                     fmt::format("{} is on a read-only file system, so it can only be read, as "
                                 "with 'larder --read-only'",
