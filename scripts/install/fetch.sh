@@ -9,7 +9,7 @@ if [[ " $* " == *" -DBUILD_SHARED_LIBS=ON "* ]]; then
     check_exports "$(find "$work/build" -name liblarder.so)"
 fi
 if grep -E '"file".*larder-src/(tools|tests|examples)/|-Wall' "$work/build/compile_commands.json" ||
-    grep -iE '^[a-z0-9_]*(cli11|libedit|zlib|gtest|hiredis)' "$work/build/CMakeCache.txt"; then
+    grep -iE '^[a-z0-9_]*(cli11|libedit|tracing|zlib|gtest|hiredis)' "$work/build/CMakeCache.txt"; then
     fail "the consumer got more than the library"
 fi
 cmake --install "$work/build" --prefix "$work/prefix" >/dev/null

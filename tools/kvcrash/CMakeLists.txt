@@ -2,14 +2,14 @@ pkg_check_modules(larder_tracing REQUIRED IMPORTED_TARGET libdw libseccomp>=2.5)
 
 # The tests run the checker too, on a disk that they have sabotaged.
 add_library(larder_crash_checker STATIC
-    history.cpp
-    model.cpp
-    scenario.cpp
-    shared_scenario.cpp
-    simulation.cpp
-    sole_scenario.cpp
-    stream_model.cpp
-    workload.cpp)
+    promises/history.cpp
+    promises/model.cpp
+    promises/scenario.cpp
+    promises/shared_scenario.cpp
+    promises/simulation.cpp
+    promises/sole_scenario.cpp
+    promises/stream_model.cpp
+    promises/workload.cpp)
 target_link_libraries(larder_crash_checker PUBLIC larder_internal)
 larder_enable_warnings(larder_crash_checker)
 
@@ -54,9 +54,9 @@ larder_enable_warnings(larder_power_cuts)
 
 larder_program(kvcrash kvcrash
     damage.cpp
-    kill.cpp
-    kill_sharing.cpp
     main.cpp
-    run.cpp
-    victim.cpp)
+    promises/kill.cpp
+    promises/kill_sharing.cpp
+    promises/victim.cpp
+    run.cpp)
 target_link_libraries(kvcrash PRIVATE larder_crash_checker larder_power_cuts Boost::headers)

@@ -6,8 +6,9 @@
 #include "format/base/text.h"
 #include "tools/common/command_line.h"
 #include "tools/common/output.h"
-#include "tools/kvcrash/history.h"
-#include "tools/kvcrash/simulation.h"
+#include "tools/kvcrash/promises/history.h"
+#include "tools/kvcrash/promises/kill.h"
+#include "tools/kvcrash/promises/simulation.h"
 #include "tools/kvcrash/subcommands.h"
 
 namespace larder::crash {

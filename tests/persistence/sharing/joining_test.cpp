@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include "persistence/sharing/control_block.h"
-#include "tests/support/child.h"
 #include "tests/support/stores.h"
 #include "tests/support/volume.h"
 

@@ -8,7 +8,6 @@
 #include <csignal>
 
 #include "persistence/api/database_factory.h"
-#include "persistence/sharing/control_block.h"
 #include "tests/support/child.h"
 #include "tests/support/hooked_env.h"
 #include "tests/support/stores.h"

@@ -6,8 +6,8 @@
 #include "persistence/system/simulation/simulated_machine.h"
 #include "tests/support/hooked_env.h"
 #include "tests/support/stores.h"
-#include "tools/kvcrash/history.h"
-#include "tools/kvcrash/simulation.h"
+#include "tools/kvcrash/promises/history.h"
+#include "tools/kvcrash/promises/simulation.h"
 
 namespace larder::test {
 namespace {

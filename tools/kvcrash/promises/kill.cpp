@@ -5,10 +5,10 @@
 
 #include "persistence/system/system_error.h"
 #include "tools/common/program.h"
-#include "tools/kvcrash/history.h"
-#include "tools/kvcrash/subcommands.h"
-#include "tools/kvcrash/victim.h"
-#include "tools/kvcrash/workload.h"
+#include "tools/kvcrash/promises/history.h"
+#include "tools/kvcrash/promises/kill.h"
+#include "tools/kvcrash/promises/victim.h"
+#include "tools/kvcrash/promises/workload.h"
 
 namespace larder::crash {
 namespace {

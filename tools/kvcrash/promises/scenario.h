@@ -4,9 +4,9 @@
 #include <memory>
 
 #include "persistence/system/simulation/simulated_machine.h"
-#include "tools/kvcrash/history.h"
-#include "tools/kvcrash/simulation.h"
-#include "tools/kvcrash/workload.h"
+#include "tools/kvcrash/promises/history.h"
+#include "tools/kvcrash/promises/simulation.h"
+#include "tools/kvcrash/promises/workload.h"
 
 namespace larder::crash {
 

@@ -3,7 +3,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "tools/kvcrash/model.h"
+#include "tools/kvcrash/promises/model.h"
 
 namespace larder::crash {
 

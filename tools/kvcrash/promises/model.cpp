@@ -1,4 +1,4 @@
-#include "tools/kvcrash/model.h"
+#include "tools/kvcrash/promises/model.h"
 
 #include <fmt/core.h>
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "persistence/system/env.h"
-#include "tools/kvcrash/model.h"
+#include "tools/kvcrash/promises/model.h"
 
 namespace larder::crash {
 

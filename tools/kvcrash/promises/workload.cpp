@@ -1,9 +1,9 @@
-#include "tools/kvcrash/workload.h"
+#include "tools/kvcrash/promises/workload.h"
 
 #include <fmt/core.h>
 
 #include "format/redis/rdb/dump_payload.h"
-#include "tools/kvcrash/history.h"
+#include "tools/kvcrash/promises/history.h"
 
 namespace larder::crash {
 namespace {

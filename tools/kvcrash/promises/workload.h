@@ -4,7 +4,7 @@
 #include "format/base/random.h"
 #include "larder/database.h"
 #include "persistence/recovery/recovery.h"
-#include "tools/kvcrash/model.h"
+#include "tools/kvcrash/promises/model.h"
 
 namespace larder::crash {
 

@@ -1,4 +1,4 @@
-#include "tools/kvcrash/stream_model.h"
+#include "tools/kvcrash/promises/stream_model.h"
 
 #include <algorithm>
 

@@ -1,7 +1,7 @@
 // One process at a time has the store open.
 #include <optional>
 
-#include "tools/kvcrash/scenario.h"
+#include "tools/kvcrash/promises/scenario.h"
 
 namespace larder::crash {
 namespace {

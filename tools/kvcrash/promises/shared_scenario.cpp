@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <optional>
 
-#include "tools/kvcrash/scenario.h"
+#include "tools/kvcrash/promises/scenario.h"
 
 namespace larder::crash {
 namespace {

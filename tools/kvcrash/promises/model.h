@@ -12,7 +12,7 @@
 
 #include "engine/keyspace/keyspace.h"
 #include "larder/commands.h"
-#include "tools/kvcrash/stream_model.h"
+#include "tools/kvcrash/promises/stream_model.h"
 
 namespace larder::crash {
 

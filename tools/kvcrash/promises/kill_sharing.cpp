@@ -14,10 +14,10 @@
 #include <utility>
 
 #include "tools/common/program.h"
-#include "tools/kvcrash/history.h"
-#include "tools/kvcrash/subcommands.h"
-#include "tools/kvcrash/victim.h"
-#include "tools/kvcrash/workload.h"
+#include "tools/kvcrash/promises/history.h"
+#include "tools/kvcrash/promises/kill.h"
+#include "tools/kvcrash/promises/victim.h"
+#include "tools/kvcrash/promises/workload.h"
 
 namespace larder::crash {
 namespace {

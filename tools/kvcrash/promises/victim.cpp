@@ -1,4 +1,4 @@
-#include "tools/kvcrash/victim.h"
+#include "tools/kvcrash/promises/victim.h"
 
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -10,7 +10,7 @@
 #include "format/files/log_record.h"
 #include "persistence/system/system_error.h"
 #include "tools/common/program.h"
-#include "tools/kvcrash/history.h"
+#include "tools/kvcrash/promises/history.h"
 
 namespace larder::crash {
 namespace {

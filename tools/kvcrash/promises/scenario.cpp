@@ -1,4 +1,4 @@
-#include "tools/kvcrash/scenario.h"
+#include "tools/kvcrash/promises/scenario.h"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "tools/kvcrash/history.h"
+#include "tools/kvcrash/promises/history.h"
 
 #include <fmt/core.h>
 

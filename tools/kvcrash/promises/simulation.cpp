@@ -1,8 +1,8 @@
-#include "tools/kvcrash/simulation.h"
+#include "tools/kvcrash/promises/simulation.h"
 
 #include <fmt/core.h>
 
-#include "tools/kvcrash/scenario.h"
+#include "tools/kvcrash/promises/scenario.h"
 
 namespace larder::crash {
 namespace {
