@@ -21,4 +21,5 @@ done < <(sources '*.cpp')
 # This version does not search the system's headers, which makes it more than twice as quick.
 printf '%s\0' "${units[@]}" | xargs -0 -n 1 -P "$(nproc)" clang-tidy-22 -p "$1" --quiet \
     --checks=-bugprone-suspicious-include --extra-arg=-fno-caret-diagnostics \
-    --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations
+    --extra-arg="-I$PWD/include" --extra-arg=-Wno-unknown-warning-option \
+    --extra-arg=-Wno-deprecated-declarations

@@ -1,6 +1,8 @@
 // `kvcrash run`: record a program, search the states that a power cut could leave, and explain.
 #include <fmt/core.h>
 
+#include <csignal>
+
 #include "persistence/directory/new_file.h"
 #include "tools/common/output.h"
 #include "tools/common/output_path.h"
@@ -87,6 +89,8 @@ void keep_states(const CrashModel& model, const Path& directory, std::vector<Fin
 int run_and_report(const RunRequest& request, std::vector<std::string>& notes) {
     check_paths(request);
     const tools::DeferredSignals deferred;
+    // If it came ignored, no child's status could be had.
+    std::signal(SIGCHLD, SIG_DFL);
     const ScratchDirectory scratch;
     Recording recording(fs::canonical(request.directory));
     TrackedTree tree(recording, scratch.path() / "originals");

@@ -101,6 +101,7 @@ void reopen_with_no_room(const std::string& path) {
 }  // namespace larder::test
 
 // These two stand in front of the C library's, to kill the writer at one exact place.
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 extern "C" int renameat(int from_directory, const char* from, int to_directory,
                         const char* to) noexcept {
     larder::test::has_new_manifest =
@@ -112,6 +113,7 @@ extern "C" int fsync(int descriptor) {
     if (larder::test::has_new_manifest) std::raise(SIGKILL);
     return reinterpret_cast<int (*)(int)>(::dlsym(RTLD_NEXT, "fsync"))(descriptor);
 }
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)
 
 int main(int argc, char** argv) {
     using namespace larder::test;

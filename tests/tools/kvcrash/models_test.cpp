@@ -2,6 +2,7 @@
 #include "persistence/system/simulation/simulated_file.h"
 #include "tests/support/power_cuts.h"
 #include "tests/support/volume.h"
+#include "tools/kvcrash/recording/recording.h"
 
 namespace larder::test {
 namespace {
@@ -41,6 +42,21 @@ TEST_F(Models, PosixLeavesJustWhatTheSimulatedDiskDoes) {
                   python("f = open('f', O_RDWR); pwrite(f, b'aaaa', 510); fsync(f)\n"
                          "pwrite(f, b'bbbb', 511); ftruncate(f, 513); pwrite(f, b'cc', 514)")),
         simulated);
+}
+
+TEST_F(Models, ASyncDoesNotCoverWhatIsWrittenWhileItRuns) {
+    crash::Recording recording(disk);
+    const crash::NodeId file = recording.add_node({crash::NodeKind::file, 0600, {}});
+    recording.write({}, file, 0, "before");
+    recording.write({}, file, 6, "during");
+    recording.sync(
+        {.action = crash::Action::sync, .node = file, .range = crash::kWholeFile, .begun = 1});
+    recording.finish("");
+    EXPECT_THAT(recording.in_doubt_at(2), ElementsAre(0, 1));
+    EXPECT_THAT(recording.in_doubt_at(3), ElementsAre(1));
+    EXPECT_THAT(
+        thrown_by<std::runtime_error>([&] { recording.check_room_for(uint64_t{4} << 30); }).what(),
+        HasSubstr("4.0 GiB"));
 }
 
 TEST_F(Models, Ext4KeepsChangesOfNamesInOrder) {

@@ -1,5 +1,6 @@
 // Each way of changing a file is seen, and each way of syncing covers what it should and no more.
 #include "tests/support/power_cuts.h"
+#include "tests/support/volume.h"
 
 namespace larder::test {
 namespace {
@@ -27,9 +28,9 @@ TEST_F(Recorded, EveryWayToWrite) {
           "write(dup(f), b'new')", "dup2(f, 9); system('printf new >&9')",
           "t = threading.Thread(target=lambda: write(f, b'new')); t.start(); t.join()",
           "write(open(f'/dev/fd/{f}', O_WRONLY), b'new')", "mmap.mmap(f, 3)[:] = b'new'",
-          "libc.mmap.restype = ctypes.c_void_p\n"
-          "p = ctypes.c_void_p(libc.mmap(None, 3, mmap.PROT_READ, mmap.MAP_SHARED, f, 0))\n"
-          "libc.mprotect(p, 3, mmap.PROT_READ | mmap.PROT_WRITE); ctypes.memmove(p, b'new', 3)",
+          ("libc.mmap.restype = ctypes.c_void_p\n"
+           "p = ctypes.c_void_p(libc.mmap(None, 3, mmap.PROT_READ, mmap.MAP_SHARED, f, 0))\n"
+           "libc.mprotect(p, 3, mmap.PROT_READ | mmap.PROT_WRITE); ctypes.memmove(p, b'new', 3)"),
           "link('f', '../other'); write(open('../other', O_WRONLY), b'new'); unlink('../other')"}) {
         EXPECT_EQ(fates_of_file(script), in_doubt) << script;
     }
@@ -45,7 +46,9 @@ TEST_F(Recorded, AppendsAndChangesOfSize) {
     }
     for (const char* script :
          {"ftruncate(f, 0)", "truncate('f', 0)", "open('f', O_WRONLY | O_TRUNC)",
-          "libc.creat(b'f', 0o644)", "open(f'/proc/self/fd/{f}', O_WRONLY | O_TRUNC)"}) {
+          "libc.creat(b'f', 0o644)",
+          "libc.syscall(437, -100, b'f', (ctypes.c_long * 3)(O_WRONLY | O_TRUNC), 24)",
+          "open(f'/proc/self/fd/{f}', O_WRONLY | O_TRUNC)"}) {
         EXPECT_EQ(fates_of_file(script), (Strings{"old", "___", ""})) << script;
     }
     EXPECT_EQ(fates_of_file("posix_fallocate(f, 0, 5)"), (Strings{"old", "old__"}));
@@ -69,8 +72,8 @@ TEST_F(Recorded, EveryWayToSync) {
 TEST_F(Recorded, WhatPromisesNothing) {
     for (const char* script :
          {"write(f, b'new'); libc.sync_file_range(f, ctypes.c_long(0), ctypes.c_long(0), 7)",
-          "m = mmap.mmap(f, 3); m[:] = b'new'; "
-          "libc.msync(ctypes.byref(ctypes.c_char.from_buffer(m)), 3, 1)",
+          ("m = mmap.mmap(f, 3); m[:] = b'new'; "
+           "libc.msync(ctypes.byref(ctypes.c_char.from_buffer(m)), 3, 1)"),
           "write(f, b'new'); close(f); fsync(new); fsync(open('.', O_RDONLY))",
           "write(f, b'new'); libc.syncfs(open('/proc', O_RDONLY))",
           "m = mmap.mmap(f, 3); m.flush(); m[:] = b'new'"}) {
@@ -85,6 +88,20 @@ TEST_F(Recorded, DirectWritesAreNotSynced) {
     EXPECT_EQ(states_of("head -c 3 f", python("m = mmap.mmap(-1, 4096); m[:3] = b'new'\n"
                                               "write(open('f', O_WRONLY | O_DIRECT), m)")),
               (Strings{"___", "new"}));
+}
+
+TEST_F(Recorded, ClonesAndShiftsOfBlocks) {
+    const Volume volume("xfs", 20 << 20);
+    if (!volume.is_mounted()) GTEST_SKIP() << "cannot mount here";
+    disk = volume.path() / "disk";
+    std::filesystem::create_directory(disk);
+    prepare("printf old >f; printf new >new");
+    EXPECT_EQ(
+        states_of("cat f",
+                  python("libc.ioctl(open('f', O_WRONLY), 0x40049409, open('new', O_RDONLY))")),
+        in_doubt);
+    prepare("truncate -s 4096 f; printf new >>f");
+    EXPECT_EQ(states_of("cat f", sh("fallocate --collapse-range -l 4096 f; sync f")), safe);
 }
 
 TEST_F(Recorded, SyncsOfARangeCoverOnlyThat) {

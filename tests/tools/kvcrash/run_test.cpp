@@ -110,8 +110,8 @@ TEST_F(CrashRun, FitsItsAdviceToWhatTheProgramDid) {
          python("m = mmap.mmap(open('f', O_RDWR), 0); m[0] = 72; write(open('config', O_WRONLY | "
                 "O_DSYNC), b'new'); m.flush()"),
          "not_atomic"},
-        {"test -e a -o ! -e b || ! mkdir " + (dir / "once").string(),
-         sh("touch a b"), "failed in this state once"}};
+        {"test -e a -o ! -e b || ! mkdir " + (dir / "once").string(), sh("touch a b"),
+         "failed in this state once"}};
     for (const auto& [check, program, advice] : cases) {
         prepare("echo old >config; truncate -s 8192 f");
         EXPECT_THAT(run(check, program).output, HasSubstr(advice));

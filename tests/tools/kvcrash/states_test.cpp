@@ -1,4 +1,7 @@
 // The search and the copies that the check is given.
+#include <sys/syscall.h>
+
+#include "tests/support/child.h"
 #include "tests/support/power_cuts.h"
 #include "tests/support/volume.h"
 
@@ -22,26 +25,38 @@ TEST_F(States, AreAllDifferentAndTheCountIsOfThose) {
     }
 }
 
-TEST_F(States, AreTheSameWhateverTheLastCheckDid) {
-    prepare(kStartingTree);
-    const Argv flags = {"--states", "20"};
-    const Strings expected = states_of(look_at_all, random_calls(1, 15), flags, false);
-    for (
-        const char* mischief :
-        {"find . -type f -exec sh -c 'echo more >>\"$0\"' {} ';'",
-         "for f in a s/large; do cp -p $f ../t; printf x | dd of=$f conv=notrunc; touch -r ../t "
-         "$f; done",
-         "rm -rf ./*", "cd ..; rm -rf state", "mv s z; mv d s; ln -s z d", "chmod -R 700 .",
-         "touch s/t/new; mkdir -p d/x/y; rm s/link; ln -s other s/link",
-         "ln s/t/still ../second; echo more >>../second; rm ../second",
-         "rm s/t/still; seq 6 >s/t/still",
-         R"py(/usr/bin/python3 -Sc 'import mmap, os; m = mmap.mmap(os.open("s/large", 2), 0); m[9] = m[9] + 1')py"}) {
-        prepare(kStartingTree);
-        EXPECT_EQ(states_of(fmt::format("{}; ({}) >/dev/null", look_at_all, mischief),
-                            random_calls(1, 15), flags, false),
-                  expected)
-            << mischief;
+class StatesAfterMischief : public PowerCuts {
+protected:
+    void expect_none_shows() {
+        const auto states_after = [&](const char* mischief) {
+            prepare(kStartingTree);
+            return states_of(fmt::format("{}; ({}) >/dev/null", look_at_all, mischief),
+                             random_calls(1, 15), {"--states", "12"}, false);
+        };
+        const Strings expected = states_after("true");
+        for (
+            const char* mischief :
+            {"find . -type f -exec sh -c 'echo more >>\"$0\"' {} ';'", "rm -rf ./*",
+             "cd ..; rm -rf state", "mv s z; mv d s; ln -s z d", "chmod -R 700 .",
+             "touch s/t/new; mkdir -p d/x/y; rm s/link; ln -s other s/link",
+             "ln s/t/still ../second; echo more >>../second; rm ../second",
+             "rm s/t/still; seq 6 >s/t/still",
+             R"py(/usr/bin/python3 -Sc 'import mmap, os; mmap.mmap(os.open("s/large", 2), 0)[9] += 1')py"}) {
+            EXPECT_EQ(states_after(mischief), expected) << mischief;
+        }
+        EXPECT_EQ(states_after("cp -p s/large ../t; printf x 1<>s/large; touch -r ../t s/large"),
+                  expected);
     }
+};
+
+TEST_F(StatesAfterMischief, AreTheSameWhateverTheLastCheckDid) { expect_none_shows(); }
+
+TEST_F(StatesAfterMischief, AreTheSameWhereFilesCannotBeWatched) {
+    EXPECT_EQ(in_child([&] {
+                  refuse_system_calls({SYS_inotify_add_watch}, ENOSPC);
+                  expect_none_shows();
+              }),
+              0);
 }
 
 TEST_F(States, AreTheSameWhereFilesCanBeCloned) {

@@ -15,10 +15,11 @@
 #include <vector>
 
 #include "format/base/bytes.h"
+#include "persistence/system/env.h"
 
 namespace larder::crash {
 
-using Path = std::filesystem::path;
+using persistence::Path;
 using FileStatus = struct stat;
 
 // From `from` up to but not including `to`.

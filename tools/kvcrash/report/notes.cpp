@@ -10,8 +10,8 @@ namespace {
 std::optional<std::string> find_link_to_outside(const Recording& recording) {
     for (const Node& node : recording.nodes()) {
         if (node.kind != NodeKind::symbolic_link) continue;
-        const Path path = recording.path_of(node.parent, node.name);
-        const Path target = (path.parent_path() / node.link_target).lexically_normal();
+        std::string path = recording.path_of(node.parent, node.name);
+        const Path target = (Path(path).parent_path() / node.link_target).lexically_normal();
         if (target.is_absolute() ? !recording.part_inside(target) : *target.begin() == "..")
             return path;
     }

@@ -13,13 +13,17 @@ namespace {
 
 using Suspicion = ChangeWatcher::Suspicion;
 
-// Every write would change its time, which was set to one in the past. But tmpfs does not notice a
-// store to a mapping.
+bool is_same(timespec time, timespec other) {
+    return time.tv_sec == other.tv_sec && time.tv_nsec == other.tv_nsec;
+}
+
+// Every write would change its time of modification, which was set to one in the past, and setting
+// that back would change the other. But tmpfs does not notice a store to a mapping.
 bool looks_unwritten(const Path& path, const FileStatus& now, const FileStatus& before) {
     struct statfs file_system {};
-    return now.st_size == before.st_size && now.st_mtim.tv_sec == before.st_mtim.tv_sec &&
-           now.st_mtim.tv_nsec == before.st_mtim.tv_nsec &&
-           ::statfs(path.c_str(), &file_system) == 0 && file_system.f_type != TMPFS_MAGIC;
+    return now.st_size == before.st_size && is_same(now.st_mtim, before.st_mtim) &&
+           is_same(now.st_ctim, before.st_ctim) && ::statfs(path.c_str(), &file_system) == 0 &&
+           file_system.f_type != TMPFS_MAGIC;
 }
 
 // Its real time, if it holds what it did at the start or at the end.

@@ -73,7 +73,7 @@ private:
     }
 
     // Other threads go on meanwhile, as they would, and it does not cover what they do.
-    Interest start_sync(const Caller& caller, std::vector<MappedFiles::Part> parts,
+    Interest start_sync(const Caller& caller, const std::vector<MappedFiles::Part>& parts,
                         bool is_data_only) {
         record_stores(caller);
         return {[=, this, begun = recording_.end()](std::uint64_t /*result*/) {
