@@ -19,7 +19,7 @@ Argv under_kvcrash(const Path& directory, std::size_t states, const std::string&
     return words;
 }
 
-// kvcrash's time includes comparing the recording with the files, and three checks.
+// A shell times SQLite from inside the trace.
 void measure_recording(Bench& bench, const char* name, const char* start, std::size_t count,
                        const char* end) {
     std::string script = fmt::format("create table t(n, text); {}\n", start);
@@ -27,14 +27,14 @@ void measure_recording(Bench& bench, const char* name, const char* start, std::s
         script += fmt::format("insert into t values ({}, hex(zeroblob(50)));\n", i);
     harness::write_file(bench.work / "script", script + end + "select count(*) from t;");
     const Path directory = bench.fresh_directory();
-    const Argv sqlite = {"sqlite3", directory / "db", ".read " + (bench.work / "script").string()};
+    const Argv sqlite = {"bash", "-c", R"(LC_ALL=C TIMEFORMAT=%R; time sqlite3 "$0" ".read $1")",
+                         directory / "db", bench.work / "script"};
     const auto time_of = [&](const Argv& words) {
         bench.fresh_directory();
-        return seconds_for([&] {
-            const harness::Outcome outcome = harness::run(words);
-            require(outcome.status == 0 && outcome.output.starts_with(fmt::format("{}\n", count)),
-                    "SQLite's rows");
-        });
+        const harness::Outcome outcome = harness::run(words);
+        require(outcome.status == 0 && outcome.output.starts_with(fmt::format("{}\n", count)),
+                "SQLite's rows");
+        return std::stod(outcome.errors);
     };
     Row& row = bench.row({fmt::format("Record SQLite, {}", name), "s", Better::lower, 1});
     row.add(kLarder, time_of(under_kvcrash(directory, 1, "true", sqlite)));

@@ -18,10 +18,11 @@ copy_check() {
     echo "test -s \"\$KVCRASH_OUTPUT\" || test -s $1 || exit 0; kvcheck diff $work/whole ${2:-$1}"
 }
 
-# try CHECK SCRIPT: the script runs in the directory that is recorded.
+# try CHECK SCRIPT: the script runs in the directory that is recorded, and must succeed.
 try() {
     kvcrash run --dir disk --states "${STATES:-400}" --check "$1" -- \
-        "${wrapper[@]}" bash -euo pipefail -c "cd disk; $(declare -f pushes); $2"
+        "${wrapper[@]}" bash -euo pipefail -c "cd disk; $(declare -f pushes); $2; touch ../ended"
+    [[ -e ended ]] || exit 2
 }
 
 pushes() { seq "$1" "$2" | sed 's/^/RPUSH log /'; }
@@ -54,7 +55,7 @@ serve() {
         send() { redis-cli -s ../socket \"\$@\"; }
         until send PING >/dev/null 2>&1; do sleep 0.02; done
         $2
-        kill \$!; wait"
+        kill \$!; wait \$!"
 }
 
 scenario_server() {

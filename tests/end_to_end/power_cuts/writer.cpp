@@ -10,6 +10,7 @@
 #include <cstdio>
 #include <functional>
 #include <map>
+#include <optional>
 
 #include "larder/larder.h"
 #include "tests/memory/shortage.h"
@@ -48,16 +49,18 @@ void back_up(const std::string& path, const std::string& copy) {
     acknowledge();
 }
 
-// Each allocation of a commit fails in its turn.
+// Each allocation of a commit fails in its turn, twice, since the first commits make more.
 void run_short_of_memory(const std::string& path) {
-    Database db = Database::open(path);
-    for (std::size_t allowed = 0;; ++allowed) {
-        const std::string number = std::to_string(db.llen("log") + 1);
+    constexpr std::size_t kMostAllocations = 12;
+    std::optional<Database> db = Database::open(path);
+    for (std::size_t turn = 0; turn < 2 * kMostAllocations; ++turn) {
+        const std::string number = std::to_string(db->llen("log") + 1);
         try {
-            const Shortage shortage(allowed, Shortage::Length::one_allocation);
-            db.command({"RPUSH", "log", number});
-            if (!shortage.has_struck()) return acknowledge();
+            const Shortage shortage(turn % kMostAllocations, Shortage::Length::one_allocation);
+            db->command({"RPUSH", "log", number});
         } catch (const std::exception&) {
+            db.reset();
+            db = Database::open(path);
             continue;
         }
         acknowledge();

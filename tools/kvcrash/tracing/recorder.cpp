@@ -53,6 +53,10 @@ private:
             call.arguments);
     }
 
+    void on_resumed() override {
+        if (after_resuming_) std::exchange(after_resuming_, {})();
+    }
+
     void on_thread_start(const Tracee& tracee) override {
         output_.start();
         threads_.insert(tracee.thread());
@@ -77,14 +81,16 @@ private:
                         bool is_data_only) {
         record_stores(caller);
         return {[=, this, begun = recording_.end()](std::uint64_t /*result*/) {
-            for (const auto& [node, bytes] : parts) {
-                recording_.sync({.action = Action::sync,
-                                 .origin = origin_of(caller),
-                                 .node = node,
-                                 .range = bytes,
-                                 .is_data_only = is_data_only,
-                                 .begun = begun});
-            }
+            after_resuming_ = [=, this, origin = origin_of(caller)] {
+                for (const auto& [node, bytes] : parts) {
+                    recording_.sync({.action = Action::sync,
+                                     .origin = origin,
+                                     .node = node,
+                                     .range = bytes,
+                                     .is_data_only = is_data_only,
+                                     .begun = begun});
+                }
+            };
         }};
     }
 
@@ -117,17 +123,18 @@ private:
         const auto record = [=, this](std::uint64_t size) {
             recording_.check_room_for(size);
             const Range range = {offset, offset + size};
-            const std::optional<std::string> bytes = bytes_written(caller.tracee, write, range);
-            if (!bytes || size == 0) return;
-            const Origin origin = origin_of(caller);
-            recording_.write(origin, node, offset, *bytes);
-            if (!syncs) return;
-            recording_.sync({.action = Action::sync,
-                             .origin = origin,
-                             .node = node,
-                             .range = range,
-                             .is_data_only = !syncs_all,
-                             .begun = recording_.end()});
+            std::optional<std::string> written = bytes_written(caller.tracee, write, range);
+            if (!written || size == 0) return;
+            after_resuming_ = [=, this, bytes = std::move(*written), origin = origin_of(caller)] {
+                recording_.write(origin, node, offset, bytes);
+                if (!syncs) return;
+                recording_.sync({.action = Action::sync,
+                                 .origin = origin,
+                                 .node = node,
+                                 .range = range,
+                                 .is_data_only = !syncs_all,
+                                 .begun = recording_.end()});
+            };
         };
         return {record, !write.may_wait_for_input};
     }
@@ -274,6 +281,8 @@ private:
     TruncatedFiles truncated_{recording_};
     ProgramOutput output_;
     SourceLines lines_;
+    // The slow part of recording a write or a sync, which needs nothing more from its thread.
+    std::function<void()> after_resuming_;
     std::set<pid_t> threads_;
     std::set<Bytes> refused_interfaces_;
 };

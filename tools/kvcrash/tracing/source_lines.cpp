@@ -25,15 +25,19 @@ Bytes last_part(Bytes path) { return path.substr(path.rfind('/') + 1); }
 
 // The lines of a runtime or an interpreter are not the ones to change.
 bool is_runtime(Bytes module_path) {
-    constexpr std::array kNames = {"[",       "ld-",       "libc.",      "libc-",
-                                   "libc++",  "libstdc++", "libpthread", "libgcc",
-                                   "libasan", "libpython", "python",     "libperl",
-                                   "libruby", "libnode",   "libjava",    "libjvm"};
-    constexpr std::array kWholeNames = {"bash", "dash", "java", "node", "perl", "ruby"};
+    constexpr std::array kStarts = {"[",         "ld-",     "libasan", "libc++",  "libc-",
+                                    "libjava",   "libjvm",  "libnode", "libnss_", "libperl",
+                                    "libpython", "libruby", "python"};
+    // Up to the first dot. Many machines have the symbols of all of the C library's parts.
+    constexpr std::array kNames = {"bash",      "dash",     "java",      "libanl",  "libc",
+                                   "libdl",     "libgcc_s", "libm",      "libmvec", "libpthread",
+                                   "libresolv", "librt",    "libstdc++", "libutil", "node",
+                                   "perl",      "ruby"};
     const Bytes name = last_part(module_path);
-    return std::ranges::count(kWholeNames, name) != 0 ||
-           module_path.find(".cpython-") != Bytes::npos ||
-           std::ranges::any_of(kNames, [&](Bytes start) { return name.starts_with(start); });
+    return module_path.find(".cpython-") != Bytes::npos ||
+           module_path.find("/gconv/") != Bytes::npos ||
+           std::ranges::count(kNames, name.substr(0, name.find('.'))) != 0 ||
+           std::ranges::any_of(kStarts, [&](Bytes start) { return name.starts_with(start); });
 }
 
 bool is_standard_library(Bytes source_path) {

@@ -25,6 +25,7 @@ using namespace std::chrono_literals;
 
 // How long children may outlive the program.
 constexpr auto kGracePeriod = 2s;
+constexpr auto kSpinTime = 40us;
 constexpr int kSystemCallStop = SIGTRAP | 0x80;
 
 // It fails only for a thread that has been killed, which waitpid() will report.
@@ -77,9 +78,10 @@ public:
         while (true) {
             tools::DeferredSignals::check();
             int status = 0;
-            const pid_t thread = ::waitpid(-1, &status, __WALL | (deadline_ ? WNOHANG : 0));
+            const pid_t thread = wait(status);
             if (thread < 0 && errno == ECHILD) return ending_;
             if (thread > 0) WIFSTOPPED(status) ? on_stop(thread, status) : on_death(thread, status);
+            observer_.on_resumed();
             if (thread == 0) std::this_thread::sleep_for(100us);
             if (deadline_ && threads_.empty()) return ending_;
             if (deadline_ && Clock::now() > *deadline_) kill_stragglers();
@@ -88,6 +90,16 @@ public:
     }
 
 private:
+    // The next stop mostly comes sooner than a sleeping core would wake.
+    pid_t wait(int& status) const {
+        static const bool has_spare_core = std::thread::hardware_concurrency() > 1;
+        for (const auto end = Clock::now() + kSpinTime; has_spare_core && Clock::now() < end;) {
+            if (const pid_t thread = ::waitpid(-1, &status, __WALL | WNOHANG)) return thread;
+            std::this_thread::yield();
+        }
+        return ::waitpid(-1, &status, __WALL | (deadline_ ? WNOHANG : 0));
+    }
+
     void add_thread(pid_t thread) {
         if (threads_.emplace(thread, Interest()).second) observer_.on_thread_start(Tracee(thread));
     }

@@ -27,6 +27,9 @@ public:
     virtual ~Observer() = default;
 
     virtual Interest on_call(const Tracee& tracee, const SystemCall& call) = 0;
+    // Between stops, for work that need not hold a thread up. It follows each on_success,
+    // before on_call() or another on_success.
+    virtual void on_resumed() = 0;
     virtual void on_thread_start(const Tracee& tracee) = 0;
     // Also just before the start of a new program in that thread.
     virtual void on_thread_end(const Tracee& tracee) = 0;
