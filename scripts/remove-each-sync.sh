@@ -6,7 +6,7 @@ root=$(realpath "$(dirname "$0")/..")
 mkdir -p "$1/source"
 cd "$1"
 git -C "$root" ls-files -z --cached --others --exclude-standard |
-    tar -C "$root" --null -T - -c | tar -C source -x
+    tar -C "$root" --null -T - -c | tar -C source -x --touch
 cmake -S source -B build -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=OFF \
     -DLARDER_INSTALL=OFF --log-level=WARNING >/dev/null
 scenarios=source/tests/end_to_end/power_cuts/scenarios.sh

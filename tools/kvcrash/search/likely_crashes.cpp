@@ -48,7 +48,8 @@ Candidates flattened(std::function<std::optional<std::list<Crash>>()> make_batch
 Candidates wholesale_losses(const Recording& recording, Random random) {
     std::vector<Step> steps =
         varied_order(recording, random, [](const Operation& /*any*/) { return true; });
-    std::ranges::stable_partition(steps, [&](Step step) { return step + 1 == recording.end(); });
+    std::stable_partition(steps.begin(), steps.end(),
+                          [&](Step step) { return step + 1 == recording.end(); });
     std::ranges::reverse(steps);
     return flattened([&recording, steps]() mutable -> std::optional<std::list<Crash>> {
         if (steps.empty()) return std::nullopt;
