@@ -49,6 +49,8 @@ public:
 
     bool is_synced() const { return synced_count_ == versions_.size(); }
     Span all() const { return versions_; }
+    // There must be one.
+    const Version& newest() const { return versions_.back(); }
 
     // Those that a power cut puts in doubt.
     Span unsynced_at(Step cut) const {

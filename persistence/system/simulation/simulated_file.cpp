@@ -87,7 +87,7 @@ void SimulatedFile::abandon_unsynced(Random& random) {
 void SimulatedFile::evict_clean_pages() {
     cache_.bytes = disk_.bytes;
     for (const auto& [start, versions] : unsynced_.sectors())
-        cache_.write(start, versions.all().back().value);
+        cache_.write(start, versions.newest().value);
     cache_.resize(cache_.size);
 }
 

@@ -15,12 +15,12 @@ constexpr Step kRunLength = 128;
 
 template <typename Value>
 Value newest_of(const persistence::Versions<Value>& versions, Value original) {
-    return versions.all().empty() ? original : versions.all().back().value;
+    return versions.all().empty() ? original : versions.newest().value;
 }
 
 const Sector* newest_sector(const Node& file, std::uint64_t offset) {
     const auto found = file.data.sectors().find(offset);
-    return found == file.data.sectors().end() ? nullptr : &found->second.all().back().value;
+    return found == file.data.sectors().end() ? nullptr : &found->second.newest().value;
 }
 
 bool has_data_at(const Node& file, std::uint64_t offset) {
@@ -62,13 +62,13 @@ void Recording::check_room_for(std::uint64_t size) const {
                     tools::human_size(kMostBytes), kMostOperations));
 }
 
-Operation& Recording::add(Operation operation) {
+void Recording::add(Operation operation) {
     check_room_for(0);
     if (operation.path.empty() && operation.node != NodeId::none)
         operation.path = path_of(operation.node);
     if (operation.changes_data()) unsynced_nodes_.insert(operation.node);
     unsynced_nodes_.insert(operation.directories.begin(), operation.directories.end());
-    return operations_.emplace_back(std::move(operation));
+    operations_.push_back(std::move(operation));
 }
 
 void Recording::change_sectors(Node& file, Range range, Bytes bytes) {
@@ -184,7 +184,7 @@ void Recording::sync_names(NodeId directory, persistence::SyncSpan span) {
         if (destination == directory && step < span.begun)
             changing(source).names.sync({step + 1, span.ended}, name);
         // Unless the name has been used again.
-        if (source == directory && node(source).names.parts().at(name).all().back().written == step)
+        if (source == directory && node(source).names.parts().at(name).newest().written == step)
             moved_away.insert(name);
     }
     changing(directory).names.sync_if(
@@ -298,8 +298,7 @@ std::uint64_t Recording::size_of(NodeId file) const {
 FileContents Recording::contents_of(NodeId file, std::uint64_t size) const {
     FileContents contents = {&node(file).original, size};
     for (const auto& [offset, versions] : node(file).data.sectors()) {
-        if (offset < contents.size)
-            contents.changes.push_back({offset, versions.all().back().value});
+        if (offset < contents.size) contents.changes.push_back({offset, versions.newest().value});
     }
     return contents;
 }
@@ -307,9 +306,8 @@ FileContents Recording::contents_of(NodeId file, std::uint64_t size) const {
 NodeId Recording::find(NodeId directory, const std::string& name) const {
     const Node& own = node(directory);
     if (const auto changed = own.names.parts().find(name); changed != own.names.parts().end())
-        return changed->second.all().back().value;
-    const auto original = own.original_names.find(name);
-    return original == own.original_names.end() ? NodeId::none : original->second;
+        return changed->second.newest().value;
+    return own.find_original(name);
 }
 
 std::string Recording::path_of(NodeId id) const {

@@ -41,6 +41,12 @@ struct Node {
     std::size_t times_named = 0;
     // Of a directory: the names at or below which states can differ. The others are as they were.
     std::set<std::string> varying_names{};
+
+    // What a name in this directory stood for at the start.
+    NodeId find_original(const std::string& inner_name) const {
+        const auto found = original_names.find(inner_name);
+        return found == original_names.end() ? NodeId::none : found->second;
+    }
 };
 
 // One name in a directory, and what it now stands for.
@@ -117,7 +123,7 @@ private:
     };
 
     Node& changing(NodeId id) { return nodes_[static_cast<std::size_t>(id)]; }
-    Operation& add(Operation operation);
+    void add(Operation operation);
     void give_name(NodeId directory, const std::string& name, NodeId id);
     // Puts `bytes` in that range, or with no bytes, zeros.
     void change_sectors(Node& file, Range range, Bytes bytes);

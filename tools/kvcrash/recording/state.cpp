@@ -58,8 +58,7 @@ private:
             };
             if (const NodeId* node = survivor_of(versions->second, is_lost)) return *node;
         }
-        const auto original = directory.original_names.find(name);
-        return original == directory.original_names.end() ? NodeId::none : original->second;
+        return directory.find_original(name);
     }
 
     void add(const std::string& path, NodeId id) {

@@ -58,11 +58,13 @@ public:
 private:
     enum class Phase : std::uint8_t { likely, all, random };
 
+    // The last tenth is kept for what the likely culprits leave out.
+    std::uint64_t likely_share() const { return limit_ - limit_ / 10; }
+
     bool has_had_its_share() const {
         constexpr std::uint64_t kMostRepeats = 5000;
-        // The last tenth is kept for what the likely culprits leave out.
         return (phase_ != Phase::all && repeat_count_ > kMostRepeats) ||
-               (phase_ == Phase::likely && count() == limit_ - limit_ / 10);
+               (phase_ == Phase::likely && count() == likely_share());
     }
 
     void start_next_phase() {
@@ -74,7 +76,7 @@ private:
         // Most crashes repeat a state, and a repeat costs far less than a check.
         const std::uint64_t most_crashes = std::clamp<std::uint64_t>(limit_, 100, 1'000'000) * 100;
         std::optional<Candidates> all;
-        if (count() < limit_ - limit_ / 10 || model_.recording().end() <= limit_)
+        if (count() < likely_share() || model_.recording().end() <= limit_)
             all = all_crashes(model_.recording(), most_crashes);
         phase_ = all ? Phase::all : Phase::random;
         candidates_ = all ? std::move(*all) : random_crashes(model_.recording(), seed_);

@@ -182,37 +182,38 @@ private:
         });
     }
 
+    Interest start_name_change(const Caller& caller, const std::function<void(Origin)>& record) {
+        record_stores(caller);
+        return alone([=, this](std::uint64_t /*result*/) { record(origin_of(caller)); });
+    }
+
     Interest handle(const Caller& caller, const calls::Create& create) {
         const std::optional<Place> place = names_.find_place(create.path);
         if (!place) return {};
-        record_stores(caller);
-        return alone(
-            [=, this](std::uint64_t /*result*/) { names_.created(origin_of(caller), *place); });
+        return start_name_change(caller,
+                                 [=, this](Origin origin) { names_.created(origin, *place); });
     }
 
     Interest handle(const Caller& caller, const calls::Link& link) {
         const std::optional<Place> place = names_.find_place(link.to);
         if (!place || !place->is_inside()) return {};
-        record_stores(caller);
-        return alone(
-            [=, this](std::uint64_t /*result*/) { names_.linked(origin_of(caller), *place); });
+        return start_name_change(caller,
+                                 [=, this](Origin origin) { names_.linked(origin, *place); });
     }
 
     Interest handle(const Caller& caller, const calls::Remove& remove) {
         const std::optional<Place> place = names_.find_place(remove.path);
         if (!place || !place->is_inside()) return {};
-        record_stores(caller);
-        return alone(
-            [=, this](std::uint64_t /*result*/) { names_.removed(origin_of(caller), *place); });
+        return start_name_change(caller,
+                                 [=, this](Origin origin) { names_.removed(origin, *place); });
     }
 
     Interest handle(const Caller& caller, const calls::Rename& rename) {
         const std::optional<Place> from = names_.find_place(rename.from);
         const std::optional<Place> to = names_.find_place(rename.to);
         if (!from || !to || (!from->is_inside() && !to->is_inside())) return {};
-        record_stores(caller);
-        return alone([=, this](std::uint64_t /*result*/) {
-            names_.renamed(origin_of(caller), *from, *to, rename.exchanges);
+        return start_name_change(caller, [=, this](Origin origin) {
+            names_.renamed(origin, *from, *to, rename.exchanges);
         });
     }
 
