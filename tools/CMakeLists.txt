@@ -1,4 +1,5 @@
 find_package(CLI11 2.1 REQUIRED)
+find_package(ZLIB REQUIRED)
 pkg_check_modules(larder_libedit REQUIRED IMPORTED_TARGET libedit)
 
 # For code that is not the product's own, and whose speed does not matter.
@@ -29,6 +30,33 @@ add_library(larder_input_readers STATIC
     server/request_reader.cpp)
 target_link_libraries(larder_input_readers PUBLIC larder_tools_common)
 larder_enable_warnings(larder_input_readers)
+
+# Every kind of file that the programs read, as a source of keys.
+add_library(larder_sources STATIC
+    files/decompression.cpp
+    files/input_file.cpp
+    files/scratch_file.cpp
+    files/spill.cpp
+    filters/key_filter.cpp
+    sources/aof_commands.cpp
+    sources/aof_files.cpp
+    sources/aof_functions.cpp
+    sources/aof_repair.cpp
+    sources/aof_replay.cpp
+    sources/aof_source.cpp
+    sources/doubts.cpp
+    sources/foreign_commands.cpp
+    sources/larder_repair.cpp
+    sources/larder_sources.cpp
+    sources/left_out.cpp
+    sources/open_source.cpp
+    sources/rdb_source.cpp
+    sources/redis_files.cpp
+    sources/report.cpp
+    sources/selection.cpp
+    sources/source.cpp)
+target_link_libraries(larder_sources PUBLIC larder_tools_common PRIVATE Boost::headers ZLIB::ZLIB)
+larder_enable_warnings(larder_sources)
 
 function(larder_program target name)
     add_executable(${target} ${ARGN})

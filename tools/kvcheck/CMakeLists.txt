@@ -1,11 +1,6 @@
-find_package(ZLIB REQUIRED)
-
 larder_embed_page(stats_page.inc stats page.css page.js)
 
 larder_program(kvcheck kvcheck
-    common/key_filter.cpp
-    common/scratch_file.cpp
-    common/spill.cpp
     diff/change_printer.cpp
     diff/element_diff.cpp
     diff/item_reader.cpp
@@ -16,24 +11,6 @@ larder_program(kvcheck kvcheck
     export/rdb_file_writer.cpp
     export/target.cpp
     main.cpp
-    sources/aof_commands.cpp
-    sources/aof_files.cpp
-    sources/aof_functions.cpp
-    sources/aof_repair.cpp
-    sources/aof_replay.cpp
-    sources/aof_source.cpp
-    sources/decompression.cpp
-    sources/doubts.cpp
-    sources/foreign_commands.cpp
-    sources/input_file.cpp
-    sources/larder_repair.cpp
-    sources/larder_sources.cpp
-    sources/left_out.cpp
-    sources/open_source.cpp
-    sources/rdb_source.cpp
-    sources/redis_files.cpp
-    sources/report.cpp
-    sources/source.cpp
     stats/collector.cpp
     stats/html_view.cpp
     stats/json_view.cpp
@@ -47,8 +24,7 @@ larder_program(kvcheck kvcheck
     subcommands/log.cpp
     subcommands/repair.cpp
     subcommands/replay.cpp
-    subcommands/selection.cpp
     subcommands/stats.cpp
     subcommands/verify.cpp)
 target_include_directories(kvcheck PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
-target_link_libraries(kvcheck PRIVATE Boost::headers ZLIB::ZLIB)
+target_link_libraries(kvcheck PRIVATE larder_sources Boost::headers)

@@ -1,7 +1,7 @@
 // What differs inside one key.
 #pragma once
 
-#include "tools/kvcheck/common/spill.h"
+#include "tools/files/spill.h"
 
 namespace larder::tools {
 

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "format/base/text.h"
-#include "tools/kvcheck/common/key_size.h"
+#include "tools/filters/key_size.h"
 #include "tools/kvcheck/dump/writers.h"
 
 namespace larder::tools {

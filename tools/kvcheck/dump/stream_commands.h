@@ -3,7 +3,7 @@
 #include "format/keys/stream_state.h"
 #include "format/redis/rdb/rdb.h"
 #include "tools/common/output.h"
-#include "tools/kvcheck/common/spill.h"
+#include "tools/files/spill.h"
 
 namespace larder::tools {
 

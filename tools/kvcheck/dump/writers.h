@@ -7,7 +7,7 @@
 #include "format/keys/stream_state.h"
 #include "format/redis/rdb/module_value.h"
 #include "tools/common/output.h"
-#include "tools/kvcheck/sources/left_out.h"
+#include "tools/sources/left_out.h"
 
 namespace larder::tools {
 

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "format/redis/rdb/rdb_writer.h"
-#include "tools/kvcheck/common/output_file.h"
+#include "tools/files/output_file.h"
 #include "tools/kvcheck/export/target.h"
-#include "tools/kvcheck/sources/left_out.h"
+#include "tools/sources/left_out.h"
 
 namespace larder::tools {
 

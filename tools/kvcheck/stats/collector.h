@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "tools/kvcheck/common/key_size.h"
+#include "tools/filters/key_size.h"
 #include "tools/kvcheck/stats/memory_model.h"
 #include "tools/kvcheck/stats/prefix_tree.h"
 

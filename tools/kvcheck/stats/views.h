@@ -4,8 +4,8 @@
 #include <span>
 #include <string>
 
-#include "tools/kvcheck/sources/report.h"
 #include "tools/kvcheck/stats/collector.h"
+#include "tools/sources/report.h"
 
 namespace larder::tools {
 

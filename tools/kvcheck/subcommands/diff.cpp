@@ -7,7 +7,7 @@
 #include <deque>
 
 #include "format/base/xxh3.h"
-#include "tools/kvcheck/common/key_size.h"
+#include "tools/filters/key_size.h"
 #include "tools/kvcheck/diff/change_printer.h"
 #include "tools/kvcheck/diff/item_reader.h"
 #include "tools/kvcheck/subcommands/subcommands.h"

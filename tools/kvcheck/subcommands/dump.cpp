@@ -2,8 +2,8 @@
 
 #include "format/redis/resp/resp_writer.h"
 #include "tools/common/program.h"
+#include "tools/filters/expiry_sink.h"
 #include "tools/kvcheck/dump/writers.h"
-#include "tools/kvcheck/subcommands/expiry_sink.h"
 #include "tools/kvcheck/subcommands/subcommands.h"
 
 namespace larder::tools {

@@ -2,7 +2,7 @@
 
 #include "format/base/text.h"
 #include "format/base/xxh3.h"
-#include "tools/kvcheck/sources/aof_commands.h"
+#include "tools/sources/aof_commands.h"
 
 namespace larder::tools {
 

@@ -3,8 +3,8 @@
 #include <map>
 #include <unordered_set>
 
-#include "tools/kvcheck/common/key_filter.h"
-#include "tools/kvcheck/sources/source.h"
+#include "tools/filters/key_filter.h"
+#include "tools/sources/source.h"
 
 namespace larder::tools {
 

@@ -2,7 +2,7 @@
 
 #include "tools/common/json.h"
 #include "tools/common/output.h"
-#include "tools/kvcheck/common/output_file.h"
+#include "tools/files/output_file.h"
 #include "tools/kvcheck/stats/views.h"
 #include "tools/kvcheck/subcommands/subcommands.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "tools/kvcheck/export/target.h"
-#include "tools/kvcheck/subcommands/selection.h"
+#include "tools/sources/selection.h"
 
 namespace larder::tools {
 

@@ -4,8 +4,8 @@
 #include "tools/common/json.h"
 #include "tools/common/output.h"
 #include "tools/common/times.h"
-#include "tools/kvcheck/sources/report.h"
 #include "tools/kvcheck/subcommands/subcommands.h"
+#include "tools/sources/report.h"
 
 namespace larder::tools {
 namespace {
