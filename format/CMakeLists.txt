@@ -15,6 +15,7 @@ larder_layer(larder_format
     files/snapshot_block.cpp
     files/snapshot_layout.cpp
     keys/compact_image.cpp
+    keys/fingerprint_set.cpp
     keys/key_stream.cpp
     keys/piece_writer.cpp
     keys/recoder.cpp

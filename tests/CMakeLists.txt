@@ -4,6 +4,7 @@ include(GoogleTest)
 
 add_library(larder_test_support STATIC
     support/child.cpp
+    support/cluster.cpp
     support/command_generator.cpp
     support/command_recipes.cpp
     support/data_sets.cpp
@@ -12,6 +13,7 @@ add_library(larder_test_support STATIC
     support/hooked_env.cpp
     support/linearizability.cpp
     support/rdb_samples.cpp
+    support/relay.cpp
     support/replies.cpp
     support/reply_comparison.cpp
     support/stores.cpp
@@ -71,7 +73,16 @@ add_executable(larder_tests
     persistence/sharing/background_once_test.cpp
     persistence/sharing/joining_test.cpp
     persistence/sharing/processes_test.cpp
+    tools/common/typed_values_test.cpp
     tools/kvcheck/answers_test.cpp
+    tools/kvcheck/archives_test.cpp
+    tools/kvcheck/copy_test.cpp
+    tools/kvcheck/filters_test.cpp
+    tools/kvcheck/follow_test.cpp
+    tools/kvcheck/grep_test.cpp
+    tools/kvcheck/large_strings_test.cpp
+    tools/kvcheck/memory_test.cpp
+    tools/kvcheck/merge_test.cpp
     tools/kvcheck/aof_test.cpp
     engine/commands/command_reference_test.cpp
     tools/kvcheck/kvcheck_test.cpp
@@ -83,6 +94,7 @@ add_executable(larder_tests
     tools/kvcrash/recording_test.cpp
     tools/kvcrash/run_test.cpp
     tools/kvcrash/states_test.cpp
+    tools/larder/read_only_test.cpp
     tools/larder/shell_test.cpp
     end_to_end/crash_test.cpp
     end_to_end/differential_test.cpp
@@ -96,7 +108,8 @@ add_executable(larder_tests
     end_to_end/servers_test.cpp
     end_to_end/shared_programs_test.cpp
     end_to_end/workload_test.cpp)
-target_link_libraries(larder_tests PRIVATE larder_test_support larder_crash_checker larder_power_cuts)
+target_link_libraries(larder_tests PRIVATE larder_test_support larder_addresses larder_crash_checker
+    larder_power_cuts)
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
     crash_test job_queue leaderboard workers save_file)
 

@@ -1,5 +1,6 @@
 find_package(CLI11 2.1 REQUIRED)
 find_package(ZLIB REQUIRED)
+pkg_check_modules(larder_libarchive REQUIRED IMPORTED_TARGET libarchive)
 pkg_check_modules(larder_libedit REQUIRED IMPORTED_TARGET libedit)
 
 # For code that is not the product's own, and whose speed does not matter.
@@ -18,8 +19,10 @@ add_library(larder_tools_common STATIC
     common/output.cpp
     common/program.cpp
     common/progress.cpp
+    common/quantity_options.cpp
     common/text_decoder.cpp
-    common/times.cpp)
+    common/times.cpp
+    common/typed_text.cpp)
 target_link_libraries(larder_tools_common
     PUBLIC larder_internal larder_command_line PRIVATE Boost::headers)
 larder_enable_warnings(larder_tools_common)
@@ -33,29 +36,41 @@ larder_enable_warnings(larder_input_readers)
 
 # Every kind of file that the programs read, as a source of keys.
 add_library(larder_sources STATIC
+    files/archive_reader.cpp
     files/decompression.cpp
     files/input_file.cpp
     files/scratch_file.cpp
+    files/scratch_view.cpp
     files/spill.cpp
+    files/unpacked_archive.cpp
+    filters/filtered_sink.cpp
     filters/key_filter.cpp
+    filters/size_filter_sink.cpp
+    filters/text_pattern.cpp
     sources/aof_commands.cpp
     sources/aof_files.cpp
+    sources/aof_follower.cpp
     sources/aof_functions.cpp
     sources/aof_repair.cpp
     sources/aof_replay.cpp
     sources/aof_source.cpp
+    sources/archive_source.cpp
     sources/doubts.cpp
+    sources/file_kind.cpp
     sources/foreign_commands.cpp
     sources/larder_repair.cpp
     sources/larder_sources.cpp
     sources/left_out.cpp
+    sources/merge.cpp
     sources/open_source.cpp
     sources/rdb_source.cpp
     sources/redis_files.cpp
     sources/report.cpp
     sources/selection.cpp
-    sources/source.cpp)
-target_link_libraries(larder_sources PUBLIC larder_tools_common PRIVATE Boost::headers ZLIB::ZLIB)
+    sources/source.cpp
+    sources/store_opener.cpp)
+target_link_libraries(larder_sources PUBLIC larder_tools_common PRIVATE Boost::headers ZLIB::ZLIB
+    PkgConfig::larder_libarchive)
 larder_enable_warnings(larder_sources)
 
 function(larder_program target name)
@@ -88,14 +103,14 @@ larder_program(larder_shell larder
     larder/prompt.cpp
     larder/reply_printer.cpp
     larder/shell.cpp)
-target_link_libraries(larder_shell PRIVATE larder_input_readers PkgConfig::larder_libedit)
+target_link_libraries(larder_shell PRIVATE larder_input_readers larder_sources PkgConfig::larder_libedit)
 
 larder_program(larder_server larder-server
     server/client.cpp
     server/client_commands.cpp
     server/main.cpp
     server/server.cpp)
-target_link_libraries(larder_server PRIVATE larder_input_readers Boost::headers)
+target_link_libraries(larder_server PRIVATE larder_input_readers larder_sources Boost::headers)
 
 add_subdirectory(kvcheck)
 add_subdirectory(kvcrash)

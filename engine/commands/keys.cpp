@@ -55,6 +55,20 @@ void object_usage(Call& call) {
                     : "ERR Larder never evicts, so it does not track when a key was last used");
 }
 
+// As in Redis, SAMPLES 0 looks at every element.
+void memory_usage(Call& call) {
+    std::int64_t samples = 1000;
+    for (OptionReader options(call.from(3)); !options.done();) {
+        if (!options.take("SAMPLES", 1)) throw syntax_error();
+        samples = integer_argument(options.next());
+        if (samples < 0) throw syntax_error();
+    }
+    const Entry* entry = call.look_up(call[2]).entry();
+    if (entry == nullptr) return call.reply().null();
+    call.reply().count(
+        entry->memory_used(samples == 0 ? ~std::size_t{0} : static_cast<std::size_t>(samples)));
+}
+
 template <bool Replaces>
 void rename(Call& call) {
     KeyRef from = call.look_up(call[1]);
@@ -162,6 +176,9 @@ constexpr auto kKeyCommands = std::to_array<Command>({
     {"OBJECT|IDLETIME", 3, kRead, {2, 2}, object_usage, "key"},
     {"OBJECT|FREQ", 3, kRead, {2, 2}, object_usage, "key"},
     {"OBJECT|HELP", 2, kRead, kNoKeys, list_subcommands, ""},
+    {"MEMORY", -2, kParent, kNoKeys, nullptr, ""},
+    {"MEMORY|USAGE", -3, kRead, {2, 2}, memory_usage, "key [SAMPLES count]"},
+    {"MEMORY|HELP", 2, kRead, kNoKeys, list_subcommands, ""},
 });
 
 }  // namespace

@@ -1,6 +1,9 @@
 #include "engine/encodings/bucket_table.h"
 
 #include <algorithm>
+#include <span>
+
+#include "engine/memory/size_sample.h"
 
 namespace larder::engine {
 
@@ -73,6 +76,17 @@ void BucketTable::drain(std::size_t chain) noexcept {
     }
     if (first.state != 0) first.state = 0;  // An untouched page should stay untouched.
     Heap::release_prefix(buckets_, chain * sizeof(Bucket), (chain + 1) * sizeof(Bucket));
+}
+
+std::size_t BucketTable::memory_used(std::size_t samples) const {
+    SizeSample sample(samples);
+    for (const Bucket& first : std::span(buckets_, chain_count_)) {
+        std::size_t bytes = sizeof(Bucket);
+        for (const Bucket* bucket = &first; bucket->is_linked(); bucket = bucket->next())
+            bytes += sizeof(Bucket);
+        if (!sample.add(bytes)) break;
+    }
+    return sample.total_for(chain_count_);
 }
 
 }  // namespace larder::engine

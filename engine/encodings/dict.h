@@ -8,6 +8,7 @@
 
 #include "engine/encodings/bucket_table.h"
 #include "engine/memory/heap.h"
+#include "engine/memory/size_sample.h"
 #include "format/base/bytes.h"
 #include "format/base/function_ref.h"
 #include "format/base/random.h"
@@ -78,6 +79,10 @@ protected:
     DictBase(Heap& heap, std::uint64_t seed, KeyOf key_of)
         : heap_(&heap), seed_(seed), key_of_(key_of), current_(heap, 1) {}
     ~DictBase() = default;
+
+    std::size_t table_memory(std::size_t samples) const {
+        return current_.memory_used(samples) + old_.memory_used(samples);
+    }
 
     template <typename Matches>
     void** find_slot(std::uint64_t hash, Matches matches) const {
@@ -193,6 +198,16 @@ public:
     }
     bool dismantle(std::size_t& budget) noexcept {
         return dismantle(budget, [](NodePtr<Node>) {});
+    }
+
+    // With its nodes, of which it looks at that many.
+    std::size_t memory_used(std::size_t samples) const {
+        SizeSample sample(samples);
+        Iterator nodes(*this);
+        for (const Node* node = nodes.next(); node != nullptr; node = nodes.next()) {
+            if (!sample.add(Heap::usable_size(node->allocation_size()))) break;
+        }
+        return table_memory(samples) + sample.total_for(size());
     }
 
     // Every node is equally likely. The dict must not be empty.

@@ -207,4 +207,15 @@ void Quicklist::remove_link(Link* link) {
     Heap::Deleter<Link>{heap_}(link);
 }
 
+// The number of links is not kept, so this goes by their items.
+std::size_t Quicklist::memory_used(std::size_t samples) const {
+    std::size_t bytes = 0;
+    std::size_t items = 0;
+    for (const Link* link = head_; link != nullptr && samples > 0; link = link->next, --samples) {
+        bytes += Heap::usable_size(sizeof(Link)) + link->items.memory_used();
+        items += link->size();
+    }
+    return items == 0 ? 0 : bytes / items * size_ + bytes % items * size_ / items;
+}
+
 }  // namespace larder::engine

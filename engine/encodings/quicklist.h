@@ -46,6 +46,8 @@ public:
     void append_link(Bytes image);
     void for_each_link(FunctionRef<void(Bytes image, std::size_t count)> visit) const;
 
+    // It looks at that many links.
+    std::size_t memory_used(std::size_t samples) const;
     // As Dict::dismantle, but counting links.
     bool dismantle(std::size_t& budget);
 

@@ -31,6 +31,8 @@ public:
     double score() const { return score_; }
     ScoredMember scored() const { return {score_, key()}; }
 
+    std::size_t allocation_size() const { return allocation_size(height_, member_size_); }
+
     // Null past either end.
     const SkiplistNode* next() const { return links()[0].forward; }
     const SkiplistNode* previous() const { return backward_; }

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/memory/size_sample.h"
+
 namespace larder::engine {
 namespace {
 
@@ -130,6 +132,19 @@ bool SparseArray::dismantle(std::size_t& budget) {
         budget -= std::min(budget, slots.size() / sizeof(Slot));
     }
     return !slices_.empty();
+}
+
+std::size_t SparseArray::memory_used(std::size_t samples) const {
+    return tree_memory(slices_, samples, [](const auto& numbered) {
+        const Blob& slots = numbered.second.slots;
+        std::size_t bytes = slots.capacity();
+        for (std::size_t at = 0; at < slots.size(); at += sizeof(Slot)) {
+            const char* slot = &slots.view()[at];
+            if (!is_inline(slot))
+                bytes += Heap::usable_size(sizeof(LongSize) + string_in(slot).size());
+        }
+        return bytes;
+    });
 }
 
 }  // namespace larder::engine

@@ -42,6 +42,8 @@ public:
     // There must be a string there.
     void erase(std::uint64_t index);
 
+    // It looks at that many slices.
+    std::size_t memory_used(std::size_t samples) const;
     // As Dict::dismantle.
     bool dismantle(std::size_t& budget);
 

@@ -2,6 +2,8 @@
 
 #include <vector>
 
+#include "engine/memory/size_sample.h"
+
 namespace larder::engine {
 namespace {
 
@@ -100,6 +102,10 @@ void StreamEntries::rewrite_tail(Bytes header, std::size_t kept_size, Bytes more
 bool StreamEntries::dismantle(std::size_t& budget) {
     for (; budget > 0 && !nodes_.empty(); --budget) nodes_.erase(nodes_.begin());
     return !nodes_.empty();
+}
+
+std::size_t StreamEntries::memory_used(std::size_t samples) const {
+    return tree_memory(nodes_, samples, [](const auto& node) { return node.second.capacity(); });
 }
 
 }  // namespace larder::engine

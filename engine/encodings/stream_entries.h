@@ -38,6 +38,7 @@ public:
     // Gives the last node that header, cuts it to `kept_size` bytes, and adds `more`.
     void rewrite_tail(Bytes header, std::size_t kept_size, Bytes more);
 
+    std::size_t memory_used(std::size_t samples) const;
     bool dismantle(std::size_t& budget);
 
 private:

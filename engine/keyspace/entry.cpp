@@ -98,6 +98,12 @@ std::size_t Entry::element_count() const {
     return with_value(*this, [](const auto& value) { return value.element_count(); });
 }
 
+std::size_t Entry::memory_used(std::size_t samples) const {
+    const std::size_t own = Heap::usable_size(payload_offset() + payload_size_);
+    if (!holds_object()) return own;
+    return own + with_value(*this, [&](const auto& value) { return value.memory_used(samples); });
+}
+
 bool Entry::is_one_block() const {
     if (!holds_object()) return true;
     return with_value(*this, [](const auto& value) { return value.is_one_block(); });

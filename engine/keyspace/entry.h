@@ -54,6 +54,7 @@ public:
     // These work on a value of any type. engine/types/value.h says what each does.
     format::Encoding encoding() const;
     std::size_t element_count() const;
+    std::size_t memory_used(std::size_t samples) const;  // With the entry itself.
     bool is_one_block() const;
     void load(const format::Piece& piece);
     void undo(const ValueChange& change, const ValueContext& context);

@@ -19,6 +19,7 @@ public:
 
     Bytes view() const { return {data_, size_}; }
     std::size_t size() const { return size_; }
+    std::size_t capacity() const { return capacity_; }
     char* data() { return data_; }
 
     // Keeps the bytes that still fit. New bytes are not initialised.

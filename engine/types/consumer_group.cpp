@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "engine/memory/size_sample.h"
 #include "engine/types/dismantle.h"
 
 namespace larder::engine {
@@ -68,6 +69,15 @@ bool ConsumerGroup::dismantle(std::size_t& budget) {
     return dismantle_each(consumers_, budget, [&](Consumer& consumer) {
         return dismantle_some(consumer.pending, budget);
     });
+}
+
+std::size_t ConsumerGroup::memory_used(std::size_t samples) const {
+    const auto of_consumer = [](const Consumers::value_type& consumer) {
+        return string_memory(consumer.first) + tree_memory(consumer.second.pending);
+    };
+    // A few consumers may have most of the pending entries, so none is passed over.
+    return tree_memory(consumers_, std::max(samples, consumers_.size()), of_consumer) +
+           tree_memory(pending_) + tree_memory(claim_queue_);
 }
 
 }  // namespace larder::engine

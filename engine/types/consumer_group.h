@@ -52,6 +52,7 @@ public:
     // It must be pending.
     void erase_pending(format::StreamId id);
 
+    std::size_t memory_used(std::size_t samples) const;
     bool dismantle(std::size_t& budget);
 
 private:

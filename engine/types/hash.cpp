@@ -200,4 +200,11 @@ std::uint64_t Hash::scan_table(std::uint64_t cursor,
     return table().scan(cursor, [&](const Field& field) { visit(field.element()); });
 }
 
+std::size_t Hash::memory_used(std::size_t samples) const {
+    if (compact() != nullptr) return compact()->memory_used();
+    return Heap::usable_size(sizeof(Table)) + table().memory_used(samples) +
+           (has_expiries() ? Heap::usable_size(sizeof(Expiring)) + tree_memory(expiring().order)
+                           : 0);
+}
+
 }  // namespace larder::engine

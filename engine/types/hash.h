@@ -74,6 +74,7 @@ public:
     using Capture = TableCapture<Hash>;
     format::Encoding encoding() const;
     std::size_t element_count() const { return size(); }
+    std::size_t memory_used(std::size_t samples) const;
     bool is_one_block() const { return compact() != nullptr; }
     void write_to(format::PieceWriter& out) const;
     static Hash start_loading(const format::Piece& first, const ValueContext& context);
@@ -126,12 +127,12 @@ public:
         return has_expiry_ ? format::load<std::int64_t>(value().end()) : kNever;
     }
     format::Element element() const { return {key(), value(), 0, expiry()}; }
-
-private:
-    const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
     std::size_t allocation_size() const {
         return sizeof(Field) + field_size_ + value_size_ + (has_expiry_ ? sizeof(std::int64_t) : 0);
     }
+
+private:
+    const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
 
     std::uint32_t field_size_ = 0;
     std::uint32_t value_size_ : 31 = 0;

@@ -24,6 +24,7 @@ public:
     using Capture = void;
     format::Encoding encoding() const { return format::encoding_of_string(view()); }
     static std::size_t element_count() { return 1; }
+    std::size_t memory_used(std::size_t /*samples*/) const { return capacity(); }
     static bool is_one_block() { return true; }
     void write_to(format::PieceWriter& out) const { out.add_image(view(), 1); }
     static LongString start_loading(const format::Piece& first, const ValueContext& context) {

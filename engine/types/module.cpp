@@ -24,4 +24,10 @@ bool ModuleBytes::dismantle(std::size_t& budget) {
     return !runs_.empty();
 }
 
+std::size_t ModuleBytes::memory_used(std::size_t /*samples*/) const {
+    std::size_t bytes = runs_.empty() ? 0 : Heap::usable_size(runs_.capacity() * sizeof(Blob));
+    for (const Blob& run : runs_) bytes += run.capacity();
+    return bytes;
+}
+
 }  // namespace larder::engine

@@ -23,6 +23,7 @@ public:
     class Capture;
     static format::Encoding encoding() { return format::Encoding::raw; }
     std::size_t element_count() const { return runs_.size(); }
+    std::size_t memory_used(std::size_t samples) const;
     static bool is_one_block() { return false; }
     void write_to(format::PieceWriter& out) const;
     static ModuleBytes start_loading(const format::Piece& first, const ValueContext& context);

@@ -1,5 +1,6 @@
 #include "engine/types/producers.h"
 
+#include "engine/memory/size_sample.h"
 #include "engine/types/dismantle.h"
 
 namespace larder::engine {
@@ -51,6 +52,15 @@ bool Producers::dismantle(std::size_t& budget) {
            dismantle_each(producers_, budget, [&](Producer& line) {
                return dismantle_some(line.by_name, budget) || dismantle_some(line.messages, budget);
            });
+}
+
+std::size_t Producers::memory_used(std::size_t samples) const {
+    const auto of_message = [](const auto& placed) { return string_memory(placed.second.name); };
+    const auto of_producer = [&](const ByName::value_type& producer) {
+        return string_memory(producer.first) + tree_memory(producer.second.by_name) +
+               tree_memory(producer.second.messages, samples, of_message);
+    };
+    return tree_memory(producers_, samples, of_producer) + tree_memory(by_age_);
 }
 
 }  // namespace larder::engine

@@ -54,6 +54,7 @@ public:
     // There must be a message there.
     void erase(Bytes producer, Place place);
 
+    std::size_t memory_used(std::size_t samples) const;
     bool dismantle(std::size_t& budget);
 
 private:

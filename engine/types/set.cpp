@@ -143,4 +143,9 @@ std::uint64_t Set::scan_table(std::uint64_t cursor,
     return table().scan(cursor, [&](const Member& member) { visit({.member = member.key()}); });
 }
 
+std::size_t Set::memory_used(std::size_t samples) const {
+    if (compact() != nullptr) return compact()->memory_used();
+    return Heap::usable_size(sizeof(Table)) + table().memory_used(samples);
+}
+
 }  // namespace larder::engine

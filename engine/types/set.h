@@ -69,6 +69,7 @@ public:
     using Capture = TableCapture<Set>;
     format::Encoding encoding() const;
     std::size_t element_count() const { return size(); }
+    std::size_t memory_used(std::size_t samples) const;
     bool is_one_block() const { return compact() != nullptr; }
     void write_to(format::PieceWriter& out) const;
     static Set start_loading(const format::Piece& first, const ValueContext& context);
@@ -92,9 +93,10 @@ private:
 class Set::Member {
 public:
     static NodePtr<Member> make(Heap& heap, Bytes member);
-    static void destroy(Heap& heap, Member* node) { heap.free(node, sizeof(Member) + node->size_); }
+    static void destroy(Heap& heap, Member* node) { heap.free(node, node->allocation_size()); }
 
     Bytes key() const { return {reinterpret_cast<const char*>(this + 1), size_}; }
+    std::size_t allocation_size() const { return sizeof(Member) + size_; }
 
 private:
     std::uint32_t size_ = 0;

@@ -222,4 +222,9 @@ bool SortedSet::Capture::write_some(const SortedSet& set, format::PieceWriter& o
     return !has_walked_all_ || !changed_.empty();
 }
 
+std::size_t SortedSet::memory_used(std::size_t samples) const {
+    if (compact() != nullptr) return compact()->memory_used();
+    return Heap::usable_size(sizeof(Indexes)) + indexes().by_member.memory_used(samples);
+}
+
 }  // namespace larder::engine

@@ -71,6 +71,7 @@ public:
     class Capture;
     format::Encoding encoding() const;
     std::size_t element_count() const { return size(); }
+    std::size_t memory_used(std::size_t samples) const;
     bool is_one_block() const { return compact() != nullptr; }
     void write_to(format::PieceWriter& out) const;
     static SortedSet start_loading(const format::Piece& first, const ValueContext& context);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/memory/size_sample.h"
 #include "engine/types/dismantle.h"
 
 namespace larder::engine {
@@ -202,6 +203,14 @@ bool Stream::dismantle(std::size_t& budget) {
     return parts_->entries.dismantle(budget) || parts_->producers.dismantle(budget) ||
            dismantle_each(parts_->groups, budget,
                           [&](ConsumerGroup& group) { return group.dismantle(budget); });
+}
+
+std::size_t Stream::memory_used(std::size_t samples) const {
+    const auto of_group = [samples](const Groups::value_type& group) {
+        return string_memory(group.first) + group.second.memory_used(samples);
+    };
+    return Heap::usable_size(sizeof(Parts)) + entries().memory_used(samples) +
+           tree_memory(groups(), samples, of_group) + producers().memory_used(samples);
 }
 
 }  // namespace larder::engine

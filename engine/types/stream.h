@@ -42,6 +42,7 @@ public:
                        FunctionRef<bool(const format::Element&)> visit) const;
     static format::Encoding encoding() { return format::Encoding::stream; }
     std::size_t element_count() const;
+    std::size_t memory_used(std::size_t samples) const;
     static bool is_one_block() { return false; }
     void write_to(format::PieceWriter& out) const { write_in_order(*this, out); }
     static Stream start_loading(const format::Piece& /*first*/, const ValueContext& context) {

@@ -39,6 +39,8 @@ concept Value = std::movable<T> &&
     // Measure. A value that a key holds has at least one element, or it would write no piece.
     { seen.encoding() } -> std::same_as<format::Encoding>;
     { seen.element_count() } -> std::same_as<std::size_t>;
+    // What it has in the heap. Of many like parts, it may look at only that many.
+    { seen.memory_used(budget) } -> std::same_as<std::size_t>;
 
     // Stream out, for snapshots, DUMP and kvcheck. The bytes must last as long as the value does.
     seen.write_to(out);

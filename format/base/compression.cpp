@@ -20,6 +20,17 @@ void throw_if_out_of_memory(std::size_t result) {
     if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation) throw std::bad_alloc();
 }
 
+// Returns whether the frame has more.
+bool decompress_some(ZSTD_DCtx* context, ZSTD_outBuffer& output, ZSTD_inBuffer& input) {
+    const std::size_t result = ZSTD_decompressStream(context, &output, &input);
+    throw_if_out_of_memory(result);
+    if (ZSTD_isError(result) != 0)
+        throw Malformed(fmt::format("zstd cannot read it: {}", ZSTD_getErrorName(result)));
+    return result != 0;
+}
+
+Malformed wrong_size() { return Malformed("the compressed data does not have its stated size"); }
+
 }  // namespace
 
 Compressor::Compressor() : context_(ZSTD_createCCtx(), ZSTD_freeCCtx) {
@@ -44,22 +55,34 @@ Bytes Decompressor::decompress(Bytes frame, std::size_t raw_size, std::string& b
     ZSTD_DCtx_reset(context_.get(), ZSTD_reset_session_only);
     ZSTD_inBuffer input = {frame.data(), frame.size(), 0};
     ZSTD_outBuffer output = {nullptr, 0, 0};
-    std::size_t unfinished = 0;
+    bool has_more = false;
     do {
         // One byte of room past `raw_size` shows up a frame that holds more.
         output.size = std::min(raw_size + 1, std::max(kFirstBufferSize, output.size * 2));
         buffer.resize(std::max(buffer.size(), output.size));
         output.dst = buffer.data();
-        unfinished = ZSTD_decompressStream(context_.get(), &output, &input);
-        throw_if_out_of_memory(unfinished);
-        if (ZSTD_isError(unfinished) != 0) {
-            throw Malformed(fmt::format("zstd cannot read it: {}", ZSTD_getErrorName(unfinished)));
-        }
-    } while (unfinished != 0 && output.pos == output.size && output.pos <= raw_size);
-    if (unfinished != 0 || input.pos != input.size || output.pos != raw_size) {
-        throw Malformed("the compressed data does not have its stated size");
-    }
+        has_more = decompress_some(context_.get(), output, input);
+    } while (has_more && output.pos == output.size && output.pos <= raw_size);
+    if (has_more || input.pos != input.size || output.pos != raw_size) throw wrong_size();
     return {buffer.data(), raw_size};
+}
+
+Bytes Decompressor::decompress(Bytes frame, std::size_t raw_size, LargeString& into,
+                               FunctionRef<void()> after_slice) {
+    ZSTD_DCtx_reset(context_.get(), ZSTD_reset_session_only);
+    std::string buffer(kFirstBufferSize, '\0');
+    for (bool has_more = true; has_more;) {
+        ZSTD_inBuffer input = {frame.data(), frame.size(), 0};
+        ZSTD_outBuffer output = {buffer.data(), buffer.size(), 0};
+        has_more = decompress_some(context_.get(), output, input);
+        if (output.pos > raw_size || (has_more && output.pos < output.size)) throw wrong_size();
+        into.append({buffer.data(), output.pos});
+        raw_size -= output.pos;
+        after_slice();
+        frame.remove_prefix(input.pos);
+    }
+    if (raw_size != 0 || !frame.empty()) throw wrong_size();
+    return into.finish();
 }
 
 }  // namespace larder::format

@@ -5,6 +5,8 @@
 #include <string>
 
 #include "format/base/bytes.h"
+#include "format/base/function_ref.h"
+#include "format/base/large_string.h"
 
 struct ZSTD_CCtx_s;
 struct ZSTD_DCtx_s;
@@ -30,6 +32,9 @@ public:
     // Expands one zstd frame into `buffer`, and returns the part that it filled. Throws Malformed
     // unless that is `raw_size` bytes. The buffer grows as bytes come out, not on that size's word.
     Bytes decompress(Bytes frame, std::size_t raw_size, std::string& buffer);
+    // The same in slices. `after_slice` can let go of the frame's pages.
+    Bytes decompress(Bytes frame, std::size_t raw_size, LargeString& into,
+                     FunctionRef<void()> after_slice);
 
 private:
     std::unique_ptr<ZSTD_DCtx_s, std::size_t (*)(ZSTD_DCtx_s*)> context_;

@@ -45,6 +45,10 @@ bool frame_body_is_sound(Bytes frame, FramePlace place) {
     return load<std::uint64_t>(&frame[8]) == xxh3(frame.substr(kFrameHeadSize), seed_of(place));
 }
 
+bool frame_body_is_sound(Bytes head, FunctionRef<Bytes()> next_slice, FramePlace place) {
+    return load<std::uint64_t>(&head[8]) == xxh3_of_slices(next_slice, seed_of(place));
+}
+
 Bytes read_frame(Bytes bytes, FramePlace place, Bytes what) {
     const std::optional<std::size_t> size = frame_size(bytes, place);
     if (bytes.size() < size.value_or(kFrameHeadSize)) {

@@ -14,6 +14,7 @@
 #include <string>
 
 #include "format/base/bytes.h"
+#include "format/base/function_ref.h"
 
 namespace larder::format {
 
@@ -44,6 +45,8 @@ inline Bytes unchecked_body(Bytes bytes) {
 
 // Whether the body matches its checksum. `frame` is a whole frame with a valid head.
 bool frame_body_is_sound(Bytes frame, FramePlace place);
+// The same for a body that comes in slices, of which an empty one is the last.
+bool frame_body_is_sound(Bytes head, FunctionRef<Bytes()> next_slice, FramePlace place);
 
 // The body of the frame that `bytes` start with. Throws Malformed, calling the frame `what`.
 Bytes read_frame(Bytes bytes, FramePlace place, Bytes what);

@@ -158,7 +158,9 @@ std::uint64_t BlockDecoder::raw_size_of(Bytes body) {
     return raw_size;
 }
 
-BlockDecoder::Readers BlockDecoder::decompress(Bytes body, std::uint64_t raw_size) {
+BlockDecoder::Readers BlockDecoder::decompress(Bytes body, std::uint64_t raw_size,
+                                               const Overflow* overflow) {
+    large_columns_.clear();
     if (raw_size > kMaxRawSize) throw Malformed("the block is larger than 3 GiB");
     ByteReader reader = enter_frame(body, SnapshotFrame::block);
     const auto next_column = [&](std::string& buffer, std::uint64_t limit = kMaxRawSize) {
@@ -167,7 +169,11 @@ BlockDecoder::Readers BlockDecoder::decompress(Bytes body, std::uint64_t raw_siz
         if (buffer.size() > kMaxStructureSize) clear_scratch(buffer);
         if (size > raw_size) throw Malformed("the block is larger than the index says");
         raw_size -= size;
-        return ByteReader(decompressor_.decompress(reader.sized(), size, buffer));
+        if (overflow == nullptr || size < kLargeStringSize)
+            return ByteReader(decompressor_.decompress(reader.sized(), size, buffer));
+        LargeString& column = *large_columns_.emplace_back(overflow->make());
+        return ByteReader(
+            decompressor_.decompress(reader.sized(), size, column, overflow->after_slice));
     };
     const Readers columns = {next_column(buffers_.structure, kMaxStructureSize),
                              next_column(buffers_.keys), next_column(buffers_.text),
@@ -177,8 +183,9 @@ BlockDecoder::Readers BlockDecoder::decompress(Bytes body, std::uint64_t raw_siz
     return columns;
 }
 
-std::span<Piece> BlockDecoder::decode(Bytes body, std::uint64_t raw_size) {
-    Readers in = decompress(body, raw_size);
+std::span<Piece> BlockDecoder::decode(Bytes body, std::uint64_t raw_size,
+                                      const Overflow* overflow) {
+    Readers in = decompress(body, raw_size, overflow);
     pieces_.clear();
     elements_.clear();
     // Pieces point into this vector, so it must not move. Each element takes a byte of structure.

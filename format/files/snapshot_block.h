@@ -48,9 +48,15 @@ private:
 
 class BlockDecoder {
 public:
+    // For keeping a large block out of memory.
+    struct Overflow {
+        MakeLargeString make;
+        FunctionRef<void()> after_slice;  // It can let go of the body's pages.
+    };
+
     // Reads and validates a block's frame body. Throws Malformed. The pieces last until the next
     // call. Whether the first piece fits the block before is for the caller to check.
-    std::span<Piece> decode(Bytes body, std::uint64_t raw_size);
+    std::span<Piece> decode(Bytes body, std::uint64_t raw_size, const Overflow* overflow = nullptr);
 
     // For when there is no index to say.
     static std::uint64_t raw_size_of(Bytes body);
@@ -58,11 +64,12 @@ public:
 private:
     using Readers = Columns<ByteReader>;
 
-    Readers decompress(Bytes body, std::uint64_t raw_size);
+    Readers decompress(Bytes body, std::uint64_t raw_size, const Overflow* overflow);
     void read_piece(Readers& in);
     void read_elements(Readers& in, Piece& piece);
 
     Columns<std::string> buffers_;
+    std::vector<std::unique_ptr<LargeString>> large_columns_;
     std::vector<Piece> pieces_;
     std::vector<Element> elements_;
     Decompressor decompressor_;

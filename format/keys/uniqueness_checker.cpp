@@ -1,51 +1,8 @@
 #include "format/keys/uniqueness_checker.h"
 
-#include <utility>
-
 #include "format/base/prefetch.h"
 
 namespace larder::format {
-
-void UniquenessChecker::FingerprintSet::reset(std::uint64_t expected_size) {
-    shards_.resize(expected_size > 0 && expected_size < 4096 ? 1 : 256);
-    for (Shard& shard : shards_) {
-        shard.slots.assign(16 + expected_size / shards_.size() * 3 / 2, 0);
-        shard.size = 0;
-    }
-}
-
-void UniquenessChecker::FingerprintSet::prefetch(Hash128 hash) const {
-    const Shard& shard = shards_[hash.high & (shards_.size() - 1)];
-    __builtin_prefetch(&shard.slots[shard.home_of(hash.low)]);
-}
-
-bool UniquenessChecker::FingerprintSet::insert(Hash128 hash) {
-    Shard& shard = shards_[hash.high & (shards_.size() - 1)];
-    if (shard.size * 5 >= shard.slots.size() * 4) shard.grow();
-    return shard.insert(hash.low == 0 ? 1 : hash.low);
-}
-
-std::size_t UniquenessChecker::FingerprintSet::Shard::home_of(std::uint64_t fingerprint) const {
-    return (fingerprint >> 32) * slots.size() >> 32;
-}
-
-bool UniquenessChecker::FingerprintSet::Shard::insert(std::uint64_t fingerprint) {
-    std::size_t at = home_of(fingerprint);
-    for (; slots[at] != 0; at = at + 1 == slots.size() ? 0 : at + 1) {
-        if (slots[at] == fingerprint) return false;
-    }
-    slots[at] = fingerprint;
-    ++size;
-    return true;
-}
-
-void UniquenessChecker::FingerprintSet::Shard::grow() {
-    const auto old_slots = std::exchange(slots, std::vector<std::uint64_t>(slots.size() * 3 / 2));
-    size = 0;
-    for (const std::uint64_t fingerprint : old_slots) {
-        if (fingerprint != 0) insert(fingerprint);
-    }
-}
 
 void UniquenessChecker::expect(const KeyCounts& counts) {
     keys_.reset(total_of(counts));
@@ -56,9 +13,7 @@ void UniquenessChecker::accept(std::span<const Piece> pieces) {
     if (!keys_.is_ready()) keys_.reset(0);
     const auto prepare = [this](const Piece& piece) {
         if (!piece.is_first()) return Hash128{};
-        // Not through the seed: for short keys, XXH3 lets a change there cancel one in the key.
-        Hash128 hash = xxh3_128(piece.key, seed_);
-        hash.low += piece.db;
+        const Hash128 hash = hash_of_key(piece.db, piece.key, seed_);
         keys_.prefetch(hash);
         return hash;
     };

@@ -12,14 +12,35 @@ namespace {
 // Small enough to stay in the cache from the read to the parse.
 constexpr std::size_t kChunkSize = 256 << 10;
 
+CutShort cut_short(std::uint64_t size, std::uint64_t offset, std::uint64_t end) {
+    return CutShort(fmt::format("expected {} more {}, but the data ends at offset {}", size,
+                                size == 1 ? "byte" : "bytes", end),
+                    offset);
+}
+
 }  // namespace
 
 void Input::require(std::uint64_t size) {
-    const bool may_be_there = !size_ || size <= *size_ - std::min(*size_, offset());
-    if (may_be_there && peek(size).size() >= size) return;
-    throw CutShort(fmt::format("expected {} more {}, but the data ends at offset {}", size,
-                               size == 1 ? "byte" : "bytes", may_be_there ? end_offset_ : *size_),
-                   offset());
+    if (!may_have(size)) throw cut_short(size, offset(), size_.value());
+    if (peek(size).size() < size) throw cut_short(size, offset(), end_offset_);
+}
+
+void Input::take_in_slices(std::uint64_t size, FunctionRef<void(Bytes)> visit) {
+    const std::uint64_t start = offset();
+    if (!may_have(size)) throw cut_short(size, start, size_.value());
+    visit(take(std::min(size, rest_.size())));
+    // The rest goes past the chunks, since earlier views keep those from being used again.
+    update_checksum();
+    unsummed_ = rest_.data();
+    std::string buffer(kChunkSize, '\0');
+    while (const std::uint64_t left = size - (offset() - start)) {
+        const std::span room(buffer.data(), std::min(left, buffer.size()));
+        const Bytes slice(room.data(), source_ == nullptr ? 0 : source_->read(room));
+        if (slice.empty()) throw cut_short(size, start, end_offset_);
+        end_offset_ += slice.size();
+        if (is_summing_) checksum_ = crc64(slice, checksum_);
+        visit(slice);
+    }
 }
 
 void Input::fill(std::size_t size) {

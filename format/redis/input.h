@@ -1,6 +1,7 @@
 // Reads a file from front to back in chunks, so that it can be a pipe and need not fit in memory.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -8,6 +9,8 @@
 #include <vector>
 
 #include "format/base/bytes.h"
+#include "format/base/function_ref.h"
+#include "format/base/large_string.h"
 
 namespace larder::format {
 
@@ -19,6 +22,8 @@ public:
     virtual std::size_t read(std::span<char> into) = 0;
     // Nothing for a pipe, or for compressed data.
     virtual std::optional<std::uint64_t> size() const { return std::nullopt; }
+    // Where its readers are to put large strings.
+    virtual MakeLargeString large_strings() const { return nullptr; }
 };
 
 // The input ends before something that it has begun.
@@ -53,6 +58,13 @@ public:
         return taken;
     }
 
+    // Null if they cannot be taken in slices.
+    MakeLargeString large_strings() const {
+        return source_ == nullptr || recording_ != nullptr ? nullptr : source_->large_strings();
+    }
+    // As take(), but it holds on to none of the bytes. Each slice lasts until `visit` returns.
+    void take_in_slices(std::uint64_t size, FunctionRef<void(Bytes)> visit);
+
     template <typename T>
     T fixed() {
         return load<T>(take(sizeof(T)).data());
@@ -78,6 +90,9 @@ private:
         std::size_t capacity = 0;
     };
 
+    bool may_have(std::uint64_t size) const {
+        return !size_ || size <= *size_ - std::min(*size_, offset());
+    }
     void require(std::uint64_t size);
     void fill(std::size_t size);
     void move_to_new_chunk(std::size_t size);

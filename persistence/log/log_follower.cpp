@@ -117,7 +117,7 @@ bool LogFollower::read(std::uint64_t last_seq, std::uint64_t length, const Visit
         if (record.seq > std::max(last_seq, seq_)) return false;
         const Landmark landmark = Landmark::of(record, offset);
         if (record.seq > seq_) {
-            visitor.apply(record);
+            visitor.apply(record, offset);
             seq_ = record.seq;
         } else if (last_ && last_->fingerprint != landmark.fingerprint) {
             return is_same_history = false;

@@ -35,7 +35,7 @@ public:
     };
 
     struct Visitor {
-        FunctionRef<void(const format::LogRecord&)> apply;
+        FunctionRef<void(const format::LogRecord&, std::uint64_t offset)> apply;
         RecordPreview preview;
     };
 

@@ -66,8 +66,9 @@ private:
 
 }  // namespace
 
-SnapshotReader::SnapshotReader(const File& file, const format::FileHeader& header)
-    : salt_(header.salt), size_(file.size()), mapping_(file.map()) {
+SnapshotReader::SnapshotReader(const File& file, const format::FileHeader& header,
+                               format::MakeLargeString large_strings)
+    : large_strings_(large_strings), salt_(header.salt), size_(file.size()), mapping_(file.map()) {
     const Bytes auxiliary = frame_at(kFileHeaderSize, "the frame of auxiliary fields");
     auxiliary_ = at_offset(kFileHeaderSize, [&] { return format::decode_auxiliary(auxiliary); });
     const std::uint64_t blocks_start = kFileHeaderSize + kFrameHeadSize + auxiliary.size();
@@ -87,10 +88,23 @@ Bytes SnapshotReader::frame_at(std::uint64_t offset, Bytes what) const {
     const format::FramePlace place = {salt_, offset};
     const std::uint64_t rest = size_ - offset;
     const Bytes head = mapping_->fetch(offset, std::min(rest, kFrameHeadSize));
-    const std::uint64_t size =
-        std::min(rest, format::frame_size(head, place).value_or(head.size()));
-    return at_offset(
-        offset, [&] { return format::read_frame(mapping_->fetch(offset, size), place, what); });
+    const std::uint64_t size = format::frame_size(head, place).value_or(head.size());
+    if (large_strings_ == nullptr || size < format::kLargeStringSize) {
+        const Bytes frame = mapping_->fetch(offset, std::min(rest, size));
+        return at_offset(offset, [&] { return format::read_frame(frame, place, what); });
+    }
+    if (size > rest) throw Fault(offset, fmt::format("{} is cut short", what));
+    constexpr std::uint64_t kSliceSize = 1 << 20;
+    std::uint64_t done = kFrameHeadSize;
+    const auto next_slice = [&] {
+        mapping_->release(offset, done);
+        const Bytes slice = mapping_->fetch(offset + done, std::min(kSliceSize, size - done));
+        done += slice.size();
+        return slice;
+    };
+    if (!format::frame_body_is_sound(head, next_slice, place))
+        throw Fault(offset, fmt::format("{} fails its checksum", what));
+    return {head.data() + kFrameHeadSize, size - kFrameHeadSize};
 }
 
 std::uint64_t SnapshotReader::find_index(std::uint64_t blocks_start) const {
@@ -136,8 +150,13 @@ void SnapshotReader::stream(format::KeySink& sink, BlockListener on_block) const
         if (kFrameHeadSize + body.size() != at.frame_size) {
             throw Fault(at.offset, "the block is not as long as the index says");
         }
-        slot.pieces = at_offset(at.offset, [&] { return slot.decoder.decode(body, at.raw_size); });
-        mapping_->release(at.offset, at.frame_size);
+        const auto release = [&] { mapping_->release(at.offset, at.frame_size); };
+        const format::BlockDecoder::Overflow overflow = {large_strings_, release};
+        slot.pieces = at_offset(at.offset, [&] {
+            return slot.decoder.decode(body, at.raw_size,
+                                       large_strings_ == nullptr ? nullptr : &overflow);
+        });
+        release();
     });
 
     SequenceChecker sequence(size_);

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "format/base/large_string.h"
 #include "format/files/file_header.h"
 #include "format/files/snapshot_layout.h"
 #include "format/keys/key_stream.h"
@@ -16,9 +17,12 @@ public:
     using BlockListener = FunctionRef<void(std::uint64_t done, std::uint64_t total)>;
 
     // `header` is the file's own. Maps the file, and reads its auxiliary fields and index.
-    SnapshotReader(const File& file, const format::FileHeader& header);
+    SnapshotReader(const File& file, const format::FileHeader& header,
+                   format::MakeLargeString large_strings = nullptr);
 
     const format::AuxiliaryFields& auxiliary() const { return auxiliary_; }
+    // Only the file's word, until it has been streamed.
+    const format::KeyCounts& key_counts() const { return index_.key_counts; }
 
     // Decodes blocks in parallel, and hands them to `sink` in order on the calling thread. Repeated
     // keys and members are for the sink to find.
@@ -29,6 +33,7 @@ private:
     Bytes frame_at(std::uint64_t offset, Bytes what) const;
     std::uint64_t find_index(std::uint64_t blocks_start) const;
 
+    format::MakeLargeString large_strings_;
     std::uint64_t salt_;
     std::uint64_t size_;
     std::unique_ptr<Mapping> mapping_;

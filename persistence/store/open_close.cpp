@@ -47,11 +47,10 @@ Options checked(const Options& options) {
 }
 
 // No key may be left out of reach.
-DbIndex choose_database_count(const Options& options, const Verdict& verdict,
+DbIndex choose_database_count(const Options& options, DbIndex usual,
                               const engine::Keyspace& keyspace) {
     const DbIndex needed = format::databases_for(keyspace.key_counts());
-    if (!options.databases)
-        return std::max(needed, verdict.manifest.value_or(format::Manifest()).databases);
+    if (!options.databases) return std::max(needed, usual);
     if (*options.databases >= needed) return static_cast<DbIndex>(*options.databases);
     throw Error(ErrorCode::bad_argument,
                 fmt::format("databases is {}, but the store has keys in database {}",
@@ -78,8 +77,17 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
     }
     engine_.set_memory_ceiling(options.max_memory_bytes);
     if (!directory)
-        engine_.set_database_count(choose_database_count(options, {}, engine_.keyspace()));
+        engine_.set_database_count(
+            choose_database_count(options, kUsualDatabaseCount, engine_.keyspace()));
     start_workers();
+}
+
+void Store::load(FunctionRef<DbIndex(engine::Engine&)> fill) {
+    const WriteLock lock(lock_);
+    engine_.set_database_count(kMaxDatabaseCount);
+    const DbIndex databases = fill(engine_);
+    engine_.mutable_keyspace().lazy_free().finish();
+    engine_.set_database_count(choose_database_count(options_, databases, engine_.keyspace()));
 }
 
 std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
@@ -130,7 +138,8 @@ void Store::note_opening(const Verdict& verdict, const Path& path, bool is_first
     }
     engine_.mutable_keyspace().lazy_free().finish();
     is_new_ = !verdict.manifest;
-    engine_.set_database_count(choose_database_count(options_, verdict, engine_.keyspace()));
+    engine_.set_database_count(choose_database_count(
+        options_, verdict.manifest.value_or(format::Manifest()).databases, engine_.keyspace()));
     if (!is_first && options_.databases &&
         options_.databases != verdict.manifest.value().databases) {
         throw Error(ErrorCode::bad_argument,

@@ -112,7 +112,9 @@ void Replica::take_over_from_the_dead() {
 }
 
 bool Replica::replay(Follow follow) {
-    const auto apply_record = [this](const format::LogRecord& record) { apply(record); };
+    const auto apply_record = [this](const format::LogRecord& record, std::uint64_t /*offset*/) {
+        apply(record);
+    };
     const auto preview = [this](const format::LogRecord& record) { replayer_.prefetch(record); };
     // The commands would raise other events than those that they stand for.
     store_.engine.barrier().collect_events(false);

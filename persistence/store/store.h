@@ -54,6 +54,10 @@ public:
     Store(const Store&) = delete;
     Store& operator=(const Store&) = delete;
 
+    // Fills a store in memory, before anything else uses it. `fill` returns how many databases its
+    // source has.
+    void load(FunctionRef<DbIndex(engine::Engine&)> fill);
+
     // Runs one command, and returns once it is as safe as the sync mode promises. The command's own
     // errors go to `reply`. If the store fails, it throws Error, and the reply is void.
     void execute(engine::Session& session, Words words, engine::ReplySink& reply,

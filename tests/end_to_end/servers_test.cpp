@@ -166,6 +166,12 @@ TEST_P(Servers, AnAofReplaysToTheFinalRdbWhichGoesBackWhole) {
         EXPECT_EQ(difference(data_of(back.client()), expected), "");
         EXPECT_EQ(difference(data_of(piped.client()), expected), "");
         piped.command({"SAVE"});
+        RedisServer copied(dir / "copied", {"--sanitize-dump-payload", "yes"}, GetParam());
+        for (const Path& source : {rdb, dir / "store"}) {
+            const Outcome copy = kvcheck({"copy", source, "--to", copied.socket(), "--replace"});
+            EXPECT_EQ(copy.status, 0) << copy.errors;
+            EXPECT_EQ(difference(data_of(copied.client()), expected), "");
+        }
         EXPECT_EQ(difference(imported(dir / "piped" / "dump.rdb", Detail::timed),
                              imported(rdb, Detail::timed)),
                   "");

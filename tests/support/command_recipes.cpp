@@ -43,6 +43,8 @@ constexpr auto kRecipes = std::to_array<CommandRecipe>({
     {"OBJECT|IDLETIME", "missing", kExact, 1},
     {"OBJECT|FREQ", "missing", kExact, 1},
     {"OBJECT|HELP", "", Match::shape, 1},
+    {"MEMORY|USAGE", "<key> [SAMPLES <index>]", Match::shape, 2},
+    {"MEMORY|HELP", "", Match::shape, 1},
 
     {"EXPIRE", "<key> <seconds> [NX|XX|GT|LT]...", kExact, 3},
     {"PEXPIRE", "<key> <ms> [NX|XX|GT|LT]", kExact, 3},

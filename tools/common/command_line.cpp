@@ -27,11 +27,10 @@ Option Option::names_a_path() const {
 }
 
 Option Option::one_of(const std::vector<std::string>& choices) const {
-    return Option(option_->check(CLI::IsMember(choices)));
-}
-
-Option Option::one_of_any_case(const std::vector<std::string>& choices) const {
-    return Option(option_->transform(CLI::IsMember(choices, CLI::ignore_case)));
+    const auto simplify = [](const std::string& choice) {
+        return CLI::ignore_case(CLI::detail::trim_copy(choice));
+    };
+    return Option(option_->transform(CLI::IsMember(choices, simplify)));
 }
 
 CommandLine::CommandLine(Text program, Text description, Text footer)
@@ -59,13 +58,27 @@ Option CommandLine::add_option(Text name, const std::function<void(Text)>& take,
     return Option(app_->add_option_function<std::string>(name, take, description));
 }
 
+Option CommandLine::add_repeatable(Text name, const std::function<void(Text)>& take,
+                                   Text description) {
+    const auto take_each = [take](const CLI::results_t& values) {
+        std::ranges::for_each(values, take);
+        return true;
+    };
+    return Option(app_->add_option(name, take_each, description)->take_all());
+}
+
+Option CommandLine::add_operands(Text name, std::vector<std::string>& values, Text description) {
+    return Option(app_->add_option(name, values, description));
+}
+
 Option CommandLine::add_list(Text name, std::vector<std::string>& values, Text description) {
     return Option(app_->add_option(name, values, description)->delimiter(','));
 }
 
 // Decimal only: CLI11 would read 010 as octal, and -1 as a huge number.
 Option CommandLine::add_count(Text name, std::optional<std::uint64_t>& count, Text description) {
-    const auto take = [name, &count](const std::string& text) {
+    const auto take = [name, &count](const std::string& typed) {
+        const std::string text = CLI::detail::trim_copy(typed);
         const char* end = text.data() + text.size();
         const auto [stop, error] = std::from_chars(text.data(), end, count.emplace());
         if (error == std::errc{} && stop == end) return;

@@ -32,9 +32,8 @@ public:
     Option names_a_path() const;
     Option names_a_file() const;
     Option positive() const;
+    // In any letter case. The value is stored as it is spelled in `choices`.
     Option one_of(const std::vector<std::string>& choices) const;
-    // The value is then stored as it is spelled in `choices`.
-    Option one_of_any_case(const std::vector<std::string>& choices) const;
 
 private:
     CLI::Option* option_;
@@ -54,6 +53,10 @@ public:
     Option add_option(Text name, double& value, Text description);
     Option add_option(Text name, std::optional<double>& value, Text description);
     Option add_option(Text name, const std::function<void(Text)>& take, Text description);
+    // `take` gets the value each time that the option is given.
+    Option add_repeatable(Text name, const std::function<void(Text)>& take, Text description);
+    // Any number of them.
+    Option add_operands(Text name, std::vector<std::string>& values, Text description);
     // Values that are separated by commas.
     Option add_list(Text name, std::vector<std::string>& values, Text description);
     // A whole number from 0 up.

@@ -19,15 +19,6 @@ constexpr auto kNeedsCare = [] {
     return table;
 }();
 
-void append_base64(std::string& out, Bytes bytes) {
-    namespace base64 = boost::beast::detail::base64;
-    out += R"({"base64":")";
-    const std::size_t start = out.size();
-    out.resize(start + base64::encoded_size(bytes.size()));
-    base64::encode(&out[start], bytes.data(), bytes.size());
-    out += "\"}";
-}
-
 // Writes the character that `text` starts with, and returns how many bytes that took from it.
 std::size_t append_with_care(std::string& out, Bytes text) {
     if (const std::size_t named = Bytes("\"\\\n\r\t").find(text[0]); named != Bytes::npos) {
@@ -44,18 +35,31 @@ std::size_t append_with_care(std::string& out, Bytes text) {
 
 }  // namespace
 
-void append_bytes(std::string& out, Bytes bytes) {
-    if (format::find_invalid_utf8(bytes) != Bytes::npos) return append_base64(out, bytes);
-    out += '"';
-    while (!bytes.empty()) {
+void append_base64(std::string& out, Bytes bytes) {
+    namespace base64 = boost::beast::detail::base64;
+    const std::size_t start = out.size();
+    out.resize(start + base64::encoded_size(bytes.size()));
+    base64::encode(&out[start], bytes.data(), bytes.size());
+}
+
+void append_escaped(std::string& out, Bytes text) {
+    while (!text.empty()) {
         std::size_t plain = 0;
-        while (plain < bytes.size() && !kNeedsCare[static_cast<std::uint8_t>(bytes[plain])])
-            ++plain;
-        out.append(bytes.data(), plain);
-        bytes.remove_prefix(plain);
-        if (!bytes.empty()) bytes.remove_prefix(append_with_care(out, bytes));
+        while (plain < text.size() && !kNeedsCare[static_cast<std::uint8_t>(text[plain])]) ++plain;
+        out.append(text.data(), plain);
+        text.remove_prefix(plain);
+        if (!text.empty()) text.remove_prefix(append_with_care(out, text));
     }
-    out += '"';
+}
+
+void append_bytes(std::string& out, Bytes bytes) {
+    if (format::find_invalid_utf8(bytes) == Bytes::npos) {
+        append_escaped(out += '"', bytes);
+        out += '"';
+    } else {
+        append_base64(out += R"({"base64":")", bytes);
+        out += "\"}";
+    }
 }
 
 void append_score(std::string& out, double score) {

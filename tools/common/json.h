@@ -13,6 +13,11 @@ namespace larder::tools::json {
 // A string if they are UTF-8, and otherwise {"base64":"..."}. No control character gets through.
 void append_bytes(std::string& out, Bytes bytes);
 
+// What goes between the quotes of those two forms, for bytes that come in slices. Text must be cut
+// between characters, and the rest after a multiple of three bytes.
+void append_escaped(std::string& out, Bytes text);
+void append_base64(std::string& out, Bytes bytes);
+
 // A number that reads back exactly, or "inf" or "-inf".
 void append_score(std::string& out, double score);
 

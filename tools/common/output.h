@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
 
 #include "format/base/bytes.h"
@@ -13,9 +14,11 @@ void print(Bytes bytes);
 
 bool output_is_terminal();
 
-// Standard output in large writes. Append to text(), and call flush() at the end.
+// Output in large writes. Append to text(), and call flush() at the end.
 class BufferedOutput {
 public:
+    explicit BufferedOutput(std::function<void(Bytes)> write = print) : write_(std::move(write)) {}
+
     std::string& text() { return text_; }
 
     void flush_if_large() {
@@ -23,11 +26,12 @@ public:
     }
 
     void flush() {
-        print(text_);
+        write_(text_);
         text_.clear();
     }
 
 private:
+    std::function<void(Bytes)> write_;
     std::string text_;
 };
 

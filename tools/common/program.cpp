@@ -23,6 +23,7 @@ constexpr std::array kStopSignals = {SIGINT, SIGTERM, SIGHUP};
 constexpr std::array kIgnoredSignals = {SIGPIPE, SIGXFSZ};
 
 std::atomic<int> pending_signal = 0;
+std::atomic<bool> has_finish_signal = false;
 
 // A signal that the parent had ignored, as nohup does, stays ignored.
 void set_handler(int signal_number, void (*handler)(int)) {
@@ -35,6 +36,7 @@ void set_handler(int signal_number, void (*handler)(int)) {
 }
 
 void note_signal(int signal_number) { pending_signal = signal_number; }
+void note_finish(int /*signal_number*/) { has_finish_signal = true; }
 
 // A closed standard stream would hand its number to the next file opened.
 void fill_closed_streams() {
@@ -83,12 +85,16 @@ void print_message(Bytes message) {
     std::fputs(line.c_str(), stderr);
 }
 
-DeferredSignals::DeferredSignals() {
-    for (const int signal_number : kStopSignals) set_handler(signal_number, note_signal);
+DeferredSignals::DeferredSignals(Meaning meaning) {
+    for (std::size_t i = 0; i < kStopSignals.size(); ++i) {
+        ::sigaction(kStopSignals[i], nullptr, &earlier_.at(i));
+        set_handler(kStopSignals[i], meaning == Meaning::abort ? note_signal : note_finish);
+    }
 }
 
 DeferredSignals::~DeferredSignals() {
-    for (const int signal_number : kStopSignals) set_handler(signal_number, SIG_DFL);
+    for (std::size_t i = 0; i < kStopSignals.size(); ++i)
+        ::sigaction(kStopSignals[i], &earlier_.at(i), nullptr);
 }
 
 void DeferredSignals::check() {
@@ -101,5 +107,7 @@ bool DeferredSignals::take_interrupt() {
     set_handler(SIGINT, note_signal);
     return true;
 }
+
+bool DeferredSignals::is_asked_to_finish() { return has_finish_signal; }
 
 }  // namespace larder::tools

@@ -1,6 +1,9 @@
 // What all of the programs do alike: messages, signals and the way out.
 #pragma once
 
+#include <array>
+#include <csignal>
+#include <cstdint>
 #include <stdexcept>
 
 #include "format/base/bytes.h"
@@ -34,10 +37,15 @@ void restore_default_signals();
 void print_message(Bytes message);
 
 // While this lives, SIGINT, SIGTERM and SIGHUP only leave a note, so that the program can stop at a
-// good place. The same signal a second time ends it at once.
+// good place. The same signal a second time ends it at once. Several may live at a time.
 class DeferredSignals {
 public:
-    DeferredSignals();
+    enum class Meaning : std::uint8_t {
+        abort,
+        finish,  // The signal is the normal way to end the work, so check() ignores it.
+    };
+
+    explicit DeferredSignals(Meaning meaning = Meaning::abort);
     ~DeferredSignals();
     DeferredSignals(const DeferredSignals&) = delete;
     DeferredSignals& operator=(const DeferredSignals&) = delete;
@@ -46,6 +54,11 @@ public:
     static void check();
     // Forgets a SIGINT, and says whether there was one.
     static bool take_interrupt();
+    // For Meaning::finish.
+    static bool is_asked_to_finish();
+
+private:
+    std::array<struct sigaction, 3> earlier_{};
 };
 
 }  // namespace larder::tools

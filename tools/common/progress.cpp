@@ -22,6 +22,7 @@ using namespace std::chrono_literals;
 constexpr std::size_t kBarWidth = 24;
 
 std::atomic<bool> is_shown = false;
+std::string current_stage;
 
 bool can_draw() {
     const char* terminal = std::getenv("TERM");
@@ -49,10 +50,14 @@ void show_progress(Bytes label, std::uint64_t done, std::optional<std::uint64_t>
     next_drawing = Clock::now() + 100ms;
     // A line that wraps could not be drawn over.
     const std::string line =
-        fmt::format("{} {}", gauge(done, total), format::quoted_if_needed(label))
+        fmt::format("{} {}{}", gauge(done, total), current_stage, format::quoted_if_needed(label))
             .substr(0, terminal_width() - 1);
     std::fputs(fmt::format("\r{}\x1b[K", line).c_str(), stderr);
     is_shown = true;
+}
+
+void set_progress_stage(Bytes stage) {
+    current_stage = stage.empty() ? "" : fmt::format("{} ", stage);
 }
 
 void hide_progress() {

@@ -9,6 +9,9 @@
 
 #include <algorithm>
 
+#include "larder/error.h"
+#include "tools/files/archive_reader.h"
+
 namespace larder::tools {
 namespace {
 
@@ -110,16 +113,90 @@ private:
                                                                      ZSTD_freeDCtx};
 };
 
+// The other formats. libarchive tells less of a fault, and drops the last bytes ahead of it.
+class ThroughLibarchive final : public format::ByteSource {
+public:
+    ThroughLibarchive(format::Input& packed, ArchiveReader::Format format, Bytes name)
+        : packed_(packed), format_(format), name_(name) {}
+
+    std::size_t read(std::span<char> into) override {
+        try {
+            if (!fault_ && !reader_)
+                has_data_ = reader_.emplace(format_, packed_).next_member().has_value();
+            if (!fault_) return has_data_ ? reader_->read(into) : 0;
+        } catch (const Malformed& fault) {
+            fault_ = fmt::format("the {} data is damaged: {}", name_, fault.what());
+        } catch (const format::Unsupported& unknown) {
+            throw Error(ErrorCode::io, fmt::format("cannot expand {}: {}", name_, unknown.what()));
+        }
+        throw Malformed(*fault_);
+    }
+
+private:
+    struct Packed final : format::ByteSource {
+        explicit Packed(format::Input& source) : input(source) {}
+
+        std::size_t read(std::span<char> into) override {
+            input.release();
+            const std::size_t size = std::min(into.size(), input.peek(1).size());
+            return input.take(size).copy(into.data(), size);
+        }
+
+        format::Input& input;
+    };
+
+    Packed packed_;
+    ArchiveReader::Format format_;
+    Bytes name_;
+    std::optional<ArchiveReader> reader_;
+    bool has_data_ = false;
+    std::optional<std::string> fault_;
+};
+
+enum class Compression : std::uint8_t { none, gzip, zstd, xz, bzip2, lz4 };
+
+constexpr std::size_t kLongestMagic = 10;
+
+Compression compression_of(Bytes start) {
+    if (start.starts_with("\x1F\x8B")) return Compression::gzip;
+    if (start.starts_with(Bytes("\xFD"
+                                "7zXZ\0",
+                                6)))
+        return Compression::xz;
+    // Text may start with the first four too, so a block's magic or the end's must follow.
+    if (start.size() >= kLongestMagic && start.starts_with("BZh") &&
+        (start.substr(4, 6) == "1AY&SY" || start.substr(4, 6) == "\x17rE8P\x90"))
+        return Compression::bzip2;
+    if (start.starts_with("\x04\x22\x4D\x18") || start.starts_with("\x02\x21\x4C\x18"))
+        return Compression::lz4;
+    const std::uint32_t magic = start.size() >= 4 ? format::load<std::uint32_t>(start.data()) : 0;
+    // pzstd, and tools that add metadata, start with a frame that is only to be skipped.
+    return magic == ZSTD_MAGICNUMBER ||
+                   (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START
+               ? Compression::zstd
+               : Compression::none;
+}
+
 }  // namespace
 
+bool is_compressed(Bytes start) { return compression_of(start) != Compression::none; }
+
+bool is_gzip_or_zstd(Bytes start) {
+    return compression_of(start) == Compression::gzip || compression_of(start) == Compression::zstd;
+}
+
 std::unique_ptr<format::ByteSource> decompress(format::Input& packed) {
-    const Bytes start = packed.peek(4).substr(0, 4);
-    if (start.starts_with("\x1F\x8B")) return std::make_unique<Gzip>(packed);
-    const std::uint32_t magic = start.size() == 4 ? format::load<std::uint32_t>(start.data()) : 0;
-    // pzstd, and tools that add metadata, start with a frame that is only to be skipped.
-    if (magic == ZSTD_MAGICNUMBER ||
-        (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START)
-        return std::make_unique<Zstd>(packed);
+    using Format = ArchiveReader::Format;
+    switch (compression_of(packed.peek(kLongestMagic))) {
+        case Compression::gzip: return std::make_unique<Gzip>(packed);
+        case Compression::zstd: return std::make_unique<Zstd>(packed);
+        case Compression::xz: return std::make_unique<ThroughLibarchive>(packed, Format::xz, "xz");
+        case Compression::bzip2:
+            return std::make_unique<ThroughLibarchive>(packed, Format::bzip2, "bzip2");
+        case Compression::lz4:
+            return std::make_unique<ThroughLibarchive>(packed, Format::lz4, "lz4");
+        case Compression::none: break;
+    }
     return nullptr;
 }
 

@@ -16,8 +16,7 @@ namespace {
 
 using persistence::system_error;
 
-constexpr std::size_t kStartSize = 4096;
-constexpr std::uint64_t kSliceSize = 8 << 20;
+constexpr std::uint64_t kMappedAtOnce = 8 << 20;
 
 }  // namespace
 
@@ -37,6 +36,7 @@ public:
         struct stat status {};
         if (owned_ && ::fstat(number_, &status) == 0 && S_ISREG(status.st_mode)) {
             size_ = static_cast<std::uint64_t>(status.st_size);
+            modified_at_ms_ = status.st_mtim.tv_sec * 1000 + status.st_mtim.tv_nsec / 1'000'000;
         }
     }
 
@@ -60,6 +60,9 @@ public:
     }
 
     std::optional<std::uint64_t> size() const override { return size_; }
+    std::uint64_t least_size() const { return size_.value_or(offset_); }
+    std::optional<std::int64_t> modified_at_ms() const { return modified_at_ms_; }
+    int descriptor() const { return number_; }
     void seek(std::uint64_t offset) { offset_ = offset; }
 
 private:
@@ -68,12 +71,14 @@ private:
     std::optional<persistence::Descriptor> owned_;
     int number_ = STDIN_FILENO;
     std::optional<std::uint64_t> size_;  // Only for a regular file that was opened by name.
+    std::optional<std::int64_t> modified_at_ms_;
     std::uint64_t offset_ = 0;
 };
 
 InputFile::InputFile(const Path& path, Packing packing)
     : name_(path == "-" ? "standard input" : path), packing_(packing) {
     open(path);
+    modified_at_ms_ = raw_->modified_at_ms();
 }
 
 InputFile::~InputFile() = default;
@@ -89,6 +94,7 @@ void InputFile::rewind() {
     if (std::exchange(position_, 0) == 0) return;
     raw_->seek(0);
     packed_.emplace(*raw_);
+    is_limited_ = packing_ == Packing::any && !is_gzip_or_zstd(packed_->peek(4));
     decompressor_ = packing_ == Packing::any ? decompress(*packed_) : nullptr;
     start_.resize(kStartSize);
     std::size_t size = 0;
@@ -126,8 +132,26 @@ std::optional<std::uint64_t> InputFile::size() const {
     return decompressor_ ? std::nullopt : raw_->size();
 }
 
+void InputFile::check_expansion(std::uint64_t expanded_size) const {
+    constexpr std::uint64_t kAlwaysAllowed = 1 << 30;
+    constexpr std::uint64_t kBestRatio = 100;
+    const std::uint64_t packed_size = packed_size_ != 0 ? packed_size_ : raw_->least_size();
+    if (expanded_size <= std::max(kAlwaysAllowed, kBestRatio * packed_size)) return;
+    throw UsageError(fmt::format(
+        "{} expands past the limit, which is 1 GiB or {} times its size, whichever is more; if "
+        "you trust it, unpack it first",
+        name_.string(), kBestRatio));
+}
+
 void InputFile::allow_rewinding() {
     if (!raw_->size()) plain_path();
+}
+
+std::unique_ptr<persistence::File> InputFile::open_again() const {
+    auto file = persistence::system_env().open(fmt::format("/proc/self/fd/{}", raw_->descriptor()),
+                                               persistence::OpenMode::read);
+    if (!file) throw Error(ErrorCode::io, "/proc is not mounted");
+    return file;
 }
 
 const Path& InputFile::plain_path() {
@@ -135,9 +159,11 @@ const Path& InputFile::plain_path() {
     ScratchFile& copy = copy_.emplace();
     std::string buffer(1 << 20, '\0');
     while (const std::size_t count = read(buffer)) {
+        if (is_limited_) check_expansion(position_);
         copy.write(position_ - count, Bytes(buffer).substr(0, count));
     }
     packing_ = Packing::none;
+    packed_size_ = raw_->least_size();
     open(copy.path());
     return path_;
 }
@@ -149,15 +175,15 @@ MappedFile::MappedFile(InputFile& input) : label_(input.name().filename()) {
     if (size == 0) return;
     mapping_ = file->map();
     // Reading it all once makes a bad sector an error here, and not a signal later.
-    for (std::uint64_t at = 0; at < size; at += kSliceSize) {
-        const Bytes slice = mapping_->fetch(at, std::min(kSliceSize, size - at));
+    for (std::uint64_t at = 0; at < size; at += kMappedAtOnce) {
+        const Bytes slice = mapping_->fetch(at, std::min(kMappedAtOnce, size - at));
         if (at == 0) bytes_ = {slice.data(), size};
         mapping_->release(at, slice.size());
     }
 }
 
 void MappedFile::note_progress(std::uint64_t offset) {
-    if (offset >= released_at_ && offset - released_at_ < kSliceSize) return;
+    if (offset >= released_at_ && offset - released_at_ < kMappedAtOnce) return;
     released_at_ = offset;
     mapping_->release(0, bytes_.size());
     show_progress(label_, offset, bytes_.size());

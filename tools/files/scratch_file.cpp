@@ -43,9 +43,20 @@ ScratchFile::ScratchFile()
     if (!file_) throw no_room("/proc is not mounted");
 }
 
-void ScratchFile::write(std::uint64_t offset, Bytes bytes) {
+ScratchDirectory::ScratchDirectory() {
+    std::string name = scratch_directory() + "/kvcheck-XXXXXX";
+    if (::mkdtemp(name.data()) == nullptr) throw no_room(std::generic_category().message(errno));
+    path_ = name;
+}
+
+ScratchDirectory::~ScratchDirectory() {
+    std::error_code ignored;
+    std::filesystem::remove_all(path_, ignored);
+}
+
+void write_scratch(persistence::File& file, std::uint64_t offset, Bytes bytes) {
     try {
-        file_->write(offset, bytes);
+        file.write(offset, bytes);
     } catch (const Error& error) {
         if (error.code() != ErrorCode::disk_full) throw;
         throw no_room("it is full");

@@ -23,8 +23,17 @@ void Spill::append(const format::Element& element) {
     format::append(tail_, Head{static_cast<std::uint32_t>(element.member.size()),
                                static_cast<std::uint32_t>(element.value.size()), element.score,
                                element.expires_at_ms});
-    tail_.append(element.member).append(element.value);
-    if (tail_.size() < kMostInMemory) return;
+    // No element may lie partly in the file and partly in the tail.
+    const std::uint64_t old_file_size = file_size_;
+    for (const Bytes string : {element.member, element.value}) {
+        for_each_slice(string, [this](Bytes slice) {
+            if (tail_.append(slice).size() >= kMostInMemory) write_tail();
+        });
+    }
+    if (file_size_ != old_file_size) write_tail();
+}
+
+void Spill::write_tail() {
     if (!file_) file_.emplace();
     file_->write(file_size_, tail_);
     file_size_ += tail_.size();
@@ -37,7 +46,6 @@ void Spill::truncate(std::uint64_t size) {
     tail_.resize(size - file_size_);
 }
 
-// No element lies partly in the file and partly in the tail.
 void Spill::copy(std::uint64_t offset, std::span<char> into) {
     if (offset >= file_size_) {
         tail_.copy(into.data(), into.size(), offset - file_size_);
@@ -52,15 +60,23 @@ void Spill::copy(std::uint64_t offset, std::span<char> into) {
     }
 }
 
-format::Element Spill::read(std::uint64_t& offset, std::string& buffer) {
+format::Element Spill::read(std::uint64_t& offset, Buffer& buffer) {
     std::array<char, sizeof(Head)> bytes{};
     copy(offset, bytes);
     const auto head = std::bit_cast<Head>(bytes);
-    buffer.resize(std::size_t{head.member_size} + head.value_size);
-    copy(offset + sizeof head, buffer);
-    offset += sizeof head + buffer.size();
-    return {Bytes(buffer).substr(0, head.member_size), Bytes(buffer).substr(head.member_size),
-            head.score, head.expires_at_ms};
+    const std::size_t size = std::size_t{head.member_size} + head.value_size;
+    offset += sizeof head;
+    Bytes both;
+    if (size >= format::kLargeStringSize) {
+        both = buffer.view.emplace(file_.value(), offset, size).bytes();
+    } else {
+        buffer.bytes.resize(size);
+        copy(offset, buffer.bytes);
+        both = buffer.bytes;
+    }
+    offset += size;
+    return {both.substr(0, head.member_size), both.substr(head.member_size), head.score,
+            head.expires_at_ms};
 }
 
 }  // namespace larder::tools

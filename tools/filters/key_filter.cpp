@@ -7,6 +7,8 @@
 #include "format/base/number.h"
 #include "tools/common/program.h"
 
+#include <algorithm>
+
 namespace larder::tools {
 
 // Only what stands in a key's first braces counts, if anything does.
@@ -39,45 +41,30 @@ Slots parse_slots(const std::string& text) {
     return slots;
 }
 
+bool NameFilter::keeps(Bytes name) const {
+    const auto matches = [name](engine::Glob& glob) { return glob.matches(name); };
+    const auto is_found = [name](const TextPattern& regex) { return regex.find(name).has_value(); };
+    return (!picks() || exact.contains(name) || std::ranges::any_of(globs, matches) ||
+            std::ranges::any_of(regexes, is_found)) &&
+           std::ranges::none_of(excluded, matches);
+}
+
+bool ExpiryFilter::keeps(std::optional<std::int64_t> expires_at_ms) const {
+    if (keeps_all()) return true;
+    if (!expires_at_ms) return persistent;
+    return has_window() && (!after_ms || *expires_at_ms > *after_ms) &&
+           (!before_ms || *expires_at_ms < *before_ms);
+}
+
 bool KeyFilter::keeps_name(Bytes key) const {
-    return (!pattern || pattern->matches(key)) && (!slots || slots->test(slot_of(key)));
+    return names.keeps(key) && (!slots || slots->test(slot_of(key)));
 }
 
 bool KeyFilter::keeps(const format::Piece& piece) const {
     return (!db || *db == piece.db) && (!type || *type == name_of(piece.type)) &&
            (!live_at_ms || !piece.expires_at_ms || *piece.expires_at_ms >= *live_at_ms) &&
-           keeps_name(piece.key);
-}
-
-void pass_on_if(std::span<const format::Piece> pieces, format::KeySink& next,
-                FunctionRef<bool(const format::Piece&)> keeps) {
-    std::size_t run_start = 0;
-    for (std::size_t i = 0; i < pieces.size(); ++i) {
-        if (keeps(pieces[i])) continue;
-        if (run_start < i) next.accept(pieces.subspan(run_start, i - run_start));
-        run_start = i + 1;
-    }
-    if (run_start < pieces.size()) next.accept(pieces.subspan(run_start));
-}
-
-void FilteredSink::accept(std::span<const format::Piece> pieces) {
-    DeferredSignals::check();
-    if (filter_.keeps_all()) return next_.accept(pieces);
-    const auto may_lose_fields = [this](const format::Piece& piece) {
-        return filter_.live_at_ms && piece.may_have_field_expiries && !piece.elements.empty();
-    };
-    // Those are passed on apart, so nothing may be waiting to go before them.
-    if (pieces.size() > 1 && std::ranges::any_of(pieces, may_lose_fields)) {
-        for (const format::Piece& piece : pieces) accept({&piece, 1});
-        return;
-    }
-    pass_on_if(pieces, next_, [&](const format::Piece& piece) {
-        if (piece.is_first()) keeps_current_ = filter_.keeps(piece);
-        has_kept_any_ = has_kept_any_ || keeps_current_;
-        if (!keeps_current_ || !may_lose_fields(piece)) return keeps_current_;
-        live_fields_.pass_on(piece, filter_.live_at_ms.value(), next_);
-        return false;
-    });
+           expiry.keeps(piece.expires_at_ms) && keeps_name(piece.key) &&
+           is_chosen(piece.db, piece.key);
 }
 
 }  // namespace larder::tools

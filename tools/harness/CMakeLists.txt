@@ -1,5 +1,3 @@
-pkg_check_modules(larder_hiredis REQUIRED IMPORTED_TARGET hiredis)
-
 # What the benchmark and the tests both need: child processes, a real Redis, and data.
 add_library(larder_harness STATIC
     process.cpp

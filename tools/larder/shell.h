@@ -11,7 +11,10 @@ namespace larder::tools {
 // Runs commands against a store, from each of the three places where they can come from.
 class Shell {
 public:
-    Shell(persistence::Store& store, ReplyStyle style) : store_(store), printer_(style) {}
+    Shell(persistence::Store& store, ReplyStyle style, DbIndex db)
+        : store_(store), printer_(style) {
+        session_.db = db;
+    }
 
     void run_command(Words words);
     void run_piped(int descriptor);

@@ -7,7 +7,6 @@
 #include <list>
 
 #include "tools/common/program.h"
-#include "tools/common/report_recovery.h"
 #include "tools/server/listening_socket.h"
 #include "tools/server/peer.h"
 
@@ -108,15 +107,16 @@ void serve(const ServerSettings& settings) {
     signals.async_wait([&](Failure /*failure*/, int /*number*/) { io.stop(); });
 
     const std::size_t max_clients = make_room_for_clients();
-    persistence::Store store(persistence::system_env(), settings.directory, settings.options);
-    report_recovery(store, false);
+    OpenStore opened(settings.store);
+    persistence::Store& store = opened.store();
+    opened.report_clock();
     ::malloc_trim(0);  // The buffers that loading used.
     {
         Server server(io, {store, settings.password, settings.port, max_clients},
                       settings.max_client_buffers);
         for (ListeningSocket& listener : listeners) {
             server.accept_on(listener);
-            print_message(fmt::format("serving {} on {}", settings.directory, listener.name()));
+            print_message(fmt::format("serving {} on {}", settings.store.path, listener.name()));
         }
         io.run();
         server.send_last_replies();

@@ -4,13 +4,12 @@
 #include <optional>
 #include <string>
 
-#include "larder/options.h"
+#include "tools/sources/store_opener.h"
 
 namespace larder::tools {
 
 struct ServerSettings {
-    std::string directory;
-    Options options;
+    StoreRequest store;
     std::string address = "127.0.0.1";
     std::uint16_t port = 6379;  // 0 for no TCP.
     std::string unix_socket;

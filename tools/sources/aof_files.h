@@ -18,6 +18,8 @@ public:
 
     // Null for a directory.
     InputFile* lone() const { return lone_.get(); }
+    // Empty for a lone file.
+    const Path& manifest() const { return manifest_; }
     std::string manifest_name() const { return manifest_.filename(); }
 
     // Throws Malformed. It opens the files at once, since a live server may delete them, and

@@ -236,7 +236,7 @@ void AofReplay::finish() {
         if (!left_out_.is_wanted(db, name)) continue;
         if (doubt.is_left_out()) {
             left_out_.add(key_name(db, name), fmt::format("its value depends on {}", doubt.cause));
-        } else if (doubt.degree == Doubt::Degree::suspect || left_out_.filter().pattern) {
+        } else if (doubt.degree == Doubt::Degree::suspect || left_out_.filter().names.picks()) {
             left_out_.add("a possible change to " + key_name(db, name),
                           fmt::format("it may depend on {}", doubt.cause));
         }

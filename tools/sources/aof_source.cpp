@@ -3,6 +3,7 @@
 #include "format/redis/aof/aof_reader.h"
 #include "tools/sources/aof_commands.h"
 #include "tools/sources/aof_files.h"
+#include "tools/sources/aof_follower.h"
 #include "tools/sources/aof_replay.h"
 #include "tools/sources/kinds.h"
 #include "tools/sources/redis_files.h"
@@ -46,11 +47,22 @@ public:
     void verify() override;
     bool prepare(const StopPoint& until, LeftOut& left_out) override;
 
-    bool stream(format::KeySink& sink) override { return stream_from(engine_, sink); }
+    bool stream(format::KeySink& sink) override { return stream_replayed(sink); }
 
     void list_records(RecordVisitor visit, format::KeySink* earlier_keys) override {
         Reading reading = {.base_keys = earlier_keys, .on_record = visit};
         read(reading);
+    }
+
+    void allow_following() override {
+        if (report().is_in_archive || (files_.lone() != nullptr && !files_.lone()->size()))
+            Source::allow_following();
+        is_followed_ = true;
+    }
+
+    bool follow(RecordVisitor visit) override {
+        follower_.value().read_new(visit);
+        return true;
     }
 
     void repair(const Path& into, bool salvage) override {
@@ -66,7 +78,8 @@ private:
     void check_reach(const Reading& reading);
 
     AofFiles files_;
-    engine::Engine engine_{{}, persistence::system_env().random()};
+    bool is_followed_ = false;
+    std::optional<AofFollower> follower_;
 };
 
 void AofSource::verify() {
@@ -84,12 +97,12 @@ void AofSource::verify() {
 }
 
 bool AofSource::prepare(const StopPoint& until, LeftOut& left_out) {
-    AofReplay replay(engine_, left_out, findings());
+    AofReplay replay(engine(), left_out, findings());
     Reading reading = {until, &replay.base(), [&](const Record& record) { replay.apply(record); }};
     if (!read(reading)) return false;
     check_reach(reading);
     replay.finish();
-    findings().keys = format::total_of(engine_.keyspace().key_counts());
+    findings().keys = format::total_of(engine().keyspace().key_counts());
     return true;
 }
 
@@ -116,7 +129,7 @@ void AofSource::check_reach(const Reading& reading) {
 
 // Returns false if the data cannot be had. A torn tail does not count as that.
 bool AofSource::read(Reading& reading) {
-    persistence::Verdict& verdict = findings().verdict = {};
+    persistence::Verdict& verdict = findings().set_verdict({});
     format::AofManifest manifest;
     bool is_whole = attempt(files_.manifest_name(), [&] {
         manifest = files_.list();
@@ -128,11 +141,12 @@ bool AofSource::read(Reading& reading) {
         is_whole = attempt(listed.name, [&] {
             if (file == nullptr)
                 throw Fault(0, "the file is missing, though the manifest lists it");
+            findings().modified_at_ms = file->modified_at_ms();
             try {
                 read_file(*file, listed, i == 0, reading);
             } catch (const format::TornAof& tear) {
                 const bool is_last = i + 1 == manifest.files.size();
-                if (is_last && files_.is_growing(listed, file->position())) {
+                if (is_last && (is_followed_ || files_.is_growing(listed, file->position()))) {
                     return findings().note(
                         "its server is writing to it, and the record under way was passed over");
                 }
@@ -147,6 +161,7 @@ bool AofSource::read(Reading& reading) {
     if (verdict.obstacle() == nullptr || reading.seq > reading.earliest_seq)
         verdict.last_seq = reading.seq;
     verdict.last_time_ms = reading.time_ms.value_or(0);
+    findings().ends_without_time = reading.is_last_unstamped;
     return verdict.obstacle() == nullptr;
 }
 
@@ -159,7 +174,19 @@ void AofSource::read_file(InputFile& file, const AofFiles::Listed& listed, bool 
     }
     format::AofReader reader(input, std::ref(reading.check));
     if (!reading.on_record) reader.only_check();
-    read_commands(reader, listed, reading);
+    const auto note_place = [&] {
+        if (!is_followed_) return;
+        follower_.emplace(files_.manifest(), listed, file.name(), file.open_again(),
+                          AofFollower::Place{reader.whole_length(), reader.whole_db(), reading.seq,
+                                             reader.time_ms()});
+    };
+    try {
+        read_commands(reader, listed, reading);
+    } catch (const format::TornAof&) {
+        note_place();
+        throw;
+    }
+    note_place();
 }
 
 void AofSource::read_commands(format::AofReader& reader, const AofFiles::Listed& listed,

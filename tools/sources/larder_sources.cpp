@@ -2,8 +2,10 @@
 #include <fmt/core.h>
 
 #include "format/keys/uniqueness_checker.h"
+#include "persistence/directory/file_names.h"
 #include "persistence/directory/store_files.h"
 #include "persistence/directory/stray_files.h"
+#include "persistence/log/log_follower.h"
 #include "persistence/snapshot/snapshot_reader.h"
 #include "tools/common/program.h"
 #include "tools/common/progress.h"
@@ -15,6 +17,11 @@ namespace {
 
 using persistence::RecoveryPlan;
 using persistence::system_env;
+
+void note_progress(const std::string& file, std::uint64_t done, std::uint64_t total) {
+    DeferredSignals::check();
+    show_progress(file, done, total);
+}
 
 void repair_larder_file(const Source& source, InputFile& file, const Path& into, bool salvage) {
     const Path& path = file.plain_path();  // This finds the fault, if there is one.
@@ -29,7 +36,7 @@ public:
         return load(until, false);
     }
 
-    bool stream(format::KeySink& sink) override { return stream_from(engine_, sink); }
+    bool stream(format::KeySink& sink) override { return stream_replayed(sink); }
 
     void list_records(RecordVisitor visit, format::KeySink* earlier_keys) override {
         bool knows_start = earlier_keys != nullptr && stream_earliest_keys(*earlier_keys);
@@ -41,7 +48,7 @@ public:
         recover({.check_history = true,
                  .skip_snapshots = true,
                  .on_record = on_record,
-                 .on_progress = show_progress});
+                 .on_progress = note_progress});
     }
 
 protected:
@@ -54,44 +61,73 @@ protected:
 
 private:
     bool load(const StopPoint& until, bool check_history) {
-        recover({.engine = &engine_,
+        recover({.engine = &engine(),
                  .check_history = check_history,
                  .until = until,
-                 .on_progress = show_progress});
-        findings().keys = format::total_of(engine_.keyspace().key_counts());
+                 .on_progress = note_progress});
+        findings().keys = format::total_of(engine().keyspace().key_counts());
         findings().written_by = "Larder";
         if (!report().verdict.was_closed_cleanly) {
-            findings().notes.emplace_back("the log is in use, or was not closed cleanly");
+            findings().note("the log is in use, or was not closed cleanly");
         }
         return report().verdict.obstacle() == nullptr;
     }
-
-    engine::Engine engine_{{}, system_env().random()};
 };
 
 class StoreSource final : public ReplayedSource {
 public:
     explicit StoreSource(const Path& directory)
-        : ReplayedSource({SourceKind::store, directory, directory}) {}
+        : ReplayedSource({SourceKind::store, directory, directory}), path_(directory) {}
+
+    void allow_following() override {
+        if (report().is_in_archive) Source::allow_following();
+        followed_ = system_env().open_directory(path_);
+    }
+
+    bool follow(RecordVisitor visit) override {
+        persistence::LogFollower& follower = follower_.value();
+        std::uint64_t log_number = 0;
+        std::string file;
+        const auto apply = [&](const format::LogRecord& record, std::uint64_t offset) {
+            if (std::exchange(log_number, follower.log_number()) != follower.log_number())
+                file = persistence::file_name({format::FileKind::log, {}, log_number});
+            visit({record.seq, record.time_ms, file, offset, record.db, record.commands});
+        };
+        return follower.follow_to_end({apply, [](const format::LogRecord& /*record*/) {}});
+    }
 
     void repair(const Path& into, bool salvage) override {
-        repair_larder_files(*this, report().path, into, salvage);
+        repair_larder_files(*this, path_, into, salvage);
     }
 
 private:
     void recover(const RecoveryPlan& plan) override {
-        findings().verdict = persistence::recover(system_env(), report().path, plan);
+        findings().set_verdict(followed_ ? recover_to_follow(plan)
+                                         : persistence::recover(system_env(), path_, plan));
         if (!report().verdict.manifest && report().verdict.problems.empty()) {
-            if (const auto stray = describe_stray_file(*system_env().open_directory(report().path)))
+            if (const auto stray = describe_stray_file(*system_env().open_directory(path_)))
                 throw UsageError(*stray);
             throw UsageError(fmt::format("{} is not a store: it has no manifest, snapshot or log",
                                          report().path.string()));
         }
     }
 
+    persistence::Verdict recover_to_follow(RecoveryPlan plan) {
+        std::optional<persistence::LogFollower::Landmark> last;
+        plan.on_record = [&last, next = plan.on_record](const format::LogRecord& record,
+                                                        const std::string& file,
+                                                        std::uint64_t offset) {
+            last = persistence::LogFollower::Landmark::of(record, offset);
+            if (next) next(record, file, offset);
+        };
+        persistence::Verdict verdict = persistence::recover(system_env(), *followed_, plan);
+        follower_.emplace(*followed_, verdict.manifest, verdict.last_seq.value_or(0), last);
+        return verdict;
+    }
+
     bool stream_earliest_keys(format::KeySink& sink) override {
         try {
-            const auto directory = system_env().open_directory(report().path);
+            const auto directory = system_env().open_directory(path_);
             const persistence::StoreFiles files(*directory);
             if (!files.manifest() || files.manifest()->logs.empty()) return false;
             for (const format::ListedFile& snapshot : files.manifest()->snapshots) {
@@ -104,6 +140,10 @@ private:
         }
         return false;
     }
+
+    Path path_;
+    std::unique_ptr<persistence::Directory> followed_;
+    std::optional<persistence::LogFollower> follower_;
 };
 
 class LogSource final : public ReplayedSource {
@@ -121,13 +161,14 @@ private:
     }
 
     void recover(const RecoveryPlan& plan) override {
-        persistence::Verdict& verdict = findings().verdict;
-        verdict = persistence::recover_lone_log(system_env(), file_->plain_path(), plan);
+        persistence::Verdict verdict =
+            persistence::recover_lone_log(system_env(), file_->plain_path(), plan);
         for (persistence::Problem& problem : verdict.problems)
             problem.file = shown_name(problem.file);
+        findings().set_verdict(verdict);
         findings().add_fault_of(*file_);
         if (plan.engine != nullptr && verdict.missing_commits > 0) {
-            findings().warnings.push_back(fmt::format(
+            findings().warn(fmt::format(
                 "this log starts after record {}, so alone it gives only part of the data, and "
                 "values that build on earlier ones are wrong; use the store's directory for the "
                 "whole",
@@ -166,10 +207,11 @@ private:
         findings().add_fault_of(*file_);
         return !file_->fault() && attempt(report().path.filename(), [&] {
             const format::FileHeader header = read_header(*file, format::FileKind::snapshot);
-            reader_.emplace(*file, header);
+            reader_.emplace(*file, header, make_scratch_string);
             findings().verdict.last_seq = header.base_seq;
             findings().verdict.last_time_ms = reader_->auxiliary().created_ms;
             findings().written_by = reader_->auxiliary().written_by;
+            findings().highest_db = format::databases_for(reader_->key_counts()) - 1;
         });
     }
 
@@ -182,7 +224,7 @@ private:
         const bool is_sound = attempt(name, [&] { reader_.value().stream(checker, on_block); });
         findings().keys = checker.key_count();
         if (!is_sound) findings().verdict.last_seq.reset();
-        return is_sound;
+        return report().verdict.obstacle() == nullptr;
     }
 
     std::unique_ptr<InputFile> file_;

@@ -7,6 +7,7 @@
 #include "format/keys/recoder.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
+#include "tools/filters/piece_sinks.h"
 
 namespace larder::tools {
 
@@ -17,7 +18,7 @@ std::string key_name(DbIndex db, Bytes key) {
 void LeftOut::add(const std::string& what, Bytes reason) {
     if (!is_allowed_) {
         throw CannotHold(
-            fmt::format("unsupported: {}: {}\nWith --skip-unsupported, kvcheck goes on "
+            fmt::format("unsupported: {}: {}\nWith --skip-unsupported, it goes on "
                         "and lists all that it leaves out.",
                         what, reason));
     }
@@ -35,7 +36,6 @@ bool LeftOut::has_key(DbIndex db, Bytes key) const {
 }
 
 void LeftOut::add_all_but_keys(const Report& report, Bytes why_no_functions) {
-    if (filter_.picks_keys()) return;
     for (const auto& [name, code] : report.functions) {
         add("the function library " + format::quoted(name), why_no_functions);
     }
@@ -69,7 +69,6 @@ bool SupportedKeyFilter::admits(const format::Piece& piece) {
             admits_current_ = false;
         }
     }
-    if (admits_current_ && piece.is_last) ++passed_count_;
     return admits_current_;
 }
 

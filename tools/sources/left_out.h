@@ -58,8 +58,6 @@ public:
     SupportedKeyFilter(format::KeySink& next, LeftOut& left_out, Listener on_left_out = {})
         : next_(next), left_out_(left_out), on_left_out_(std::move(on_left_out)) {}
 
-    std::uint64_t passed_count() const { return passed_count_; }
-
     void expect(const format::KeyCounts& counts) override { next_.expect(counts); }
     void accept(std::span<const format::Piece> pieces) override;
 
@@ -70,7 +68,6 @@ private:
     LeftOut& left_out_;
     Listener on_left_out_;
     bool admits_current_ = false;
-    std::uint64_t passed_count_ = 0;
 };
 
 }  // namespace larder::tools

@@ -16,7 +16,10 @@ class RdbSource final : public Source {
 public:
     explicit RdbSource(std::unique_ptr<InputFile> file)
         : Source(report_on(SourceKind::rdb, *file)), file_(std::move(file)) {
-        findings().verdict.last_time_ms = summary_from(file_->start()).written_at_ms.value_or(0);
+        const format::RdbSummary summary = summary_from(file_->start());
+        findings().verdict.last_time_ms = summary.written_at_ms.value_or(0);
+        findings().written_by = summary.written_by;
+        findings().rdb_version = summary.version.number;
     }
 
     void allow_rereading() override { file_->allow_rewinding(); }
@@ -39,7 +42,7 @@ private:
 bool RdbSource::read(format::KeySink* sink) {
     file_->rewind();
     format::Input input(*file_);
-    const bool is_sound = attempt(report().path.filename(), [&] {
+    attempt(report().path.filename(), [&] {
         read_rdb(input, sink, findings());
         const std::uint64_t end = input.offset();
         if (format::starts_like_aof(input.peek(kEnoughToTell))) {
@@ -55,7 +58,7 @@ bool RdbSource::read(format::KeySink* sink) {
                                     counted(input.offset() - end, "byte"), end));
     });
     findings().add_fault_of(*file_);
-    return is_sound && !file_->fault();
+    return report().verdict.obstacle() == nullptr;
 }
 
 // There is no consistent prefix to prefer, so an RDB is always salvaged.

@@ -70,6 +70,7 @@ void read_rdb(format::Input& input, format::KeySink* sink, Report& report) {
         report.keys = checker.key_count();
         report.written_by = state.summary.written_by;
         report.rdb_version = state.summary.version.number;
+        report.highest_db = state.summary.highest_db;
         report.functions = std::move(state.summary.functions);
         report.records_for_servers = state.summary.module_records + state.summary.scripts;
     };

@@ -17,6 +17,12 @@ Bytes name_of(SourceKind kind) {
     return kNames[static_cast<std::size_t>(kind)];
 }
 
+persistence::Verdict& Report::set_verdict(persistence::Verdict fresh) {
+    verdict = std::move(fresh);
+    if (archive_problem) verdict.problems.insert(verdict.problems.begin(), *archive_problem);
+    return verdict;
+}
+
 void Report::note(std::string text) {
     if (std::ranges::find(notes, text) == notes.end()) notes.push_back(std::move(text));
 }
@@ -50,6 +56,8 @@ int exit_status(const Report& report) {
 }
 
 std::string describe(const Report& report, const Problem& problem) {
+    if (report.archive_problem && problem.message == report.archive_problem->message)
+        return fmt::format("{}: {}", problem.file, problem.message);
     return fmt::format("{}, offset {}: {}",
                        (report.directory / problem.file).lexically_normal().string(),
                        problem.offset, problem.message);

@@ -14,7 +14,6 @@ using persistence::Path;
 class InputFile;
 
 inline constexpr int kExitDamaged = 1;
-inline constexpr int kExitDifferent = 1;
 inline constexpr int kExitUnsupported = 3;
 
 enum class SourceKind : std::uint8_t { store, snapshot, log, rdb, aof };
@@ -23,15 +22,24 @@ Bytes name_of(SourceKind kind);
 
 // What has been found out about a source so far.
 struct Report {
-    SourceKind kind;
-    Path path;
+    SourceKind kind = SourceKind::store;
+    Path path{};
     // Where the files that the problems name are.
-    Path directory;
+    Path directory{};
     persistence::Verdict verdict{};
     // Nothing for an AOF that has not been replayed.
     std::optional<std::uint64_t> keys = 0;
     std::string written_by{};
+    // Of the newest file, for data that does not say when it was written.
+    std::optional<std::int64_t> modified_at_ms{};
+    // An AOF's last records have no timestamp, so the verdict's time is that of earlier ones.
+    bool ends_without_time = false;
+    bool is_in_archive = false;
+    // What is wrong with that archive. It is also the verdict's first problem.
+    std::optional<persistence::Problem> archive_problem{};
 
+    // Of a snapshot or an RDB.
+    DbIndex highest_db = 0;
     // These three are from an RDB, or an AOF that starts with one.
     unsigned rdb_version = 0;
     std::map<std::string, std::string> functions{};  // Each library's code, by its name.
@@ -42,6 +50,11 @@ struct Report {
     // The data is not what the user may take it for.
     std::vector<std::string> warnings{};
 
+    // Whether its keys come from replaying records, and not straight from a file.
+    bool is_replayed() const { return kind != SourceKind::rdb && kind != SourceKind::snapshot; }
+
+    // For each reading that judges all of the files afresh.
+    persistence::Verdict& set_verdict(persistence::Verdict fresh);
     // A source may be read twice, so these add each text once.
     void note(std::string text);
     void warn(std::string text);

@@ -2,10 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "tools/common/output.h"
 #include "tools/common/program.h"
+#include "tools/common/quantity_options.h"
 #include "tools/common/times.h"
-#include "tools/filters/expiry_sink.h"
+#include "tools/filters/filtered_sink.h"
+#include "tools/filters/piece_sinks.h"
 
 namespace larder::tools {
 namespace {
@@ -17,8 +18,7 @@ std::string describe_point(std::uint64_t seq, std::optional<std::int64_t> time_m
 // A time stands for the last record stamped at or before it. If the clock was ever set back, that
 // is not the one before the first that is stamped later, so it takes a reading of its own to find.
 StopPoint resolve_time(Source& source, StopPoint until) {
-    const SourceKind kind = source.report().kind;
-    if (!until.time_ms || kind == SourceKind::rdb || kind == SourceKind::snapshot) return until;
+    if (!until.time_ms || !source.report().is_replayed()) return until;
     std::optional<std::uint64_t> last_within;
     std::optional<std::uint64_t> first_past;
     std::optional<std::uint64_t> step_back;
@@ -53,6 +53,12 @@ StopPoint resolve_time(Source& source, StopPoint until) {
 
 }  // namespace
 
+void add_stop_options(CommandLine& app, StopPoint& until) {
+    app.add_count("--until-seq", until.seq, "Stop after this sequence number");
+    add_time_option(app, "--until-time", until.time_ms,
+                    "Stop after this time, such as '2026-12-20 09:30' or '10 minutes ago'");
+}
+
 bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
     if (selection.until.is_set()) source.allow_rereading();
     try {
@@ -83,23 +89,22 @@ bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
     }
 }
 
-std::optional<std::uint64_t> transfer(Source& source, const Selection& selection, LeftOut& left_out,
-                                      format::KeySink& sink) {
-    SupportedKeyFilter supported(sink, left_out);
-    ExpirySink expiries(supported, selection.drops_expiry, persistence::system_env().now_ms());
-    FilteredSink filtered(selection.filter, expiries);
-    if (!source.stream(filtered)) return std::nullopt;
-    // A store that is in use has lost those keys itself.
-    const bool is_present =
-        !source.report().verdict.was_closed_cleanly && !selection.until.is_set();
-    if (expiries.expired_count() > 0 && !is_present) {
-        print_message(
-            fmt::format("warning: the time of {} has passed, so loading the copy loses {}; "
-                        "--drop-expiry prevents that",
-                        counted(expiries.expired_count(), "key"),
-                        expiries.expired_count() == 1 ? "it" : "them"));
+std::optional<KeyFilter> choose_keys(const KeyFilter& filter,
+                                     std::initializer_list<Source*> sources) {
+    const auto chosen = std::make_shared<format::FingerprintSet>();
+    chosen->reset(0);
+    EachPiece choose([&](const format::Piece& piece) {
+        if (piece.is_first()) chosen->insert(format::hash_of_key(piece.db, piece.key, 0));
+    });
+    for (Source* source : sources) {
+        FilteredSink filtered(filter, choose);
+        if (!source->stream(filtered)) return std::nullopt;
     }
-    return supported.passed_count();
+    KeyFilter by_name = filter;
+    by_name.chosen = chosen;
+    by_name.expiry = {};
+    by_name.size = {};
+    return by_name;
 }
 
 std::int64_t moment_of(const Source& source) {

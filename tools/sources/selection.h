@@ -1,5 +1,6 @@
 #pragma once
 
+#include "tools/common/command_line.h"
 #include "tools/filters/key_filter.h"
 #include "tools/sources/source.h"
 
@@ -13,12 +14,16 @@ struct Selection {
     bool drops_expiry = false;
 };
 
+// Adds --until-seq and --until-time.
+void add_stop_options(CommandLine& app, StopPoint& until);
+
 // Source::prepare, with a point that is out of reach turned into a message that gives the range.
 bool prepare(Source& source, const Selection& selection, LeftOut& left_out);
 
-// Streams the selected keys that Larder can hold. Returns their number, or nothing at damage.
-std::optional<std::uint64_t> transfer(Source& source, const Selection& selection, LeftOut& left_out,
-                                      format::KeySink& sink);
+// Turns the conditions on size and expiry into a choice of keys by name: those that meet them in
+// any of these prepared sources. Returns nothing at damage.
+std::optional<KeyFilter> choose_keys(const KeyFilter& filter,
+                                     std::initializer_list<Source*> sources);
 
 // The time that a prepared source shows, or the present if it does not say.
 std::int64_t moment_of(const Source& source);

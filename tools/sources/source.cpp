@@ -23,7 +23,21 @@ void Record::for_each_command(FunctionRef<void(Words, DbIndex)> visit) const {
     }
 }
 
+void Source::note_archive(std::unique_ptr<UnpackedArchive> archive, const Path& archive_name,
+                          const Path& member, const Path& place) {
+    archive_ = std::move(archive);
+    const Path named = member.empty() ? archive_name : archive_name / member;
+    const Path folder = std::filesystem::is_directory(place) ? named : named.parent_path();
+    report_.path = report_.path == report_.directory ? folder : folder / report_.path.filename();
+    report_.directory = folder;
+    report_.is_in_archive = true;
+    if (!archive_->fault()) return;
+    report_.archive_problem = {persistence::Status::damaged, archive_name, 0, *archive_->fault()};
+    report_.set_verdict(report_.verdict);
+}
+
 std::optional<persistence::Owner> Source::owner() const {
+    if (archive_) return std::nullopt;
     persistence::Env& env = persistence::system_env();
     if (report_.kind == SourceKind::store) return owner_of_store(*env.open_directory(report_.path));
     const persistence::FileStatus status = env.working_directory().status_of(report_.path);
@@ -37,6 +51,19 @@ void Source::list_records(RecordVisitor /*visit*/, format::KeySink* /*earlier_ke
                                  report_.path.string()));
 }
 
+void Source::allow_following() {
+    throw UsageError(fmt::format(
+        "--follow takes a live store's directory or a live AOF, and nothing can add to the {}",
+        title_of(report_)));
+}
+
+engine::Engine& Source::engine() {
+    if (engine_ != nullptr) return *engine_;
+    own_engine_ =
+        std::make_unique<engine::Engine>(EncodingLimits(), persistence::system_env().random());
+    return *(engine_ = own_engine_.get());
+}
+
 bool Source::attempt(const std::string& file, FunctionRef<void()> read) {
     try {
         persistence::at_offset(0, read);
@@ -47,7 +74,7 @@ bool Source::attempt(const std::string& file, FunctionRef<void()> read) {
     }
 }
 
-bool Source::stream_from(const engine::Engine& engine, format::KeySink& sink) {
+bool Source::stream_replayed(format::KeySink& sink) {
     class Meter final : public format::KeySink {
     public:
         explicit Meter(format::KeySink& next) : next_(next) {}
@@ -69,7 +96,7 @@ bool Source::stream_from(const engine::Engine& engine, format::KeySink& sink) {
         std::uint64_t total_ = 0;
     };
     Meter meter(sink);
-    engine::stream_keys(engine.keyspace(), meter);
+    engine::stream_keys(engine().keyspace(), meter);
     return true;
 }
 

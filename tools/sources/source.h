@@ -1,4 +1,4 @@
-// What kvcheck reads. Every kind of input is a Source, so that every subcommand works on each.
+// What the programs read. Every kind of input is a Source, so that all that they do works on each.
 #pragma once
 
 #include <cstdint>
@@ -9,6 +9,7 @@
 
 #include "format/keys/key_stream.h"
 #include "persistence/recovery/recovery.h"
+#include "tools/files/unpacked_archive.h"
 #include "tools/sources/left_out.h"
 #include "tools/sources/report.h"
 
@@ -43,11 +44,19 @@ public:
 
     const Report& report() const { return report_; }
 
-    // Whose files they are, for a copy that is to take their place. Nothing for a pipe.
+    // For a source that was opened at `place`, where the member of that name has been unpacked.
+    void note_archive(std::unique_ptr<UnpackedArchive> archive, const Path& archive_name,
+                      const Path& member, const Path& place);
+
+    // Whose files they are, for a copy that is to take their place. Nothing for a pipe or an
+    // archive.
     std::optional<persistence::Owner> owner() const;
 
     // Call this first in order to read more than once.
     virtual void allow_rereading() {}
+
+    // Call this first to have records replayed into that empty engine, and not into one of its own.
+    void replay_into(engine::Engine& engine) { engine_ = &engine; }
 
     // Checks all that can be checked.
     virtual void verify() = 0;
@@ -60,6 +69,12 @@ public:
 
     // `earlier_keys`, unless null, first gets the keys that there were before the first record.
     virtual void list_records(RecordVisitor visit, format::KeySink* earlier_keys);
+
+    // Call this first in order to call follow(). Throws UsageError if nothing can be adding to it.
+    virtual void allow_following();
+    // Visits the records that have been added since the last reading. Returns false if the files no
+    // longer lead on from that, as when its logs have been retired.
+    virtual bool follow(RecordVisitor /*visit*/) { return false; }
 
     // Writes a sound copy, and prints what it leaves out. Throws Error, with the code `damaged` or
     // `unsupported`, if it declines.
@@ -74,14 +89,18 @@ protected:
     // well.
     bool attempt(const std::string& file, FunctionRef<void()> read);
 
-    // Source::stream, for keys that have been replayed.
-    static bool stream_from(const engine::Engine& engine, format::KeySink& sink);
+    // Where records are replayed, and Source::stream for the keys there.
+    engine::Engine& engine();
+    bool stream_replayed(format::KeySink& sink);
 
     // For a source that shows a single moment. Throws UsageError if that is past `until`.
     void check_moment(const StopPoint& until) const;
 
 private:
     Report report_;
+    std::unique_ptr<UnpackedArchive> archive_;
+    std::unique_ptr<engine::Engine> own_engine_;
+    engine::Engine* engine_ = nullptr;
 };
 
 }  // namespace larder::tools

@@ -13,8 +13,8 @@ namespace larder::format {
 // Takes the pieces of one key.
 class DumpPayloadWriter final : public KeySink {
 public:
-    explicit DumpPayloadWriter(RdbVersion version)
-        : version_(version), values_(version, ListpackDialect::exact) {}
+    explicit DumpPayloadWriter(RdbVersion version, ListpackDialect dialect = ListpackDialect::exact)
+        : version_(version), values_(version, dialect) {}
 
     void accept(std::span<const Piece> pieces) override;
     std::string finish();

@@ -85,4 +85,46 @@ std::size_t compress_lzf(Bytes input, std::span<char> into) {
     return output.add_literals(input.substr(unwritten)) ? output.size() : 0;
 }
 
+void LzfExpander::add(Bytes packed) {
+    constexpr std::size_t kLargestWindow = 256 << 10;
+    if (!is_sound_) return;
+    Bytes rest = unread_.append(packed);
+    while (const std::size_t size = rest.empty() ? 0 : expand_item(rest)) {
+        rest.remove_prefix(size);
+        if (window_.size() < kLargestWindow) continue;
+        output_(Bytes(window_).substr(0, window_.size() - kFarthestCopy));
+        window_.erase(0, window_.size() - kFarthestCopy);
+    }
+    unread_.erase(0, unread_.size() - rest.size());
+}
+
+// Returns the item's size, or 0 if it is not all there, or is unsound.
+std::size_t LzfExpander::expand_item(Bytes packed) {
+    const auto byte = [&](std::size_t at) -> std::size_t {
+        return static_cast<std::uint8_t>(packed[at]);
+    };
+    const std::size_t form = byte(0) >> 5;
+    const std::size_t size = form == 0 ? byte(0) + 2 : form == 7 ? 3 : 2;
+    if (packed.size() < size) return 0;
+    const std::size_t length = form == 0 ? size - 1 : form == 7 ? byte(1) + 9 : form + 2;
+    const std::size_t distance = form == 0 ? 0 : ((byte(0) & 31) << 8 | byte(size - 1)) + 1;
+    is_sound_ = length <= size_left_ && distance <= window_.size();
+    if (!is_sound_) return 0;
+    size_left_ -= length;
+    if (form == 0) {
+        window_ += packed.substr(1, length);
+        return size;
+    }
+    // A copy may overlap its own output, and so repeat it.
+    const std::size_t from = window_.size() - distance;
+    for (const std::size_t end = window_.size() + length; window_.size() < end;)
+        window_.append(window_, from, std::min(end - window_.size(), window_.size() - from));
+    return size;
+}
+
+bool LzfExpander::finish() {
+    output_(window_);
+    return is_sound_ && unread_.empty() && size_left_ == 0;
+}
+
 }  // namespace larder::format

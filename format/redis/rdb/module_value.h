@@ -20,6 +20,9 @@ struct ModuleValue {
     void add(const Piece& piece);
 };
 
+// Visits the items that are strings, such as a JSON document. Throws Malformed.
+void for_each_module_string(const Piece& piece, FunctionRef<void(Bytes)> visit);
+
 // Goes on with a digest of a value's items, which does not depend on how they were compressed.
 // Throws Malformed.
 std::uint64_t digest_module_items(const Piece& piece, std::uint64_t digest);

@@ -98,11 +98,21 @@ struct RdbVersion {
     bool has_type(std::uint8_t type) const;
     bool has(RdbType type) const { return has_type(static_cast<std::uint8_t>(type)); }
     bool has(RdbOpcode opcode) const;
+
+    bool can_hold_arrays() const;
+    bool can_hold_field_expiry(std::int64_t time_ms) const {
+        return is_valkey() || (has(RdbType::expiring_hash) &&
+                               static_cast<std::uint64_t>(time_ms) <= kLatestFieldExpiry);
+    }
 };
 
 // What Larder writes unless it must do better: every Redis from 5.0 on, and Valkey, loads it.
 inline constexpr RdbVersion kPortableRdbVersion{9};
 inline constexpr RdbVersion kFirstVersionWithArrays{14};
+
+inline bool RdbVersion::can_hold_arrays() const {
+    return number >= kFirstVersionWithArrays.number && !is_valkey();
+}
 
 // Only Valkey's holds a time past kLatestFieldExpiry.
 inline RdbVersion earliest_version_for_field_expiry(std::int64_t time_ms) {

@@ -5,6 +5,8 @@
 
 #include <limits>
 
+#include "format/redis/rdb/lzf.h"
+
 namespace larder::format {
 namespace {
 
@@ -38,8 +40,14 @@ Bytes RdbInput::string_after(std::uint8_t first) {
     }
     const std::uint64_t start = offset() - 1;
     const std::uint64_t size = length_after(first);
-    if (size <= kLongestString) return input_.take(size);
-    throw Malformed(fmt::format("a string's length, {}, is past the limit of 4 GiB", size), start);
+    if (size > kLongestString) {
+        throw Malformed(fmt::format("a string's length, {}, is past the limit of 4 GiB", size),
+                        start);
+    }
+    if (!is_large(size)) return input_.take(size);
+    LargeString& string = add_large_string();
+    input_.take_in_slices(size, [&](Bytes slice) { string.append(slice); });
+    return string.finish();
 }
 
 Bytes RdbInput::expand_lzf() {
@@ -49,16 +57,32 @@ Bytes RdbInput::expand_lzf() {
     if (std::max(packed_size, size) > kLongestString) {
         throw Malformed("a compressed string's length is past the limit of 4 GiB", start);
     }
+    const std::optional<Bytes> expanded = is_large(std::max(packed_size, size))
+                                              ? expand_in_slices(packed_size, size)
+                                              : expand_in_memory(packed_size, size);
+    if (!expanded)
+        note_flaw(start, fmt::format("a compressed string does not expand to its {} bytes", size));
+    return expanded.value_or(Bytes());
+}
+
+std::optional<Bytes> RdbInput::expand_in_memory(std::uint64_t packed_size, std::uint64_t size) {
     const Bytes packed = input_.take(packed_size);
-    if (size > 0 && size <= packed_size * kBestLzfRatio) {
-        char* expanded = allocate(size);
-        if (lzf_decompress(packed.data(), static_cast<unsigned>(packed_size), expanded,
-                           static_cast<unsigned>(size)) == size) {
-            return {expanded, size};
-        }
+    if (size == 0 || size > packed_size * kBestLzfRatio) return std::nullopt;
+    char* expanded = allocate(size);
+    if (lzf_decompress(packed.data(), static_cast<unsigned>(packed_size), expanded,
+                       static_cast<unsigned>(size)) != size) {
+        return std::nullopt;
     }
-    note_flaw(start, fmt::format("a compressed string does not expand to its {} bytes", size));
-    return {};
+    return Bytes(expanded, size);
+}
+
+std::optional<Bytes> RdbInput::expand_in_slices(std::uint64_t packed_size, std::uint64_t size) {
+    LargeString& string = add_large_string();
+    const auto append = [&](Bytes slice) { string.append(slice); };
+    LzfExpander expander(size, append);
+    input_.take_in_slices(packed_size, [&](Bytes slice) { expander.add(slice); });
+    expanded_bytes_ += size;
+    return expander.finish() ? std::optional(string.finish()) : std::nullopt;
 }
 
 char* RdbInput::allocate(std::size_t size) {
@@ -78,6 +102,7 @@ char* RdbInput::allocate(std::size_t size) {
 void RdbInput::release() {
     input_.release();
     large_blocks_.clear();
+    large_strings_.clear();
     blocks_in_use_ = 0;
     room_ = {};
 }

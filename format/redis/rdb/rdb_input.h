@@ -90,11 +90,20 @@ private:
     std::uint64_t length_after(std::uint8_t first);
     Bytes string_after(std::uint8_t first);
     Bytes expand_lzf();
+    std::optional<Bytes> expand_in_memory(std::uint64_t packed_size, std::uint64_t size);
+    std::optional<Bytes> expand_in_slices(std::uint64_t packed_size, std::uint64_t size);
+    bool is_large(std::uint64_t size) const {
+        return size >= kLargeStringSize && input_.large_strings() != nullptr;
+    }
+    LargeString& add_large_string() {
+        return *large_strings_.emplace_back(input_.large_strings()());
+    }
     char* allocate(std::size_t size);
 
     Input& input_;
     std::vector<std::unique_ptr<char[]>> blocks_;
     std::vector<std::unique_ptr<char[]>> large_blocks_;
+    std::vector<std::unique_ptr<LargeString>> large_strings_;
     std::size_t blocks_in_use_ = 0;
     std::span<char> room_;
     std::uint64_t expanded_bytes_ = 0;

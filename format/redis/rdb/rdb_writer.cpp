@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "format/base/large_string.h"
 #include "format/base/number.h"
 #include "format/redis/rdb/lzf.h"
 #include "format/redis/rdb/rdb_stream_writer.h"
@@ -56,19 +57,6 @@ std::optional<std::uint64_t> count_in(const Piece& piece) {
     return nodes;
 }
 
-void append_array_items(std::string& out, const Piece& piece) {
-    constexpr std::uint64_t kStringItem = 0;
-    if (piece.is_first()) {
-        append_rdb_length(out, piece.next_index == 0 ? 0 : 1);
-        if (piece.next_index != 0) append_rdb_length(out, piece.next_index - 1);
-    }
-    for (const Element& item : piece.elements) {
-        append_rdb_length(out, array_index_in(item.member));
-        append_rdb_length(out, kStringItem);
-        append_rdb_string(out, item.value);
-    }
-}
-
 }  // namespace
 
 void append_rdb_length(std::string& out, std::uint64_t length) {
@@ -90,11 +78,6 @@ void append_rdb_string(std::string& out, Bytes string) {
     out.append(string);
 }
 
-bool RdbValueWriter::can_hold_field_expiry(std::int64_t time_ms) const {
-    return version_.is_valkey() || (version_.has(RdbType::expiring_hash) &&
-                                    static_cast<std::uint64_t>(time_ms) <= kLatestFieldExpiry);
-}
-
 RdbType RdbValueWriter::type_of(const Piece& first) const {
     const bool is_image = first.elements.empty();
     switch (first.type) {
@@ -102,14 +85,14 @@ RdbType RdbValueWriter::type_of(const Piece& first) const {
         case Type::list: return is_image ? RdbType::list_of_ziplists : RdbType::list;
         case Type::set: return is_image ? RdbType::set_intset : RdbType::set;
         case Type::hash:
-            if (first.may_have_field_expiries && can_hold_field_expiry(0))
+            if (first.may_have_field_expiries && version_.can_hold_field_expiry(0))
                 return version_.is_valkey() ? RdbType::early_expiring_hash : RdbType::expiring_hash;
             return is_image ? RdbType::hash_ziplist : RdbType::hash;
         case Type::zset: return is_image ? RdbType::zset_ziplist : RdbType::zset;
         case Type::stream: return stream_type_in(version_);
         case Type::module: return RdbType::module;
         case Type::array:
-            if (can_hold_arrays()) return RdbType::array;
+            if (version_.can_hold_arrays()) return RdbType::array;
     }
     throw_unexpected(first.type);
 }
@@ -137,9 +120,15 @@ std::optional<RdbValueWriter::Patch> RdbValueWriter::add(std::string& out, const
     return patch;
 }
 
+void RdbValueWriter::append_string(std::string& out, Bytes string) {
+    if (string.size() < kLargeStringSize || !write_large_) return append_rdb_string(out, string);
+    size_ += out.size();
+    size_ += write_large_(string);
+}
+
 void RdbValueWriter::append_contents(std::string& out, const Piece& piece) {
-    if (piece.elements.empty()) return append_rdb_string(out, piece.image);
-    if (piece.may_have_field_expiries && can_hold_field_expiry(0))
+    if (piece.elements.empty()) return append_string(out, piece.image);
+    if (piece.may_have_field_expiries && version_.can_hold_field_expiry(0))
         return append_expiring_fields(out, piece);
     if (piece.type == Type::array) return append_array_items(out, piece);
     if (piece.type == Type::stream) {
@@ -153,25 +142,38 @@ void RdbValueWriter::append_contents(std::string& out, const Piece& piece) {
         if (piece.type == Type::module) {
             out += element.member;
         } else {
-            append_rdb_string(out, element.member);
+            append_string(out, element.member);
         }
-        if (traits.has_values) append_rdb_string(out, element.value);
+        if (traits.has_values) append_string(out, element.value);
         if (traits.has_scores) append(out, element.score);
     }
 }
 
-void RdbValueWriter::append_expiring_fields(std::string& out, const Piece& piece) const {
+void RdbValueWriter::append_expiring_fields(std::string& out, const Piece& piece) {
     for (const Element& field : piece.elements) {
         if (!version_.is_valkey()) {
             // 0 stands for no expiry, so that very time becomes the next, long past as well.
             const std::int64_t time = std::max<std::int64_t>(field.expires_at_ms, 1);
-            append_rdb_length(out, can_hold_field_expiry(field.expires_at_ms)
+            append_rdb_length(out, version_.can_hold_field_expiry(field.expires_at_ms)
                                        ? static_cast<std::uint64_t>(time)
                                        : 0);
         }
-        append_rdb_string(out, field.member);
-        append_rdb_string(out, field.value);
+        append_string(out, field.member);
+        append_string(out, field.value);
         if (version_.is_valkey()) append(out, field.expires_at_ms);
+    }
+}
+
+void RdbValueWriter::append_array_items(std::string& out, const Piece& piece) {
+    constexpr std::uint64_t kStringItem = 0;
+    if (piece.is_first()) {
+        append_rdb_length(out, piece.next_index == 0 ? 0 : 1);
+        if (piece.next_index != 0) append_rdb_length(out, piece.next_index - 1);
+    }
+    for (const Element& item : piece.elements) {
+        append_rdb_length(out, array_index_in(item.member));
+        append_rdb_length(out, kStringItem);
+        append_string(out, item.value);
     }
 }
 

@@ -1,6 +1,7 @@
 // Values as an RDB has them, for exports and DUMP payloads alike.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "format/compact/listpack.h"
@@ -26,24 +27,25 @@ public:
     RdbValueWriter(RdbVersion version, ListpackDialect dialect)
         : version_(version), dialect_(dialect) {}
 
-    bool can_hold_arrays() const {
-        return version_.number >= kFirstVersionWithArrays.number && !version_.is_valkey();
+    // `write` is then given each large string. It must write out and empty the output so far, then
+    // write the string as an RDB has it, and return how many bytes the string took.
+    void divert_large_strings(std::function<std::uint64_t(Bytes)> write) {
+        write_large_ = std::move(write);
     }
-    bool can_hold_field_expiry(std::int64_t time_ms) const;
 
     RdbType type_of(const Piece& first) const;
     std::optional<Patch> add(std::string& out, const Piece& piece);
 
-    // Of the last value that was a stream.
-    const StreamState& stream() const { return stream_; }
-
 private:
     void append_contents(std::string& out, const Piece& piece);
-    void append_expiring_fields(std::string& out, const Piece& piece) const;
+    void append_expiring_fields(std::string& out, const Piece& piece);
+    void append_array_items(std::string& out, const Piece& piece);
+    void append_string(std::string& out, Bytes string);
 
     RdbVersion version_;
     ListpackDialect dialect_;
     StreamState stream_;
+    std::function<std::uint64_t(Bytes)> write_large_;
     std::uint64_t count_ = 0;
     std::uint64_t size_ = 0;
 };

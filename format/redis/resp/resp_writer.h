@@ -19,9 +19,13 @@ inline void append_resp_word(std::string& out, Bytes word) {
 }
 
 // A command, as a client sends it.
-inline void append_resp(std::string& out, std::initializer_list<Bytes> words) {
+inline void append_resp(std::string& out, Words words) {
     append_resp_count(out, '*', words.size());
     for (const Bytes word : words) append_resp_word(out, word);
+}
+
+inline void append_resp(std::string& out, std::initializer_list<Bytes> words) {
+    append_resp(out, Words(words.begin(), words.size()));
 }
 
 }  // namespace larder::format

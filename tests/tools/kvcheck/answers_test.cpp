@@ -88,7 +88,7 @@ TEST_F(Answers, StatsCountsBytesExpiriesAndThresholds) {
     EXPECT_EQ(found["types"]["zset"]["bytes"], 1 + 2 + 8);
     EXPECT_EQ(found["never_expiring"]["bytes"], 11 + 8);
     EXPECT_EQ(found["times_to_expiry"].back()["label"], "up to 1 hour");
-    const Json thresholds = stats(path)["thresholds"];
+    const Json thresholds = stats(path, {"--model", "redis-7.0"})["thresholds"];
     ASSERT_EQ(thresholds.size(), 2U);
     EXPECT_EQ(thresholds[0]["setting"], "set-max-intset-entries");
     EXPECT_EQ(thresholds[0]["raise_to"], 600);

@@ -3,7 +3,6 @@
 #include <thread>
 
 #include "format/base/xxh3.h"
-#include "tools/common/program.h"
 #include "tools/common/times.h"
 
 namespace larder::test {
@@ -83,7 +82,7 @@ TEST_F(Kvcheck, WhatItCannotReadIsStatus2) {
              {{"replay", path, "--to", copy}, "unknown option --to"},
              {{"dump", path, "--json", "--format", "csv"}, "excludes"},
              {{""}, "the path is empty"},
-             {{"replay", path, "--into", copy, "--until-time", "2026-01-01T00:00"}, "ambiguous"},
+             {{"replay", path, "--into", copy, "--until-time", "01/02/2026"}, "ambiguous"},
              {{"replay", snapshot, "--into", copy, "--until-seq", "3"}, "only sequence number 10"},
              {{}, "subcommand"}}) {
         const Outcome outcome = kvcheck(arguments);
@@ -225,17 +224,6 @@ TEST_F(Kvcheck, ATornTailIsStatus0AndANewerVersionStatus3) {
     write_file(snapshot, bytes);
     EXPECT_EQ(kvcheck({snapshot}).status, 3);
     EXPECT_EQ(Json::parse(kvcheck({"--json", path}).output)["status"], "unsupported");
-}
-
-TEST(Times, AreIso8601WithAnOffsetOrMilliseconds) {
-    for (const char* text : {"1797730200250", "2026-12-20T01:30:00.25Z",
-                             "2026-12-20t02:30:00,2509+01:00", "2026-12-19 20:00:00.250-0530"}) {
-        EXPECT_EQ(tools::parse_time(text), 1797730200250) << text;
-    }
-    for (const char* text : {"2026-12-20", "2026-12-20T01:30:00", "2026-02-30T00:00Z", "20/12/2026",
-                             "", "2026-12-20T01:30Zx"}) {
-        EXPECT_THROW(tools::parse_time(text), tools::UsageError) << text;
-    }
 }
 
 }  // namespace

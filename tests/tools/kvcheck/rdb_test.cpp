@@ -168,14 +168,14 @@ TEST_F(Rdb, WhatRedisPutsUpWithEarnsAWarning) {
 TEST_F(Rdb, SaysWhichKindOfWrongFileItIs) {
     const std::string sound = rdb_file(numbered_keys(3));
     write_file(dir / "inner", sound);
-    ASSERT_EQ(shell(dir.path(), "tar cf a.tar inner; gzip -k a.tar inner").status, 0);
+    ASSERT_EQ(shell(dir.path(), "echo a > text; tar cf a.tar text; gzip -k a.tar inner").status, 0);
     const std::string gzipped = read_file(dir / "inner.gz");
     for (const auto& [file, status, message] :
          std::vector<std::tuple<std::string, int, std::string>>{
              {"", 2, "is empty"},
              {"REDIS is down again\n", 2, "is text"},
-             {read_file(dir / "a.tar"), 2, "is a tar archive"},
-             {read_file(dir / "a.tar.gz"), 2, "is a tar archive"},
+             {read_file(dir / "a.tar"), 2, "an archive with no store"},
+             {read_file(dir / "a.tar.gz"), 2, "an archive with no store"},
              {sound.substr(0, 7), 1, "ends at offset 7"},
              {sound.substr(0, 40), 1, "cut short"},
              {sound.substr(0, sound.size() - 1), 1, "ends at offset"},

@@ -14,13 +14,15 @@ namespace {
 using format::Element;
 using format::Type;
 
-enum class Change : std::uint8_t { added, removed, changed };
+enum class ChangeKind : std::uint8_t { added, removed, changed };
 
-Change change_of(const void* from, const void* to) {
-    return from == nullptr ? Change::added : to == nullptr ? Change::removed : Change::changed;
+ChangeKind change_of(const void* from, const void* to) {
+    return from == nullptr ? ChangeKind::added
+           : to == nullptr ? ChangeKind::removed
+                           : ChangeKind::changed;
 }
 
-Bytes name_of(Change change) {
+Bytes name_of(ChangeKind change) {
     return std::array<Bytes, 3>{"added", "removed", "changed"}[static_cast<std::size_t>(change)];
 }
 
@@ -77,7 +79,7 @@ private:
             return;
         }
         switch (type) {
-            case Type::string: return json::append_bytes(out_, item->value);
+            case Type::string: return write_json(output_, item->value);
             // These items are JSON already.
             case Type::stream:
             case Type::module: out_ += item->value; return;
@@ -85,7 +87,7 @@ private:
             case Type::set:
             case Type::hash:
             case Type::zset:
-            case Type::array: return append_json(out_, type, *item);
+            case Type::array: return write_json(output_, type, *item);
         }
     }
 
@@ -99,13 +101,13 @@ public:
     explicit TextPrinter(BufferedOutput& output) : output_(output), out_(output.text()) {}
 
     void begin_key(Bytes key, const KeyOutline* from, const KeyOutline* to) override {
-        const Change change = change_of(from, to);
+        const ChangeKind change = change_of(from, to);
         const KeyOutline& latest = *(to != nullptr ? to : from);
         ++counts_[static_cast<std::size_t>(change)];
         element_count_ = 0;
         out_ +=
             fmt::format("{} {}: {}\n", sign_of(change), key_name(latest.db, key), outline(latest));
-        if (change != Change::changed) return;
+        if (change != ChangeKind::changed) return;
         if (from->type != to->type) out_ += fmt::format("    was: {}\n", outline(*from));
         if (from->expires_at_ms != to->expires_at_ms) {
             out_ += fmt::format("    expiry: {} -> {}\n", expiry(from->expires_at_ms),
@@ -126,9 +128,7 @@ public:
         // Two long values are shown from near where they part.
         std::size_t skipped = 0;
         if (change.from != nullptr && change.to != nullptr) {
-            const auto same = static_cast<std::size_t>(
-                std::ranges::mismatch(change.from->value, change.to->value).in1 -
-                change.from->value.begin());
+            const std::size_t same = common_prefix_size(change.from->value, change.to->value);
             skipped = same > 80 ? same - 40 : 0;
             out_ += value_of(type, *change.from, skipped) + " -> ";
         }
@@ -162,9 +162,10 @@ private:
     static constexpr std::uint64_t kElementsShown = 20;
     static constexpr std::size_t kMemberBytesShown = 1000;
 
-    static std::string sign_of(Change change) {
-        if (change == Change::changed) return coloured("~", Colour::yellow);
-        return change == Change::added ? coloured("+", Colour::green) : coloured("-", Colour::red);
+    static std::string sign_of(ChangeKind change) {
+        if (change == ChangeKind::changed) return coloured("~", Colour::yellow);
+        return change == ChangeKind::added ? coloured("+", Colour::green)
+                                           : coloured("-", Colour::red);
     }
 
     static std::string expiry(std::optional<std::int64_t> time_ms) {

@@ -9,13 +9,23 @@ namespace larder::tools {
 namespace {
 
 using format::Element;
-using format::xxh3;
 
 using Digests = std::deque<std::uint64_t>;
 
+std::uint64_t hash_of(Bytes string, std::uint64_t seed) {
+    if (string.size() <= kSliceSize) return format::xxh3(string, seed);
+    for_each_slice(string, [&seed](Bytes slice) { seed = format::xxh3(slice, seed); });
+    return seed;
+}
+
+bool are_equal(Bytes a, Bytes b) {
+    return a.size() <= kSliceSize ? a == b
+                                  : a.size() == b.size() && common_prefix_size(a, b) == a.size();
+}
+
 void for_each_spilled(const SpilledValue& value,
                       FunctionRef<void(const Element&, std::uint64_t offset)> visit) {
-    std::string buffer;
+    Spill::Buffer buffer;
     for (std::uint64_t offset = value.start; offset < value.end;) {
         const std::uint64_t start = offset;
         visit(value.spill.read(offset, buffer), start);
@@ -25,7 +35,7 @@ void for_each_spilled(const SpilledValue& value,
 Digests digests_of(const SpilledValue& list, std::uint64_t seed) {
     Digests digests;
     for_each_spilled(list, [&](const Element& item, std::uint64_t) {
-        digests.push_back(xxh3(item.member, seed));
+        digests.push_back(hash_of(item.member, seed));
     });
     return digests;
 }
@@ -130,10 +140,10 @@ void mark_all_but_the_ends(const Digests& from, const Digests& to, std::vector<b
 }  // namespace
 
 std::uint64_t digest_of(const Element& item, std::uint64_t seed) {
-    const std::array<std::uint64_t, 4> parts = {xxh3(item.member, seed), xxh3(item.value, seed),
-                                                std::bit_cast<std::uint64_t>(item.score),
-                                                static_cast<std::uint64_t>(item.expires_at_ms)};
-    return xxh3({reinterpret_cast<const char*>(parts.data()), sizeof parts}, seed);
+    const std::array<std::uint64_t, 4> parts = {
+        hash_of(item.member, seed), hash_of(item.value, seed),
+        std::bit_cast<std::uint64_t>(item.score), static_cast<std::uint64_t>(item.expires_at_ms)};
+    return format::xxh3({reinterpret_cast<const char*>(parts.data()), sizeof parts}, seed);
 }
 
 void compare_unordered(const SpilledValue& from, const SpilledValue& to, std::uint64_t seed,
@@ -145,23 +155,23 @@ void compare_unordered(const SpilledValue& from, const SpilledValue& to, std::ui
     };
     std::deque<Old> olds;
     for_each_spilled(from, [&](const Element& item, std::uint64_t offset) {
-        olds.push_back({xxh3(item.member, seed), offset & ~0ULL >> 1, false});
+        olds.push_back({hash_of(item.member, seed), offset & ~0ULL >> 1, false});
     });
     std::ranges::sort(olds, {}, &Old::hash);
 
-    std::string buffer;
+    Spill::Buffer buffer;
     const auto read = [&](const Old& old) {
         std::uint64_t offset = old.offset;
         return from.spill.read(offset, buffer);
     };
     for_each_spilled(to, [&](const Element& item, std::uint64_t) {
-        const std::uint64_t hash = xxh3(item.member, seed);
+        const std::uint64_t hash = hash_of(item.member, seed);
         for (auto old = std::ranges::lower_bound(olds, hash, {}, &Old::hash);
              old != olds.end() && old->hash == hash; ++old) {
             const Element was = read(*old);
-            if (was.member != item.member) continue;
+            if (!are_equal(was.member, item.member)) continue;
             old->is_matched = true;
-            if (was.value != item.value || was.score != item.score ||
+            if (!are_equal(was.value, item.value) || was.score != item.score ||
                 was.expires_at_ms != item.expires_at_ms) {
                 visit({&was, &item});
             }

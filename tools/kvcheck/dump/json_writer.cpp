@@ -2,6 +2,7 @@
 
 #include "format/base/text.h"
 #include "tools/common/json.h"
+#include "tools/files/scratch_view.h"
 #include "tools/kvcheck/dump/writers.h"
 
 namespace larder::tools {
@@ -21,7 +22,7 @@ public:
         for (const Piece& piece : pieces) {
             if (piece.is_first()) begin_key(piece);
             switch (piece.type) {
-                case Type::string: json::append_bytes(out_, piece.image); break;
+                case Type::string: write_json(output_, piece.image); break;
                 case Type::module:
                     module_.add(piece);
                     if (piece.is_last) append_json(out_, module_);
@@ -60,7 +61,7 @@ private:
         char separator = piece.is_first() ? '[' : ',';
         for_each_element(piece, [&](const Element& element) {
             out_ += std::exchange(separator, ',');
-            append_json(out_, piece.type, element);
+            write_json(output_, piece.type, element);
             output_.flush_if_large();
         });
         if (piece.is_last) out_ += ']';
@@ -86,6 +87,18 @@ private:
     format::StreamState stream_;
     format::ModuleValue module_;
 };
+
+// As for_each_slice(), but it cuts no character in two.
+void for_each_text_slice(Bytes text, FunctionRef<void(Bytes)> visit) {
+    std::size_t done = 0;
+    for_each_slice(text, [&](Bytes slice) {
+        auto end = static_cast<std::size_t>(slice.end() - text.begin());
+        for (int steps = 0; steps < 3 && end < text.size() && (text[end] & 0xC0) == 0x80; ++steps)
+            --end;
+        visit(text.substr(done, end - done));
+        done = end;
+    });
+}
 
 void append_group(std::string& out, Bytes name, const StreamGroup& group,
                   FunctionRef<void()> flush) {
@@ -115,18 +128,33 @@ std::unique_ptr<format::KeySink> make_json_writer(BufferedOutput& output) {
     return std::make_unique<JsonLinesWriter>(output);
 }
 
-void append_json(std::string& out, Type type, const Element& element) {
+void write_json(BufferedOutput& output, Bytes string) {
+    std::string& out = output.text();
+    if (string.size() <= kSliceSize) return json::append_bytes(out, string);
+    bool is_text = true;
+    for_each_text_slice(string, [&](Bytes slice) {
+        is_text = is_text && format::find_invalid_utf8(slice) == Bytes::npos;
+    });
+    out += is_text ? "\"" : R"({"base64":")";
+    (is_text ? for_each_text_slice : for_each_slice)(string, [&](Bytes slice) {
+        is_text ? json::append_escaped(out, slice) : json::append_base64(out, slice);
+        output.flush();
+    });
+    out += is_text ? "\"" : "\"}";
+}
+
+void write_json(BufferedOutput& output, Type type, const Element& element) {
+    std::string& out = output.text();
     const format::TypeTraits traits = traits_of(type);
-    if (!traits.has_values && !traits.has_scores) return json::append_bytes(out, element.member);
+    if (!traits.has_values && !traits.has_scores) return write_json(output, element.member);
     out += '[';
     if (type == Type::array && format::is_digit(element.member.front())) {
         out += element.member;
     } else {
-        json::append_bytes(out, element.member);
+        write_json(output, element.member);
     }
     out += ',';
-    traits.has_scores ? json::append_score(out, element.score)
-                      : json::append_bytes(out, element.value);
+    traits.has_scores ? json::append_score(out, element.score) : write_json(output, element.value);
     if (element.expires_at_ms != Element::kNever)
         json::append_integer(out += ',', element.expires_at_ms);
     out += ']';
@@ -136,7 +164,9 @@ void append_json(std::string& out, const format::StreamEntry& entry) {
     out.append("[\"").append(entry.id.text()).append("\",[");
     Bytes separator;
     entry.for_each_field([&](Bytes field, Bytes value) {
-        append_json(out += std::exchange(separator, ","), Type::hash, {field, value});
+        json::append_bytes(out.append(std::exchange(separator, ",")).append("["), field);
+        json::append_bytes(out += ',', value);
+        out += ']';
     });
     out += "]]";
 }

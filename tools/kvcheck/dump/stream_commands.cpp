@@ -73,6 +73,7 @@ void StreamCommands::restore_outline(Bytes key) {
 
 // A server refuses a version that is later than its own. So one that all take comes first.
 void StreamCommands::restore(Bytes key, Entries entries) {
+    if (target_ != nullptr) return restore_in_version(key, entries, target_->version);
     constexpr format::RdbVersion kFirstVersionWithCounts{10};
     restore_in_version(key, entries, format::kPortableRdbVersion);
     if (state_.has_read_counts()) restore_in_version(key, entries, kFirstVersionWithCounts);
@@ -89,7 +90,9 @@ void StreamCommands::restore(Bytes key, Entries entries) {
 
 void StreamCommands::restore_in_version(Bytes key, Entries entries, format::RdbVersion version) {
     // Only a server of the exact dialect has the version that such a string calls for.
-    const bool is_exact = version.number == earliest_version_for(state_).number;
+    const bool is_exact = target_ != nullptr
+                              ? target_->dialect == format::ListpackDialect::exact
+                              : version.number == earliest_version_for(state_).number;
     std::string nodes;
     std::uint64_t count = 0;
     if (entries == Entries::included) {
@@ -109,7 +112,7 @@ void StreamCommands::restore_in_version(Bytes key, Entries entries, format::RdbV
 }
 
 void StreamCommands::for_each_node(FunctionRef<void(const format::StreamNode&)> visit) {
-    std::string buffer;
+    Spill::Buffer buffer;
     for (std::uint64_t offset = 0; offset < nodes_.size();) {
         const format::Element node = nodes_.read(offset, buffer);
         visit({format::StreamId::from_raw(node.member), node.value});

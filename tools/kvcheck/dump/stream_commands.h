@@ -4,6 +4,7 @@
 #include "format/redis/rdb/rdb.h"
 #include "tools/common/output.h"
 #include "tools/files/spill.h"
+#include "tools/kvcheck/export/target.h"
 
 namespace larder::tools {
 
@@ -13,7 +14,9 @@ namespace larder::tools {
 // first, as the RESTORE of an empty stream. The entries wait for that in a spill.
 class StreamCommands {
 public:
-    explicit StreamCommands(BufferedOutput& output) : output_(output), out_(output.text()) {}
+    // With a null `target`, the commands are for any server.
+    StreamCommands(BufferedOutput& output, const ExportTarget* target)
+        : output_(output), out_(output.text()), target_(target) {}
 
     // Call it with each of a stream's pieces in turn.
     void add(const format::Piece& piece);
@@ -30,6 +33,7 @@ private:
 
     BufferedOutput& output_;
     std::string& out_;
+    const ExportTarget* target_;
     format::StreamState state_;
     Spill nodes_;
     bool has_entry_without_fields_ = false;

@@ -18,7 +18,8 @@ std::unique_ptr<format::KeySink> make_resp_writer(BufferedOutput& output, LeftOu
                                                   std::int64_t now_ms);
 
 // Parts of the JSON form, which diff prints too.
-void append_json(std::string& out, format::Type type, const format::Element& element);
+void write_json(BufferedOutput& output, Bytes string);
+void write_json(BufferedOutput& output, format::Type type, const format::Element& element);
 void append_json(std::string& out, const format::StreamEntry& entry);
 void append_json(std::string& out, const format::ModuleValue& value);
 // As an object's fields, without its braces. `flush` may empty `out`.

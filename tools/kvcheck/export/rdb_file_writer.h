@@ -7,7 +7,7 @@
 
 namespace larder::tools {
 
-// Writes an RDB for one server. Whatever that cannot hold goes to `left_out`.
+// Writes an RDB for one server. Its keys must have been through a TargetFilter.
 class RdbFileWriter final : public format::KeySink {
 public:
     RdbFileWriter(OutputFile& file, const ExportTarget& target, std::int64_t time_ms,
@@ -23,9 +23,7 @@ public:
 private:
     void add_field(Bytes name, Bytes value);
     void begin_key(const format::Piece& piece);
-    void check_field_expiries(const format::Piece& piece);
-    void check_stream(const format::Piece& last);
-    std::string lacks(Bytes what, Bytes first_with_it) const;
+    std::uint64_t write_large_string(Bytes string);
 
     OutputFile& file_;
     std::string& out_;

@@ -5,13 +5,14 @@
 #include "format/base/number.h"
 #include "format/base/text.h"
 #include "tools/common/program.h"
+#include "tools/common/typed_text.h"
 
 namespace larder::tools {
 namespace {
 
 struct Release {
     Bytes server;
-    std::pair<std::uint64_t, std::uint64_t> number;
+    ServerRelease::Number number;
     unsigned rdb_version;
     format::ListpackDialect dialect = format::ListpackDialect::padded;
 };
@@ -38,25 +39,43 @@ std::optional<std::uint64_t> take_release_part(Bytes& rest) {
 
 }  // namespace
 
-ExportTarget ExportTarget::parse(const std::string& text) {
-    const std::string lower = format::ascii_lower(text);
-    const Bytes server = Bytes(lower).substr(0, lower.find('-'));
-    Bytes rest = Bytes(lower).substr(std::min(lower.size(), server.size() + 1));
+std::optional<ServerRelease> ServerRelease::parse(const std::string& text) {
+    const std::string typed = normalize_typed(text);
+    const bool is_valkey = typed.starts_with("valkey");
+    if (!is_valkey && !typed.starts_with("redis")) return std::nullopt;
+    Bytes rest = Bytes(typed).substr(Bytes(is_valkey ? "valkey" : "redis").size());
+    rest.remove_prefix(std::min(rest.size(), rest.find_first_not_of("-_: v")));
     const std::optional<std::uint64_t> major = take_release_part(rest);
     const std::optional<std::uint64_t> minor = rest.empty() ? 0 : take_release_part(rest);
-    const bool is_well_formed = major && minor && (rest.empty() || format::parse_unsigned(rest));
-    for (const Release& release : kReleases) {
-        if (!is_well_formed || release.server != server ||
-            std::pair(*major, *minor) < release.number)
+    if (!major || !minor || (!rest.empty() && !format::is_digit(rest[0]))) return std::nullopt;
+    return {{is_valkey, {*major, *minor}}};
+}
+
+std::optional<ExportTarget> ExportTarget::of(const ServerRelease& release) {
+    for (const Release& known : kReleases) {
+        if ((known.server == "valkey") != release.is_valkey || release.number < known.number)
             continue;
-        return {{release.rdb_version},
-                release.dialect,
-                fmt::format("{} {}.{}", server == "redis" ? "Redis" : "Valkey", *major, *minor)};
+        return {{{known.rdb_version},
+                 known.dialect,
+                 fmt::format("{} {}.{}", release.is_valkey ? "Valkey" : "Redis",
+                             release.number.first, release.number.second)}};
     }
+    return std::nullopt;
+}
+
+ExportTarget ExportTarget::parse(const std::string& text) {
+    const std::optional<ServerRelease> release = ServerRelease::parse(text);
+    if (const std::optional<ExportTarget> target = release ? of(*release) : std::nullopt)
+        return *target;
     throw UsageError(
         fmt::format("--for takes a release of Redis from 5.0 on, or of Valkey, such as redis-8.8 "
                     "or valkey-9.1, not {}",
                     format::quoted_briefly(text)));
+}
+
+std::string ExportTarget::lacks(Bytes what, Bytes first_with_it) const {
+    return fmt::format("{} has no {} ({} {})", name, what,
+                       is_running ? "they came with" : "use --for", first_with_it);
 }
 
 }  // namespace larder::tools

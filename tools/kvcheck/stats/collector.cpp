@@ -53,10 +53,6 @@ std::vector<Threshold> usual_thresholds() {
             {"zset-max-listpack-value", usual.zset_max_ziplist_value}};
 }
 
-bool is_bigger(const BigKey& a, const BigKey& b) {
-    return std::tie(b.size.bytes, a.db, a.key) < std::tie(a.size.bytes, b.db, b.key);
-}
-
 }  // namespace
 
 void Histogram::add(std::int64_t value, const Totals& key) {
@@ -71,38 +67,28 @@ std::span<const Histogram::Bucket> Histogram::used() const {
     return span;
 }
 
-void BiggestKeys::consider(const format::Piece& last, const Totals& size) {
-    if (heap_.size() == count_ && (heap_.empty() || size.bytes <= heap_.front().size.bytes)) return;
-    heap_.push_back({last.db, std::string(last.key.substr(0, longest_name_)), last.type,
-                     last.encoding, last.expires_at_ms, size});
-    std::ranges::push_heap(heap_, is_bigger);
-    if (heap_.size() <= count_) return;
-    std::ranges::pop_heap(heap_, is_bigger);
-    heap_.pop_back();
-}
-
-std::vector<BigKey> BiggestKeys::take() {
-    std::ranges::sort_heap(heap_, is_bigger);
-    return std::move(heap_);
-}
-
-StatsCollector::StatsCollector(std::int64_t moment_ms, std::span<BiggestKeys> rankings)
+StatsCollector::StatsCollector(KeyMeter meter, std::int64_t moment_ms, ListLengths lengths,
+                               GrowthFinder* growth)
     : findings_{.moment_ms = moment_ms,
                 .sizes = size_histogram(),
                 .times_to_expiry = time_histogram(),
                 .idle_times = time_histogram(),
                 .frequencies = frequency_histogram(),
                 .thresholds = usual_thresholds()},
-      rankings_(rankings) {
+      meter_(std::move(meter)),
+      by_memory_(lengths.top),
+      by_bytes_(lengths.top),
+      by_frequency_(lengths.top),
+      for_page_(lengths.for_page),
+      growth_(growth) {
     std::vector<Histogram::Bucket>& buckets = findings_.times_to_expiry.buckets;
     buckets.insert(buckets.begin(), {"already past", -1});
 }
 
 void StatsCollector::accept(std::span<const format::Piece> pieces) {
     for (const format::Piece& piece : pieces) {
-        model_.begin_piece(piece);
-        size_.add(piece, [this](const format::Element& element) { model_.add(element); });
-        if (piece.is_last) count(piece, {1, size_.elements, size_.bytes, model_.estimate()});
+        meter_.add(piece);
+        if (piece.is_last) count(piece, meter_.totals());
     }
 }
 
@@ -124,18 +110,36 @@ void StatsCollector::count(const format::Piece& last, const Totals& key) {
     }
     if (last.rdb != nullptr && last.rdb->frequency)
         findings_.frequencies.add(*last.rdb->frequency, key);
-    for (BiggestKeys& ranking : rankings_) ranking.consider(last, key);
-    if (model_.is_expanded()) consider_thresholds(last.type, key);
-    prefixes_.add(last.key, key);
+    rank(last, key);
+    consider_thresholds(last.type, key);
+    prefixes_.add(last.key, {.after = key});
+    if (growth_ != nullptr) growth_->add_new(last, key);
+}
+
+void StatsCollector::rank(const format::Piece& last, const Totals& key) {
+    constexpr std::size_t kNameBytesInPage = 1024;
+    const std::optional<std::uint8_t> frequency =
+        last.rdb == nullptr ? std::nullopt : last.rdb->frequency;
+    const auto describe = [&](Bytes name) {
+        return BigKey{
+            last.db, std::string(name), last.type, last.encoding, last.expires_at_ms, frequency,
+            key};
+    };
+    const auto whole = [&] { return describe(last.key); };
+    by_memory_.consider(key.memory, whole);
+    by_bytes_.consider(key.bytes, whole);
+    if (frequency) by_frequency_.consider(*frequency, whole);
+    for_page_.consider(key.memory, [&] { return describe(last.key.substr(0, kNameBytesInPage)); });
 }
 
 void StatsCollector::consider_thresholds(Type type, const Totals& key) {
     std::vector<Threshold>& all = findings_.thresholds;
+    const KeyShape& shape = meter_.shape();
     Threshold* passed = nullptr;
     Threshold* value = nullptr;
     switch (type) {
         case Type::set:
-            if (!model_.has_only_integers()) return;
+            if (!shape.has_only_integers) return;
             passed = &all[set_entries];
             break;
         case Type::hash:
@@ -152,13 +156,14 @@ void StatsCollector::consider_thresholds(Type type, const Totals& key) {
         case Type::array:
         case Type::module: return;
     }
+    if (!meter_.model().is_expanded(shape)) return;
     std::uint64_t needed = key.elements;
-    if (value != nullptr && model_.longest() > value->usual) {
+    if (value != nullptr && shape.longest > value->usual) {
         if (key.elements > passed->usual) return;
         passed = value;
-        needed = model_.longest();
+        needed = shape.longest;
     }
-    const std::uint64_t compact = model_.estimate_if_compact();
+    const std::uint64_t compact = meter_.model().estimate_if_compact(shape);
     if (needed <= passed->usual || needed > 2 * passed->usual || compact >= key.memory) return;
     passed->needed = std::max(passed->needed, needed);
     ++passed->keys;
@@ -169,6 +174,10 @@ Findings StatsCollector::finish() {
     std::erase_if(findings_.thresholds,
                   [](const Threshold& threshold) { return threshold.keys == 0; });
     findings_.separator = prefixes_.separator();
+    findings_.by_memory = by_memory_.take();
+    findings_.by_bytes = by_bytes_.take();
+    findings_.by_frequency = by_frequency_.take();
+    findings_.for_page = for_page_.take();
     return std::move(findings_);
 }
 

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "tools/filters/key_size.h"
-#include "tools/kvcheck/stats/memory_model.h"
+#include "tools/kvcheck/memory/memory_model.h"
+#include "tools/kvcheck/stats/growth.h"
 #include "tools/kvcheck/stats/prefix_tree.h"
 
 namespace larder::tools {
@@ -32,23 +32,8 @@ struct BigKey {
     format::Type type;
     format::Encoding encoding;
     std::optional<std::int64_t> expires_at_ms;
+    std::optional<std::uint8_t> frequency;
     Totals size;
-};
-
-// The largest keys by bytes, with each name cut to `longest_name`.
-class BiggestKeys {
-public:
-    BiggestKeys(std::size_t count, std::size_t longest_name)
-        : count_(count), longest_name_(longest_name) {}
-
-    void consider(const format::Piece& last, const Totals& size);
-    // The largest first.
-    std::vector<BigKey> take();
-
-private:
-    std::size_t count_;
-    std::size_t longest_name_;
-    std::vector<BigKey> heap_;  // The smallest is on top.
 };
 
 // The collections that one of a server's settings alone keeps out of a compact encoding, and that
@@ -65,6 +50,7 @@ struct Threshold {
 struct Findings {
     // Times to expiry count from this.
     std::int64_t moment_ms = 0;
+    Server server = Server::larder;
 
     Totals all{};
     Totals never_expiring{};
@@ -77,12 +63,26 @@ struct Findings {
     Histogram frequencies{};
     std::vector<Threshold> thresholds{};
     std::optional<char> separator{};
+
+    // The highest first.
+    std::vector<BigKey> by_memory{};
+    std::vector<BigKey> by_bytes{};
+    std::vector<BigKey> by_frequency{};
+    // A longer list by memory, with long names cut short.
+    std::vector<BigKey> for_page{};
 };
 
 // Counts keys, in memory that does not grow with their number.
 class StatsCollector final : public format::KeySink {
 public:
-    StatsCollector(std::int64_t moment_ms, std::span<BiggestKeys> rankings);
+    struct ListLengths {
+        std::size_t top;
+        std::size_t for_page;
+    };
+
+    // `growth` is told of each key, unless it is null.
+    StatsCollector(KeyMeter meter, std::int64_t moment_ms, ListLengths lengths,
+                   GrowthFinder* growth);
 
     void accept(std::span<const format::Piece> pieces) override;
 
@@ -91,13 +91,17 @@ public:
 
 private:
     void count(const format::Piece& last, const Totals& key);
+    void rank(const format::Piece& last, const Totals& key);
     void consider_thresholds(format::Type type, const Totals& key);
 
     Findings findings_;
-    std::span<BiggestKeys> rankings_;
-    KeySize size_;
-    MemoryModel model_;
-    PrefixTree prefixes_;
+    KeyMeter meter_;
+    Ranking<BigKey> by_memory_;
+    Ranking<BigKey> by_bytes_;
+    Ranking<BigKey> by_frequency_;
+    Ranking<BigKey> for_page_;
+    PrefixTree prefixes_{PrefixTree::Weight::size};
+    GrowthFinder* growth_;
 };
 
 }  // namespace larder::tools

@@ -1,4 +1,5 @@
 #include "tools/common/json.h"
+#include "tools/kvcheck/stats/text_table.h"
 #include "tools/kvcheck/stats/views.h"
 
 namespace larder::tools {
@@ -15,8 +16,9 @@ constexpr std::size_t kPageNameWidth = 200;
 
 // The data stands in the page as JSON, and the script puts it on show only as text.
 std::string stats_as_html(const StatsView& view) {
-    const std::string data = stats_as_json(
-        view, [](Bytes name) { return json::bytes(shown_name(name, kPageNameWidth)); });
+    const std::string data = stats_as_json(view, view.findings.for_page, [](Bytes name) {
+        return json::bytes(shown_name(name, kPageNameWidth));
+    });
     const std::size_t mark = kPage.find(kDataMark);
     std::string page(kPage.substr(0, mark));
     for (const char c : data) {

@@ -11,6 +11,13 @@ std::string fields_of(const Totals& totals) {
                        totals.keys, totals.elements, totals.bytes, totals.memory);
 }
 
+std::string fields_of(const Change& change) {
+    return fmt::format(
+        R"("keys":{},"elements":{},"bytes":{},"estimated_memory_bytes":{},"before":{{{}}},"after":{{{}}})",
+        change.of(&Totals::keys), change.of(&Totals::elements), change.of(&Totals::bytes),
+        change.memory(), fields_of(change.before), fields_of(change.after));
+}
+
 // `fields_for` gives the inside of each item's object.
 template <typename Items, typename FieldsFor>
 std::string array_of(const Items& items, FieldsFor fields_for) {
@@ -27,27 +34,31 @@ std::string array_of(const Histogram& histogram) {
     });
 }
 
-std::string source_fields(const StatsView& view) {
-    const Report& report = view.report;
+std::string source_fields(const Report& report) {
     const std::int64_t time_ms = report.verdict.last_time_ms;
     return fmt::format(
         R"("kind":"{}","path":{},"written_by":{},"written_at_ms":{},"rdb_version":{},"seq":{},)"
-        R"("function_libraries":{},"memory_model":"{}","expiries_count_from_ms":{})",
+        R"("function_libraries":{})",
         name_of(report.kind), json::bytes(report.path.string()),
         report.written_by.empty() ? "null" : json::bytes(report.written_by),
         time_ms == 0 ? "null" : std::to_string(time_ms),
         report.rdb_version == 0 ? "null" : std::to_string(report.rdb_version),
-        json::number(report.verdict.last_seq), report.functions.size(), kModelledServer,
-        view.findings.moment_ms);
+        json::number(report.verdict.last_seq), report.functions.size());
+}
+
+// An object with a field for each type that is there.
+template <typename Figures>
+std::string by_type(const std::array<Figures, format::kTypeCount>& all) {
+    std::string types;
+    for (std::size_t i = 0; i < format::kTypeCount; ++i) {
+        if (all[i] == Figures()) continue;
+        types += fmt::format(R"({}"{}":{{{}}})", types.empty() ? "" : ",",
+                             name_of(static_cast<format::Type>(i)), fields_of(all[i]));
+    }
+    return '{' + types + '}';
 }
 
 std::string total_fields(const Findings& findings) {
-    std::string types;
-    for (std::size_t i = 0; i < format::kTypeCount; ++i) {
-        if (findings.types[i].keys == 0) continue;
-        types += fmt::format(R"({}"{}":{{{}}})", types.empty() ? "" : ",",
-                             name_of(static_cast<format::Type>(i)), fields_of(findings.types[i]));
-    }
     const std::string databases = array_of(findings.databases, [](const auto& db) {
         return fmt::format(R"("db":{},{})", db.first, fields_of(db.second));
     });
@@ -55,25 +66,47 @@ std::string total_fields(const Findings& findings) {
         return fmt::format(R"("type":"{}","encoding":"{}",{})", name_of(pair.first.first),
                            name_of(pair.first.second), fields_of(pair.second));
     });
-    return fmt::format(R"({},"databases":{},"types":{{{}}},"encodings":{},"never_expiring":{{{}}})",
-                       fields_of(findings.all), databases, types, encodings,
+    return fmt::format(R"({},"databases":{},"types":{},"encodings":{},"never_expiring":{{{}}})",
+                       fields_of(findings.all), databases, by_type(findings.types), encodings,
                        fields_of(findings.never_expiring));
+}
+
+std::string list_of(std::span<const BigKey> keys, std::string (*write_name)(Bytes)) {
+    return array_of(keys, [&](const BigKey& big) {
+        return fmt::format(R"("db":{},"key":{},"type":"{}","encoding":"{}","expires_at_ms":{},)"
+                           R"("elements":{},"bytes":{},"estimated_memory_bytes":{},"frequency":{})",
+                           big.db, write_name(big.key), name_of(big.type), name_of(big.encoding),
+                           json::number(big.expires_at_ms), big.size.elements, big.size.bytes,
+                           big.size.memory, json::number(big.frequency));
+    });
+}
+
+std::string growth_of(const StatsView& view, std::string (*write_name)(Bytes)) {
+    if (view.growth == nullptr) return "null";
+    const Growth& growth = *view.growth;
+    const auto of_prefix = [&](const PrefixTree::Row& row) {
+        return fmt::format(R"("prefix":{},"depth":{},{})", write_name(row.prefix), row.depth,
+                           fields_of(row.totals));
+    };
+    const auto of_key = [&](const KeyChange& key) {
+        return fmt::format(R"("db":{},"key":{},"type":"{}",{})", key.db, write_name(key.key),
+                           name_of(key.type), fields_of(key.size));
+    };
+    return fmt::format(
+        R"({{"since":{{{}}},{},"keys_added":{},"keys_removed":{},"types":{},"prefixes":{},"grown":{},"shrunk":{}}})",
+        source_fields(*growth.since), fields_of(growth.all), growth.keys_added, growth.keys_removed,
+        by_type(growth.types), array_of(view.changed_prefixes, of_prefix),
+        array_of(growth.grown, of_key), array_of(growth.shrunk, of_key));
 }
 
 }  // namespace
 
-std::string stats_as_json(const StatsView& view, std::string (*write_name)(Bytes)) {
+std::string stats_as_json(const StatsView& view, std::span<const BigKey> by_memory,
+                          std::string (*write_name)(Bytes)) {
     const Findings& findings = view.findings;
-    const std::string biggest = array_of(view.biggest, [&](const BigKey& big) {
-        return fmt::format(R"("db":{},"key":{},"type":"{}","encoding":"{}","expires_at_ms":{},)"
-                           R"("elements":{},"bytes":{},"estimated_memory_bytes":{})",
-                           big.db, write_name(big.key), name_of(big.type), name_of(big.encoding),
-                           json::number(big.expires_at_ms), big.size.elements, big.size.bytes,
-                           big.size.memory);
-    });
     const std::string prefixes = array_of(view.prefixes, [&](const PrefixTree::Row& row) {
         return fmt::format(R"("prefix":{},"depth":{},{})", write_name(row.prefix), row.depth,
-                           fields_of(row.totals));
+                           fields_of(row.totals.after));
     });
     const std::string thresholds = array_of(findings.thresholds, [](const Threshold& threshold) {
         return fmt::format(
@@ -81,12 +114,15 @@ std::string stats_as_json(const StatsView& view, std::string (*write_name)(Bytes
             threshold.setting, threshold.usual, threshold.needed, threshold.keys, threshold.saving);
     });
     return fmt::format(
-        R"({{{},{},"biggest":{},"separator":{},"prefixes":{},"sizes":{},"times_to_expiry":{},)"
-        R"("idle_times":{},"frequencies":{},"thresholds":{}}})",
-        source_fields(view), total_fields(findings), biggest,
+        R"({{{},"memory_model":"{}","expiries_count_from_ms":{},{},"biggest":{},)"
+        R"("biggest_by_memory":{},"hottest":{},"separator":{},"prefixes":{},"sizes":{},)"
+        R"("times_to_expiry":{},"idle_times":{},"frequencies":{},"thresholds":{},"growth":{}}})",
+        source_fields(view.report), name_of(findings.server), findings.moment_ms,
+        total_fields(findings), list_of(findings.by_bytes, write_name),
+        list_of(by_memory, write_name), list_of(findings.by_frequency, write_name),
         findings.separator ? json::bytes({&*findings.separator, 1}) : "null", prefixes,
         array_of(findings.sizes), array_of(findings.times_to_expiry), array_of(findings.idle_times),
-        array_of(findings.frequencies), thresholds);
+        array_of(findings.frequencies), thresholds, growth_of(view, write_name));
 }
 
 }  // namespace larder::tools

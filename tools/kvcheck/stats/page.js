@@ -26,6 +26,9 @@ function size(bytes) {
   return unit === 0 ? `${bytes} B` : `${bytes.toFixed(1)} ${"KMGTPE"[unit - 1]}iB`;
 }
 
+/** @param {number} change @param {(number: number) => string} show */
+const signed = (change, show) => (change === 0 ? "0" : (change > 0 ? "+" : "−") + show(Math.abs(change)));
+
 /** @param {number} ms */
 function time(ms) {
   const date = new Date(ms);
@@ -45,9 +48,13 @@ function drawHeadline() {
   const figures = [
     ["Keys", count(data.keys), `${count(data.elements)} elements`],
     ["Data", size(data.bytes), "keys and contents, uncompressed"],
-    ["Estimated memory", size(data.estimated_memory_bytes), `in a ${data.memory_model} server`],
+    ["Estimated memory", size(data.estimated_memory_bytes), data.memory_model === "Larder" ? "in Larder" : `in a ${data.memory_model} server`],
     ["Never expires", size(data.never_expiring.bytes), `of data, in ${count(data.never_expiring.keys)} keys`],
   ];
+  if (data.growth) {
+    const { since, estimated_memory_bytes: memory, keys_added: added, keys_removed: removed } = data.growth;
+    figures.push(["Growth", signed(memory, size), `since ${text(since.path)}, with ${count(added)} keys added and ${count(removed)} removed`]);
+  }
   for (const [name, figure, note] of figures) {
     byId("headline").append(make("div", {}, make("dt", {}, name), make("dd", {}, figure), make("small", {}, note)));
   }
@@ -111,6 +118,25 @@ function place(element, { x, y, width, height }) {
   return element;
 }
 
+const ruler = document.createElement("canvas").getContext("2d");
+
+/**
+ * The first of the texts that fits, or else as much of the last as does. Empty if little would.
+ * @param {string[]} texts @param {number} width @param {string} font @param {boolean} mayShorten
+ */
+function fit(texts, width, font, mayShorten) {
+  ruler.font = `${font} system-ui, sans-serif`;
+  const fits = (/** @type {string} */ label) => ruler.measureText(label).width <= width;
+  const letters = [...texts.at(-1)];
+  const shortened = letters.map((_, cut) => letters.slice(0, letters.length - cut).join("") + "…").slice(1, -2);
+  return [...texts, ...(mayShorten ? shortened : [])].find(fits) ?? "";
+}
+
+/** Its whole name, and then without its parent's. @param {Prefix} node */
+function namesOf({ prefix, parent }) {
+  return parent.parent && prefix.startsWith(parent.prefix) ? [prefix, "…" + prefix.slice(parent.prefix.length)] : [prefix];
+}
+
 /** @param {Prefix} node @param {Box} box @param {number} hue */
 function makeTile(node, box, hue) {
   const zooms = node.children.length > 0;
@@ -120,13 +146,15 @@ function makeTile(node, box, hue) {
     title: `${node.prefix}\n${figures}\nEstimated memory: ${size(node.estimated_memory_bytes)}`,
     onclick: () => zooms && drawTreemap(node),
   });
-  const isTiny = box.width < 36 || box.height < 24;
+  const isTiny = box.width < 36 || box.height < 29;
   for (const [name, applies] of Object.entries({ zooms, rest: node.isRest, tiny: isTiny })) tile.classList.toggle(name, !!applies);
   tile.style.setProperty("--hue", String(hue));
-  if (!isTiny) tile.append(make("b", {}, node.prefix), make("small", {}, figures));
+  if (!isTiny) tile.append(make("b", {}, fit(namesOf(node), box.width - 15, "bold 14px", true)));
+  if (!isTiny && box.height > 46) tile.append(make("small", {}, fit([figures, size(node.bytes)], box.width - 15, "12px", false)));
   if (box.width > 90 && box.height > 90) {
     for (const [child, inner] of layOut(node.children, { x: 4, y: 46, width: box.width - 10, height: box.height - 52 })) {
-      if (inner.width > 10 && inner.height > 6) tile.append(place(make("span", { className: "inner" }, inner.height > 20 ? child.prefix : ""), inner));
+      const label = inner.height > 22 ? fit(namesOf(child), inner.width - 11, "12px", true) : "";
+      if (inner.width > 10 && inner.height > 6) tile.append(place(make("span", { className: "inner", title: child.prefix }, label), inner));
     }
   }
   return place(tile, box);
@@ -148,25 +176,55 @@ function drawTreemap(node) {
   map.replaceChildren(...tiles.map(([child, box]) => makeTile(child, box, 210 + node.children.indexOf(child) * 47)));
 }
 
-/** @param {string} title @param {string[]} heads @param {(Node|string)[][]} rows */
-function addChart(title, heads, rows) {
+/** @param {string} title @param {string[]} heads @param {(Node|string)[][]} rows @param {string} into */
+function addChart(title, heads, rows, into = "charts") {
   if (rows.length === 0) return;
-  const rowOf = (tag, cells) => make("tr", {}, ...cells.map((cell, i) => make(tag, { className: i === 0 ? "text" : cell instanceof Node ? "gauge" : "" }, cell)));
+  const rowOf = (tag, cells) => make("tr", {}, ...cells.map((cell, i) => make(tag, { className: i === 0 ? "text label" : cell instanceof Node ? "gauge" : "" }, cell)));
   const table = make("table", {}, rowOf("th", heads), ...rows.map((cells) => rowOf("td", cells)));
-  byId("charts").append(make("section", { className: "scroll" }, make("h2", {}, title), table));
+  byId(into).append(make("section", { className: "scroll" }, make("h2", {}, title), table));
+}
+
+/** @param {number} value @param {number} most */
+function gauge(value, most) {
+  const bar = make("div", {});
+  bar.style.width = value > 0 ? `max(2px, ${(100 * value) / most}%)` : "0";
+  return bar;
 }
 
 /** @param {string} title @param {(Totals & {label: string})[]} rows @param {"keys"|"bytes"} measure */
 function addTotals(title, rows, measure) {
   const most = Math.max(1, ...rows.map((row) => row[measure]));
-  addChart(title, ["", "Keys", "Data", "Est. memory", ""], rows.map((row) => {
-    const gauge = make("div", {});
-    gauge.style.width = row[measure] > 0 ? `max(2px, ${(100 * row[measure]) / most}%)` : "0";
-    return [row.label, count(row.keys), size(row.bytes), size(row.estimated_memory_bytes), gauge];
-  }));
+  addChart(title, ["", "Keys", "Data", "Est. memory", ""], rows.map((row) =>
+    [row.label, count(row.keys), size(row.bytes), size(row.estimated_memory_bytes), gauge(row[measure], most)]));
+}
+
+/** @param {string} title @param {(Totals & {label: string, after: Totals})[]} rows */
+function addChanges(title, rows) {
+  const most = Math.max(1, ...rows.map((row) => row.estimated_memory_bytes));
+  addChart(title, ["", "Keys", "Elements", "Est. memory", "Now", ""], rows.map((row) => [
+    row.label, signed(row.keys, count), signed(row.elements, count), signed(row.estimated_memory_bytes, size),
+    size(row.after.estimated_memory_bytes), gauge(row.estimated_memory_bytes, most),
+  ]), "growth");
+}
+
+function drawGrowth() {
+  const { prefixes, types, grown, shrunk } = data.growth;
+  const mostRows = 15;
+  const leaves = prefixes.filter((row, i) => !(prefixes[i + 1]?.depth > row.depth));
+  const largest = (rows) => rows
+    .sort((a, b) => Math.abs(b.estimated_memory_bytes) - Math.abs(a.estimated_memory_bytes)).slice(0, mostRows)
+    .sort((a, b) => b.estimated_memory_bytes - a.estimated_memory_bytes);
+  const ofKey = (row) => ({ ...row, label: row.db === 0 ? row.key : `${row.key} (db ${row.db})` });
+  addChanges("Growth by prefix", largest(leaves).map((row) => ({ ...row, label: row.prefix })));
+  addChanges("Growth by type", largest(Object.entries(types).map(([label, row]) => ({ ...row, label }))));
+  addChanges("Keys that grew most", grown.map(ofKey));
+  addChanges("Keys that shrank most", shrunk.map(ofKey));
+  byId("growth").hidden = false;
 }
 
 function drawCharts() {
+  addChart("Hottest keys", ["", "Db", "Est. memory", "Frequency", ""], data.hottest.map((row) =>
+    [row.key, String(row.db), size(row.estimated_memory_bytes), count(row.frequency), gauge(row.frequency, data.hottest[0].frequency)]));
   addTotals("Types and encodings", data.encodings.map((row) => ({ ...row, label: `${row.type}, ${row.encoding}` })), "bytes");
   addTotals("Size of a key", data.sizes, "keys");
   addTotals("Time to expiry", [...data.times_to_expiry, { ...data.never_expiring, label: "never" }], "keys");
@@ -188,12 +246,12 @@ const columns = [
   { head: "Expires", field: "expires_at_ms", show: (ms) => (ms === null ? "never" : time(ms)) },
 ];
 const rowsAtOnce = 50;
-const order = { field: "bytes", sign: -1, limit: rowsAtOnce };
+const order = { field: "estimated_memory_bytes", sign: -1, limit: rowsAtOnce };
 
 function drawKeys() {
   const wanted = byId("search").value.toLowerCase();
   const valueOf = (row) => row[order.field] ?? Infinity;
-  const rows = data.biggest
+  const rows = data.biggest_by_memory
     .filter((row) => row.key.toLowerCase().includes(wanted))
     .sort((a, b) => order.sign * (Number(valueOf(a) > valueOf(b)) - Number(valueOf(a) < valueOf(b))));
   const table = byId("keys");
@@ -202,7 +260,7 @@ function drawKeys() {
   table.querySelectorAll("th").forEach((head, i) => {
     head.setAttribute("aria-sort", columns[i].field !== order.field ? "none" : order.sign > 0 ? "ascending" : "descending");
   });
-  const listed = data.biggest.length === data.keys ? `all ${count(data.keys)} keys` : `the ${count(data.biggest.length)} biggest of ${count(data.keys)} keys`;
+  const listed = data.biggest_by_memory.length === data.keys ? `all ${count(data.keys)} keys` : `the ${count(data.biggest_by_memory.length)} biggest of ${count(data.keys)} keys`;
   byId("shown").textContent = wanted ? `${count(rows.length)} found among ${listed}` : `Lists ${listed}`;
   byId("more").hidden = rows.length <= order.limit;
 }
@@ -223,6 +281,7 @@ byId("more").onclick = () => {
 byId("measure").onchange = window.onresize = () => drawTreemap(zoomed);
 
 drawHeadline();
+if (data.growth) drawGrowth();
 drawCharts();
 drawKeys();
 drawTreemap(zoomed);

@@ -93,7 +93,8 @@ bool is_version(Bytes name) {
 }  // namespace
 
 struct PrefixTree::Node {
-    Totals totals;
+    Change totals;
+    std::uint64_t weight = 0;  // At least that of any child.
     // By label: the name with its digits folded, and the separator that follows it, if any.
     std::map<std::string, std::unique_ptr<Node>, std::less<>> children;
     // What all of its keys have here, as in "oauth2". Nothing once they differ.
@@ -109,15 +110,18 @@ struct PrefixTree::Node {
         const auto ratio = [](std::uint64_t part, std::uint64_t whole) {
             return static_cast<double>(part) / static_cast<double>(whole + 1);
         };
-        return std::max(ratio(totals.keys, parent.totals.keys),
-                        ratio(totals.bytes, parent.totals.bytes));
+        const auto larger_ratio = [&](const Totals& part, const Totals& whole) {
+            return std::max(ratio(part.keys, whole.keys), ratio(part.bytes, whole.bytes));
+        };
+        return std::max(larger_ratio(totals.before, parent.totals.before),
+                        larger_ratio(totals.after, parent.totals.after));
     }
 };
 
-PrefixTree::PrefixTree() : root_(std::make_unique<Node>()) {}
+PrefixTree::PrefixTree(Weight weight) : weight_(weight), root_(std::make_unique<Node>()) {}
 PrefixTree::~PrefixTree() = default;
 
-void PrefixTree::add(Bytes key, const Totals& size) {
+void PrefixTree::add(Bytes key, const Change& size) {
     constexpr std::size_t kBytesLookedAt = 1024;
     fold_ids(key.substr(0, kBytesLookedAt), folded_);
     key = folded_;
@@ -204,9 +208,9 @@ void PrefixTree::fold_names(Node& node, bool is_root) {
     if (node.has_overflowed || node.children.size() > (is_root ? 64 : 16)) {
         std::vector<std::string> light;
         for (const auto& [label, child] : node.children) {
-            const double least_share = child->totals.keys <= kFewKeys ? 0.1
-                                       : node.has_overflowed          ? 0.01
-                                                                      : 0;
+            const std::uint64_t keys =
+                std::max(child->totals.before.keys, child->totals.after.keys);
+            const double least_share = keys <= kFewKeys ? 0.1 : node.has_overflowed ? 0.01 : 0;
             if (!child->is_wildcard(label) && child->share_of(node) < least_share)
                 light.push_back(label);
         }
@@ -215,18 +219,29 @@ void PrefixTree::fold_names(Node& node, bool is_root) {
     for (const auto& [label, child] : node.children) fold_names(*child, false);
 }
 
+void PrefixTree::weigh(Node& node) {
+    node.weight = weight_ == Weight::size
+                      ? 1 + node.totals.after.bytes
+                      : static_cast<std::uint64_t>(std::abs(node.totals.memory()));
+    for (const auto& [label, child] : node.children) {
+        weigh(*child);
+        node.weight = std::max(node.weight, child->weight);
+    }
+}
+
 std::vector<PrefixTree::Row> PrefixTree::rows(std::size_t limit) {
     fold_names(*root_, true);
+    weigh(*root_);
     std::set<const Node*> chosen;
-    const auto is_lighter = [](const Node* a, const Node* b) {
-        return a->totals.bytes < b->totals.bytes;
-    };
+    const auto is_lighter = [](const Node* a, const Node* b) { return a->weight < b->weight; };
     std::priority_queue<const Node*, std::vector<const Node*>, decltype(is_lighter)> frontier;
     for (frontier.push(root_.get()); !frontier.empty() && chosen.size() <= limit;) {
         const Node* node = frontier.top();
         frontier.pop();
         chosen.insert(node);
-        for (const auto& [label, child] : node->children) frontier.push(child.get());
+        for (const auto& [label, child] : node->children) {
+            if (child->weight > 0) frontier.push(child.get());
+        }
     }
 
     std::vector<Row> rows;
@@ -239,8 +254,10 @@ std::vector<PrefixTree::Row> PrefixTree::rows(std::size_t limit) {
                 if (child->only_name && child->separator != '\0') name += child->separator;
                 children.emplace_back(child.get(), prefix + name);
             }
-            std::ranges::stable_sort(children, std::greater(),
-                                     [](const auto& child) { return child.first->totals.bytes; });
+            std::ranges::stable_sort(children, std::greater(), [this](const auto& child) {
+                const Change& totals = child.first->totals;
+                return weight_ == Weight::size ? totals.of(&Totals::bytes) : totals.memory();
+            });
             for (const auto& [child, name] : children) {
                 rows.push_back({name, depth, child->totals});
                 list(*child, name, depth + 1);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "format/base/bytes.h"
-#include "tools/kvcheck/stats/totals.h"
+#include "tools/kvcheck/memory/totals.h"
 
 namespace larder::tools {
 
@@ -20,13 +20,16 @@ public:
     struct Row {
         std::string prefix;  // Ends in its separator if the keys go on.
         std::size_t depth;
-        Totals totals;
+        Change totals;
     };
 
-    PrefixTree();
+    // What makes a prefix heavy: the bytes that it has now, or how much its memory has changed.
+    enum class Weight : std::uint8_t { size, change };
+
+    explicit PrefixTree(Weight weight);
     ~PrefixTree();
 
-    void add(Bytes key, const Totals& size);
+    void add(Bytes key, const Change& size);
 
     // The `limit` heaviest prefixes. Each comes ahead of its children, and those by weight.
     std::vector<Row> rows(std::size_t limit);
@@ -40,9 +43,11 @@ private:
     void keep_heaviest(Node& node, std::size_t count);
     void fold_children(Node& node, const std::vector<std::string>& labels);
     void merge(Node& into, Node& from);
+    void weigh(Node& node);
     void shrink(Node& node);
     void fold_names(Node& node, bool is_root);
 
+    Weight weight_;
     std::unique_ptr<Node> root_;
     std::size_t node_count_ = 0;
     std::size_t most_children_ = 256;

@@ -5,74 +5,12 @@
 #include "format/base/text.h"
 #include "tools/common/output.h"
 #include "tools/common/times.h"
+#include "tools/kvcheck/stats/growth_text.h"
+#include "tools/kvcheck/stats/text_table.h"
 #include "tools/kvcheck/stats/views.h"
 
 namespace larder::tools {
 namespace {
-
-constexpr std::size_t kNameWidth = 44;
-constexpr std::uint64_t kBarWidth = 10;
-
-std::string grouped(std::uint64_t number) { return fmt::format("{}", fmt::group_digits(number)); }
-
-std::string bar(std::uint64_t part, std::uint64_t whole) {
-    constexpr std::array<Bytes, 8> kEighths = {"", "▏", "▎", "▍", "▌", "▋", "▊", "▉"};
-    if (part == 0) return {};
-    const double share = static_cast<double>(part) / static_cast<double>(whole);
-    const auto eighths =
-        std::max<std::uint64_t>(1, static_cast<std::uint64_t>(share * kBarWidth * 8));
-    std::string text;
-    for (std::uint64_t i = 0; i < eighths / 8; ++i) text += "█";
-    return coloured(text.append(kEighths[eighths % 8]), Colour::cyan);
-}
-
-// The columns that a terminal gives it, which fmt knows and does not tell.
-std::size_t width_of(Bytes text) {
-    return 2 * text.size() + text.size() - fmt::formatted_size("{:<{}}", text, 2 * text.size());
-}
-
-// Names on the left, numbers on the right, and a bar at the end.
-class Table {
-public:
-    Table(std::vector<std::string> heads, std::size_t name_count) : name_count_(name_count) {
-        add(std::move(heads), "");
-    }
-
-    void add(std::vector<std::string> cells, std::string bar) {
-        rows_.push_back({std::move(cells), std::move(bar)});
-    }
-
-    // Empty if it has only its heads.
-    std::string text() const {
-        if (rows_.size() == 1) return {};
-        std::vector<std::size_t> widths(rows_[0].cells.size());
-        for (const Row& row : rows_) {
-            for (std::size_t i = 0; i < widths.size(); ++i)
-                widths[i] = std::max(widths[i], width_of(row.cells[i]));
-        }
-        std::string out = "\n";
-        for (const Row& row : rows_) {
-            std::string line;
-            for (std::size_t i = 0; i < widths.size(); ++i) {
-                line += i < name_count_ ? fmt::format("{:<{}}  ", row.cells[i], widths[i])
-                                        : fmt::format("{:>{}}  ", row.cells[i], widths[i]);
-            }
-            line += row.bar;
-            line.erase(line.find_last_not_of(' ') + 1);
-            out += (&row == rows_.data() ? coloured(line, Colour::plain) : line) + '\n';
-        }
-        return out;
-    }
-
-private:
-    struct Row {
-        std::vector<std::string> cells;
-        std::string bar;
-    };
-
-    std::size_t name_count_;
-    std::vector<Row> rows_;
-};
 
 // Each bar is a row's share of all the data, or for a histogram, of all the keys.
 class TotalsTable {
@@ -104,12 +42,14 @@ std::string heading(const StatsView& view) {
     if (!report.written_by.empty()) text += ", written by " + report.written_by;
     if (report.verdict.last_time_ms != 0) text += " at " + format_time(report.verdict.last_time_ms);
     const Totals& all = view.findings.all;
+    const Server server = view.findings.server;
+    const std::string where =
+        server == Server::larder ? "Larder" : fmt::format("a {} server", name_of(server));
     text =
         format::printable(text) +
-        fmt::format(
-            "\n\n{:<18}{}\n{:<18}{} (keys and contents, uncompressed)\n{:<18}{} (in a {} server)\n",
-            "Keys", grouped(all.keys), "Data", human_size(all.bytes), "Estimated memory",
-            human_size(all.memory), kModelledServer);
+        fmt::format("\n\n{:<18}{}\n{:<18}{} (keys and contents, uncompressed)\n{:<18}{} (in {})\n",
+                    "Keys", grouped(all.keys), "Data", human_size(all.bytes), "Estimated memory",
+                    human_size(all.memory), where);
     const Totals& lasting = view.findings.never_expiring;
     text += fmt::format("{:<18}{} keys, with {} of data\n", "Never expires", grouped(lasting.keys),
                         human_size(lasting.bytes));
@@ -133,32 +73,33 @@ std::string totals(const Findings& findings) {
     return databases.text() + types.text();
 }
 
-std::string biggest(const StatsView& view) {
+std::string biggest(std::span<const BigKey> keys) {
     Table table({"Biggest keys", "Type", "Db", "Elements", "Data", "Est. memory"}, 2);
-    for (const BigKey& big : view.biggest) {
+    for (const BigKey& big : keys) {
         table.add({shown_name(big.key, kNameWidth), std::string(name_of(big.type)),
                    std::to_string(big.db), grouped(big.size.elements), human_size(big.size.bytes),
                    human_size(big.size.memory)},
-                  bar(big.size.bytes, view.biggest.front().size.bytes));
+                  bar(big.size.memory, keys.front().size.memory));
+    }
+    return table.text();
+}
+
+std::string hottest(std::span<const BigKey> keys) {
+    Table table({"Hottest keys", "Type", "Db", "Est. memory", "Frequency"}, 2);
+    for (const BigKey& hot : keys) {
+        table.add({shown_name(hot.key, kNameWidth), std::string(name_of(hot.type)),
+                   std::to_string(hot.db), human_size(hot.size.memory),
+                   std::to_string(hot.frequency.value())},
+                  bar(hot.frequency.value(), keys.front().frequency.value()));
     }
     return table.text();
 }
 
 std::string prefixes(const StatsView& view) {
     TotalsTable table("Prefix", view.findings.all);
-    std::vector<std::size_t> shown_depths;
-    for (std::size_t i = 0; i < view.prefixes.size(); ++i) {
-        const PrefixTree::Row& row = view.prefixes[i];
-        while (!shown_depths.empty() && shown_depths.back() >= row.depth) shown_depths.pop_back();
-        // A prefix whose keys all go on alike says nothing of its own.
-        if (i + 1 < view.prefixes.size() && view.prefixes[i + 1].depth > row.depth &&
-            view.prefixes[i + 1].totals.keys == row.totals.keys) {
-            continue;
-        }
-        table.add(std::string(2 * shown_depths.size(), ' ') + shown_name(row.prefix, kNameWidth),
-                  row.totals);
-        shown_depths.push_back(row.depth);
-    }
+    for_each_shown_prefix(view.prefixes, [&](std::string name, const Change& totals) {
+        table.add(std::move(name), totals.after);
+    });
     return table.text();
 }
 
@@ -181,27 +122,11 @@ std::string thresholds(const Findings& findings) {
 
 }  // namespace
 
-std::string shown_name(Bytes name, std::size_t width) {
-    constexpr std::size_t kLongestCharacter = 4;
-    const Bytes start = name.substr(0, (width + 1) * kLongestCharacter);
-    std::string text = format::printable(start);
-    for (std::size_t at = text.find('\n'); at != Bytes::npos; at = text.find('\n', at))
-        text.replace(at, 1, "\\n");
-    if (text.empty() || text.front() == ' ' || text.back() == ' ') text = '"' + text + '"';
-    std::size_t end = 0;
-    for (std::size_t count = 0; end < text.size() && count < width;) {
-        const Bytes character =
-            Bytes(text).substr(end, format::utf8_character_size(Bytes(text).substr(end)));
-        end += character.size();
-        count += width_of(character);
-    }
-    return end == text.size() ? text : text.substr(0, end) + "…";
-}
-
 std::string stats_as_text(const StatsView& view) {
     const Findings& findings = view.findings;
-    return heading(view) + totals(findings) + biggest(view) + prefixes(view) +
-           histogram("Size of a key", findings.sizes, findings.all) +
+    return heading(view) + (view.growth == nullptr ? "" : growth_as_text(view)) +
+           biggest(findings.by_memory) + hottest(findings.by_frequency) + totals(findings) +
+           prefixes(view) + histogram("Size of a key", findings.sizes, findings.all) +
            histogram("Time to expiry", findings.times_to_expiry, findings.all) +
            histogram("Idle time", findings.idle_times, findings.all) +
            histogram("Frequency counter", findings.frequencies, findings.all) +

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "tools/kvcheck/stats/collector.h"
+#include "tools/kvcheck/stats/growth.h"
 #include "tools/sources/report.h"
 
 namespace larder::tools {
@@ -12,19 +13,20 @@ namespace larder::tools {
 struct StatsView {
     const Report& report;
     const Findings& findings;
-    std::span<const BigKey> biggest;
-    std::span<const PrefixTree::Row> prefixes;
+    // Null unless there is an earlier source to compare with.
+    const Growth* growth;
+
+    std::vector<PrefixTree::Row> prefixes;
+    std::vector<PrefixTree::Row> changed_prefixes;
 };
 
 std::string stats_as_text(const StatsView& view);
 
 // `write_name` gives the JSON for a key or a prefix.
-std::string stats_as_json(const StatsView& view, std::string (*write_name)(Bytes));
+std::string stats_as_json(const StatsView& view, std::span<const BigKey> by_memory,
+                          std::string (*write_name)(Bytes));
 
 // One page that needs no other file and no network.
 std::string stats_as_html(const StatsView& view);
-
-// A name for people: escaped where it is not plain text, and cut short past `width` characters.
-std::string shown_name(Bytes name, std::size_t width);
 
 }  // namespace larder::tools

@@ -7,9 +7,12 @@
 #include <deque>
 
 #include "format/base/xxh3.h"
+#include "tools/filters/filtered_sink.h"
+#include "tools/filters/hash_search.h"
 #include "tools/filters/key_size.h"
+#include "tools/filters/piece_sinks.h"
 #include "tools/kvcheck/diff/change_printer.h"
-#include "tools/kvcheck/diff/item_reader.h"
+#include "tools/kvcheck/diff/key_digest.h"
 #include "tools/kvcheck/subcommands/subcommands.h"
 
 namespace larder::tools {
@@ -17,19 +20,6 @@ namespace {
 
 using format::Element;
 using format::Piece;
-
-template <typename OnPiece>
-class EachPiece final : public format::KeySink {
-public:
-    explicit EachPiece(OnPiece on_piece) : on_piece_(on_piece) {}
-
-    void accept(std::span<const Piece> pieces) override {
-        for (const Piece& piece : pieces) on_piece_(piece);
-    }
-
-private:
-    OnPiece on_piece_;
-};
 
 class Comparison {
 public:
@@ -49,7 +39,7 @@ private:
     enum class Fate : std::uint8_t { added, same, changed };
 
     struct Key {
-        std::uint64_t name_hash;
+        std::uint64_t hash;  // Of its name.
         // Once the key is known to have changed, where its old outline is set aside instead.
         std::uint64_t digest;
     };
@@ -73,8 +63,9 @@ private:
     std::uint64_t hash_name(const Piece& piece) const {
         return format::xxh3(piece.key, seed_) + piece.db * 0x9E3779B97F4A7C15;
     }
-    std::optional<std::size_t> find(const Piece& piece) const;
-    void add_to_digest(const Piece& piece, Spill* copy);
+    std::optional<std::size_t> find(const Piece& piece) const {
+        return find_by_hash(keys_, hash_name(piece));
+    }
     KeyOutline outline_of(const Piece& last) const {
         return {last.db, last.type, last.expires_at_ms, size_.elements, size_.bytes};
     }
@@ -96,57 +87,25 @@ private:
 
     // Of the key being read.
     std::optional<std::size_t> current_;
-    std::uint64_t digest_ = 0;
+    KeyDigest digest_{0};
     KeySize size_;
     ItemReader items_;
     std::uint64_t items_start_ = 0;
 };
 
-std::optional<std::size_t> Comparison::find(const Piece& piece) const {
-    const std::uint64_t hash = hash_name(piece);
-    if (keys_.empty()) return std::nullopt;
-    // Hashes are spread evenly, so the distance between two says about how many lie between.
-    const auto size = static_cast<double>(keys_.size());
-    double guess = 0;
-    for (int round = 0; round < 4; ++round) {
-        const auto there = static_cast<double>(keys_[static_cast<std::size_t>(guess)].name_hash);
-        guess =
-            std::clamp(guess + (static_cast<double>(hash) - there) * 0x1p-64 * size, 0.0, size - 1);
-    }
-    auto at = static_cast<std::size_t>(guess);
-    while (at > 0 && keys_[at].name_hash > hash) --at;
-    while (at + 1 < keys_.size() && keys_[at].name_hash < hash) ++at;
-    return keys_[at].name_hash == hash ? std::optional(at) : std::nullopt;
-}
-
-// A sum, so that order does not count. In a list, each item's place goes into its own digest.
-void Comparison::add_to_digest(const Piece& piece, Spill* copy) {
-    if (piece.is_first()) {
-        const Element outline = {piece.key, name_of(piece.type), piece.expires_at_ms ? 1.0 : 0.0,
-                                 piece.expires_at_ms.value_or(0)};
-        digest_ = digest_of(outline, ~seed_);
-    }
-    auto place = static_cast<std::int64_t>(piece.position);
-    items_.read(piece, [&](Element item) {
-        if (copy != nullptr) copy->append(item);
-        // An item has no expiry, so that field carries its position into the digest.
-        if (piece.type == format::Type::list) item.expires_at_ms = place++;
-        digest_ += digest_of(item, seed_);
-    });
-}
-
 bool Comparison::index(Source& after) {
     // Two names with one hash are very unlikely, and another seed parts them.
     do {
         seed_ = persistence::system_env().random();
+        digest_ = KeyDigest(seed_);
         keys_.clear();
         const bool is_sound = read(after, [this](const Piece& piece) {
-            add_to_digest(piece, nullptr);
-            if (piece.is_last) keys_.push_back({hash_name(piece), digest_});
+            digest_.add(piece);
+            if (piece.is_last) keys_.push_back({hash_name(piece), digest_.value()});
         });
         if (!is_sound) return false;
-        std::ranges::sort(keys_, {}, &Key::name_hash);
-    } while (std::ranges::adjacent_find(keys_, {}, &Key::name_hash) != keys_.end());
+        std::ranges::sort(keys_, {}, &Key::hash);
+    } while (std::ranges::adjacent_find(keys_, {}, &Key::hash) != keys_.end());
     fates_.assign(keys_.size(), Fate::added);
     return true;
 }
@@ -162,11 +121,11 @@ void Comparison::match(const Piece& piece) {
         items_start_ = old_values_.size();
     }
     size_.add(piece);
-    if (current_) add_to_digest(piece, &old_values_);
+    if (current_) digest_.add(piece, &old_values_);
     if (!piece.is_last) return;
     if (!current_) {
         set_aside(removed_, piece);
-    } else if (keys_[*current_].digest == digest_) {
+    } else if (keys_[*current_].digest == digest_.value()) {
         fates_[*current_] = Fate::same;
         ++same_count_;
         old_values_.truncate(items_start_);
@@ -178,7 +137,7 @@ void Comparison::match(const Piece& piece) {
 }
 
 bool Comparison::print(Source& after) {
-    std::string buffer;
+    Spill::Buffer buffer;
     for (std::uint64_t offset = 0; offset < removed_.size();) {
         const Element key = removed_.read(offset, buffer);
         const auto note = format::load<SetAside>(key.value.data());
@@ -206,7 +165,7 @@ void Comparison::print_second(const Piece& piece) {
 
 void Comparison::print_changed(const Piece& last, std::uint64_t offset) {
     const std::uint64_t items_end = offset;
-    std::string buffer;
+    Spill::Buffer buffer;
     const Element key = old_values_.read(offset, buffer);
     const auto old = format::load<SetAside>(key.value.data());
     if (key.member != last.key || old.outline.db != last.db) {
@@ -242,11 +201,18 @@ int diff(Source& before, Source& after, const Selection& selection, bool wants_j
     LeftOut left_out(selection.filter, selection.skips_unsupported);
     BufferedOutput output;
     const std::unique_ptr<ChangePrinter> printer = ChangePrinter::make(output, wants_json);
-    Comparison comparison(selection.filter, left_out, *printer);
+    // A key that has only grown past a limit has changed, and is not new.
+    const bool chooses_first =
+        !selection.filter.size.keeps_all() || !selection.filter.expiry.keeps_all();
+    if (chooses_first) before.allow_rereading();
     after.allow_rereading();
+    std::optional<KeyFilter> filter;
+    if (prepare(before, selection, left_out) && prepare(after, selection, left_out))
+        filter =
+            chooses_first ? choose_keys(selection.filter, {&before, &after}) : selection.filter;
+    Comparison comparison(filter ? *filter : selection.filter, left_out, *printer);
     bool differs = false;
-    if (prepare(before, selection, left_out) && prepare(after, selection, left_out) &&
-        comparison.index(after) && comparison.match(before) && comparison.print(after)) {
+    if (filter && comparison.index(after) && comparison.match(before) && comparison.print(after)) {
         // An AOF's functions have been left out.
         differs = !selection.filter.picks_keys() && before.report().kind != SourceKind::aof &&
                   after.report().kind != SourceKind::aof &&

@@ -3,6 +3,7 @@
 #include "format/redis/resp/resp_writer.h"
 #include "tools/common/program.h"
 #include "tools/filters/expiry_sink.h"
+#include "tools/filters/filtered_sink.h"
 #include "tools/kvcheck/dump/writers.h"
 #include "tools/kvcheck/subcommands/subcommands.h"
 
@@ -11,8 +12,7 @@ namespace larder::tools {
 int dump(Source& source, const Selection& selection, DumpFormat format) {
     LeftOut left_out(selection.filter, selection.skips_unsupported);
     const Report& report = source.report();
-    if (format == DumpFormat::resp &&
-        (report.kind == SourceKind::rdb || report.kind == SourceKind::snapshot)) {
+    if (format == DumpFormat::resp && !report.is_replayed()) {
         // Commands go to live data, where it is too late to learn that they were wrong.
         source.allow_rereading();
         source.verify();
@@ -28,10 +28,14 @@ int dump(Source& source, const Selection& selection, DumpFormat format) {
     ExpirySink expiries(*writer, selection.drops_expiry, now_ms);
     FilteredSink filtered(selection.filter, expiries);
     source.stream(filtered);
-    if (const auto& glob = selection.filter.pattern;
-        glob && !filtered.has_kept_any() && glob->pattern().find_first_of("[\\") != Bytes::npos) {
+    const auto may_be_a_name = [](const engine::Glob& glob) {
+        return glob.pattern().find_first_of("[\\") != Bytes::npos;
+    };
+    if (!filtered.has_kept_any() &&
+        std::ranges::any_of(selection.filter.names.globs, may_be_a_name)) {
         print_message(
-            "no key matches; --key takes a pattern, in which \\[ stands for [ and \\\\ for \\");
+            "no key matches; --key takes a pattern, in which \\[ stands for [ and \\\\ for \\, and "
+            "--exact-key takes a name");
     }
     if (!selection.filter.picks_keys()) {
         if (format == DumpFormat::resp) left_out.add_records_for_servers(report);

@@ -15,7 +15,7 @@ void KeyHistory::accept(std::span<const format::Piece> pieces) {
 }
 
 bool KeyHistory::note(DbIndex db, Bytes key, bool exists) {
-    if (!filter_.keeps_name(key)) return false;
+    if (!filter_.keeps_name(key) || !filter_.is_chosen(db, key)) return false;
     if (exists) {
         databases_[db].keys.insert(format::xxh3(key, 0));
     } else {

@@ -11,6 +11,11 @@ int repair(Source& source, const Path& into, bool salvage) {
             fmt::format("cannot repair {}: {}", source.report().path.string(), reason.what()));
         return status;
     };
+    if (const auto& problem = source.report().archive_problem) {
+        print_message(
+            fmt::format("warning: {}; what came out of it may have changed, or be cut short",
+                        describe(source.report(), *problem)));
+    }
     try {
         source.repair(into, salvage);
         return 0;

@@ -9,28 +9,36 @@
 
 namespace larder::tools {
 
-int replay(Source& source, const Selection& selection, const Path& into) {
+int replay(Merge& inputs, const Path& into) {
     persistence::Env& env = persistence::system_env();
     persistence::NewDirectory::check_is_unused(env, into);  // Before the long work, too.
-    LeftOut left_out(selection.filter, selection.skips_unsupported);
-    if (!prepare(source, selection, left_out)) return conclude(source.report());
-    const std::optional<std::uint64_t> seq = source.report().verdict.last_seq;
+    LeftOut left_out(inputs.selection().filter, inputs.selection().skips_unsupported);
+    if (!inputs.prepare(left_out)) return inputs.conclude();
+    const Source& first = *inputs.sources().front();
+    const bool is_merge = inputs.sources().size() > 1;
+    const std::optional<std::uint64_t>& last_seq = first.report().verdict.last_seq;
+    const std::uint64_t seq = is_merge ? 0 : last_seq.value_or(0);
 
     const DeferredSignals deferred;
     // An import is not for Redis's user, so only a copy of Larder's own files follows its source.
     const bool is_import =
-        source.report().kind == SourceKind::rdb || source.report().kind == SourceKind::aof;
-    persistence::NewStore store(env, into, is_import ? std::nullopt : source.owner());
-    format::Recoder recoder(*store.begin(seq.value_or(0), moment_of(source)), {});
-    const std::optional<std::uint64_t> keys = transfer(source, selection, left_out, recoder);
-    if (!keys) return conclude(source.report());
-    left_out.add_all_but_keys(source.report(), "Larder has no scripts");
-    const std::optional<format::Manifest>& manifest = source.report().verdict.manifest;
-    store.finish(manifest ? manifest->databases : kUsualDatabaseCount);
-    print(fmt::format(
-        "{} now holds {}{}{}\n", format::printable(into.string()), counted(*keys, "key"),
-        seq ? fmt::format(", as of sequence number {}", *seq) : "", left_out.summary()));
-    return conclude(source.report());
+        first.report().kind == SourceKind::rdb || first.report().kind == SourceKind::aof;
+    persistence::NewStore store(env, into, is_import || is_merge ? std::nullopt : first.owner());
+    format::Recoder recoder(*store.begin(seq, inputs.moment()), {});
+    const std::optional<std::uint64_t> keys = inputs.stream(left_out, recoder);
+    if (!keys) return inputs.conclude();
+    inputs.warn_of_expired();
+    left_out.add_all_but_keys(inputs.besides_keys(), "Larder has no scripts");
+    DbIndex databases = 0;
+    for (const auto& source : inputs.sources())
+        databases = std::max(
+            databases, source->report().verdict.manifest.value_or(format::Manifest()).databases);
+    store.finish(databases);
+    print(fmt::format("{} now holds {}{}{}\n", format::printable(into.string()),
+                      counted(*keys, "key"),
+                      last_seq && !is_merge ? fmt::format(", as of sequence number {}", seq) : "",
+                      left_out.summary()));
+    return inputs.conclude();
 }
 
 }  // namespace larder::tools

@@ -1,0 +1,53 @@
+// libarchive, for tar and zip, and for the compressions that the programs do not expand themselves.
+#pragma once
+
+#include <exception>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "format/redis/input.h"
+
+struct archive;  // NOLINT(readability-identifier-naming)
+
+namespace larder::tools {
+
+// Damage is thrown as Malformed, and a feature that libarchive lacks as Unsupported.
+class ArchiveReader {
+public:
+    enum class Format : std::uint8_t { tar, xz, bzip2, lz4 };
+
+    struct Member {
+        std::string name;
+        bool is_regular_file = false;
+        // For a hard link: the earlier member that has its bytes.
+        std::optional<std::string> same_as;
+        // Only the archive's word, and 0 if it does not say.
+        std::uint64_t size = 0;
+        std::int64_t modified_at_ms = 0;
+    };
+
+    // A compressed file is an archive of one member.
+    ArchiveReader(Format format, format::ByteSource& source);
+    // A zip lists its members at its end, so it needs a real file.
+    explicit ArchiveReader(const std::filesystem::path& zip);
+    ArchiveReader(const ArchiveReader&) = delete;
+    ArchiveReader& operator=(const ArchiveReader&) = delete;
+
+    // Nothing after the last.
+    std::optional<Member> next_member();
+    // From the current member. Returns 0 only at its end.
+    std::size_t read(std::span<char> into);
+
+private:
+    ArchiveReader();
+    void check(std::int64_t result);
+
+    std::string buffer_;
+    format::ByteSource* source_ = nullptr;
+    std::exception_ptr source_failure_;
+    std::unique_ptr<archive, int (*)(archive*)> archive_;
+};
+
+}  // namespace larder::tools
