@@ -5,6 +5,7 @@ if(NOT larder_peers_FOUND OR CMAKE_CXX_FLAGS MATCHES sanitize)
 endif()
 
 add_executable(larder_bench
+    backups.cpp
     data_types.cpp
     files.cpp
     latency.cpp
@@ -22,7 +23,7 @@ add_executable(larder_bench
 set_target_properties(larder_bench PROPERTIES OUTPUT_NAME larder-bench)
 target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common PkgConfig::larder_peers
     Boost::headers)
-add_dependencies(larder_bench larder_server kvcheck kvcrash)
+add_dependencies(larder_bench larder_shell larder_server kvcheck kvcrash)
 larder_enable_warnings(larder_bench)
 
 add_test(NAME Benchmark COMMAND larder_bench --scale 0.002 --runs 1)

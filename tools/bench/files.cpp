@@ -6,7 +6,7 @@
 #include "format/redis/resp/resp_parser.h"
 #include "larder/larder.h"
 #include "persistence/system/env.h"
-#include "tools/bench/bench.h"
+#include "tools/bench/programs.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
 
@@ -15,7 +15,6 @@ namespace {
 
 namespace fs = std::filesystem;
 using harness::Argv;
-using harness::Process;
 using harness::RedisClient;
 
 // A data set as a Larder store and as an AOF, each with a log alone.
@@ -116,11 +115,6 @@ Path replay_save_and_load(Bench& bench, const DataSet& data, const std::string& 
     return snapshot_in(directory);
 }
 
-double seconds_to_run(const Argv& argv) {
-    return seconds_for(
-        [&] { require(Process(argv, {.output = "/dev/null"}).wait() == 0, argv[0].c_str()); });
-}
-
 void run_checkers(Bench& bench, const DataSet& data, const Path& snapshot, const Path& rdb,
                   const Path& aof) {
     const std::string kvcheck = harness::program("kvcheck");
@@ -138,17 +132,12 @@ void run_checkers(Bench& bench, const DataSet& data, const Path& snapshot, const
             bench.has_peers ? seconds_to_run({"redis-check-aof", aof}) : 0);
     compare("kvcheck dump, RDB", 1, {kvcheck, "dump", rdb}, "redis-check-rdb", on_rdb);
 
-    // Through a small parent, since a child's peak starts from its parent's size. The limit is
-    // stricter than the promise, as it allows nothing for the largest collection.
+    // The limit is stricter than the promise, as it allows nothing for the largest collection.
     const double limit = 48 + 16e-6 * static_cast<double>(data.keys);
     double peak = 0;
     for (const Path& file : {rdb, snapshot}) {
-        for (const char* subcommand : {"verify", "dump"}) {
-            seconds_to_run({"time", "--format=%M", "--output", bench.work / "peak", kvcheck,
-                            subcommand, file});
-            peak = std::max(peak,
-                            megabytes(std::stoull(harness::read_file(bench.work / "peak")) * 1024));
-        }
+        for (const char* subcommand : {"verify", "dump"})
+            peak = std::max(peak, peak_megabytes_of(bench, {kvcheck, subcommand, file}));
     }
     bench.row({"kvcheck memory, RDB or snapshot", "MB", Better::lower, {}, limit})
         .add(kLarder, peak);

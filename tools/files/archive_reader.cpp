@@ -87,7 +87,8 @@ void ArchiveReader::check(std::int64_t result) {
     for (const Bytes sign : {"unsupported zip compression", "passphrase", "encrypt"}) {
         if (lower.find(sign) != Bytes::npos) throw format::Unsupported(message);
     }
-    throw format::Malformed(message);
+    if (lower.find("truncated") != Bytes::npos) throw format::CutShort("cut short");
+    throw format::Malformed("damaged: " + message);
 }
 
 std::optional<ArchiveReader::Member> ArchiveReader::next_member() {
@@ -105,13 +106,37 @@ std::optional<ArchiveReader::Member> ArchiveReader::next_member() {
     member.size = static_cast<std::uint64_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
     member.modified_at_ms =
         std::clamp<std::int64_t>(archive_entry_mtime(entry), 0, 1LL << 33) * 1000;
+    size_ = member.size;
+    position_ = hole_ = 0;
+    block_ = {};
+    has_more_ = true;
     return member;
 }
 
+// archive_read_data() would drop the bytes just ahead of a fault, and a hole at the end of a file.
 std::size_t ArchiveReader::read(std::span<char> into) {
-    const la_ssize_t count = archive_read_data(archive_.get(), into.data(), into.size());
-    check(count);
-    return static_cast<std::size_t>(count);
+    std::size_t count = 0;
+    while (has_more_ && hole_ == 0 && block_.empty()) next_block();
+    if (hole_ > 0) {
+        hole_ -= count = std::min(into.size(), hole_);
+        std::ranges::fill(into.first(count), '\0');
+    } else {
+        block_.remove_prefix(count = block_.copy(into.data(), into.size()));
+    }
+    position_ += count;
+    return count;
+}
+
+void ArchiveReader::next_block() {
+    const void* bytes = nullptr;
+    std::size_t size = 0;
+    la_int64_t offset = 0;
+    const int result = archive_read_data_block(archive_.get(), &bytes, &size, &offset);
+    check(result);
+    has_more_ = result != ARCHIVE_EOF;
+    if (has_more_) block_ = {static_cast<const char*>(bytes), size};
+    const std::uint64_t start = has_more_ ? static_cast<std::uint64_t>(offset) : size_;
+    hole_ = start - std::min(start, position_);
 }
 
 }  // namespace larder::tools

@@ -13,7 +13,8 @@ struct archive;  // NOLINT(readability-identifier-naming)
 
 namespace larder::tools {
 
-// Damage is thrown as Malformed, and a feature that libarchive lacks as Unsupported.
+// Damage is thrown as Malformed, in words that can follow "the data is". A feature that libarchive
+// lacks is thrown as Unsupported.
 class ArchiveReader {
 public:
     enum class Format : std::uint8_t { tar, xz, bzip2, lz4 };
@@ -42,11 +43,18 @@ public:
 
 private:
     ArchiveReader();
+    void next_block();
     void check(std::int64_t result);
 
     std::string buffer_;
     format::ByteSource* source_ = nullptr;
     std::exception_ptr source_failure_;
+    // Of the current member.
+    std::uint64_t size_ = 0;
+    std::uint64_t position_ = 0;
+    std::uint64_t hole_ = 0;  // The zeros that come ahead of the block.
+    Bytes block_;
+    bool has_more_ = false;
     std::unique_ptr<archive, int (*)(archive*)> archive_;
 };
 

@@ -125,7 +125,7 @@ public:
                 has_data_ = reader_.emplace(format_, packed_).next_member().has_value();
             if (!fault_) return has_data_ ? reader_->read(into) : 0;
         } catch (const Malformed& fault) {
-            fault_ = fmt::format("the {} data is damaged: {}", name_, fault.what());
+            fault_ = fmt::format("the {} data is {}", name_, fault.what());
         } catch (const format::Unsupported& unknown) {
             throw Error(ErrorCode::io, fmt::format("cannot expand {}: {}", name_, unknown.what()));
         }
@@ -158,7 +158,7 @@ enum class Compression : std::uint8_t { none, gzip, zstd, xz, bzip2, lz4 };
 constexpr std::size_t kLongestMagic = 10;
 
 Compression compression_of(Bytes start) {
-    if (start.starts_with("\x1F\x8B")) return Compression::gzip;
+    if (start == "\x1F\x8B" || start.starts_with("\x1F\x8B\x08")) return Compression::gzip;
     if (start.starts_with(Bytes("\xFD"
                                 "7zXZ\0",
                                 6)))

@@ -27,6 +27,7 @@ public:
     const Path& name() const { return name_; }
     // Its first few kilobytes.
     Bytes start() const { return start_; }
+    bool is_compressed() const { return decompressor_ != nullptr; }
     // What is wrong with its compression, if that has been met.
     const std::optional<std::string>& fault() const { return fault_; }
     // Among the expanded bytes.

@@ -60,7 +60,7 @@ UnpackedArchive::UnpackedArchive(InputFile& file, Wanted is_wanted) {
                                 : std::make_unique<ArchiveReader>(ArchiveReader::Format::tar, file);
         unpack(*reader, file, is_wanted);
     } catch (const format::Malformed& fault) {
-        fault_ = fmt::format("the {} archive is damaged: {}", is_zip ? "zip" : "tar", fault.what());
+        fault_ = fmt::format("the {} archive is {}", is_zip ? "zip" : "tar", fault.what());
     } catch (const format::Unsupported& unknown) {
         throw UsageError(fmt::format("{} cannot be unpacked ({}); unpack it first",
                                      file.name().string(), unknown.what()));
@@ -83,6 +83,8 @@ void UnpackedArchive::unpack(ArchiveReader& reader, InputFile& file, Wanted is_w
         } else if (const auto earlier = members_.find(tidy_member_name(*member->same_as));
                    earlier != members_.end() && earlier->first != name && can_name_a_file(name)) {
             fs::create_hard_link(earlier->second, make_place_for(name));
+        } else if (is_wanted(name, {})) {
+            lacks_link_target_ = true;
         }
     }
 }

@@ -29,6 +29,8 @@ public:
     const std::map<Path, Path>& members() const { return members_; }
     // What is wrong with the archive. The members ahead of that are there, and a part of the next.
     const std::optional<std::string>& fault() const { return fault_; }
+    // Whether a member that is wanted, going by its name, is a hard link to one that was not.
+    bool lacks_link_target() const { return lacks_link_target_; }
 
 private:
     void unpack(ArchiveReader& reader, InputFile& file, Wanted is_wanted);
@@ -43,6 +45,7 @@ private:
     std::uint64_t expanded_size_ = 0;
     std::string buffer_ = std::string(1 << 20, '\0');
     std::optional<std::string> fault_;
+    bool lacks_link_target_ = false;
 };
 
 // With no root, no "." and no slash at the end.

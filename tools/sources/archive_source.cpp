@@ -106,9 +106,17 @@ std::unique_ptr<Source> open_in_archive(InputFile& file, const std::optional<Pat
     const Path inner = tidy_member_name(member.value_or(""));
     // A manifest is no use without the files beside it.
     const Path needed = is_manifest_name(inner) ? inner.parent_path() : inner;
-    auto archive = std::make_unique<UnpackedArchive>(file, [&](const Path& name, Bytes start) {
-        return name == inner || (is_within(name, needed) && may_hold_data(name, start));
-    });
+    const auto unpack = [&](InputFile& from, const Path& folder) {
+        return std::make_unique<UnpackedArchive>(from, [&](const Path& name, Bytes start) {
+            return name == inner || (is_within(name, folder) && may_hold_data(name, start));
+        });
+    };
+    std::unique_ptr<UnpackedArchive> archive = unpack(file, needed);
+    if (archive->lacks_link_target() && !needed.empty()) {
+        archive.reset();
+        InputFile again(file.name());
+        archive = unpack(again, "");
+    }
     Members candidates = candidates_in(archive->members(), inner);
     if (member && inner.empty() && candidates.contains("")) candidates = {*candidates.find("")};
     const std::string name = file.name();

@@ -37,11 +37,14 @@ bool looks_like_aof(Bytes start) {
         start.remove_prefix(format::kByteOrderMark.size());
     if (start.find('\0') != Bytes::npos && !start.starts_with('*') && !start.starts_with('#'))
         return false;
-    const bool starts_with_count =
-        start.starts_with('*') &&
-        start.find_first_not_of("0123456789", 1) == start.find_first_of("\r\n");
-    return starts_with_count || format::starts_like_aof(start) ||
-           format::find_commands(start, 0).value_or(start.size() + 64) < 64;
+    if (start.starts_with("#TS:") ||
+        format::find_commands(start, 0).value_or(start.size() + 64) < 64)
+        return true;
+    // A count of words, and then the size of the first, as far as the file goes.
+    const std::size_t count_end = start.find_first_not_of("0123456789", 1);
+    const std::size_t next_line = start.find_first_not_of(Bytes("\r\n\0", 3), count_end);
+    return start.starts_with('*') && count_end == start.find_first_of("\r\n") &&
+           (next_line == Bytes::npos || start[next_line] == '$');
 }
 
 }  // namespace

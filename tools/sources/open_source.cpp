@@ -55,10 +55,15 @@ std::unique_ptr<Source> open_member(const Path& path) {
     return nullptr;
 }
 
-[[noreturn]] void refuse_unknown(const InputFile& file) {
+[[noreturn]] void refuse_unknown(InputFile& file) {
     // With less than this, there is no telling what the compression held.
     constexpr std::size_t kEnoughToTell = 512;
-    if (file.fault() && file.start().size() < kEnoughToTell)
+    // Damage can garble a whole block of bzip2, which only the checksum at its end shows.
+    std::string block(1 << 20, '\0');
+    while (file.is_compressed() && file.position() < block.size() && file.read(block) > 0) {
+    }
+    if (file.fault() &&
+        (file.start().size() < kEnoughToTell || !file.fault()->ends_with("cut short")))
         throw Error(ErrorCode::damaged, file.name().string() + ": " + *file.fault());
     throw UsageError(fmt::format("{} {}", file.name().string(), describe_unknown(file.start())));
 }

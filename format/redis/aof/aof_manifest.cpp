@@ -55,6 +55,12 @@ void add_file(std::vector<AofManifest::File>& files, const AofManifest::File& fi
     }
 }
 
+// Whether `name` is followed by one of those characters.
+bool has_field(Bytes line, Bytes name, Bytes first_characters) {
+    const std::size_t value = line.find(name) + name.size();
+    return line.find_first_of(first_characters, value) == value;
+}
+
 }  // namespace
 
 bool starts_like_aof_manifest(Bytes start) {
@@ -64,7 +70,8 @@ bool starts_like_aof_manifest(Bytes start) {
         const std::string line = ascii_lower(start.substr(0, start.find('\n')));
         if (!line.starts_with('#')) {
             return line.find("file ") != Bytes::npos && line.find("seq ") != Bytes::npos &&
-                   line.find("type ") != Bytes::npos;
+                   line.find("type ") != Bytes::npos &&
+                   (has_field(line, "type ", "bih") || has_field(line, "seq ", "0123456789"));
         }
         start.remove_prefix(line.size());
     }

@@ -59,15 +59,14 @@ void PieceBatch::send_part(std::uint64_t count) {
 
 void PieceBatch::send_and_release(bool holds_one_back) {
     // The last piece must not be empty, and what follows may turn out to be.
-    std::optional<std::string> held;
+    std::optional<Bytes> held;
     if (holds_one_back && elements_.size() > first_open_) {
         held = elements_.back().member;
         elements_.pop_back();
     }
     send_part(elements_.size() - first_open_);
     if (piece_.key.data() != kept_key_.data()) piece_.key = kept_key_ = piece_.key;
-    input_.release();
-    if (held) add({.member = input_.keep(*held)});
+    held ? add({.member = input_.release_all_but(*held)}) : input_.release();
     part_start_weight_ = released_weight_ = input_.weight();
 }
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <lzf.h>
 
+#include <algorithm>
 #include <limits>
 
 #include "format/redis/rdb/lzf.h"
@@ -45,9 +46,9 @@ Bytes RdbInput::string_after(std::uint8_t first) {
                         start);
     }
     if (!is_large(size)) return input_.take(size);
-    LargeString& string = add_large_string();
-    input_.take_in_slices(size, [&](Bytes slice) { string.append(slice); });
-    return string.finish();
+    std::unique_ptr<LargeString> string = input_.large_strings()();
+    input_.take_in_slices(size, [&](Bytes slice) { string->append(slice); });
+    return finish(std::move(string));
 }
 
 Bytes RdbInput::expand_lzf() {
@@ -77,12 +78,17 @@ std::optional<Bytes> RdbInput::expand_in_memory(std::uint64_t packed_size, std::
 }
 
 std::optional<Bytes> RdbInput::expand_in_slices(std::uint64_t packed_size, std::uint64_t size) {
-    LargeString& string = add_large_string();
-    const auto append = [&](Bytes slice) { string.append(slice); };
+    std::unique_ptr<LargeString> string = input_.large_strings()();
+    const auto append = [&](Bytes slice) { string->append(slice); };
     LzfExpander expander(size, append);
     input_.take_in_slices(packed_size, [&](Bytes slice) { expander.add(slice); });
     expanded_bytes_ += size;
-    return expander.finish() ? std::optional(string.finish()) : std::nullopt;
+    return expander.finish() ? std::optional(finish(std::move(string))) : std::nullopt;
+}
+
+Bytes RdbInput::finish(std::unique_ptr<LargeString> string) {
+    const Bytes bytes = string->finish();
+    return large_strings_.emplace_back(bytes, std::move(string)).first;
 }
 
 char* RdbInput::allocate(std::size_t size) {
@@ -105,6 +111,22 @@ void RdbInput::release() {
     large_strings_.clear();
     blocks_in_use_ = 0;
     room_ = {};
+}
+
+Bytes RdbInput::release_all_but(Bytes kept) {
+    const auto holder = std::ranges::find_if(large_strings_, [&](const auto& string) {
+        return !std::less()(kept.data(), string.first.begin()) &&
+               std::less()(kept.data(), string.first.end());
+    });
+    if (holder == large_strings_.end()) {
+        const std::string copy(kept);
+        release();
+        return keep(copy);
+    }
+    auto string = std::move(*holder);
+    release();
+    large_strings_.push_back(std::move(string));
+    return kept;
 }
 
 Bytes RdbInput::keep(Bytes bytes) {

@@ -61,6 +61,8 @@ public:
     // Bytes that are only passed over cost nothing.
     std::uint64_t effort() const { return string_count_ + expanded_bytes_ / 16; }
     void release();
+    // Returns where those bytes are now.
+    Bytes release_all_but(Bytes kept);
 
     // Runs `check`, unless there is a flaw already, and keeps what it throws as the flaw.
     template <typename Check>
@@ -95,15 +97,13 @@ private:
     bool is_large(std::uint64_t size) const {
         return size >= kLargeStringSize && input_.large_strings() != nullptr;
     }
-    LargeString& add_large_string() {
-        return *large_strings_.emplace_back(input_.large_strings()());
-    }
+    Bytes finish(std::unique_ptr<LargeString> string);
     char* allocate(std::size_t size);
 
     Input& input_;
     std::vector<std::unique_ptr<char[]>> blocks_;
     std::vector<std::unique_ptr<char[]>> large_blocks_;
-    std::vector<std::unique_ptr<LargeString>> large_strings_;
+    std::vector<std::pair<Bytes, std::unique_ptr<LargeString>>> large_strings_;
     std::size_t blocks_in_use_ = 0;
     std::span<char> room_;
     std::uint64_t expanded_bytes_ = 0;

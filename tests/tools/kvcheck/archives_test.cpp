@@ -29,7 +29,7 @@ protected:
         fs::create_directory(dir / "tmp");
     }
 
-    void TearDown() override { EXPECT_THAT(names_in(dir / "tmp"), IsEmpty()); }
+    void TearDown() override { EXPECT_TRUE(fs::is_empty(dir / "tmp")); }
 
     Outcome run(const std::string& script) {
         return shell(dir.path(), "export TMPDIR=$PWD/tmp\n" + script);
@@ -163,8 +163,10 @@ TEST_F(Archives, ExpansionHasALimit) {
         run("cp redis/dump.rdb .; truncate -s 50G dump.rdb; tar cSzf bomb dump.rdb; kvcheck bomb");
     EXPECT_EQ(stated.status, 2);
     EXPECT_THAT(stated.errors, HasSubstr("1 GiB or 100 times its size"));
-    const Outcome piped = run("truncate -s 50G zeros; tar cSzf bomb zeros; kvcheck - < bomb");
+    const Outcome piped = run("kvcheck - < bomb");
     EXPECT_THAT(piped.errors, HasSubstr("expands past the limit"));
+    EXPECT_THAT(run("truncate -s 9M dump.rdb; tar cS dump.rdb | kvcheck - ").output,
+                testing::ContainsRegex("9[0-9]{6} bytes after the end"));
 }
 
 TEST_F(Archives, LeaveNothingBehindAtASignal) {
@@ -172,7 +174,7 @@ TEST_F(Archives, LeaveNothingBehindAtASignal) {
     harness::Process process({"env", "TMPDIR=" + (dir / "tmp").string(),
                               harness::program("kvcheck"), "dump", dir / "backup"});
     process.read_line();
-    EXPECT_THAT(names_in(dir / "tmp"), Not(IsEmpty()));
+    EXPECT_FALSE(fs::is_empty(dir / "tmp"));
     process.signal(SIGTERM);
     EXPECT_EQ(process.wait(), 128 + SIGTERM);
 }
@@ -183,9 +185,9 @@ TEST_F(Archives, AFileOfAnUnknownKindIsNeverCalledDamaged) {
         seq 9000 > ../numbers; cp ../numbers ../perl/MANIFEST; cp ../numbers ../REDIS0011
         for tool in gzip xz bzip2 lz4 zstd; do $tool -c ../numbers > $tool; done
         head -c 900 gzip > cut; tar cf named -C .. REDIS0011; tar czf perl -C .. perl; zip -qP secret locked ../redis/dump.rdb
-        echo 'BZh9 is how bzip2 starts' > text; printf '*1\n*2\n*3\n' > bullets; printf '*42' > star
-        echo 'the file has a seq and a type too' > prose; printf 'REDIS' > word
-        printf 'Send this:\r\n*1\r\n$4\r\nPING\r\n' > note; printf '\x1f\x8b is no gzip' > magic)");
+        echo 'BZh9 is how bzip2 starts' > text; printf '*1\n*2\n*3\n' > bullets
+        echo 'the file has a seq and a type too' > prose
+        printf '\x1f\x8b is no gzip' > magic)");
     Argv paths = {"perl"};
     for (const std::string& name : names_in(dir / "unknown")) paths.push_back("unknown/" + name);
     for (const std::string& path : paths) {

@@ -95,7 +95,7 @@ TEST_F(Copying, OverwritesNothingUnlessToldTo) {
     EXPECT_EQ(copy(server.socket(), {"--exclude", "b"}).status, 0);
     EXPECT_EQ(copy(server.socket(), {"--replace"}).status, 0);
     EXPECT_EQ(show(server.command({"MGET", "a", "b", "gone", "other"})),
-              R"(["ours",nil,"theirs","theirs"])");
+              R"(["ours", nil, "theirs", "theirs"])");
 }
 
 TEST_F(Copying, ReadsBackEveryPartOfAKey) {

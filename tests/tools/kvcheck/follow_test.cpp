@@ -145,7 +145,7 @@ TEST_F(Following, CopyKeepsToItsFilterAndNeverTouchesOthersKeys) {
                  "SELECT 3", "INCR in:b"});
     wait_for(fmt::format("number {}; lag 0 ms, caught up", db.statistics().sequence));
     EXPECT_EQ(show(server.command({"MGET", "in:a", "in:b", "in:c", "out"})),
-              R"([nil,"2","1","theirs"])");
+              R"([nil, "2", "1", "theirs"])");
 
     // The logs that it needs are gone by the time that it looks.
     copy.signal(SIGSTOP);
@@ -154,12 +154,12 @@ TEST_F(Following, CopyKeepsToItsFilterAndNeverTouchesOthersKeys) {
     copy.signal(SIGCONT);
     wait_for(fmt::format("number {}; lag 0 ms, caught up", db.statistics().sequence));
     EXPECT_THAT(errors(), HasSubstr("read again"));
-    EXPECT_EQ(show(server.command({"MGET", "in:b", "in:c", "in:d"})), R"([nil,"1","1"])");
+    EXPECT_EQ(show(server.command({"MGET", "in:b", "in:c", "in:d"})), R"([nil, "1", "1"])");
 
     run_all(db, {"FLUSHALL", "SET in:taken ours"});
     EXPECT_EQ(copy.wait(), 2);
     EXPECT_THAT(errors(), HasSubstr(R"(already has db 0 key "in:taken")"));
-    EXPECT_EQ(show(server.command({"MGET", "in:taken", "out"})), R"(["theirs","theirs"])");
+    EXPECT_EQ(show(server.command({"MGET", "in:taken", "out"})), R"(["theirs", "theirs"])");
 }
 
 // A program with small keys, large ones, and commands that use keys of several slots.

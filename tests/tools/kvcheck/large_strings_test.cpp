@@ -11,7 +11,7 @@ protected:
     // Each is larger than the bound. One does not compress, one is text, and the others are
     // elements.
     void SetUp() override {
-        const size_t size = LARDER_IS_SANITIZED ? 9'000'000 : 60'000'000;
+        const size_t size = LARDER_IS_SANITIZED ? 9'000'000 : 50'000'000;
         std::string text;
         while (text.size() < size) text += "é€\"x";
         write_file(dir / "text", text + "needle");

@@ -179,7 +179,7 @@ TEST_F(Memory, TheKeyThatTakesTheMostLeadsTheText) {
 TEST_F(Memory, TheHottestKeysAreShownIfTheFileKnowsThem) {
     RedisServer redis(dir / "redis",
                       {"--maxmemory-policy", "allkeys-lfu", "--lfu-log-factor", "0"});
-    redis.command({"MSET", "cold", "1", "hot", "1", "warm", "1"});
+    redis.command({"MSET", "cold", "a", "hot", "b", "warm", "c"});
     for (int i = 0; i < 60; ++i) redis.command({"GET", i % 3 == 0 ? "warm" : "hot"});
     redis.command({"SAVE"});
     const Json hottest = stats({dir / "redis" / "dump.rdb", "--top", "2"})["hottest"];
