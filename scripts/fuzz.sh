@@ -7,7 +7,7 @@ seconds=$2
 targets=("${@:3}")
 ((${#targets[@]})) ||
     targets=(snapshot log manifest ziplist intset resp typed_lines rdb listpack aof aof_manifest
-        commands hyperloglog stream_parts proc_files)
+        commands hyperloglog stream_parts proc_files typed_values patterns lzf archive)
 
 "$build/bin/fuzz_seeds" "$build/fuzz"
 

@@ -43,6 +43,7 @@ add_library(larder_sources STATIC
     files/scratch_view.cpp
     files/spill.cpp
     files/unpacked_archive.cpp
+    filters/background_sink.cpp
     filters/filtered_sink.cpp
     filters/key_filter.cpp
     filters/size_filter_sink.cpp

@@ -10,6 +10,8 @@ namespace larder::format {
 namespace {
 
 constexpr std::size_t kElementsPerPiece = 1024;
+// The engine keeps this to mean never.
+constexpr std::int64_t kEarliestTime = std::numeric_limits<std::int64_t>::min();
 
 std::size_t longest_in(std::span<const Element> elements) {
     std::size_t longest = 0;
@@ -31,19 +33,29 @@ std::optional<std::string> why_unsupported(const Piece& piece) {
 
 void Recoder::accept(std::span<const Piece> pieces) {
     if (pieces.front().rdb == nullptr) return next_.accept(pieces);
-    for (Piece piece : pieces) {
-        // The engine keeps the very earliest time to mean never.
-        if (piece.expires_at_ms == std::numeric_limits<std::int64_t>::min()) ++*piece.expires_at_ms;
-        switch (piece.type) {
-            case Type::string:
-            case Type::stream:
-            case Type::array:
-            case Type::module: send(piece); break;
-            case Type::list: recode_list(piece); break;
-            case Type::set: recode_set(piece); break;
-            case Type::hash: recode_hash(piece); break;
-            case Type::zset: recode_sorted_set(piece); break;
-        }
+    // Most strings need no change, and go on in runs so that the next sink can prefetch.
+    const auto needs_recoding = [](const Piece& piece) {
+        return piece.type != Type::string || piece.expires_at_ms == kEarliestTime;
+    };
+    while (!pieces.empty()) {
+        const auto run =
+            static_cast<std::size_t>(std::ranges::find_if(pieces, needs_recoding) - pieces.begin());
+        run > 0 ? next_.accept(pieces.first(run)) : recode(pieces.front());
+        pieces = pieces.subspan(std::max<std::size_t>(run, 1));
+    }
+}
+
+void Recoder::recode(Piece piece) {
+    if (piece.expires_at_ms == kEarliestTime) ++*piece.expires_at_ms;
+    switch (piece.type) {
+        case Type::string:
+        case Type::stream:
+        case Type::array:
+        case Type::module: send(piece); break;
+        case Type::list: recode_list(piece); break;
+        case Type::set: recode_set(piece); break;
+        case Type::hash: recode_hash(piece); break;
+        case Type::zset: recode_sorted_set(piece); break;
     }
 }
 

@@ -22,6 +22,7 @@ public:
     void accept(std::span<const Piece> pieces) override;
 
 private:
+    void recode(Piece piece);
     void recode_list(Piece piece);
     void recode_intset(Piece piece);
     void recode_set(const Piece& piece);

@@ -3,8 +3,9 @@ target_link_libraries(fuzz_seeds PRIVATE larder_test_support)
 
 # Without LARDER_FUZZ they are still compiled, so that they keep up with the code.
 add_library(larder_fuzz_targets OBJECT commands.cpp files.cpp images.cpp input.cpp main.cpp
-    proc_files.cpp redis.cpp)
-target_link_libraries(larder_fuzz_targets PUBLIC larder_input_readers larder_power_cuts)
+    options.cpp packing.cpp proc_files.cpp redis.cpp)
+target_link_libraries(larder_fuzz_targets PUBLIC
+    larder_addresses larder_input_readers larder_power_cuts larder_sources)
 
 if(LARDER_FUZZ)
     add_executable(larder_fuzz)

@@ -22,7 +22,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             {"commands", commands},
             {"hyperloglog", sparse_registers},
             {"stream_parts", stream_parts},
-            {"proc_files", proc_files}};
+            {"proc_files", proc_files},
+            {"typed_values", typed_values},
+            {"patterns", patterns},
+            {"lzf", lzf},
+            {"archive", archive}};
         const char* name = std::getenv("LARDER_FUZZ_TARGET");
         require(name != nullptr && targets.contains(name), "LARDER_FUZZ_TARGET names a target");
         return targets.at(name);

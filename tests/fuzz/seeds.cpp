@@ -6,6 +6,7 @@
 #include "format/base/compression.h"
 #include "format/base/text.h"
 #include "format/files/snapshot_layout.h"
+#include "format/redis/rdb/lzf.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/rdb_samples.h"
 #include "tests/support/test_engine.h"
@@ -139,6 +140,25 @@ void add_redis_files(Seeds& seeds) {
         "# note\nfile \"a b\\n\" seq 1 type b\nfile h seq 1 type h\nfile i seq 2 type i x y\n");
 }
 
+void add_options_and_packings(Seeds& seeds) {
+    for (const char* text :
+         {"2026-12-20T09:30:00.25+01:00", "yesterday 9:30 pm", "20 Dec 2026", "1h30m ago", "1.5 GB",
+          "redis://u:p%40@[::1]:7000/0", "MOVED 7 host:7001", "3:0,1:2", "0-99,7000"}) {
+        seeds.add("typed_values", text);
+    }
+    for (const char* text :
+         {"abcd?\nxx abc", "^Éa.c$\néabc", "needle\na long text with a NEEDLE in it"})
+        seeds.add("patterns", text);
+    std::string packed(100, '\0');
+    packed.resize(format::compress_lzf("abcabcabc" + std::string(600, 'x'), packed));
+    seeds.add("lzf", packed);
+    const harness::TempDir dir;
+    harness::write_file(dir / "a.rdb", rdb_file(rdb_key(0, "k", rdb_string("v"))));
+    for (const char* pack : {"tar cb1 a.rdb", "tar cz a.rdb", "zip -q - a.rdb", "xz -c a.rdb",
+                             "bzip2 -c a.rdb", "lz4 -c a.rdb"})
+        seeds.add("archive", harness::run({"env", "-C", dir.path(), "sh", "-c", pack}).output);
+}
+
 }  // namespace
 }  // namespace larder::test
 
@@ -149,6 +169,7 @@ int main(int argc, char** argv) {
     add_images(seeds);
     add_later_values(seeds);
     add_redis_files(seeds);
+    add_options_and_packings(seeds);
     seeds.add("proc_files", "pos:\t12\nflags:\t0102001\nmnt_id:\t25\n");
     seeds.add("proc_files",
               "7f00-7f80 rw-s 00001000 fe:00 1234    /a file\n7f80-7f90 r--p 0 0:0 0\n");

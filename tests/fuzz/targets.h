@@ -23,6 +23,10 @@ void commands(Bytes input);
 void sparse_registers(Bytes input);
 void stream_parts(Bytes input);
 void proc_files(Bytes input);
+void typed_values(Bytes input);
+void patterns(Bytes input);
+void lzf(Bytes input);
+void archive(Bytes input);
 
 inline void require(bool holds, const char* what) {
     if (holds) return;

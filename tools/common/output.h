@@ -5,6 +5,7 @@
 #include <string>
 
 #include "format/base/bytes.h"
+#include "tools/common/program.h"
 
 namespace larder::tools {
 
@@ -26,6 +27,8 @@ public:
     }
 
     void flush() {
+        // The write may block, and a signal that has come already would not end it.
+        DeferredSignals::check();
         write_(text_);
         text_.clear();
     }

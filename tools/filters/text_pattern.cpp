@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <re2/re2.h>
 
+#include <array>
+#include <bit>
 #include <cstring>
 
 #include "format/base/text.h"
@@ -20,30 +22,47 @@ bool has_high_byte_escape(Bytes pattern) {
     return false;
 }
 
-// memmem() takes linear time, but first builds a table, which costs more than searching a short
-// string does. So this looks for the first and the last byte at once, 16 places at a time.
-std::size_t find_literal(Bytes text, Bytes literal) {
+constexpr Bytes kSpecialCharacters = "\\.+*?()|[]{}^$";
+constexpr std::size_t kLongestShortText = 1024;
+constexpr char kCaseBit = 0x20;
+
+// Text that every match starts with, or as much of it as is plain to see.
+Bytes required_start(Bytes regex) {
+    if (regex.find('|') != Bytes::npos) return {};
+    if (regex.starts_with('^')) regex.remove_prefix(1);
+    std::size_t end = std::min(regex.size(), regex.find_first_of(kSpecialCharacters));
+    const bool may_lack_last = end < regex.size() && regex.find_first_of(".[$", end) != end;
+    // A character may have several bytes.
+    while (may_lack_last && end > 0 && (regex[--end] & 0xC0) == 0x80) {
+    }
+    return regex.substr(0, end);
+}
+
+// Whether `text` has `folded` once each byte's case bit is set. It tries the first and the last
+// byte in 16 places at a time. memmem() and RE2 take longer to start than this takes on a short
+// text.
+bool contains_folded(Bytes text, Bytes folded) {
     using Block = char __attribute__((vector_size(16)));
-    constexpr std::size_t kLongestShortText = 1024;
-    if (text.size() < literal.size()) return Bytes::npos;
-    if (literal.empty()) return 0;
-    if (text.size() > kLongestShortText) {
-        const void* found = ::memmem(text.data(), text.size(), literal.data(), literal.size());
-        return found == nullptr
-                   ? Bytes::npos
-                   : static_cast<std::size_t>(static_cast<const char*>(found) - text.data());
-    }
-    const std::size_t last = literal.size() - 1;
-    std::size_t at = 0;
-    for (; at + last + sizeof(Block) <= text.size(); at += sizeof(Block)) {
+    const std::size_t last = folded.size() - 1;
+    const std::size_t places = text.size() - last;
+    const auto is_in = [&](std::size_t at, std::size_t end) {
+        const auto is_alike = [](char wanted, char found) { return wanted == (found | kCaseBit); };
+        for (; at < end; ++at) {
+            if (is_alike(folded[last], text[at + last]) &&
+                std::equal(folded.begin(), folded.end(), &text[at], is_alike))
+                return true;
+        }
+        return false;
+    };
+    if (places < sizeof(Block)) return is_in(0, places);
+    for (std::size_t next = 0; next < places; next += sizeof(Block)) {
+        const std::size_t at = std::min(next, places - sizeof(Block));
         const auto hits = std::bit_cast<std::array<std::uint64_t, 2>>(
-            (format::load<Block>(&text[at]) == literal.front()) &
-            (format::load<Block>(&text[at + last]) == literal.back()));
-        if ((hits[0] | hits[1]) == 0) continue;
-        const std::size_t found = text.substr(at, last + sizeof(Block)).find(literal);
-        if (found != Bytes::npos) return at + found;
+            ((format::load<Block>(&text[at]) | kCaseBit) == folded.front()) &
+            ((format::load<Block>(&text[at + last]) | kCaseBit) == folded.back()));
+        if ((hits[0] | hits[1]) != 0 && is_in(at, at + sizeof(Block))) return true;
     }
-    return text.find(literal, at);
+    return false;
 }
 
 }  // namespace
@@ -51,9 +70,13 @@ std::size_t find_literal(Bytes text, Bytes literal) {
 TextPattern::TextPattern(const std::string& pattern, Options options) : literal_(pattern) {
     constexpr std::size_t kLongestCharacter = 4;
     const bool is_literal =
-        options.is_literal || pattern.find_first_of("\\.+*?()|[]{}^$") == Bytes::npos;
+        options.is_literal || pattern.find_first_of(kSpecialCharacters) == Bytes::npos;
     if (is_literal || pattern.find_first_of("+*{") == Bytes::npos)
         longest_match_ = kLongestCharacter * pattern.size();
+    for (const char c : is_literal ? Bytes(pattern) : required_start(pattern)) {
+        if (options.ignores_case && (c & 0x80) != 0) break;
+        folded_start_ += static_cast<char>(c | kCaseBit);
+    }
     if (is_literal && !options.ignores_case) return;
 
     const bool counts_bytes = format::find_invalid_utf8(pattern) != Bytes::npos ||
@@ -69,7 +92,10 @@ TextPattern::TextPattern(const std::string& pattern, Options options) : literal_
                                  format::quoted_briefly(pattern), regex_->error()));
 }
 
-std::optional<TextPattern::Match> TextPattern::find(Bytes text) const {
+std::optional<TextPattern::Match> TextPattern::search(Bytes text) const {
+    if (text.size() <= kLongestShortText && !folded_start_.empty() &&
+        !contains_folded(text, folded_start_))
+        return std::nullopt;
     if (text.size() <= kSliceSize || !longest_match_) return find_between(text, 0, text.size());
     for (std::size_t start = 0; start < text.size(); start += kSliceSize) {
         const std::size_t end = std::min(text.size(), start + kSliceSize + *longest_match_);
@@ -84,9 +110,11 @@ std::optional<TextPattern::Match> TextPattern::find(Bytes text) const {
 std::optional<TextPattern::Match> TextPattern::find_between(Bytes text, std::size_t start,
                                                             std::size_t end) const {
     if (!regex_) {
-        const std::size_t found = find_literal(text.substr(start, end - start), literal_);
-        if (found == Bytes::npos) return std::nullopt;
-        return Match{start + found, literal_.size()};
+        if (literal_.empty()) return Match{start, 0};
+        const void* found = ::memmem(&text[start], end - start, literal_.data(), literal_.size());
+        if (found == nullptr) return std::nullopt;
+        return Match{static_cast<std::size_t>(static_cast<const char*>(found) - text.data()),
+                     literal_.size()};
     }
     re2::StringPiece found;
     if (!regex_->Match({text.data(), text.size()}, start, end, RE2::UNANCHORED, &found, 1))

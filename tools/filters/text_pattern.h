@@ -32,13 +32,17 @@ public:
     TextPattern(const std::string& pattern, Options options);
 
     // The first match.
-    std::optional<Match> find(Bytes text) const;
+    std::optional<Match> find(Bytes text) const {
+        return text.size() < folded_start_.size() ? std::nullopt : search(text);
+    }
 
 private:
+    std::optional<Match> search(Bytes text) const;
     std::optional<Match> find_between(Bytes text, std::size_t start, std::size_t end) const;
 
     std::string literal_;
     std::shared_ptr<const re2::RE2> regex_;  // Null if `literal_` says it all.
+    std::string folded_start_;               // For ruling most texts out quickly.
     std::optional<std::size_t> longest_match_;
 };
 

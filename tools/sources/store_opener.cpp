@@ -9,6 +9,7 @@
 #include "tools/common/quantity_options.h"
 #include "tools/common/times.h"
 #include "tools/common/typed_text.h"
+#include "tools/filters/background_sink.h"
 #include "tools/filters/filtered_sink.h"
 
 namespace larder::tools {
@@ -53,10 +54,17 @@ NameFilter keys_read_by(Words words) {
 bool load_snapshot(Source& source, const KeyFilter& filter, LeftOut& left_out,
                    engine::Engine& engine) {
     engine::KeyspaceLoader loader(engine.mutable_keyspace());
-    format::Recoder recoder(loader, {});
+    BackgroundSink background(loader);
+    // A snapshot's reader has threads of its own.
+    format::KeySink& next = source.report().kind == SourceKind::rdb
+                                ? static_cast<format::KeySink&>(background)
+                                : loader;
+    format::Recoder recoder(next, {});
     SupportedKeyFilter supported(recoder, left_out);
     FilteredSink filtered(filter, supported);
-    return source.stream(filtered);
+    const bool is_whole = source.stream(filtered);
+    background.finish();
+    return is_whole;
 }
 
 void report_torn_tail(const persistence::Store& store, bool is_read_only) {

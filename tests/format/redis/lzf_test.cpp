@@ -40,5 +40,34 @@ TEST(Lzf, LiblzfExpandsWhatItCompressesAndDoesLittleBetter) {
     EXPECT_LT(ours, theirs + theirs / 10);
 }
 
+TEST(Lzf, ExpandsInSlicesAsItDoesWhole) {
+    Random random(2);
+    std::string text;
+    while (text.size() < 600'000) {
+        const std::string run = random_bytes(random, 1 + random.below(40));
+        text += random.below(2) == 0
+                    ? run
+                    : text.substr(text.size() - std::min(text.size(), random.below(8192)),
+                                  random.below(400));
+        text.append(random.below(9) == 0 ? 700 : 0, run[0]);
+    }
+    std::string packed(text.size(), '\0');
+    packed.resize(format::compress_lzf(text, packed));
+    const auto expand = [&](Bytes input, size_t size) -> std::optional<std::string> {
+        std::string output;
+        const auto append = [&](Bytes slice) { output += slice; };
+        format::LzfExpander expander(size, append);
+        for (size_t count = 0; !input.empty(); input.remove_prefix(count))
+            expander.add(
+                input.substr(0, count = 1 + random.below(std::min<size_t>(input.size(), 50))));
+        return expander.finish() ? std::optional(output) : std::nullopt;
+    };
+    EXPECT_TRUE(expand(packed, text.size()) == text);
+    EXPECT_FALSE(expand(packed, text.size() - 1));
+    EXPECT_FALSE(expand(packed, text.size() + 1));
+    EXPECT_FALSE(expand(packed + '\1', text.size()));
+    EXPECT_FALSE(expand(Bytes("\0a\x20\1", 4), 4));
+}
+
 }  // namespace
 }  // namespace larder::test

@@ -174,6 +174,7 @@ TEST_F(Archives, LeaveNothingBehindAtASignal) {
     harness::Process process({"env", "TMPDIR=" + (dir / "tmp").string(),
                               harness::program("kvcheck"), "dump", dir / "backup"});
     process.read_line();
+    std::this_thread::sleep_for(std::chrono::milliseconds(200));  // Its output fills the pipe.
     EXPECT_FALSE(fs::is_empty(dir / "tmp"));
     process.signal(SIGTERM);
     EXPECT_EQ(process.wait(), 128 + SIGTERM);

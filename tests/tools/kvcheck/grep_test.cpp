@@ -71,6 +71,8 @@ TEST_F(Grep, HasGrepsFlagsAndStatus) {
     EXPECT_THAT(keys({"-iF", "A.C"}), ElementsAre("dot"));
     EXPECT_THAT(keys({"-i", "^école$"}), ElementsAre("upper"));
     EXPECT_THAT(keys({R"(\xff\x00.*\xfe)"}), ElementsAre("raw"));
+    for (const char* optional : {"abcd?", "abcé*", "abcd{0,2}", "none|abc", "(?i)ABC"})
+        EXPECT_THAT(keys({optional}), ElementsAre("plain", "raw")) << optional;
     EXPECT_THAT(keys({"--", "-x"}), ElementsAre("dash"));
     EXPECT_EQ(kvcheck({"grep", "abc", path}).status, 0);
     EXPECT_EQ(kvcheck({"grep", "ABC", path}).status, 1);
