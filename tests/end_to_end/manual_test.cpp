@@ -1,7 +1,10 @@
 // Runs the commands in the manual as they are written. scripts/install/tree.sh runs its C++.
 #include "tests/support/manual.h"
 
+#include "tests/support/free_port.h"
 #include "tests/support/rdb_samples.h"
+
+#include <csignal>
 
 namespace larder::test {
 namespace {
@@ -71,6 +74,65 @@ TEST_F(Recipes, FindTheBigKeys) {
     EXPECT_THAT(outcome.output, testing::ContainsRegex("Biggest keys[^\n]*\nbig +string"));
     EXPECT_THAT(read_file(dir / "keys.csv"), HasSubstr("0,big,string,raw,1,5003,"));
     EXPECT_THAT(read_file(dir / "report.html"), HasSubstr("cart:7"));
+}
+
+TEST_F(Recipes, OpenABackupThatIsInAnArchive) {
+    shell(dir.path(),
+          "mkdir redis; cp -r dump.rdb appendonlydir redis; tar czf backup.tar.gz redis");
+    const Outcome outcome = follow("Open a backup that is in an archive");
+    EXPECT_THAT(outcome.errors, HasSubstr("\n  backup.tar.gz/redis/dump.rdb"));
+    EXPECT_THAT(outcome.output, StartsWith("RDB backup.tar.gz/redis/dump.rdb, version 10"));
+}
+
+TEST_F(Recipes, BrowseABackup) {
+    const std::string port = free_port();
+    harness::Process recipe(
+        lasting_recipe(dir.path(), "Browse a backup", "larder-server", {{"7391", port}}));
+    EXPECT_EQ(recipe.read_line(), "tea");
+    wait_until([&] {
+        return harness::run({"redis-cli", "-p", port, "HGET", "cart:7", "tea"}).output == "2\n";
+    });
+    recipe.signal(SIGTERM);
+    EXPECT_EQ(recipe.wait(), 0);
+}
+
+TEST_F(Recipes, FindWhereAValueIs) {
+    EXPECT_EQ(follow("Find where a value is").output,
+              "db 0 key \"cart:7\": hash\n    field: \"tea\"\n");
+}
+
+TEST_F(Recipes, ListTheLargeKeysThatNeverExpire) {
+    const Outcome outcome = follow("List the large keys that never expire");
+    EXPECT_THAT(outcome.output, testing::EndsWith("expiry\n0,big,string,raw,1,5003,\n"));
+    EXPECT_THAT(outcome.errors, HasSubstr("'4KB' is 4,096 bytes"));
+}
+
+TEST_F(Recipes, SeeWhatAnotherServerWouldNeed) {
+    EXPECT_THAT(
+        follow("See what another server would need").output,
+        testing::ContainsRegex("KiB .in a Redis 8.8 server.\n.*Valkey 9.1 server.\n.*in Larder"));
+}
+
+TEST_F(Recipes, FindOutWhyItGrew) {
+    shell(dir.path(), "kvcheck export dump.rdb --exclude big --to monday.rdb");
+    EXPECT_THAT(follow("Find out why it grew").output,
+                testing::ContainsRegex("grew most[^\n]*\nbig .string. +.1 "));
+    EXPECT_THAT(read_file(dir / "growth.html"), HasSubstr(R"("grown":[{"db":0,"key":"big")"));
+}
+
+TEST_F(Recipes, WatchAKey) {
+    harness::Process recipe(lasting_recipe(dir.path(), "Watch a key", "kvcheck"));
+    EXPECT_THAT(recipe.read_line(), testing::EndsWith("HSET cart:7 tea 2"));
+    Database::open(dir / "data").command({"DEL", "cart:7"});
+    EXPECT_THAT(recipe.read_line(), testing::EndsWith("DEL cart:7"));
+}
+
+TEST_F(Recipes, MergeTheShardsOfACluster) {
+    shell(dir.path(),
+          "kvcheck export data --slots 0-8000 --to shard1.rdb; kvcheck export data --slots "
+          "8001-16383 --to shard2.rdb");
+    EXPECT_EQ(follow("Merge the shards of a cluster").status, 0);
+    EXPECT_EQ(kvcheck({"diff", dir / "all.rdb", dir / "dump.rdb"}).status, 0);
 }
 
 TEST_F(Recipes, GetOneValueBack) {

@@ -21,7 +21,9 @@ class Page(PageTest):
         commands = "".join(
             f"*3\r\n$3\r\nSET\r\n${len(key)}\r\n{key}\r\n${size}\r\n{'v' * size}\r\n" for key, size in keys.items()
         )
-        subprocess.run([PROGRAMS / "kvcheck", "stats", "-", "--html", cls.page],
+        old = cls.page.with_name("old.aof")
+        old.write_text(commands[commands.index("*3\r\n$3\r\nSET\r\n$11\r\nuser:0:name"):])
+        subprocess.run([PROGRAMS / "kvcheck", "stats", "-", "--since", old, "--html", cls.page],
                        input=commands.encode(), stdout=subprocess.DEVNULL, check=True)
 
     def test_tiles_share_the_map_by_their_bytes(self):
@@ -42,11 +44,29 @@ class Page(PageTest):
     def test_sorts_by_number_and_by_name(self):
         self.assertEqual(self.texts("#keys td.name")[0], MARKUP[0])
         self.find("#keys th button")[5].click()
+        self.find("#keys th button")[5].click()
         self.assertRegex(self.texts("#keys td.name")[0], r"^session:\d$")
         self.find("#keys th button")[0].click()
         self.find("#more")[0].click()
         names = self.texts("#keys td.name")
         self.assertEqual((len(names), names), (184, sorted(names)))
+
+    def test_leads_with_the_growth_and_the_biggest_keys_by_memory(self):
+        self.assertEqual(self.texts("main h2")[:4],
+                         ["Growth by prefix", "Growth by type", "Keys that grew most", "Biggest keys"])
+        self.assertEqual(self.texts("#growth td")[:2], ["user:*:cart", "+60"])
+        self.assertEqual(self.texts("#keys th[aria-sort=descending]"), ["Est. memory"])
+
+    def test_no_label_is_clipped(self):
+        self.addCleanup(self.browser.set_window_size, 1200, 1400)
+        for width in [1200, 700, 500]:
+            self.browser.set_window_size(width, 1400)
+            self.browser.refresh()
+            self.assertEqual(self.browser.execute_script("""
+                return [...document.querySelectorAll(".tile, .inner")]
+                    .filter(box => box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight)
+                    .map(box => box.textContent)"""), [])
+            self.assertTrue(any(label.endswith("…") for label in self.texts(".tile b")))
 
     def test_searches(self):
         self.find("#search")[0].send_keys("USER:59:")

@@ -22,4 +22,17 @@ inline Outcome follow_recipe(const Path& directory, const std::string& file,
     return shell(directory, before + "\nset +eu +o pipefail\n" + script_in(file, heading));
 }
 
+// A command line for a recipe that runs until it is stopped. The process becomes its last program.
+// Whatever address the recipe has must be replaced with one of the test's own.
+inline Argv lasting_recipe(const Path& directory, const std::string& heading,
+                           const std::string& last_program,
+                           const std::optional<std::pair<std::string, std::string>>& address = {}) {
+    std::string script = script_in("recipes.md", heading);
+    if (address)
+        script.replace(script.find(address->first), address->first.size(), address->second);
+    script.insert(script.rfind(last_program + ' '), "exec ");
+    return {"bash", "-c", R"(cd "$0"; PATH="$1:$PATH"; )" + script, directory,
+            Path(harness::program("kvcheck")).parent_path()};
+}
+
 }  // namespace larder::test

@@ -6,7 +6,7 @@
 
 #include "tests/support/cluster.h"
 #include "tests/support/command_generator.h"
-#include "tests/support/kvcheck.h"
+#include "tests/support/manual.h"
 #include "tests/support/releases.h"
 
 namespace larder::test {
@@ -20,7 +20,11 @@ protected:
     Process& start(Argv arguments) {
         arguments.insert(arguments.begin(), harness::program("kvcheck"));
         arguments.emplace_back("--follow");
-        return process_.emplace(arguments, Process::Streams{.errors = dir / "errors"});
+        return start_program(arguments);
+    }
+
+    Process& start_program(const Argv& argv) {
+        return process_.emplace(argv, Process::Streams{.errors = dir / "errors"});
     }
 
     std::string errors() { return read_file(dir / "errors"); }
@@ -50,7 +54,7 @@ protected:
     }
 
     TempDir dir;
-    Path path = dir / "store";
+    Path path = dir / "data";
     Database db = Database::open(path, {.sync = SyncMode::no});
 
 private:
@@ -109,11 +113,11 @@ TEST_F(Following, LogWaitsForTheRestOfARecordAndStopsAtDamage) {
 
 TEST_F(Following, IsRefusedForWhatCannotGrow) {
     run_all(db, {"SET k 1", "SAVE"});
-    for (const char* arguments : {"log store/000002.snap", "log store/000001.aol", "log store.tar",
-                                  "log store --min-bytes 1", "copy store/000002.snap --to /absent",
-                                  "copy store --to /absent --until-seq 1"}) {
-        const Outcome outcome = shell(
-            dir.path(), fmt::format("tar cf store.tar store; kvcheck {} --follow", arguments));
+    for (const char* arguments :
+         {"log data/000002.snap", "log data/000001.aol", "log data.tar", "log data --min-bytes 1",
+          "copy data/000002.snap --to /absent", "copy data --to /absent --until-seq 1"}) {
+        const Outcome outcome =
+            shell(dir.path(), fmt::format("tar cf data.tar data; kvcheck {} --follow", arguments));
         EXPECT_EQ(outcome.status, 2);
         EXPECT_THAT(outcome.errors, HasSubstr("--follow")) << arguments;
     }
@@ -220,27 +224,27 @@ TEST_P(FollowingTo, AClusterEndsWithEqualDataThoughSlotsMoveAndAWriterRuns) {
     const auto hot =
         static_cast<size_t>(cluster.node(0).command({"CLUSTER", "KEYSLOT", "hot"}).integer);
 
-    // The slot is on the move from before the first key until after the last, and then moves again.
+    // A slot is on the move when the copy starts, and moves again and again while it is followed.
     cluster.begin_move(hot);
-    start({"copy", path, "--to", cluster.url()});
+    start_program(lasting_recipe(dir.path(), "Move to a cluster", "kvcheck",
+                                 {{"redis://10.0.0.7:6379", cluster.url()}}));
     wait_until([&] { return cluster.count_of("ASK") > 0; });
-    const auto move_on = [&] {
+    const auto finish_move = [&] {
         for (int step = 0; step < 20 && cluster.move_keys(hot, 40); ++step)
             std::this_thread::sleep_for(std::chrono::milliseconds(5));
         cluster.end_move(hot);
     };
-    move_on();
-    for (int moves = 0; moves < 3 || errors().find("lag") == Bytes::npos; ++moves) {
-        if (moves == 3) wait_for("lag");
-        cluster.begin_move(hot);
-        move_on();
-    }
-    for (int moves = 0; moves < 3; ++moves) {
-        cluster.begin_move(hot);
-        move_on();
-    }
+    const auto move_three_times = [&] {
+        for (int moves = 0; moves < 3; ++moves) {
+            cluster.begin_move(hot);
+            finish_move();
+        }
+    };
+    finish_move();
+    move_three_times();
+    wait_for("lag");
+    move_three_times();
     writer = {};
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
     wait_until([&] { return db.statistics().keys_with_expiry <= 1; });
     finish_copy();
     EXPECT_EQ(difference(cluster.data(), data_of(path)), "");

@@ -2,6 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
+#include <numeric>
+
 #include "format/base/text.h"
 #include "tools/common/output.h"
 #include "tools/common/times.h"
@@ -72,7 +76,11 @@ std::string growth_as_text(const StatsView& view) {
         prefixes.add(std::move(name), change);
     });
     ChangeTable types("Growth by type");
-    for (std::size_t type = 0; type < format::kTypeCount; ++type) {
+    std::array<std::size_t, format::kTypeCount> most_grown_first{};
+    std::iota(most_grown_first.begin(), most_grown_first.end(), 0);
+    std::ranges::stable_sort(most_grown_first, std::greater(),
+                             [&](std::size_t type) { return growth.types[type].memory(); });
+    for (const std::size_t type : most_grown_first) {
         if (growth.types[type].before != growth.types[type].after)
             types.add(std::string(name_of(static_cast<format::Type>(type))), growth.types[type]);
     }
