@@ -36,7 +36,7 @@ completes() {
 }
 completes 'replay repair' kvcheck rep
 completes '--until-seq --until-time' kvcheck dump data --un
-completes 'jsonl csv resp' kvcheck dump data --format ''
+completes 'jsonl json csv resp' kvcheck dump data --format ''
 completes '' kvcheck dump da
 completes 'flip zero cut' kvcrash damage data --how ''
 completes '--port --password-file' larder-server data --p

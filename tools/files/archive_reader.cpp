@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <clocale>
+#include <utility>
 
 #include "format/base/text.h"
 
@@ -49,7 +50,8 @@ ArchiveReader::ArchiveReader(Format format, format::ByteSource& source) : Archiv
     // With a warning, it would run another program to do the work.
     if (enable(archive_.get(), format) != ARCHIVE_OK)
         throw format::Unsupported("this system's libarchive cannot expand it");
-    if (format == Format::tar) {
+    is_tar_ = format == Format::tar;
+    if (is_tar_) {
         archive_read_set_format_option(archive_.get(), "tar", "read_concatenated_archives", "1");
     } else {
         archive_read_support_format_raw(archive_.get());
@@ -97,7 +99,12 @@ std::optional<ArchiveReader::Member> ArchiveReader::next_member() {
     const int result = archive_read_next_header(archive_.get(), &entry);
     // A warning is about a name or an attribute, and not about the data.
     check(result == ARCHIVE_WARN ? ARCHIVE_OK : result);
-    if (result == ARCHIVE_EOF) return std::nullopt;
+    if (result == ARCHIVE_EOF) {
+        // A tar ends in blocks of zeros. Without any, it may have lost whole members.
+        if (is_tar_ && std::cmp_equal(archive_read_header_position(archive_.get()), bytes_used()))
+            throw format::CutShort("cut short");
+        return std::nullopt;
+    }
     Member member;
     const char* name = archive_entry_pathname(entry);
     member.name = name == nullptr ? "" : name;
@@ -125,6 +132,11 @@ std::size_t ArchiveReader::read(std::span<char> into) {
     }
     position_ += count;
     return count;
+}
+
+std::uint64_t ArchiveReader::bytes_used() const {
+    constexpr int kOutermostFilter = -1;
+    return static_cast<std::uint64_t>(archive_filter_bytes(archive_.get(), kOutermostFilter));
 }
 
 void ArchiveReader::next_block() {

@@ -40,6 +40,8 @@ public:
     std::optional<Member> next_member();
     // From the current member. Returns 0 only at its end.
     std::size_t read(std::span<char> into);
+    // How much of the source has been made sense of.
+    std::uint64_t bytes_used() const;
 
 private:
     ArchiveReader();
@@ -48,6 +50,7 @@ private:
 
     std::string buffer_;
     format::ByteSource* source_ = nullptr;
+    bool is_tar_ = false;
     std::exception_ptr source_failure_;
     // Of the current member.
     std::uint64_t size_ = 0;

@@ -123,7 +123,13 @@ public:
         try {
             if (!fault_ && !reader_)
                 has_data_ = reader_.emplace(format_, packed_).next_member().has_value();
-            if (!fault_) return has_data_ ? reader_->read(into) : 0;
+            if (!fault_) {
+                const std::size_t size = has_data_ ? reader_->read(into) : 0;
+                // libarchive takes a later stream whose start is damaged for the end.
+                if (size == 0 && packed_.has_data_after(reader_->bytes_used()))
+                    throw Malformed("followed by something else");
+                return size;
+            }
         } catch (const Malformed& fault) {
             fault_ = fmt::format("the {} data is {}", name_, fault.what());
         } catch (const format::Unsupported& unknown) {
@@ -133,16 +139,27 @@ public:
     }
 
 private:
-    struct Packed final : format::ByteSource {
-        explicit Packed(format::Input& source) : input(source) {}
+    class Packed final : public format::ByteSource {
+    public:
+        explicit Packed(format::Input& input) : input_(input) {}
 
         std::size_t read(std::span<char> into) override {
-            input.release();
-            const std::size_t size = std::min(into.size(), input.peek(1).size());
-            return input.take(size).copy(into.data(), size);
+            input_.release();
+            const std::uint64_t start = input_.offset();
+            const Bytes bytes = input_.take(std::min(into.size(), input_.peek(1).size()));
+            if (const std::size_t last = bytes.find_last_not_of('\0'); last != Bytes::npos)
+                end_of_data_ = start + last + 1;
+            return bytes.copy(into.data(), bytes.size());
         }
 
-        format::Input& input;
+        // Zeros are only padding.
+        bool has_data_after(std::uint64_t offset) {
+            return end_of_data_ > offset || !input_.drain();
+        }
+
+    private:
+        format::Input& input_;
+        std::uint64_t end_of_data_ = 0;
     };
 
     Packed packed_;

@@ -95,17 +95,29 @@ void UnpackedArchive::copy_member(ArchiveReader& reader, const ArchiveReader::Me
     const Path name = tidy_member_name(member.name);
     std::unique_ptr<persistence::File> copy;
     std::uint64_t size = 0;
-    for (bool is_first = true;; is_first = false) {
+    const auto read_more = [&](std::size_t held) {
         DeferredSignals::check();
-        const std::span room(buffer_.data(), is_first ? InputFile::kStartSize : buffer_.size());
-        const Bytes bytes(room.data(), reader.read(room));
-        file.check_expansion(expanded_size_ += bytes.size());
-        if (is_first && member.is_regular_file && can_name_a_file(name) && is_wanted(name, bytes))
-            copy =
-                persistence::system_env().open(make_place_for(name), persistence::OpenMode::create);
-        if (bytes.empty()) break;
-        if (copy) write_scratch(*copy, size, bytes);
-        size += bytes.size();
+        const std::size_t count = reader.read(std::span(buffer_).subspan(held));
+        file.check_expansion(expanded_size_ += count);
+        return count;
+    };
+    // A pipe may give only a few bytes at first, which would not show what the member is.
+    std::size_t held = 0;
+    std::exception_ptr fault;
+    try {
+        for (std::size_t count = 1; count > 0 && held < InputFile::kStartSize; held += count)
+            count = read_more(held);
+    } catch (const format::Malformed&) {
+        if (held == 0) throw;
+        fault = std::current_exception();
+    }
+    const Bytes start(buffer_.data(), std::min(held, InputFile::kStartSize));
+    if (member.is_regular_file && can_name_a_file(name) && is_wanted(name, start))
+        copy = persistence::system_env().open(make_place_for(name), persistence::OpenMode::create);
+    for (; held > 0; held = read_more(0)) {
+        if (copy) write_scratch(*copy, size, Bytes(buffer_.data(), held));
+        if (fault) std::rethrow_exception(fault);
+        size += held;
     }
     if (!copy) return;
     const std::chrono::sys_time<std::chrono::milliseconds> modified_at(

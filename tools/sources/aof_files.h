@@ -8,6 +8,8 @@
 
 namespace larder::tools {
 
+class Source;
+
 // The files that make up an AOF: one alone, or those that a manifest lists.
 class AofFiles {
 public:
@@ -42,7 +44,6 @@ private:
 };
 
 // Source::repair for an AOF.
-void repair_aof(AofFiles& files, const Path& into, bool salvage,
-                const std::optional<persistence::Owner>& owner);
+void repair_aof(const Source& source, AofFiles& files, const Path& into, bool salvage);
 
 }  // namespace larder::tools

@@ -114,6 +114,13 @@ bool AofFollower::go_to_next_part(RecordVisitor visit) {
 // Before Redis 7.0, a rewrite put a new file in the old one's place, with the latest records again.
 void AofFollower::go_to_rewritten_file(RecordVisitor visit) {
     auto named = persistence::system_env().open(path_, persistence::OpenMode::read);
+    if (!named && file_->status().link_count == 0) {
+        read_current(visit);
+        throw Error(ErrorCode::io,
+                    fmt::format("{} has been deleted; to follow a server through its rewrites, "
+                                "name the AOF's directory",
+                                path_.string()));
+    }
     if (!named || (named->status().is_same_file(file_->status()) && named->size() >= place_.offset))
         return;
     read_current(visit);

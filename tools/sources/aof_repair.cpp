@@ -7,6 +7,7 @@
 #include "tools/sources/aof_commands.h"
 #include "tools/sources/aof_files.h"
 #include "tools/sources/redis_files.h"
+#include "tools/sources/source.h"
 
 namespace larder::tools {
 namespace {
@@ -20,7 +21,7 @@ public:
 
     void copy_lone(InputFile& file, const Path& into);
     void copy_directory(AofFiles& files, const Path& into);
-    std::string report(const Path& into) const;
+    std::string report(const Path& into, bool is_from_damaged_archive) const;
 
 private:
     bool copy_file(InputFile& file, bool may_hold_rdb, OutputFile& copy, const std::string& prefix);
@@ -110,23 +111,24 @@ void AofRepair::copy_directory(AofFiles& files, const Path& into) {
     directory.keep();
 }
 
-std::string AofRepair::report(const Path& into) const {
+std::string AofRepair::report(const Path& into, bool is_from_damaged_archive) const {
+    const Bytes losses = is_from_damaged_archive ? kMayHaveChanged
+                         : is_short_             ? ""
+                                                 : "Nothing was lost.\n";
     return fmt::format(
-        "{}{}{} is a sound AOF with {}{}\n", findings_, is_short_ ? "" : "Nothing was lost.\n",
-        into.string(),
+        "{}{}{} is a sound AOF with {}{}\n", findings_, losses, into.string(),
         keys_ > 0 ? fmt::format("{} in its snapshot, and ", counted(keys_, "key")) : "",
         counted(records_, "record"));
 }
 
 }  // namespace
 
-void repair_aof(AofFiles& files, const Path& into, bool salvage,
-                const std::optional<persistence::Owner>& owner) {
-    AofRepair repair(salvage, owner);
+void repair_aof(const Source& source, AofFiles& files, const Path& into, bool salvage) {
+    AofRepair repair(salvage, source.owner());
     const DeferredSignals deferred;
     files.lone() != nullptr ? repair.copy_lone(*files.lone(), into)
                             : repair.copy_directory(files, into);
-    print(format::printable(repair.report(into)));
+    print(format::printable(repair.report(into, source.report().archive_problem.has_value())));
 }
 
 }  // namespace larder::tools

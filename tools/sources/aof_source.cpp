@@ -66,7 +66,7 @@ public:
     }
 
     void repair(const Path& into, bool salvage) override {
-        repair_aof(files_, into, salvage, owner());
+        repair_aof(*this, files_, into, salvage);
     }
 
 private:

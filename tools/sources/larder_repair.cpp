@@ -63,7 +63,10 @@ void repair_larder_files(const Source& source, const Path& input, const Path& in
         result.losses.commits.push_back({result.seq + 1, std::nullopt});
     }
     for (const std::string& finding : result.losses.findings) text += finding + '\n';
-    text += describe(result.losses, salvage);
+    // With no manifest to list them, whole logs may be gone without a trace.
+    text += source.report().archive_problem && !result.losses.any() && kind != SourceKind::snapshot
+                ? "What was unpacked is sound, but the archive may have held later records.\n"
+                : describe(result.losses, salvage);
     text += fmt::format(
         "{} is a sound {} with {}, as of sequence number {}\n", into.string(), name_of(kind),
         counted(result.kept, kind == SourceKind::log ? "record" : "key"), result.seq);

@@ -93,6 +93,7 @@ public:
                 file = persistence::file_name({format::FileKind::log, {}, log_number});
             visit({record.seq, record.time_ms, file, offset, record.db, record.commands});
         };
+        check_is_not_replaced();
         return follower.follow_to_end({apply, [](const format::LogRecord& /*record*/) {}});
     }
 
@@ -109,6 +110,16 @@ private:
                 throw UsageError(*stray);
             throw UsageError(fmt::format("{} is not a store: it has no manifest, snapshot or log",
                                          report().path.string()));
+        }
+    }
+
+    // One that has only been moved is still the same store.
+    void check_is_not_replaced() const {
+        const persistence::FileStatus named = system_env().working_directory().status_of(path_);
+        if (named.kind != persistence::PathKind::missing &&
+            !named.is_same_file(followed_->status_of("."))) {
+            throw Error(ErrorCode::io,
+                        fmt::format("{} is no longer the store that was followed", path_.string()));
         }
     }
 

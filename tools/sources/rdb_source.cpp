@@ -77,9 +77,9 @@ void RdbSource::repair(const Path& into, bool salvage) {
                             "no key can be read\n" + text.substr(0, text.find('\n')));
             }
             copy.commit();
-            if (!result.is_short)
-                text += file_->fault() && !result.has_right_checksum ? kMayHaveChanged
-                                                                     : "Nothing was lost.\n";
+            const bool is_in_doubt =
+                (file_->fault() || report().archive_problem) && !result.has_right_checksum;
+            if (!result.is_short) text += is_in_doubt ? kMayHaveChanged : "Nothing was lost.\n";
             text += fmt::format("{} is a sound RDB with {}\n", into.string(),
                                 counted(result.kept, "key"));
             return print(format::printable(text));

@@ -12,7 +12,7 @@
 namespace larder::tools {
 
 inline constexpr Bytes kMayHaveChanged =
-    "What came out of the compression may have changed, and there is no telling where.\n";
+    "What was unpacked may have changed, and there is no telling where.\n";
 
 // Reads and checks the RDB that `input` starts with, and puts what it finds in the report. The sink
 // may be null. Throws Malformed or Unsupported.

@@ -33,6 +33,7 @@ void Report::warn(std::string text) {
 
 void Report::add_fault_of(const InputFile& file) {
     if (!file.fault()) return;
+    has_damaged_compression = true;
     verdict.problems.insert(verdict.problems.begin(), {Status::damaged, file.name().filename(),
                                                        file.fault_offset(), *file.fault()});
 }
@@ -80,8 +81,11 @@ std::string advice(const Report& report) {
     if (obstacle->status == Status::unsupported) {
         return report.rdb_version == 0 ? "Use a later release of Larder." : "";
     }
+    // An AOF has no checksums of its own to vouch for what came out of damaged packing.
+    const bool may_have_changed = report.kind == SourceKind::aof &&
+                                  (report.archive_problem || report.has_damaged_compression);
     const std::string whole =
-        verdict.last_seq
+        verdict.last_seq && !may_have_changed
             ? fmt::format("The data is whole up to sequence number {}. ", *verdict.last_seq)
             : "";
     const std::string cause =

@@ -37,6 +37,7 @@ struct Report {
     bool is_in_archive = false;
     // What is wrong with that archive. It is also the verdict's first problem.
     std::optional<persistence::Problem> archive_problem{};
+    bool has_damaged_compression = false;
 
     // Of a snapshot or an RDB.
     DbIndex highest_db = 0;

@@ -133,6 +133,49 @@ TEST_F(Archives, DamageToThePackingIsNeverPassedOver) {
     EXPECT_THAT(repair.output, testing::ContainsRegex("\n14[0-9]\n$"));
 }
 
+TEST_F(Archives, ALaterStreamThatIsDamagedIsNotTakenForTheEnd) {
+    write_file(dir / "half", "*2\r\n$4\r\nINCR\r\n$1\r\nn\r\n");
+    for (const char* tool : {"gzip", "zstd", "xz", "bzip2", "lz4"}) {
+        const std::string stream = run(fmt::format("{} -c half", tool)).output;
+        const auto verify_with = [&](const std::string& more) {
+            write_file(dir / "backup", stream + more);
+            return run("kvcheck backup");
+        };
+        EXPECT_THAT(verify_with(stream + std::string(1 << 20, '\0')).output,
+                    AllOf(StartsWith("ok"), HasSubstr("2 records")))
+            << tool;
+        for (const std::string& more : {'!' + stream.substr(1), stream.substr(0, 3),
+                                        stream.substr(0, 8), std::string(1 << 20, '\0') + "!"})
+            EXPECT_EQ(verify_with(more).status, 1) << tool << ", " << more.size();
+    }
+}
+
+TEST_F(Archives, NoCandidateIsOverlooked) {
+    run("cp redis/dump.rdb monday; cp redis/dump.rdb tuesday; tar cf backup monday tuesday");
+    const size_t second = read_file(dir / "backup").find("tuesday");
+    EXPECT_THAT(run(fmt::format("(head -c {}  backup; sleep 0.3; tail -c +{} backup) | kvcheck -",
+                                second + 512 + 3, second + 512 + 4))
+                    .errors,
+                HasSubstr("several sets"));
+    const Outcome cut = run(fmt::format("truncate -s {} backup; kvcheck backup", second));
+    EXPECT_EQ(cut.status, 1);
+    EXPECT_THAT(cut.output, HasSubstr("the tar archive is cut short"));
+}
+
+TEST_F(Archives, AnAofOutOfDamagedPackingIsNeverCalledWhole) {
+    for (const char* pack : {"zip -0qr - redis/appendonlydir", "gzip -c redis/*/*.incr.aof"}) {
+        std::string packed = run(pack).output;
+        // This is in a value of the zip, and in the checksum of the other.
+        packed[packed.starts_with("PK") ? packed.find("$1000\r\n") + 100 : packed.size() - 6] ^= 1;
+        write_file(dir / "backup", packed);
+        const Outcome outcome =
+            run("kvcheck backup || kvcheck repair backup --into copy; rm -r copy");
+        EXPECT_THAT(outcome.output, AllOf(HasSubstr("may have changed"), Not(HasSubstr("whole")),
+                                          Not(HasSubstr("Nothing was lost"))))
+            << pack;
+    }
+}
+
 TEST_F(Archives, NoMemberLeadsOutside) {
     make(R"(
 import os

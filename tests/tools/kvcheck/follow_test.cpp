@@ -111,6 +111,20 @@ TEST_F(Following, LogWaitsForTheRestOfARecordAndStopsAtDamage) {
     EXPECT_THAT(errors(), HasSubstr("one.aof, offset 71"));
 }
 
+TEST_F(Following, LogStopsWhenWhatItFollowsIsGone) {
+    run_all(db, {"SET k 1"});
+    write_file(dir / "one.aof", "*2\r\n$4\r\nINCR\r\n$1\r\na\r\n");
+    for (const auto& [name, change, message] :
+         {std::tuple{"data", "mv data old; larder data SET k 2", "is no longer the store"},
+          {"one.aof", "rm one.aof", "has been deleted"}}) {
+        Process& log = start({"log", dir / name, "--json"});
+        next_record();
+        shell(dir.path(), change);
+        EXPECT_EQ(log.wait(), 2);
+        EXPECT_THAT(errors(), HasSubstr(message));
+    }
+}
+
 TEST_F(Following, IsRefusedForWhatCannotGrow) {
     run_all(db, {"SET k 1", "SAVE"});
     for (const char* arguments :
@@ -164,6 +178,53 @@ TEST_F(Following, CopyKeepsToItsFilterAndNeverTouchesOthersKeys) {
     EXPECT_EQ(copy.wait(), 2);
     EXPECT_THAT(errors(), HasSubstr(R"(already has db 0 key "in:taken")"));
     EXPECT_EQ(show(server.command({"MGET", "in:taken", "out"})), R"(["theirs", "theirs"])");
+}
+
+TEST_F(Following, CopyGivesUpANameOnceItsKeyHasExpired) {
+    RedisServer server(dir / "server");
+    Process& copy = start({"copy", path, "--to", server.socket()});
+    wait_for("following the store");
+    const auto wait_for_copy = [&] {
+        run_all(db, {"INCR mark"});
+        wait_until([&] {
+            return server.command({"GET", "mark"}).string == db.command({"GET", "mark"}).string;
+        });
+    };
+    run_all(db, {"SET renewed 1 PX 1900", "SET deleted 1 PX 300", "SET set 1 PX 300"});
+    wait_for_copy();
+    run_all(db, {"SET renewed 2"});
+    for (const char* key : {"deleted", "set"})
+        wait_until([&] { return server.command({"SET", key, "theirs", "NX"}).string == "OK"; });
+    run_all(db, {"DEL deleted"});
+    wait_for_copy();
+    run_all(db, {"SET set 2"});
+    EXPECT_EQ(copy.wait(), 2);
+    EXPECT_THAT(errors(), HasSubstr(R"(already has db 0 key "set")"));
+    EXPECT_EQ(show(server.command({"MGET", "renewed", "deleted", "set"})),
+              R"(["2", "theirs", "theirs"])");
+}
+
+TEST_F(Following, CopyOutlastsAnIdleConnectionButNotARestart) {
+    std::optional<RedisServer> server(
+        std::in_place, dir / "server",
+        Argv{"--maxmemory", "1gb", "--maxmemory-policy", "allkeys-lru"});
+    run_all(db, {"SELECT 2", "SET k 1"});
+    std::filesystem::create_symlink(server->socket(), dir / "socket");
+    Process& copy = start({"copy", path, "--to", dir / "socket"});
+    wait_for("caught up");
+    EXPECT_THAT(errors(), HasSubstr("evicts keys when it is full"));
+    EXPECT_EQ(server->command({"CLIENT", "KILL", "TYPE", "normal"}).integer, 1);
+    run_all(db, {"SET k 2"});
+    wait_for("number 2; lag 0 ms, caught up");
+    server->command({"SELECT", "2"});
+    EXPECT_EQ(server->command({"GET", "k"}).string, "2");
+
+    server.emplace(dir / "server");
+    std::filesystem::remove(dir / "socket");
+    std::filesystem::create_symlink(server->socket(), dir / "socket");
+    run_all(db, {"SET k 3"});
+    EXPECT_EQ(copy.wait(), 2);
+    EXPECT_THAT(errors(), HasSubstr("has restarted"));
 }
 
 // A program with small keys, large ones, and commands that use keys of several slots.

@@ -4,6 +4,7 @@
 
 #include "format/redis/resp/resp_writer.h"
 #include "tools/filters/piece_sinks.h"
+#include "tools/kvcheck/copy/destination.h"
 #include "tools/kvcheck/copy/key_edits.h"
 #include "tools/kvcheck/diff/key_digest.h"
 #include "tools/sources/aof_commands.h"
@@ -35,6 +36,15 @@ std::uint64_t digest_of_entry(const Entry& entry, std::uint64_t seed) {
     entry.write_to(out, 0);
     out.flush();
     return digest.value();
+}
+
+ChangedKeys::Key state_after_sending(const Entry& entry) {
+    const std::optional<std::int64_t> gone_at = entry.gone_at();
+    const std::int64_t now = system_env().now_ms();
+    if (!gone_at || *gone_at > now + kClockSlackMs) return {.was_sent = true};
+    // A hash that went with its last field has no expiry to be known by.
+    if (!entry.expiry() && *gone_at < now - kClockSlackMs) return {};
+    return {.was_sent = true, .expiry_if_ours = entry.expiry().value_or(-1)};
 }
 
 void add_edits(const Edits& edits, std::vector<ChangedKeys::Batch>& batches) {
@@ -143,8 +153,9 @@ void ChangedKeys::apply(const Record& record, Words command, DbIndex db) {
 ChangedKeys::Key* ChangedKeys::note(DbIndex db, Bytes key) {
     if (filter_.db.value_or(db) != db || !filter_.keeps_name(key)) return nullptr;
     const auto [noted, is_new] = keys_.try_emplace({db_map_.target_of(db), std::string(key)});
-    if (is_new)
-        noted->second.was_sent = unsent_.erase(noted->first) == 0 && find(noted->first) != nullptr;
+    if (is_new && unsent_.erase(noted->first) == 0) {
+        if (const Entry* sent = find(noted->first)) noted->second = state_after_sending(*sent);
+    }
     return &noted->second;
 }
 

@@ -30,6 +30,9 @@ public:
         // Whether the destination was given a key of this name.
         bool was_sent = false;
         bool needs_all = false;
+        // What it was given may have expired, and someone else may have taken the name. It has not
+        // if PEXPIRETIME gives this.
+        std::optional<std::int64_t> expiry_if_ours{};
         std::vector<Batch> edits{};
     };
 

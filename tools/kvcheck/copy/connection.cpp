@@ -35,6 +35,13 @@ Connection::Connection(Address address)
                redisFree) {
     if (!context_) throw std::bad_alloc();
     check(context_->err == 0 ? REDIS_OK : REDIS_ERR);
+    // So that a router does not forget it while the store is quiet.
+    if (address_.port != 0) check(redisEnableKeepAlive(context_.get()));
+}
+
+bool Connection::is_closed() const {
+    pollfd hang_up = {context_->fd, POLLRDHUP, 0};
+    return ::poll(&hang_up, 1, 0) > 0;
 }
 
 void Connection::check(int result) const {

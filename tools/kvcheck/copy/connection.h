@@ -19,6 +19,9 @@ public:
 
     const Address& address() const { return address_; }
 
+    // By the other end.
+    bool is_closed() const;
+
     // Whether all that was given to send() has gone.
     bool is_flushed() const { return is_flushed_; }
     void send(Bytes commands);

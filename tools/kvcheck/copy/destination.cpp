@@ -30,6 +30,25 @@ Error refusal(const Address& address, Bytes command, const Reply& error) {
             : fmt::format("{} refuses {}: {}", address.text(), command, error.string)};
 }
 
+Request login_to(const Address& address, Bytes user, Bytes password) {
+    Request login = {.on_reply = [address](const Request& /*request*/, const Reply& reply) {
+        // A server with no password lets everyone in, which is no reason to stop.
+        if (reply.type == Reply::Type::error &&
+            reply.string.find("without any password") == Bytes::npos)
+            throw refusal(address, "the password", reply);
+    }};
+    user.empty() ? format::append_resp(login.commands, {"AUTH", password})
+                 : format::append_resp(login.commands, {"AUTH", user, password});
+    return login;
+}
+
+std::optional<std::string> field_of_info(Bytes text, Bytes field) {
+    const std::size_t line = text.find(fmt::format("\n{}:", field));
+    if (line == Bytes::npos) return std::nullopt;
+    const std::size_t start = line + field.size() + 2;
+    return std::string(text.substr(start, text.find('\r', start) - start));
+}
+
 }  // namespace
 
 Destination::Destination(ServerUrl url) : url_(std::move(url)) {
@@ -72,23 +91,34 @@ void Destination::find_slots() {
 }
 
 Node& Destination::node_at(const Address& address) {
-    if (const auto known = nodes_.find(address); known != nodes_.end()) return *known->second;
+    if (const auto known = nodes_.find(address); known != nodes_.end())
+        return connected(*known->second);
     Node& node = *nodes_.emplace(address, std::make_unique<Node>(address)).first->second;
-    if (!url_.password) return node;
-    Request login = {.on_reply = [address](const Request& /*request*/, const Reply& reply) {
-        // A server with no password lets everyone in, which is no reason to stop.
-        if (reply.type == Reply::Type::error &&
-            reply.string.find("without any password") == Bytes::npos)
-            throw refusal(address, "the password", reply);
+    greet(node);
+    return node;
+}
+
+void Destination::greet(Node& node) {
+    const Address& address = node.address();
+    if (url_.password) submit(node, login_to(address, url_.user, *url_.password));
+    Request identify = {.on_reply = [this, address](const Request& /*request*/, const Reply& info) {
+        if (info.type == Reply::Type::error) throw refusal(address, "INFO", info);
+        const std::optional<std::string> run_id = field_of_info(info.string, "run_id");
+        if (run_ids_.try_emplace(address, run_id).first->second != run_id)
+            throw Error(ErrorCode::io, address.text() + " has restarted, and may have lost keys");
     }};
-    url_.user.empty() ? format::append_resp(login.commands, {"AUTH", *url_.password})
-                      : format::append_resp(login.commands, {"AUTH", url_.user, *url_.password});
-    submit(node, std::move(login));
+    format::append_resp(identify.commands, {"INFO", "server"});
+    submit(node, std::move(identify));
+}
+
+// A server with a timeout closes an idle connection. Nothing was on its way, so nothing is lost.
+Node& Destination::connected(Node& node) {
+    if (node.reconnect_if_dropped()) greet(node);
     return node;
 }
 
 Node& Destination::owner_of(Bytes key) {
-    return is_cluster() ? *slot_owners_[slot_of(key)] : *nodes_.begin()->second;
+    return connected(is_cluster() ? *slot_owners_[slot_of(key)] : *nodes_.begin()->second);
 }
 
 std::uint64_t Destination::submit(Node& node, Request request) {
@@ -128,7 +158,7 @@ void Destination::exchange(bool may_wait) {
     DeferredSignals::check();
     weight_since_exchange_ = 0;
     for (; !retries_.empty() && retries_.front().due <= Clock::now(); retries_.pop_front())
-        retries_.front().node->add(std::move(retries_.front().request));
+        connected(*retries_.front().node).add(std::move(retries_.front().request));
     // An idle node is left alone, so that it does no harm by leaving the cluster.
     std::vector<Node*> busy;
     std::vector<pollfd> events;
@@ -200,11 +230,7 @@ Reply Destination::ask(const Address& address, std::initializer_list<Bytes> word
 }
 
 std::optional<std::string> Destination::info(const Address& address, Bytes section, Bytes field) {
-    const std::string text = ask(address, {"INFO", section}).string;
-    const std::size_t line = text.find(fmt::format("\n{}:", field));
-    if (line == Bytes::npos) return std::nullopt;
-    const std::size_t start = line + field.size() + 2;
-    return text.substr(start, text.find('\r', start) - start);
+    return field_of_info(ask(address, {"INFO", section}).string, field);
 }
 
 }  // namespace larder::tools

@@ -14,6 +14,9 @@
 
 namespace larder::tools {
 
+// How far from this one a server's clock may be.
+inline constexpr std::int64_t kClockSlackMs = 2000;
+
 class Destination {
 public:
     // Connects, logs in, and finds the nodes of a cluster. Failures throw Error.
@@ -49,6 +52,8 @@ private:
 
     void find_slots();
     Node& node_at(const Address& address);
+    void greet(Node& node);
+    Node& connected(Node& node);
     std::uint64_t submit(Node& node, Request request);
     Node& owner_of(Bytes key);
     void make_room();
@@ -58,6 +63,7 @@ private:
 
     ServerUrl url_;
     std::map<Address, std::unique_ptr<Node>> nodes_;
+    std::map<Address, std::optional<std::string>> run_ids_;
     std::vector<Address> primaries_;
     std::vector<Node*> slot_owners_;
     std::deque<Retry> retries_;

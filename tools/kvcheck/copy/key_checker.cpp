@@ -15,9 +15,6 @@ using format::Item;
 using format::Piece;
 using format::Type;
 
-// How far ahead of this one the server's clock may be.
-constexpr std::int64_t kClockSlackMs = 2000;
-
 void flatten_string(Bytes string, std::string& out) { format::append_sized(out += '$', string); }
 
 void flatten_all(const Reply& reply, std::string& out) {

@@ -4,6 +4,7 @@
 
 #include <thread>
 
+#include "format/redis/resp/resp_writer.h"
 #include "tools/filters/filtered_sink.h"
 #include "tools/filters/piece_sinks.h"
 #include "tools/kvcheck/copy/survey.h"
@@ -34,6 +35,7 @@ void Mirror::run() {
 bool Mirror::send_changes() {
     has_refused_edit_ = false;
     ChangedKeys::Keys keys = copy_.changes.take();
+    disown_expired(keys);
     for (auto& [name, key] : keys) send(name, key);
     copy_.destination.drain();
     if (keys.empty()) return false;
@@ -49,6 +51,20 @@ bool Mirror::send_changes() {
     }
     copy_.destination.drain();
     return true;
+}
+
+void Mirror::disown_expired(ChangedKeys::Keys& keys) {
+    for (auto& [name, key] : keys) {
+        if (!key.expiry_if_ours) continue;
+        Request request = {.db = name.first, .key = name.second};
+        request.on_reply = [asked = &key](const Request& /*request*/, const Reply& reply) {
+            asked->was_sent =
+                reply.type == Reply::Type::integer && reply.integer == asked->expiry_if_ours;
+        };
+        format::append_resp(request.commands, {"PEXPIRETIME", name.second});
+        copy_.destination.read(std::move(request));
+    }
+    copy_.destination.drain();
 }
 
 void Mirror::send(const Name& name, ChangedKeys::Key& key) {

@@ -31,6 +31,7 @@ private:
     using Name = ChangedKeys::Name;
 
     bool send_changes();
+    void disown_expired(ChangedKeys::Keys& keys);
     void send(const Name& name, ChangedKeys::Key& key);
     void check(const Name& name);
     bool stream(const Name& name, format::KeySink& sink);

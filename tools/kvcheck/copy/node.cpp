@@ -22,6 +22,13 @@ Reply outcome_of_transaction(Reply replies) {
 
 }  // namespace
 
+bool Node::reconnect_if_dropped() {
+    if (!is_idle() || !connection_.is_closed()) return false;
+    connection_ = Connection(address());
+    db_ = 0;
+    return true;
+}
+
 // hiredis moves all of its buffer after each write, so it is given only a little at a time.
 pollfd Node::prepare() {
     constexpr std::size_t kBytesAtOnce = 128 << 10;

@@ -42,6 +42,9 @@ public:
     const Address& address() const { return connection_.address(); }
     bool is_idle() const { return requests_.empty(); }
 
+    // Does so only if it is idle. Returns whether it did.
+    bool reconnect_if_dropped();
+
     void add(Request request) { requests_.push_back({std::move(request)}); }
 
     // What to poll() for, and then what to do about the answer.

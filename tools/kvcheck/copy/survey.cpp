@@ -25,6 +25,13 @@ ExportTarget describe_server(Destination& destination, const Address& address) {
     }
     if (destination.info(address, "replication", "role") == "slave")
         throw UsageError(address.text() + " is a replica; name its primary");
+    const std::string policy =
+        destination.info(address, "memory", "maxmemory_policy").value_or("noeviction");
+    if (policy != "noeviction" &&
+        destination.info(address, "memory", "maxmemory").value_or("0") != "0") {
+        print_message(fmt::format("warning: {} evicts keys when it is full, by the policy {}",
+                                  address.text(), policy));
+    }
     ExportTarget target = ExportTarget::of(*release).value();
     target.is_running = true;
     // These two are built in.

@@ -74,8 +74,10 @@ int Copy::run() {
                         counted(difference_count_, "key")));
         return kExitDifferent;
     }
-    print(format::printable(fmt::format("{}{}{}\n", outcome, left_out_.summary(),
-                                        request_.checks ? "; all read back the same" : "")));
+    const Bytes checked = !request_.checks ? ""
+                          : changes_       ? "; each key read back the same once it was sent"
+                                           : "; all read back the same";
+    print(format::printable(fmt::format("{}{}{}\n", outcome, left_out_.summary(), checked)));
     return inputs_.conclude();
 }
 
