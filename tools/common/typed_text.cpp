@@ -80,10 +80,12 @@ std::string read_password(const std::string& path) {
     TextDecoder decoder;
     if (!decoder.decode(raw, text) || !decoder.finish(text)) throw refuse("is not valid text");
     if (text.starts_with(format::kByteOrderMark)) text.erase(0, format::kByteOrderMark.size());
-    text.erase(text.find_last_not_of("\r\n") + 1);
-    text.erase(0, text.find_first_not_of("\r\n"));
-    if (text.empty()) throw refuse("is empty");
-    if (text.find_first_of("\r\n") != std::string::npos) throw refuse("has more than one line");
+    // Blank lines do not count, but spaces beside the password may be part of it.
+    constexpr Bytes kBlank = " \t\r\n";
+    if (text.find_first_not_of(kBlank) == Bytes::npos) throw refuse("is empty");
+    text.erase(std::min(text.size(), text.find_first_of("\r\n", text.find_last_not_of(kBlank))));
+    text.erase(0, text.find_last_of("\r\n", text.find_first_not_of(kBlank)) + 1);
+    if (text.find_first_of("\r\n") != Bytes::npos) throw refuse("has more than one line");
     return text;
 }
 

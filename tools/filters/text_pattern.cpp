@@ -32,8 +32,10 @@ Bytes required_start(Bytes regex) {
     if (regex.starts_with('^')) regex.remove_prefix(1);
     std::size_t end = std::min(regex.size(), regex.find_first_of(kSpecialCharacters));
     const bool may_lack_last = end < regex.size() && regex.find_first_of(".[$", end) != end;
-    // A character may have several bytes.
-    while (may_lack_last && end > 0 && (regex[--end] & 0xC0) == 0x80) {
+    if (may_lack_last && end > 0) {
+        --end;
+        // A character may have several bytes.
+        while (end > 0 && (regex[end] & 0xC0) == 0x80) --end;
     }
     return regex.substr(0, end);
 }

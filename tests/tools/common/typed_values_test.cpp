@@ -13,8 +13,8 @@ using tools::UsageError;
 // Each test has a process of its own, so the zone can be changed.
 class Times : public testing::Test {
 protected:
-    Times() { ::setenv("TZ", "Europe/Berlin", 1); }
-    ~Times() override { ::unsetenv("TZ"); }
+    void SetUp() override { ::setenv("TZ", "Europe/Berlin", 1); }
+    void TearDown() override { ::unsetenv("TZ"); }
 
     // It is 2026-12-20T01:30:00.250Z.
     static tools::TypedTime parse(const std::string& text) {

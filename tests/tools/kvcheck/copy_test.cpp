@@ -173,10 +173,12 @@ TEST_F(Copying, TakesAPasswordFromAFileOrTheEnvironment) {
     EXPECT_EQ(server.command({"DBSIZE"}).integer, 0);
     const Outcome outcome = run(R"(
         REDISCLI_AUTH=sécret copy redis://$at
-        printf 'sécret\r\n' | iconv -f UTF-8 -t UTF-16 > file; REDISCLI_AUTH=guess copy $at --password-file file
+        printf ' \r\nsécret\r\n\t\r\n' | iconv -f UTF-8 -t UTF-16 > file; REDISCLI_AUTH=guess copy $at --password-file file
         copy redis://mover:p%40ss@$at)");
     EXPECT_EQ(outcome.status, 0) << outcome.errors;
     EXPECT_THAT(outcome.output + outcome.errors, Not(HasSubstr("ss@")));
+    EXPECT_THAT(run("echo 'sécret ' > file; copy $at --password-file file").errors,
+                HasSubstr("ends with a space"));
 }
 
 TEST_F(Copying, SaysWhyItCannotAndSendsNothingFromADamagedFile) {

@@ -31,11 +31,14 @@ Error refusal(const Address& address, Bytes command, const Reply& error) {
 }
 
 Request login_to(const Address& address, Bytes user, Bytes password) {
-    Request login = {.on_reply = [address](const Request& /*request*/, const Reply& reply) {
+    const Bytes what = password.starts_with(' ') || password.ends_with(' ')
+                           ? "the password, which starts or ends with a space"
+                           : "the password";
+    Request login = {.on_reply = [address, what](const Request& /*request*/, const Reply& reply) {
         // A server with no password lets everyone in, which is no reason to stop.
         if (reply.type == Reply::Type::error &&
             reply.string.find("without any password") == Bytes::npos)
-            throw refusal(address, "the password", reply);
+            throw refusal(address, what, reply);
     }};
     user.empty() ? format::append_resp(login.commands, {"AUTH", password})
                  : format::append_resp(login.commands, {"AUTH", user, password});

@@ -55,7 +55,7 @@ void Node::write_out(Pending& pending, std::string& out) {
     if (request.is_transaction) add({"EXEC"});
 }
 
-void Node::handle_events(short events, FunctionRef<void(Request, Reply)> on_answer) {
+void Node::handle_events(short events, FunctionRef<void(Request, const Reply&)> on_answer) {
     connection_.handle_events(events);
     while (std::optional<Reply> reply = connection_.take_reply()) {
         if (sent_count_ == 0) {
@@ -72,7 +72,7 @@ void Node::handle_events(short events, FunctionRef<void(Request, Reply)> on_answ
         // The error may have been that of a SELECT.
         if (done.error && done.request.db != 0) db_.reset();
         if (done.request.is_transaction) reply = outcome_of_transaction(std::move(*reply));
-        on_answer(std::move(done.request), std::move(done.error ? *done.error : *reply));
+        on_answer(std::move(done.request), done.error ? *done.error : *reply);
     }
 }
 

@@ -49,7 +49,7 @@ public:
 
     // What to poll() for, and then what to do about the answer.
     pollfd prepare();
-    void handle_events(short events, FunctionRef<void(Request, Reply)> on_answer);
+    void handle_events(short events, FunctionRef<void(Request, const Reply&)> on_answer);
 
 private:
     struct Pending {
