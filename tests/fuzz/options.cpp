@@ -60,7 +60,10 @@ void patterns(Bytes input) {
             const tools::TextPattern ours(pattern, {.ignores_case = ignores_case});
             RE2::Options options;
             options.set_case_sensitive(!ignores_case);
-            require(ours.find(text).has_value() == RE2::PartialMatch(text, RE2(pattern, options)),
+            const bool is_found = ours.find(text).has_value();
+            const bool may_find_more = format::find_invalid_utf8(text) != Bytes::npos;
+            require(RE2::PartialMatch(text, RE2(pattern, options)) ? is_found
+                                                                   : !is_found || may_find_more,
                     "it finds what RE2 does");
         });
     }

@@ -132,8 +132,9 @@ bool CommandLine::parse(std::vector<std::string> words) {
     } catch (const CLI::ParseError& error) {
         // A word that was not understood is the likely reason why another is missing.
         const std::vector<std::string> unused = app_->remaining(true);
-        const bool blames_unused = !unused.empty() && (error.get_name() == "RequiredError" ||
-                                                       error.get_name() == "ExtrasError");
+        const auto code = static_cast<CLI::ExitCodes>(error.get_exit_code());
+        const bool blames_unused = !unused.empty() && (code == CLI::ExitCodes::RequiredError ||
+                                                       code == CLI::ExitCodes::ExtrasError);
         throw wrong_usage(app_->get_name(), blames_unused ? unexpected(unused[0]) : error.what());
     }
 }

@@ -73,6 +73,16 @@ std::optional<std::int64_t> parse_distance(Bytes text) {
     return back ? std::optional(-*back) : std::nullopt;
 }
 
+// date(1) prints "Fri Dec 25 04:56:28 UTC 2026".
+std::string with_year_after_date(const std::string& text) {
+    const std::size_t clock = text.rfind(' ', text.find(':'));
+    const std::size_t year = text.rfind(' ');
+    if (clock >= year || text.size() - year != 5 ||
+        !format::parse_unsigned(text.substr(year + 1)) || is_digit(text[0]))
+        return text;
+    return text.substr(0, clock) + text.substr(year) + text.substr(clock, year - clock);
+}
+
 // Reads a date, a time of day and an offset from UTC, of which any may be missing. It throws
 // std::invalid_argument with what is wrong.
 class CalendarReader {
@@ -82,14 +92,17 @@ public:
     }
 
     TypedTime read() {
+        const bool has_weekday = take("%a, ") || take("%a ");
         const bool has_date = take_date();
         const std::optional<int> days_ahead = has_date ? std::nullopt : take_day_name();
         const bool has_day = has_date || days_ahead;
-        const bool has_clock = has_day ? take("T%H:%M") || take(" %H:%M") : take("%H:%M");
+        const bool has_clock = (has_day && take("T%H:%M")) || take(" %H:%M") || take(" %I %p");
         const std::int64_t fraction = has_clock && take(":%S") ? take_fraction() : 0;
         if (has_clock) take_half_of_day();
         const bool has_offset = take(" UTC") || take(" GMT") || (has_clock && take(" %z"));
-        if ((!has_day && !has_clock) || rest_ != text_.data() + text_.size())
+        if (has_clock && !has_offset) take_local_zone();
+        if ((has_weekday && !has_date) || (!has_day && !has_clock) ||
+            rest_ != text_.data() + text_.size())
             throw std::invalid_argument(reason_for_rest());
         if (!has_date) set_date(days_ahead.value_or(0), has_offset);
 
@@ -148,6 +161,13 @@ private:
         }
     }
 
+    // The name of any other zone could mean several.
+    void take_local_zone() {
+        for (const char* name : {::tzname[0], ::tzname[1]}) {
+            if (rest_ == fmt::format(" {}", name)) rest_ = text_.data() + text_.size();
+        }
+    }
+
     void set_date(int days_ahead, bool has_offset) {
         std::tm today{};
         const std::time_t there = now_ + time_.tm_gmtoff;
@@ -195,10 +215,12 @@ private:
 
 TypedTime parse_time(const std::string& text, std::int64_t now_ms) {
     const std::string typed = normalize_typed(text);
-    // A smaller number was most likely meant as seconds.
     constexpr std::int64_t kLeastLikelyMs = 100'000'000'000;
-    if (const auto milliseconds = format::parse_integer(typed))
-        return {*milliseconds, *milliseconds >= kLeastLikelyMs};
+    if (const auto number = format::parse_integer(typed)) {
+        // As milliseconds, ten digits would be early in 1970.
+        const bool is_seconds = *number > 0 && typed.size() == 10;
+        return {is_seconds ? *number * 1000 : *number, *number >= kLeastLikelyMs};
+    }
     if (typed.starts_with('@')) {
         const std::uint64_t seconds = format::parse_unsigned(typed.substr(1)).value_or(~0ULL);
         if (seconds < kLeastLikelyMs) return {static_cast<std::int64_t>(seconds) * 1000, true};
@@ -206,7 +228,7 @@ TypedTime parse_time(const std::string& text, std::int64_t now_ms) {
     if (const auto distance = parse_distance(typed)) return {now_ms + *distance, false};
     try {
         ::tzset();
-        return CalendarReader(typed, now_ms).read();
+        return CalendarReader(with_year_after_date(typed), now_ms).read();
     } catch (const std::invalid_argument& reason) {
         throw UsageError(
             fmt::format("the time {} {}; write it as '2026-12-20 09:30', 2026-12-20T09:30:00Z, "

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <re2/re2.h>
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstring>
@@ -20,6 +21,13 @@ bool has_high_byte_escape(Bytes pattern) {
         if (escape.starts_with('x') && escape.find_first_of("89abcdefABCDEF") == 1) return true;
     }
     return false;
+}
+
+// Byte by byte, a class of characters beyond ASCII would match the wrong things.
+bool means_the_same_in_bytes(Bytes regex) {
+    const bool is_ascii = std::ranges::none_of(regex, [](char c) { return (c & 0x80) != 0; });
+    const auto has = [&](Bytes part) { return regex.find(part) != Bytes::npos; };
+    return (is_ascii || !has("[")) && !has("\\p") && !has("\\P") && !has("\\x{");
 }
 
 constexpr Bytes kSpecialCharacters = "\\.+*?()|[]{}^$";
@@ -89,9 +97,13 @@ TextPattern::TextPattern(const std::string& pattern, Options options) : literal_
     settings.set_literal(is_literal);
     settings.set_case_sensitive(!options.ignores_case);
     regex_ = std::make_shared<const RE2>(pattern, settings);
-    if (regex_->ok()) return;
-    throw UsageError(fmt::format("{} is not a regular expression in RE2's syntax ({})",
-                                 format::quoted_briefly(pattern), regex_->error()));
+    if (!regex_->ok()) {
+        throw UsageError(fmt::format("{} is not a regular expression in RE2's syntax ({})",
+                                     format::quoted_briefly(pattern), regex_->error()));
+    }
+    if (is_literal || counts_bytes || !means_the_same_in_bytes(pattern)) return;
+    settings.set_encoding(RE2::Options::EncodingLatin1);
+    regex_for_binary_ = std::make_shared<const RE2>(pattern, settings);
 }
 
 std::optional<TextPattern::Match> TextPattern::search(Bytes text) const {
@@ -119,7 +131,13 @@ std::optional<TextPattern::Match> TextPattern::find_between(Bytes text, std::siz
                      literal_.size()};
     }
     re2::StringPiece found;
-    if (!regex_->Match({text.data(), text.size()}, start, end, RE2::UNANCHORED, &found, 1))
+    const auto matches = [&](const RE2& regex) {
+        return regex.Match({text.data(), text.size()}, start, end, RE2::UNANCHORED, &found, 1);
+    };
+    const auto is_binary = [&] {
+        return format::find_invalid_utf8(text.substr(start, end - start)) != Bytes::npos;
+    };
+    if (!matches(*regex_) && !(regex_for_binary_ && is_binary() && matches(*regex_for_binary_)))
         return std::nullopt;
     return Match{static_cast<std::size_t>(found.data() - text.data()), found.size()};
 }

@@ -286,6 +286,26 @@ void check_filter(const KeyFilter& filter) {
         throw UsageError("--expires-after is not ahead of --expires-before, so no key could match");
 }
 
+// Two slips that would otherwise be told only as a missing file.
+void check_paths(const Arguments& arguments) {
+    const auto is_there = [](const Path& path) {
+        std::error_code ignored;
+        return path == "-" || std::filesystem::exists(path, ignored) ||
+               path.has_parent_path();  // It may lead into an archive.
+    };
+    if (arguments.subcommand == "grep" && !is_there(arguments.paths.front()) &&
+        is_there(arguments.pattern)) {
+        throw UsageError(
+            fmt::format("{} does not exist; the pattern comes first, and then the path",
+                        arguments.paths.front()));
+    }
+    if (arguments.subcommand == "stats" && arguments.other_path &&
+        !is_there(*arguments.other_path)) {
+        throw UsageError(fmt::format("{} does not exist; --since takes the path of earlier data",
+                                     Path(*arguments.other_path).string()));
+    }
+}
+
 }  // namespace
 
 std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
@@ -297,6 +317,7 @@ std::optional<Arguments> parse_arguments(std::vector<std::string> words) {
     if (!app.parse(std::move(words))) return std::nullopt;
     arguments.subcommand = app.chosen_subcommand();
     check_filter(arguments.selection.filter);
+    check_paths(arguments);
     if (std::ranges::count(arguments.paths, "-") + (arguments.other_path == "-" ? 1 : 0) > 1)
         throw UsageError("only one of the inputs can be standard input");
     if (arguments.output == "-") throw UsageError("the output needs a name; - is only for input");

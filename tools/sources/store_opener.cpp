@@ -42,6 +42,16 @@ std::int64_t guess_time(const Report& report, const engine::Keyspace& keyspace) 
     return std::max(latest.value(), report.verdict.last_time_ms);
 }
 
+std::int64_t moment_to_show(const StoreRequest& request, const Report& report,
+                            const engine::Keyspace& keyspace) {
+    if (request.clock_ms) return *request.clock_ms;
+    // Keys go on expiring after the last record.
+    const StopPoint& until = request.selection.until;
+    if (until.time_ms && !until.seq && report.is_replayed())
+        return std::min(*until.time_ms, system_env().now_ms());
+    return says_its_time(report) ? report.verdict.last_time_ms : guess_time(report, keyspace);
+}
+
 // Keeps all, unless the command is known to read only the keys that it names.
 NameFilter keys_read_by(Words words) {
     NameFilter names;
@@ -160,11 +170,8 @@ void OpenStore::load(Source& source, const StoreRequest& request, Words only_com
         conclude(report);
         if (!is_whole)
             throw Error(ErrorCode::damaged, fmt::format("cannot open the {}", title_of(report)));
-        if (!request.wants_real_clock) {
-            clock_->stopped_at_ms = request.clock_ms        ? *request.clock_ms
-                                    : says_its_time(report) ? report.verdict.last_time_ms
-                                                            : guess_time(report, engine.keyspace());
-        }
+        if (!request.wants_real_clock)
+            clock_->stopped_at_ms = moment_to_show(request, report, engine.keyspace());
         return std::max(report.verdict.manifest.value_or(format::Manifest()).databases,
                         report.highest_db + 1);
     });

@@ -33,7 +33,9 @@ TEST_F(Times, WithAnOffsetOrAsANumberNeedNoEcho) {
         EXPECT_TRUE(parse(text).is_plain) << text;
     }
     EXPECT_EQ(parse("@1797730200").unix_ms, 1797730200000);
-    EXPECT_FALSE(parse("1797730200").is_plain);
+    EXPECT_FALSE(parse("3600").is_plain);
+    EXPECT_EQ(moment("Sun Dec 20 01:30:00 UTC 2026"), "2026-12-20T01:30:00.000Z");
+    EXPECT_EQ(moment("Sun, 20 Dec 2026 02:30:00 +0100"), "2026-12-20T01:30:00.000Z");
 }
 
 TEST_F(Times, AreOtherwiseLocalOrCountFromNow) {
@@ -45,6 +47,11 @@ TEST_F(Times, AreOtherwiseLocalOrCountFromNow) {
              {"2026-12-20", "2026-12-19T23:00:00.000Z"},
              {"20 Dec 2026 09:30:00.123", "2026-12-20T08:30:00.123Z"},
              {"December 20, 2026 09:30", "2026-12-20T08:30:00.000Z"},
+             {"Sun Dec  6 09:30:00 PM CET 2026", "2026-12-06T20:30:00.000Z"},
+             {"Dec 20 2026 9am", "2026-12-20T08:00:00.000Z"},
+             {"yesterday 12 am", "2026-12-18T23:00:00.000Z"},
+             {"11pm", "2026-12-20T22:00:00.000Z"},
+             {"1797730200", "2026-12-20T01:30:00.000Z"},
              {"09:30", "2026-12-20T08:30:00.000Z"},
              {"23:00 -05:00", "2026-12-20T04:00:00.000Z"},
              {"Yesterday 23:15", "2026-12-19T22:15:00.000Z"},
@@ -71,6 +78,7 @@ TEST_F(Times, AreNeverGuessed) {
              {"2026-12-20 09:30 EST", "not understood"},
              {"2026-12-20T01:30Zx", "not understood"},
              {"2026-12-20 25:00", "not understood"},
+             {"Friday 09:30", "not understood"},
              {"10 minutes", "not understood"},
              {"1 month ago", "not understood"},
              {"", "not understood"}}) {

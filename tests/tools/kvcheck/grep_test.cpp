@@ -74,9 +74,19 @@ TEST_F(Grep, HasGrepsFlagsAndStatus) {
     for (const char* optional : {"abcd?", "abcé*", "abcd{0,2}", "none|abc", "(?i)ABC"})
         EXPECT_THAT(keys({optional}), ElementsAre("plain", "raw")) << optional;
     EXPECT_THAT(keys({"--", "-x"}), ElementsAre("dash"));
+    EXPECT_THAT(kvcheck({"grep", path, "abc"}).errors, HasSubstr("the pattern comes first"));
     EXPECT_EQ(kvcheck({"grep", "abc", path}).status, 0);
     EXPECT_EQ(kvcheck({"grep", "ABC", path}).status, 1);
     EXPECT_EQ(kvcheck({"grep", "a(", path}).status, 2);
+}
+
+TEST_F(Grep, ADotIsACharacterOfTextAndAByteOfAnythingElse) {
+    run_all(db, {R"(SET packed "\x82\xa4user\xa3zoé\xa4role\xa5admin")", "SET text roleéadmin"});
+    EXPECT_THAT(keys({"role.admin"}), ElementsAre("packed", "text"));
+    EXPECT_THAT(keys({"role..admin"}), IsEmpty());
+    for (const char* pattern : {"user.*admin", "zoé.+admin", "user[^x]zo", R"(user\Wzo)"})
+        EXPECT_THAT(keys({pattern}), ElementsAre("packed")) << pattern;
+    EXPECT_THAT(keys({"zo[èê]"}), IsEmpty());
 }
 
 TEST_F(Grep, FindsALiteralWhereverItIs) {

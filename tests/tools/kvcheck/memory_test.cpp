@@ -205,6 +205,7 @@ TEST_F(Memory, GrowthIsShownByPrefixTypeAndKey) {
     }
     run_all(db, {"DEL report cache:1 cache:2"});
 
+    EXPECT_THAT(kvcheck({"stats", dir / "old.rdb", "--since", path}).errors, HasSubstr("newer"));
     const Json all = stats({path, "--since", dir / "old.rdb", "--top", "2"});
     const Json& growth = all["growth"];
     const Json old = stats({dir / "old.rdb"});

@@ -60,6 +60,7 @@ TEST_F(Backups, AStoresDirectoryHasTheRealClockUnlessAnotherTimeIsAskedFor) {
     EXPECT_EQ(run("store GET session").output, "null\n");
     EXPECT_EQ(run("store --at '1 hour ago' GET session").output, "\"v\"\n");
     EXPECT_EQ(run("store --until-seq 4 GET session").output, "\"v\"\n");
+    EXPECT_EQ(run("store --until-time now GET session").output, "null\n");
     for (const char* path : {"store", "redis/appendonlydir"})
         EXPECT_EQ(run(fmt::format("--until-seq 2 {} DBSIZE", path)).output, "2\n");
     const std::string time =

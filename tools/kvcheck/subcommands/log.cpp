@@ -141,6 +141,9 @@ int list_log(Source& source, const Selection& selection, bool wants_json, bool f
         filter = prepare(source, selection, left_out) ? choose_keys(selection.filter, {&source})
                                                       : std::nullopt;
         if (!filter) return conclude(source.report());
+        print_message(
+            "type, size and expiry count as they are at the end of the log, so a key that has been "
+            "deleted can be chosen only by name");
     }
     if (follows) source.allow_following();
     RecordPrinter printer(*filter, wants_json);

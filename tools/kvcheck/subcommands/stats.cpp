@@ -32,6 +32,9 @@ void count_and_show(Source& source, Source* old, const Selection& selection,
         if (!old->prepare({}, left_out) ||
             !growth.emplace(*old, selection.filter, server, request.top).read_old())
             return;
+        if (report.verdict.last_time_ms > 0 &&
+            old->report().verdict.last_time_ms > report.verdict.last_time_ms)
+            print_message("warning: the data after --since is the newer of the two");
     }
     const std::size_t keys_in_page = request.html ? std::max(request.top, kKeysInPage) : 0;
     StatsCollector collector(KeyMeter(server, report), moment_for_expiries(report, selection),
