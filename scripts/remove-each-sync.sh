@@ -31,7 +31,7 @@ failed=$(first_to_fail .)
 # The calls of File::sync(), Directory::sync() and the latter's one wrapper. The one in sharing.cpp
 # is only a way to wait for other processes' syncs, and makes nothing durable that has to be.
 call='[a-z_.()]+(\.|->)sync\(\)|([a-z_]+\.)?sync_names\(\)'
-mapfile -t sites < <(cd source && grep -rnE "$call" persistence tools/kvcheck --include='*.cpp' --include='*.h' |
+mapfile -t sites < <(cd source && grep -rnE "$call" persistence tools/{files,sources,kvcheck} --include='*.cpp' --include='*.h' |
     grep -vE '^persistence/(system/|sharing/sharing\.cpp)|:\s*//' | cut -d: -f1,2 | sort)
 status=0
 for site in "${sites[@]}"; do

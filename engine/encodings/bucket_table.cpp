@@ -79,12 +79,14 @@ void BucketTable::drain(std::size_t chain) noexcept {
 }
 
 std::size_t BucketTable::memory_used(std::size_t samples) const {
+    // In a resize, the first chains are not like the last.
+    const std::size_t stride = chain_count_ / std::max<std::size_t>(samples, 1) + 1;
     SizeSample sample(samples);
-    for (const Bucket& first : std::span(buckets_, chain_count_)) {
+    for (std::size_t chain = 0; chain < chain_count_; chain += stride) {
         std::size_t bytes = sizeof(Bucket);
-        for (const Bucket* bucket = &first; bucket->is_linked(); bucket = bucket->next())
+        for (const Bucket* bucket = &buckets_[chain]; bucket->is_linked(); bucket = bucket->next())
             bytes += sizeof(Bucket);
-        if (!sample.add(bytes)) break;
+        sample.add(bytes);
     }
     return sample.total_for(chain_count_);
 }

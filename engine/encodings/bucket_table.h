@@ -29,7 +29,7 @@ public:
     // No chain has ever been longer.
     std::size_t longest_chain() const { return longest_chain_; }
 
-    // It looks at that many chains.
+    // It looks at up to that many chains.
     std::size_t memory_used(std::size_t samples) const;
 
     void prefetch(std::uint64_t hash) const { __builtin_prefetch(&buckets_[chain_of(hash)]); }

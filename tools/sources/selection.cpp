@@ -84,8 +84,9 @@ bool prepare(Source& source, const Selection& selection, LeftOut& left_out) {
             "{} does not reach back that far; it covers sequence numbers {} to {}{}",
             source.report().path.string(), describe_point(earliest.seq, earliest.time_ms),
             describe_point(last_seq, last_time_ms),
-            may_be_seconds ? "\nA time that is a plain number counts milliseconds, not seconds."
-                           : ""));
+            may_be_seconds
+                ? "\nA plain number counts milliseconds, not seconds, unless it has ten digits."
+                : ""));
     }
 }
 

@@ -82,7 +82,9 @@ TEST_F(Times, AreNeverGuessed) {
              {"10 minutes", "not understood"},
              {"1 month ago", "not understood"},
              {"", "not understood"}}) {
-        EXPECT_THAT(thrown_by<UsageError>([&] { parse(text); }).what(), HasSubstr(reason)) << text;
+        EXPECT_THAT(thrown_by<UsageError>([typed = text] { parse(typed); }).what(),
+                    HasSubstr(reason))
+            << text;
     }
 }
 

@@ -334,7 +334,9 @@ TEST_F(Answers, ReplayToEachSequenceNumberGivesTheStateAtTheTime) {
         const uint64_t seq = verdict_on(dir / "kept").last_seq.value();
         if (states.emplace(seq, data_of(dir / "kept")).second && seq % 20 == 19) ask(kept, "SAVE");
     }
-    EXPECT_THAT(kvcheck({"dump", dir / "kept", "--until-time", "1797700000"}).errors,
+    EXPECT_THAT(kvcheck({"dump", dir / "kept", "--until-time", "1700000000"}).errors,
+                AllOf(HasSubstr("is 2023-11-14T22:13:20"), HasSubstr("does not reach back")));
+    EXPECT_THAT(kvcheck({"dump", dir / "kept", "--until-time", "179770000"}).errors,
                 HasSubstr("not seconds"));
     EXPECT_THAT(kvcheck({"dump", dir / "kept", "--until-seq", "999"}).errors,
                 HasSubstr("this is the latest state"));
