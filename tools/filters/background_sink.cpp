@@ -60,13 +60,17 @@ void BackgroundSink::accept(std::span<const Piece> pieces) {
 }
 
 void BackgroundSink::send() {
-    if (sent_.valid()) sent_.get();
-    Batch& full = batches_[std::exchange(filling_, 1 - filling_)];
-    sent_ = std::async([this, &full] { full.hand_to(next_); });
+    sent_[filling_] =
+        std::async([this, &full = batches_[filling_], before = last_sent()]() mutable {
+            if (before.valid()) std::exchange(before, {}).get();
+            full.hand_to(next_);
+        });
+    filling_ = (filling_ + 1) % kBatchCount;
+    if (sent_[filling_].valid()) sent_[filling_].get();
 }
 
 void BackgroundSink::finish() {
-    if (sent_.valid()) sent_.get();
+    if (last_sent().valid()) last_sent().get();
     batches_[filling_].hand_to(next_);
 }
 

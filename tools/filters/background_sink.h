@@ -22,6 +22,9 @@ public:
     void finish();
 
 private:
+    // Enough that neither thread waits for the other through a run of slow keys.
+    static constexpr std::size_t kBatchCount = 8;
+
     // Its containers never grow, so the pieces' views of them stay good.
     class Batch {
     public:
@@ -41,11 +44,15 @@ private:
     };
 
     void send();
+    const std::shared_future<void>& last_sent() const {
+        return sent_[(filling_ + kBatchCount - 1) % kBatchCount];
+    }
 
     format::KeySink& next_;
-    std::array<Batch, 2> batches_;
+    std::array<Batch, kBatchCount> batches_;
     std::size_t filling_ = 0;
-    std::future<void> sent_;  // Destroying it waits for the thread.
+    // Each waits for the one before. Destroying them waits for the threads.
+    std::array<std::shared_future<void>, kBatchCount> sent_;
 };
 
 }  // namespace larder::tools

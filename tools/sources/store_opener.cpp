@@ -64,13 +64,13 @@ NameFilter keys_read_by(Words words) {
 bool load_snapshot(Source& source, const KeyFilter& filter, LeftOut& left_out,
                    engine::Engine& engine) {
     engine::KeyspaceLoader loader(engine.mutable_keyspace());
-    BackgroundSink background(loader);
+    format::Recoder recoder(loader, {});
+    BackgroundSink background(recoder);
     // A snapshot's reader has threads of its own.
     format::KeySink& next = source.report().kind == SourceKind::rdb
                                 ? static_cast<format::KeySink&>(background)
-                                : loader;
-    format::Recoder recoder(next, {});
-    SupportedKeyFilter supported(recoder, left_out);
+                                : recoder;
+    SupportedKeyFilter supported(next, left_out);
     FilteredSink filtered(filter, supported);
     const bool is_whole = source.stream(filtered);
     background.finish();
