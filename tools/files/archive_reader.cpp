@@ -113,7 +113,7 @@ std::optional<ArchiveReader::Member> ArchiveReader::next_member() {
     member.size = static_cast<std::uint64_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
     member.modified_at_ms =
         std::clamp<std::int64_t>(archive_entry_mtime(entry), 0, 1LL << 33) * 1000;
-    size_ = member.size;
+    size_ = is_tar_ ? member.size : 0;
     position_ = hole_ = 0;
     block_ = {};
     has_more_ = true;

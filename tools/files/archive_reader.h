@@ -53,7 +53,7 @@ private:
     bool is_tar_ = false;
     std::exception_ptr source_failure_;
     // Of the current member.
-    std::uint64_t size_ = 0;
+    std::uint64_t size_ = 0;  // To fill with zeros up to. Only a tar has sparse files.
     std::uint64_t position_ = 0;
     std::uint64_t hole_ = 0;  // The zeros that come ahead of the block.
     Bytes block_;
