@@ -45,6 +45,10 @@ public:
         finish,  // The signal is the normal way to end the work, so check() ignores it.
     };
 
+    // A signal may come just before a wait begins, or to another thread, and so not interrupt it.
+    // No wait may therefore go for longer than this without a check().
+    static constexpr int kLongestWaitMs = 100;
+
     explicit DeferredSignals(Meaning meaning = Meaning::abort);
     ~DeferredSignals();
     DeferredSignals(const DeferredSignals&) = delete;

@@ -42,6 +42,8 @@ public:
 
     std::size_t read(std::span<char> into) override {
         for (;; DeferredSignals::check()) {
+            pollfd input = {number_, POLLIN, 0};
+            if (!size_ && ::poll(&input, 1, DeferredSignals::kLongestWaitMs) <= 0) continue;
             const ssize_t count =
                 size_ ? ::pread(number_, into.data(), into.size(), static_cast<off_t>(offset_))
                       : ::read(number_, into.data(), into.size());
@@ -50,12 +52,7 @@ public:
                 show_progress(label_, offset_, size_);
                 return static_cast<std::size_t>(count);
             }
-            pollfd input = {number_, POLLIN, 0};
-            if (errno == EAGAIN) {
-                ::poll(&input, 1, -1);
-            } else if (errno != EINTR) {
-                throw system_error("read", name_);
-            }
+            if (errno != EAGAIN && errno != EINTR) throw system_error("read", name_);
         }
     }
 

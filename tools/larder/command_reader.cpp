@@ -12,6 +12,7 @@
 #include "format/base/limits.h"
 #include "format/base/text.h"
 #include "format/redis/resp/typed_line.h"
+#include "tools/common/program.h"
 
 namespace larder::tools {
 namespace {
@@ -44,7 +45,7 @@ bool CommandReader::has_input_waiting() const { return wait_for_input(descriptor
 void CommandReader::fill() {
     text_.erase(0, std::exchange(start_, 0));
     raw_.resize(256 << 10);
-    if (!wait_for_input(descriptor_, -1)) return;
+    if (!wait_for_input(descriptor_, DeferredSignals::kLongestWaitMs)) return;
     const ssize_t count = ::read(descriptor_, raw_.data(), raw_.size());
     if (count < 0) {
         if (errno == EINTR || errno == EAGAIN) return;

@@ -28,7 +28,7 @@ public:
     Next next();
 
     bool has_input_waiting() const;
-    // Waits for more input, or for a signal.
+    // Waits for more input, but briefly, so that the caller can look for signals.
     void fill();
 
     // These last until the next call to next() or fill().

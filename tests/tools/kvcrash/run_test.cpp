@@ -177,6 +177,14 @@ TEST_F(CrashRun, LeavesNothingBehindIfItIsInterrupted) {
     }
 }
 
+// Such a signal often comes just before the wait for the next call, which it cannot then interrupt.
+TEST_F(CrashRun, NoticesASignalRightAfterTheProgramsLastCall) {
+    for (int attempt = 0; attempt < 40; ++attempt) {
+        harness::Process kvcrash(command_line("true", sh("echo a >>log; kill $PPID; read never")));
+        ASSERT_EQ(kvcrash.wait(), 128 + SIGTERM);
+    }
+}
+
 TEST_F(CrashRun, TheProgramGetsItsSignalsAndItsArguments) {
     const Outcome outcome =
         run("true", {"sh", "-c", R"(trap 'echo caught' USR1; kill -USR1 $$; yes | head -1; echo "$@"

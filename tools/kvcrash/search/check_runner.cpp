@@ -154,9 +154,8 @@ CheckRunner::~CheckRunner() {
 Verdict CheckRunner::run(Seconds timeout) {
     const Clock::time_point start = Clock::now();
     checked(::send(socket_.get(), &timeout, sizeof timeout, MSG_NOSIGNAL), "start the check");
-    // A signal may come to another thread.
-    constexpr int kSignalDelayMs = 100;
-    for (pollfd event = {socket_.get(), POLLIN, 0}; ::poll(&event, 1, kSignalDelayMs) <= 0;)
+    pollfd event = {socket_.get(), POLLIN, 0};
+    while (::poll(&event, 1, tools::DeferredSignals::kLongestWaitMs) <= 0)
         tools::DeferredSignals::check();
     Answer answer;
     if (::recv(socket_.get(), &answer, sizeof answer, 0) != sizeof answer)

@@ -13,6 +13,7 @@
 #include <map>
 #include <thread>
 
+#include "format/base/signal_mask.h"
 #include "tools/common/program.h"
 #include "tools/kvcrash/tracing/launch.h"
 #include "tools/kvcrash/tracing/registers.h"
@@ -56,6 +57,18 @@ void allow_many_descriptors() {
     ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+sigset_t with_child_signal(sigset_t signals) {
+    ::sigaddset(&signals, SIGCHLD);
+    return signals;
+}
+
+// Unlike waitpid(), this has a time limit. SIGCHLD must be blocked, so that an early one is kept.
+void await_child_signal() {
+    const sigset_t wanted = with_child_signal({});
+    const timespec limit = {0, tools::DeferredSignals::kLongestWaitMs * 1'000'000L};
+    ::sigtimedwait(&wanted, nullptr, &limit);
+}
+
 class Tracer {
 public:
     Tracer(pid_t program, Observer& observer) : program_(program), observer_(observer) {
@@ -97,7 +110,12 @@ private:
             if (const pid_t thread = ::waitpid(-1, &status, __WALL | WNOHANG)) return thread;
             std::this_thread::yield();
         }
-        return ::waitpid(-1, &status, __WALL | (deadline_ ? WNOHANG : 0));
+        while (true) {
+            const pid_t thread = ::waitpid(-1, &status, __WALL | WNOHANG);
+            if (thread != 0 || deadline_) return thread;
+            await_child_signal();
+            tools::DeferredSignals::check();
+        }
     }
 
     void add_thread(pid_t thread) {
@@ -211,6 +229,7 @@ private:
         }
     }
 
+    SignalMask mask_{with_child_signal(SignalMask::current())};
     pid_t program_;
     Observer& observer_;
     std::map<pid_t, Interest> threads_;  // Each with the call that it is in.
