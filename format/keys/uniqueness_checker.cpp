@@ -5,11 +5,20 @@
 namespace larder::format {
 
 void UniquenessChecker::expect(const KeyCounts& counts) {
-    keys_.reset(total_of(counts));
+    if (scope_ == Scope::everything) keys_.reset(total_of(counts));
     if (next_ != nullptr) next_->expect(counts);
 }
 
 void UniquenessChecker::accept(std::span<const Piece> pieces) {
+    if (scope_ == Scope::everything) {
+        check_keys_and_values(pieces);
+    } else {
+        for (const Piece& piece : pieces) check_value(piece);
+    }
+    if (next_ != nullptr) next_->accept(pieces);
+}
+
+void UniquenessChecker::check_keys_and_values(std::span<const Piece> pieces) {
     if (!keys_.is_ready()) keys_.reset(0);
     const auto prepare = [this](const Piece& piece) {
         if (!piece.is_first()) return Hash128{};
@@ -19,11 +28,15 @@ void UniquenessChecker::accept(std::span<const Piece> pieces) {
     };
     for_each_prefetched(pieces, prepare, [this](const Piece& piece, Hash128 hash) {
         if (piece.is_first() && !keys_.insert(hash)) throw repeated_key(piece);
-        if (piece.is_last) ++key_count_;
-        if (piece.type == Type::stream) return check_parts(piece);
-        if (!piece.elements.empty() && !traits_of(piece.type).is_sequence) check_members(piece);
+        check_value(piece);
     });
-    if (next_ != nullptr) next_->accept(pieces);
+}
+
+void UniquenessChecker::check_value(const Piece& piece) {
+    if (piece.is_last) ++key_count_;
+    if (piece.type == Type::stream) return check_parts(piece);
+    if (piece.elements.empty() || traits_of(piece.type).is_sequence) return;
+    if (scope_ == Scope::everything || piece.is_whole()) check_members(piece);
 }
 
 void UniquenessChecker::check_parts(const Piece& piece) {

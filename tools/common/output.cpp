@@ -25,7 +25,7 @@ void print(Bytes bytes) {
             throw Signalled(SIGPIPE);
         } else if (errno == EAGAIN) {
             pollfd output = {STDOUT_FILENO, POLLOUT, 0};
-            ::poll(&output, 1, -1);
+            ::poll(&output, 1, DeferredSignals::kLongestWaitMs);
         } else if (errno != EINTR) {
             throw std::system_error(errno, std::generic_category(), "cannot write the output");
         }

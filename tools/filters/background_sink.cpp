@@ -70,8 +70,8 @@ void BackgroundSink::send() {
 }
 
 void BackgroundSink::finish() {
-    if (last_sent().valid()) last_sent().get();
-    batches_[filling_].hand_to(next_);
+    send();
+    last_sent().get();
 }
 
 }  // namespace larder::tools

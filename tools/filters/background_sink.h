@@ -11,7 +11,7 @@
 namespace larder::tools {
 
 // Copies pieces, and has another thread hand them on while the source reads the next ones. What
-// `next` throws comes out of a later call.
+// `next` throws comes out of a later call, and it then gets no more batches.
 class BackgroundSink final : public format::KeySink {
 public:
     explicit BackgroundSink(format::KeySink& next) : next_(next) {}

@@ -8,6 +8,7 @@
 namespace larder::tools {
 namespace {
 
+using format::Input;
 using persistence::system_env;
 
 constexpr std::size_t kEnoughToTell = 16;
@@ -23,27 +24,36 @@ public:
     }
 
     void allow_rereading() override { file_->allow_rewinding(); }
-    void verify() override { read(nullptr); }
+    void verify() override {
+        read([&](Input& input) { read_rdb(input, nullptr, findings()); });
+    }
 
     bool prepare(const StopPoint& until, LeftOut& /*left_out*/) override {
         check_moment(until);
         return true;
     }
 
-    bool stream(format::KeySink& sink) override { return read(&sink); }
+    bool stream(format::KeySink& sink) override {
+        return read([&](Input& input) { read_rdb(input, &sink, findings()); });
+    }
+
+    bool stream_to_loader(format::KeySink& loader) override {
+        return read([&](Input& input) { load_rdb(input, loader, findings()); });
+    }
+
     void repair(const Path& into, bool salvage) override;
 
 private:
-    bool read(format::KeySink* sink);
+    bool read(FunctionRef<void(Input&)> read_keys);
 
     std::unique_ptr<InputFile> file_;
 };
 
-bool RdbSource::read(format::KeySink* sink) {
+bool RdbSource::read(FunctionRef<void(Input&)> read_keys) {
     file_->rewind();
-    format::Input input(*file_);
+    Input input(*file_);
     attempt(report().path.filename(), [&] {
-        read_rdb(input, sink, findings());
+        read_keys(input);
         const std::uint64_t end = input.offset();
         if (format::starts_like_aof(input.peek(kEnoughToTell))) {
             throw format::Unsupported(
@@ -114,7 +124,7 @@ bool has_commands_after_rdb(InputFile& file) {
 
     bool has_commands = false;
     try {
-        format::Input input(file);
+        Input input(file);
         Report unused = report_on(SourceKind::rdb, file);
         read_rdb(input, nullptr, unused);
         has_commands = format::starts_like_aof(input.peek(kEnoughToTell));

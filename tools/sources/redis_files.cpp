@@ -4,12 +4,15 @@
 
 #include "format/keys/uniqueness_checker.h"
 #include "tools/common/output.h"
+#include "tools/filters/background_sink.h"
 
 namespace larder::tools {
 namespace {
 
 using format::RdbReader;
 using format::RdbSummary;
+using format::UniquenessChecker;
+using persistence::system_env;
 using Checksum = RdbSummary::Checksum;
 
 void remark_on(const RdbSummary& rdb, Report& report) {
@@ -56,16 +59,8 @@ void remark_on(const RdbSummary& rdb, Report& report) {
     note_databases_needed(rdb.highest_db, report);
 }
 
-}  // namespace
-
-void note_databases_needed(DbIndex highest_db, Report& report) {
-    if (highest_db < kUsualDatabaseCount) return;
-    report.note(fmt::format("a server loads it only with 'databases {}' or more", highest_db + 1));
-}
-
-void read_rdb(format::Input& input, format::KeySink* sink, Report& report) {
+void read_through(UniquenessChecker checker, format::Input& input, Report& report) {
     RdbReader::State state;
-    format::UniquenessChecker checker(sink, persistence::system_env().random());
     const auto keep_findings = [&] {
         report.keys = checker.key_count();
         report.written_by = state.summary.written_by;
@@ -84,9 +79,33 @@ void read_rdb(format::Input& input, format::KeySink* sink, Report& report) {
     keep_findings();
 }
 
+}  // namespace
+
+void note_databases_needed(DbIndex highest_db, Report& report) {
+    if (highest_db < kUsualDatabaseCount) return;
+    report.note(fmt::format("a server loads it only with 'databases {}' or more", highest_db + 1));
+}
+
+void read_rdb(format::Input& input, format::KeySink* sink, Report& report) {
+    read_through({sink, system_env().random()}, input, report);
+}
+
+void load_rdb(format::Input& input, format::KeySink& loader, Report& report) {
+    BackgroundSink background(loader);
+    try {
+        read_through({&background, system_env().random(), UniquenessChecker::Scope::whole_pieces},
+                     input, report);
+    } catch (const format::FormatError&) {
+        // The loader may yet find an earlier fault.
+        background.finish();
+        throw;
+    }
+    background.finish();
+}
+
 RdbSummary summary_from(Bytes start) {
     RdbReader::State state;
-    format::UniquenessChecker checker(nullptr, 0);
+    UniquenessChecker checker(nullptr, 0);
     format::Input input(start);
     try {
         RdbReader::read_file(input, checker, state);

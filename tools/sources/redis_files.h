@@ -17,6 +17,8 @@ inline constexpr Bytes kMayHaveChanged =
 // Reads and checks the RDB that `input` starts with, and puts what it finds in the report. The sink
 // may be null. Throws Malformed or Unsupported.
 void read_rdb(format::Input& input, format::KeySink* sink, Report& report);
+// The same for Source::stream_to_loader, with the loader at work on another thread.
+void load_rdb(format::Input& input, format::KeySink& loader, Report& report);
 
 void note_databases_needed(DbIndex highest_db, Report& report);
 

@@ -66,6 +66,9 @@ public:
     virtual bool prepare(const StopPoint& until, LeftOut& left_out) = 0;
     // Returns false at damage.
     virtual bool stream(format::KeySink& sink) = 0;
+    // The same, but maybe faster, for a sink that puts the keys in a keyspace. It is left to find
+    // the repeats that the keyspace's tables show, and may be called on another thread.
+    virtual bool stream_to_loader(format::KeySink& loader) { return stream(loader); }
 
     // `earlier_keys`, unless null, first gets the keys that there were before the first record.
     virtual void list_records(RecordVisitor visit, format::KeySink* earlier_keys);

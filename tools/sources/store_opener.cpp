@@ -9,7 +9,6 @@
 #include "tools/common/quantity_options.h"
 #include "tools/common/times.h"
 #include "tools/common/typed_text.h"
-#include "tools/filters/background_sink.h"
 #include "tools/filters/filtered_sink.h"
 
 namespace larder::tools {
@@ -65,16 +64,9 @@ bool load_snapshot(Source& source, const KeyFilter& filter, LeftOut& left_out,
                    engine::Engine& engine) {
     engine::KeyspaceLoader loader(engine.mutable_keyspace());
     format::Recoder recoder(loader, {});
-    BackgroundSink background(recoder);
-    // A snapshot's reader has threads of its own.
-    format::KeySink& next = source.report().kind == SourceKind::rdb
-                                ? static_cast<format::KeySink&>(background)
-                                : recoder;
-    SupportedKeyFilter supported(next, left_out);
+    SupportedKeyFilter supported(recoder, left_out);
     FilteredSink filtered(filter, supported);
-    const bool is_whole = source.stream(filtered);
-    background.finish();
-    return is_whole;
+    return filter.keeps_all() ? source.stream_to_loader(filtered) : source.stream(filtered);
 }
 
 void report_torn_tail(const persistence::Store& store, bool is_read_only) {

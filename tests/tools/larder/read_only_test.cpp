@@ -112,6 +112,46 @@ TEST(Backup, ThatCannotBeReadGivesNoAnswer) {
               "1\n");
 }
 
+// Loading leaves most of these to another thread, which may meet them late.
+TEST(Backup, WithARepeatGetsTheDiagnosisThatKvcheckGives) {
+    const auto strings = [](const std::string& prefix) {
+        std::string records;
+        for (int i = 0; i < 50'000; ++i)
+            records += rdb_key(0, prefix + std::to_string(i), rdb_string("v"));
+        return records;
+    };
+    // The last member is the first again.
+    const auto collection = [](int type, int size, const std::string& after_member) {
+        std::string value = rdb_length(size);
+        for (int i = 0; i < size; ++i)
+            value += rdb_string(std::to_string(i % (size - 1))) + after_member;
+        return rdb_key(type, "bad", value);
+    };
+    Argv repeats = {rdb_key(0, "a0", rdb_string("again")),
+                    rdb_key(0, "a0", rdb_string(std::string(2 << 20, 'v')))};
+    for (const int size : {3, 5000}) {
+        repeats.insert(repeats.end(),
+                       {collection(2, size, ""), collection(4, size, rdb_string("v")),
+                        collection(5, size, std::string(8, '\0'))});
+    }
+    const TempDir dir;
+    const std::string before = strings("a");
+    const Argv endings = {"", strings("b"), rdb_key(0, "later damage", "\x80\xFF\xFF\xFF\xF0")};
+    for (const std::string& repeat : repeats) {
+        for (const std::string& after : endings) {
+            write_file(dir / "dump.rdb", rdb_file(before + repeat + after));
+            const Json problem =
+                Json::parse(kvcheck({"verify", "--json", dir / "dump.rdb"}).output)["problems"][0];
+            const std::string message = problem["message"];
+            ASSERT_THAT(message, HasSubstr("twice"));
+            const Outcome outcome = shell(dir.path(), "larder --read-only dump.rdb DBSIZE");
+            EXPECT_EQ(std::pair(outcome.status, outcome.output), std::pair(1, std::string()));
+            EXPECT_THAT(outcome.errors,
+                        AllOf(HasSubstr(message), HasSubstr("offset " + problem["offset"].dump())));
+        }
+    }
+}
+
 TEST(MaxmemoryFlag, RefusesWritesPastMaxmemory) {
     const TempDir dir;
     harness::LarderServer server(dir / "store", {"--maxmemory", "1MB"});
