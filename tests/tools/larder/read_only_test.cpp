@@ -139,7 +139,7 @@ TEST(Backup, WithARepeatGetsTheDiagnosisThatKvcheckGives) {
     const Argv endings = {"", strings("b"), rdb_key(0, "later damage", "\x80\xFF\xFF\xFF\xF0")};
     for (const std::string& repeat : repeats) {
         for (const std::string& after : endings) {
-            write_file(dir / "dump.rdb", rdb_file(before + repeat + after));
+            write_file(dir / "dump.rdb", rdb_file(fmt::format("{}{}{}", before, repeat, after)));
             const Json problem =
                 Json::parse(kvcheck({"verify", "--json", dir / "dump.rdb"}).output)["problems"][0];
             const std::string message = problem["message"];
