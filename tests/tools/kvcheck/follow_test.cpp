@@ -45,11 +45,11 @@ protected:
                            record["commands"].dump());
     }
 
-    void finish_copy() {
+    void finish_copy(std::string_view remark = "") {
         process_->signal(SIGTERM);
         EXPECT_THAT(process_->read_line(),
-                    HasSubstr(fmt::format("up to date with sequence number {};",
-                                          db.statistics().sequence)));
+                    HasSubstr(fmt::format("up to date with sequence number {}{};",
+                                          db.statistics().sequence, remark)));
         EXPECT_EQ(process_->wait(), 0) << errors();
     }
 
@@ -268,7 +268,10 @@ INSTANTIATE_TEST_SUITE_P(, FollowingTo,
 
 TEST_P(FollowingTo, AClusterEndsWithEqualDataThoughSlotsMoveAndAWriterRuns) {
     Random random(1);
-    run_all(db, {"XGROUP CREATE {hot}events g 0 MKSTREAM"});
+    // Redis 7.0 cannot hold that a consumer has got nothing. The writer may make more of those.
+    run_all(db,
+            {"XGROUP CREATE {hot}events g 0 MKSTREAM", "XGROUP CREATECONSUMER {hot}events g idle"});
+    const bool lacks_active_times = GetParam() == Release::redis_7_0;
     for (int i = 0; i < 3000; ++i) {
         const std::string member = fmt::format("m{}", i);
         run_all(db,
@@ -307,7 +310,8 @@ TEST_P(FollowingTo, AClusterEndsWithEqualDataThoughSlotsMoveAndAWriterRuns) {
     move_three_times();
     writer = {};
     wait_until([&] { return db.statistics().keys_with_expiry <= 1; });
-    finish_copy();
+    finish_copy(lacks_active_times ? ", with 1 thing left out" : "");
+    EXPECT_EQ(errors().find("consumers were last active") != Bytes::npos, lacks_active_times);
     EXPECT_EQ(difference(cluster.data(), data_of(path)), "");
     EXPECT_GT(cluster.count_of("MOVED"), 0);
     EXPECT_THAT(errors(), HasSubstr("keys are in several slots"));
