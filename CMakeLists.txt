@@ -6,6 +6,7 @@ project(larder
 
 option(LARDER_BUILD_TOOLS "Build the programs" ${PROJECT_IS_TOP_LEVEL})
 option(LARDER_INSTALL "Install the library, and the programs if they are built" ${PROJECT_IS_TOP_LEVEL})
+option(LARDER_SCRIPTS "Run Lua scripts, which needs Lua 5.1" ON)
 option(LARDER_WARNINGS_AS_ERRORS "Stop at any compiler warning" OFF)
 option(LARDER_FUZZ "Build the fuzz targets, which needs Clang and the sanitizers" OFF)
 if(PROJECT_IS_TOP_LEVEL)
@@ -39,6 +40,19 @@ pkg_check_modules(larder_isal REQUIRED IMPORTED_TARGET libisal)
 pkg_check_modules(larder_re2 REQUIRED IMPORTED_TARGET re2)
 set(linked_libraries
     PkgConfig::larder_zstd PkgConfig::larder_lzf PkgConfig::larder_isal PkgConfig::larder_re2)
+if(LARDER_SCRIPTS)
+    # This build of Lua raises errors as C++ exceptions. The two modules' own .pc files would bring
+    # in the other build.
+    pkg_check_modules(larder_lua IMPORTED_TARGET lua5.1-c++)
+    pkg_check_modules(larder_md IMPORTED_TARGET libmd)
+    find_library(LARDER_LUA_CJSON lua5.1-cjson)
+    find_library(LARDER_LUA_BITOP lua5.1-bitop)
+    if(NOT (larder_lua_FOUND AND larder_md_FOUND AND LARDER_LUA_CJSON AND LARDER_LUA_BITOP))
+        message(FATAL_ERROR "Scripts need Debian's liblua5.1-0-dev, lua-cjson-dev, lua-bitop-dev and "
+            "libmd-dev, or their like. To leave scripts out, set LARDER_SCRIPTS to OFF.")
+    endif()
+    set(script_libraries ${LARDER_LUA_CJSON} ${LARDER_LUA_BITOP} PkgConfig::larder_lua PkgConfig::larder_md)
+endif()
 
 # What all of the project's own code is compiled with. None of it reaches a consumer.
 add_library(larder_settings INTERFACE)
@@ -74,10 +88,12 @@ endfunction()
 
 add_subdirectory(format)
 add_subdirectory(engine)
+add_subdirectory(scripting)
 add_subdirectory(persistence)
 set(layer_objects
     $<TARGET_OBJECTS:larder_format>
     $<TARGET_OBJECTS:larder_engine>
+    $<TARGET_OBJECTS:larder_scripting>
     $<TARGET_OBJECTS:larder_persistence>)
 
 # The library as users get it.
@@ -88,7 +104,7 @@ set_target_properties(larder PROPERTIES
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_compile_features(larder PUBLIC cxx_std_20)
 target_include_directories(larder PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-target_link_libraries(larder PRIVATE fmt::fmt ${linked_libraries} Threads::Threads)
+target_link_libraries(larder PRIVATE fmt::fmt ${linked_libraries} ${script_libraries} Threads::Threads)
 if(BUILD_SHARED_LIBS)
     set(exports ${PROJECT_SOURCE_DIR}/packaging/exports.map)
     target_link_options(larder PRIVATE LINKER:--version-script=${exports})
@@ -97,7 +113,7 @@ endif()
 
 # The same code with its inner headers, for the programs and the tests.
 add_library(larder_internal STATIC EXCLUDE_FROM_ALL ${layer_objects})
-target_link_libraries(larder_internal PUBLIC larder_settings ${linked_libraries})
+target_link_libraries(larder_internal PUBLIC larder_settings ${linked_libraries} ${script_libraries})
 
 if(LARDER_BUILD_TOOLS)
     add_subdirectory(tools)

@@ -18,13 +18,14 @@ larder_layer(larder_engine
     commands/expiry.cpp
     commands/field_arguments.cpp
     commands/field_expiry.cpp
+    commands/functions.cpp
     commands/geo.cpp
     commands/geo_query.cpp
     commands/geo_search.cpp
-    commands/glob.cpp
     commands/hashes.cpp
     commands/hyperloglogs.cpp
     commands/increments.cpp
+    commands/info.cpp
     commands/introspection.cpp
     commands/keys.cpp
     commands/lcs.cpp
@@ -32,9 +33,12 @@ larder_layer(larder_engine
     commands/lists.cpp
     commands/missing_features.cpp
     commands/pop_request.cpp
+    commands/pubsub.cpp
     commands/replayer.cpp
     commands/sampling.cpp
     commands/scan.cpp
+    commands/scripts.cpp
+    commands/server.cpp
     commands/sets.cpp
     commands/sort.cpp
     commands/sorted_set_algebra.cpp
@@ -81,6 +85,8 @@ larder_layer(larder_engine
     memory/arena.cpp
     memory/blob.cpp
     memory/heap.cpp
+    messages/broker.cpp
+    messages/notifications.cpp
     types/array.cpp
     types/before_images.cpp
     types/consumer_group.cpp

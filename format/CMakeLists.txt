@@ -1,5 +1,6 @@
 larder_layer(larder_format
     base/compression.cpp
+    base/glob.cpp
     base/grisu.cpp
     base/number.cpp
     base/text.cpp
@@ -27,6 +28,7 @@ larder_layer(larder_format
     redis/aof/aof_reader.cpp
     redis/input.cpp
     redis/rdb/dump_payload.cpp
+    redis/rdb/library_payload.cpp
     redis/rdb/lzf.cpp
     redis/rdb/module_value.cpp
     redis/rdb/packed.cpp

@@ -15,8 +15,8 @@ set(CPACK_DEBIAN_LIBRARY_PACKAGE_NAME liblarder-dev)
 set(CPACK_DEBIAN_LIBRARY_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_LIBRARY_DESCRIPTION "The library, its headers, and its files for CMake and pkg-config.")
 if(is_static)
-    set(CPACK_DEBIAN_LIBRARY_PACKAGE_DEPENDS
-        "libfmt-dev, libisal-dev, liblzf-dev, libre2-dev, libzstd-dev, pkg-config")
+    string(JOIN ", " CPACK_DEBIAN_LIBRARY_PACKAGE_DEPENDS
+        libfmt-dev ${static_packages} ${lua_module_packages} pkg-config)
 endif()
 
 include(CPack)

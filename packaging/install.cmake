@@ -12,6 +12,16 @@ install(EXPORT larder-targets NAMESPACE larder:: DESTINATION ${package_dir} COMP
 # A static library leaves its dependencies for the consumer to link.
 get_target_property(library_type larder TYPE)
 string(COMPARE EQUAL ${library_type} STATIC_LIBRARY is_static)
+set(static_modules libzstd liblzf libisal re2)
+set(static_packages libzstd-dev liblzf-dev libisal-dev libre2-dev)
+set(lua_modules "")
+set(lua_module_packages "")
+if(LARDER_SCRIPTS)
+    list(APPEND static_modules lua5.1-c++ libmd)
+    list(APPEND static_packages liblua5.1-0-dev libmd-dev)
+    set(lua_modules " -llua5.1-cjson -llua5.1-bitop")
+    set(lua_module_packages lua-bitop-dev lua-cjson-dev)
+endif()
 
 configure_package_config_file(packaging/larder-config.cmake.in larder-config.cmake
     INSTALL_DESTINATION ${package_dir})
@@ -25,8 +35,10 @@ install(FILES
 set(pc_dir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
 file(RELATIVE_PATH pc_to_include ${pc_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 set(pc_requires "")
+set(pc_libraries "")
 if(is_static)
-    set(pc_requires "libzstd liblzf libisal re2 fmt")
+    string(JOIN " " pc_requires ${static_modules} fmt)
+    set(pc_libraries "${lua_modules}")
 endif()
 configure_file(packaging/larder.pc.in larder.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/larder.pc

@@ -1,6 +1,7 @@
 larder_layer(larder_persistence
     api/database.cpp
     api/simulated_disk.cpp
+    api/subscription.cpp
     api/typed_commands.cpp
     api/typed_streams.cpp
     directory/file_names.cpp

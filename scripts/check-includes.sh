@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Includes point one way: tools -> persistence -> engine -> format -> include/larder. Within a
-# layer, no two folders include each other, directly or through others.
+# Includes point one way: tools -> persistence -> scripting -> engine -> format -> include/larder.
+# Within a layer, no two folders include each other, directly or through others.
 # Usage: check-includes.sh [ROOT]
 set -euo pipefail
 cd "${1:-$(dirname "$0")/..}"
@@ -15,8 +15,9 @@ forbid() {
     fi
 }
 
-forbid format '\.\./|(engine|persistence|tools|tests)/'
-forbid engine '\.\./|(persistence|tools|tests)/'
+forbid format '\.\./|(engine|scripting|persistence|tools|tests)/'
+forbid engine '\.\./|(scripting|persistence|tools|tests)/'
+forbid scripting '\.\./|(persistence|tools|tests)/'
 forbid persistence '\.\./|(tools|tests)/'
 forbid tools '\.\./|tests/'
 # The public headers use each other and the standard library, whose names have no dot or slash.
@@ -25,7 +26,7 @@ if grep -rnE '^\s*#\s*include' include | grep -vE '(<[a-z_]+>|"larder/[a-z_]+\.h
     status=1
 fi
 # Each include becomes "its file's folder, the included folder", and tsort names any loop.
-if ! grep -rE '^\s*#\s*include\s*"' format engine persistence tools |
+if ! grep -rE '^\s*#\s*include\s*"' format engine scripting persistence tools |
     sed -nE 's|^([^:]*)/[^/:]*:[^"]*"([^"]*)/[^/"]*".*|\1 \2|p' | tsort >/dev/null; then
     echo "error: the folders above include each other" >&2
     status=1

@@ -51,7 +51,6 @@ add_library(larder_sources STATIC
     sources/aof_commands.cpp
     sources/aof_files.cpp
     sources/aof_follower.cpp
-    sources/aof_functions.cpp
     sources/aof_repair.cpp
     sources/aof_replay.cpp
     sources/aof_source.cpp
@@ -100,6 +99,7 @@ function(larder_embed_page output folder)
 endfunction()
 
 larder_program(larder_shell larder
+    larder/listening.cpp
     larder/main.cpp
     larder/prompt.cpp
     larder/reply_printer.cpp
@@ -109,8 +109,12 @@ target_link_libraries(larder_shell PRIVATE larder_input_readers larder_sources P
 larder_program(larder_server larder-server
     server/client.cpp
     server/client_commands.cpp
+    server/client_control.cpp
+    server/client_messages.cpp
+    server/command_records.cpp
     server/main.cpp
-    server/server.cpp)
+    server/server.cpp
+    server/server_commands.cpp)
 target_link_libraries(larder_server PRIVATE larder_input_readers larder_sources Boost::headers)
 
 add_subdirectory(kvcheck)

@@ -11,12 +11,13 @@ namespace larder::engine {
 // One step of a write, with the state that it does away with.
 struct Change {
     enum class Kind : std::uint8_t {
-        key_replaced,    // `entry` takes the place of `old_entry`. Either may be null.
-        expiry_changed,  // `entry` had `old_expiry`.
-        value_changed,   // `entry`'s value changes in place, as `value` says.
-        value_moved,     // `entry` and `partner`, of the same type, swap their values.
-        tables_swapped,  // The database trades places with `other_db`.
-        table_flushed,   // The database held `old_table`.
+        key_replaced,     // `entry` takes the place of `old_entry`. Either may be null.
+        expiry_changed,   // `entry` had `old_expiry`.
+        value_changed,    // `entry`'s value changes in place, as `value` says.
+        value_moved,      // `entry` and `partner`, of the same type, swap their values.
+        tables_swapped,   // The database trades places with `other_db`.
+        table_flushed,    // The database held `old_table`.
+        library_changed,  // The library named `value.member` had `value.old_value` as its code.
     };
 
     Kind kind;

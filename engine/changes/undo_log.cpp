@@ -55,6 +55,8 @@ void UndoLog::undo(const Change& change) {
             change.entry->undo(change.value, without_limits(keyspace_.context()));
             return keyspace_.table(change.db).note_fields(*change.entry);
         case Change::Kind::tables_swapped: return keyspace_.swap_tables(change.db, change.other_db);
+        case Change::Kind::library_changed:
+            return keyspace_.set_library(change.value.member, change.value.old_value);
         case Change::Kind::table_flushed:
             keyspace_.exchange_table(change.db, {change.old_table, {&keyspace_.heap()}});
             return;

@@ -133,6 +133,18 @@ void WriteBarrier::flush(DbIndex db, std::int64_t now_ms) {
     if (collects_arrivals_) arrivals_.push_back({db, std::nullopt});
 }
 
+void WriteBarrier::set_library(const std::string& name, Bytes code) {
+    const auto old = keyspace_.libraries().find(name);
+    record({.kind = Change::Kind::library_changed,
+            .value = {.member = name,
+                      .old_value = old == keyspace_.libraries().end() ? Bytes() : old->second}});
+    keyspace_.set_library(name, code);
+}
+
+void WriteBarrier::flush_libraries() {
+    while (!keyspace_.libraries().empty()) set_library(keyspace_.libraries().begin()->first, "");
+}
+
 void WriteBarrier::roll_back_to(const Savepoint& savepoint) {
     undo_.undo_to(savepoint.undo_size, observer_);
     events_.resize(savepoint.events_size);

@@ -92,6 +92,12 @@ public:
     // A key that has expired by `now_ms` breaks no watch by coming or going.
     void flush(DbIndex db, std::int64_t now_ms);
     void swap(DbIndex a, DbIndex b, std::int64_t now_ms);
+    // With no code, it deletes the library.
+    void set_library(const std::string& name, Bytes code);
+    void flush_libraries();
+
+    // Queues a message among the events, whether or not those are being collected.
+    void publish(const format::LoggedEvent& message) { format::append_event(events_, message); }
 
     // Queues one more event for a change already made.
     void raise(const KeyRef& key, EventName event) {

@@ -60,11 +60,17 @@ const CommandIndex& index() {
 // The name is too short to be worth a call to memchr().
 bool is_subcommand(const Command& command) { return std::ranges::count(command.name, '|') > 0; }
 
+void refuse_missing_feature(Bytes name) {
+    const MissingFeature* feature = missing_feature_of(name);
+    if (feature == nullptr) return;
+    std::string shown = echo(name);
+    std::ranges::replace(shown, '|', ' ');
+    throw Error(ErrorCode::unsupported,
+                fmt::format("ERR '{}' is not supported: Larder has no {}", shown, feature->name));
+}
+
 Error unknown_command(Words words) {
-    if (const MissingFeature* feature = missing_feature_of(words[0])) {
-        return {ErrorCode::unsupported, fmt::format("ERR '{}' is not supported: Larder has no {}",
-                                                    echo(words[0]), feature->name)};
-    }
+    refuse_missing_feature(words[0]);
     std::string arguments;
     for (const Bytes word : words.subspan(1)) {
         if (arguments.size() >= kLongestEcho) break;
@@ -75,9 +81,9 @@ Error unknown_command(Words words) {
 }
 
 const Command& resolve_subcommand(const Command& parent, Bytes name) {
-    const Command* command =
-        index().find(fmt::format("{}|{}", parent.name, name.substr(0, kLongestEcho)));
-    if (command != nullptr) return *command;
+    const std::string full_name = fmt::format("{}|{}", parent.name, name.substr(0, kLongestEcho));
+    if (const Command* command = index().find(full_name)) return *command;
+    refuse_missing_feature(full_name);
     throw bad_argument(
         fmt::format("unknown subcommand '{}'. Try {} HELP.", echo(name), parent.name));
 }
@@ -140,19 +146,23 @@ const Command& resolve_logged_command(Words words) {
     return *command;
 }
 
+void refuse_for(Session& session, Words words, const Error& error, ReplySink& reply) {
+    if (words.empty() || !format::is_word(words[0], "EXEC")) {
+        session.abort_transaction();
+        return reply.error(error);
+    }
+    session.end_transaction();
+    Bytes reason = error.what();
+    if (reason.starts_with("ERR ")) reason.remove_prefix(Bytes("ERR ").size());
+    reply.error(
+        {error.code(), fmt::format("EXECABORT Transaction discarded because of: {}", reason)});
+}
+
 const Command* resolve_for(Session& session, Words words, ReplySink& reply) {
     try {
         return &resolve_command(words);
     } catch (const Error& error) {
-        if (!words.empty() && format::is_word(words[0], "EXEC")) {
-            session.end_transaction();
-            const Bytes reason = Bytes(error.what()).substr(Bytes("ERR ").size());
-            reply.error({error.code(),
-                         fmt::format("EXECABORT Transaction discarded because of: {}", reason)});
-        } else {
-            session.abort_transaction();
-            reply.error(error);
-        }
+        refuse_for(session, words, error, reply);
         return nullptr;
     }
 }

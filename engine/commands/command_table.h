@@ -34,5 +34,7 @@ const Command& resolve_logged_command(Words words);
 
 // The same for a session's next command. On failure it answers with the error, and returns null.
 const Command* resolve_for(Session& session, Words words, ReplySink& reply);
+// Answers a command that is not to run, and dooms the transaction that it was part of.
+void refuse_for(Session& session, Words words, const Error& error, ReplySink& reply);
 
 }  // namespace larder::engine

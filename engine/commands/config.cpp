@@ -6,8 +6,8 @@
 
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
-#include "engine/commands/glob.h"
 #include "engine/execution/call.h"
+#include "format/base/glob.h"
 
 namespace larder::engine {
 namespace {
@@ -17,6 +17,8 @@ struct Settings {
     SyncMode sync;
     std::size_t memory_ceiling;
     DbIndex databases;
+    Tuning tuning;
+    Notifications notifications;
 };
 
 // Why a value was refused.
@@ -64,6 +66,35 @@ constexpr Parameter limit(Bytes name, Bytes other_name) {
     return {name, other_name,
             [](const Settings& settings) { return std::to_string(settings.limits.*Limit); },
             [](Settings& settings, Bytes text) { return Read(text, settings.limits.*Limit); }};
+}
+
+// With a limit of 0, no script could run.
+template <Complaint (*Read)(Bytes, std::size_t&)>
+Complaint read_positive(Bytes text, std::size_t& value) {
+    if (const Complaint complaint = Read(text, value)) return complaint;
+    return value == 0 ? Complaint("argument must be more than 0") : std::nullopt;
+}
+
+template <std::size_t Tuning::*Member, Complaint (*Read)(Bytes, std::size_t&)>
+constexpr Parameter tuning(Bytes name, Bytes other_name = "") {
+    return {name, other_name,
+            [](const Settings& settings) { return std::to_string(settings.tuning.*Member); },
+            [](Settings& settings, Bytes text) { return Read(text, settings.tuning.*Member); }};
+}
+
+Complaint set_slow_command_time(Settings& settings, Bytes text) {
+    const std::optional<std::int64_t> value = format::parse_integer(text);
+    if (!value) return "argument couldn't be parsed into an integer";
+    if (*value < -1) return "argument must be between -1 and 9223372036854775807 inclusive";
+    settings.tuning.slow_command_us = *value;
+    return std::nullopt;
+}
+
+Complaint set_notifications(Settings& settings, Bytes text) {
+    const std::optional<Notifications> chosen = Notifications::parse(text);
+    if (!chosen) return "Invalid event class character. Larder has only 'Ag$lshzxeKEtda'.";
+    settings.notifications = *chosen;
+    return std::nullopt;
 }
 
 // Redis has one number for a link's limits: a count, or -1 to -5 for 4 KiB to 64 KiB.
@@ -121,6 +152,15 @@ constexpr auto kParameters = std::to_array<Parameter>({
     {"maxmemory", "",
      [](const Settings& settings) { return std::to_string(settings.memory_ceiling); },
      [](Settings& settings, Bytes text) { return read_size(text, settings.memory_ceiling); }},
+    {"notify-keyspace-events", "",
+     [](const Settings& settings) { return settings.notifications.letters(); }, set_notifications},
+    tuning<&Tuning::script_busy_ms, read_count>("busy-reply-threshold", "lua-time-limit"),
+    tuning<&Tuning::script_time_limit_ms, read_positive<read_count>>("script-time-limit"),
+    tuning<&Tuning::script_memory_limit, read_positive<read_size>>("script-memory-limit"),
+    {"slowlog-log-slower-than", "",
+     [](const Settings& settings) { return std::to_string(settings.tuning.slow_command_us); },
+     set_slow_command_time},
+    tuning<&Tuning::slow_log_size, read_count>("slowlog-max-len"),
     // What clients and benchmarks ask about.
     {"maxmemory-policy", "", [](const Settings&) { return std::string("noeviction"); }, nullptr},
     {"appendonly", "", [](const Settings&) { return std::string("yes"); }, nullptr},
@@ -132,8 +172,13 @@ constexpr auto kParameters = std::to_array<Parameter>({
 });
 
 Settings current_settings(const Call& call) {
-    return {call.keyspace().context().limits, call.store().sync_mode(),
-            call.execution().engine().memory_ceiling(), call.execution().engine().database_count()};
+    Engine& engine = call.execution().engine();
+    return {call.keyspace().context().limits,
+            call.store().sync_mode(),
+            engine.memory_ceiling(),
+            engine.database_count(),
+            engine.tuning(),
+            engine.broker().notifications()};
 }
 
 void config_get(Call& call) {
@@ -141,7 +186,7 @@ void config_get(Call& call) {
     std::map<Bytes, std::pair<Bytes, std::string>> found;
     for (const Bytes given : call.from(2)) {
         const std::string lower = format::ascii_lower(given);
-        Glob pattern(lower);
+        format::Glob pattern(lower);
         for (const Parameter& parameter : kParameters) {
             for (const Bytes name : {parameter.name, parameter.other_name}) {
                 if (name.empty() || !pattern.matches(name)) continue;
@@ -181,15 +226,25 @@ void config_set(Call& call) {
     Engine& engine = call.execution().engine();
     engine.mutable_keyspace().set_limits(settings.limits);
     engine.set_memory_ceiling(settings.memory_ceiling);
+    engine.tuning() = settings.tuning;
+    engine.broker().set_notifications(settings.notifications);
+    if (engine.broker().wants_keyspace_events()) engine.barrier().collect_events(true);
     call.store().set_sync_mode(settings.sync);
+    call.reply().ok();
+}
+
+void config_resetstat(Call& call) {
+    call.execution().engine().reset_statistics();
+    if (Connection* connection = call.session().connection) connection->reset_statistics();
     call.reply().ok();
 }
 
 constexpr auto kConfigCommands = std::to_array<Command>({
     {"CONFIG", -2, kParent, kNoKeys, nullptr, ""},
-    {"CONFIG|GET", -3, kRead, kNoKeys, config_get, "pattern [pattern ...]"},
+    {"CONFIG|GET", -3, kNotInScripts, kNoKeys, config_get, "pattern [pattern ...]"},
     {"CONFIG|SET", -4, kExclusive | kStateful, kNoKeys, config_set,
      "parameter value [parameter value ...]"},
+    {"CONFIG|RESETSTAT", 2, kExclusive | kStateful, kNoKeys, config_resetstat, ""},
     {"CONFIG|HELP", 2, kRead, kNoKeys, list_subcommands, ""},
 });
 

@@ -40,9 +40,14 @@ std::span<const Command> expiry_commands();
 std::span<const Command> sort_commands();
 std::span<const Command> dump_restore_commands();
 std::span<const Command> transaction_commands();
+std::span<const Command> script_commands();
+std::span<const Command> function_commands();
+std::span<const Command> pubsub_commands();
 std::span<const Command> connection_commands();
 std::span<const Command> database_commands();
+std::span<const Command> server_commands();
 std::span<const Command> config_commands();
+std::span<const Command> info_commands();
 std::span<const Command> introspection_commands();
 
 inline constexpr auto kCommandFamilies = std::to_array<CommandFamily>({
@@ -78,13 +83,20 @@ inline constexpr auto kCommandFamilies = std::to_array<CommandFamily>({
     {"generic", sort_commands},
     {"generic", dump_restore_commands},
     {"transactions", transaction_commands},
+    {"scripting", script_commands},
+    {"scripting", function_commands},
+    {"pubsub", pubsub_commands},
     {"connection", connection_commands},
     {"server", database_commands},
+    {"server", server_commands},
     {"server", config_commands},
+    {"server", info_commands},
     {"server", introspection_commands},
 });
 
 // The handler of every HELP subcommand.
 void list_subcommands(Call& call);
+// The handler of every command that only a network connection can answer.
+void pass_on(Call& call);
 
 }  // namespace larder::engine

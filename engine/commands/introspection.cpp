@@ -1,6 +1,4 @@
-// COMMAND and INFO.
-#include <fmt/core.h>
-
+// COMMAND.
 #include "engine/commands/arguments.h"
 #include "engine/commands/command_table.h"
 #include "engine/commands/families.h"
@@ -34,8 +32,9 @@ void describe(ReplySink& reply, const Command* command) {
     if (command == nullptr) return reply.null();
     std::vector<Bytes> flags;
     if (command->has(kWrite)) flags.emplace_back("write");
-    if (((command->flags & ~kReadsAnyKey) == kRead || command->flags == kWaits) &&
-        (command->keys.first > 0 || command->keys.are_movable()))
+    const bool only_reads = (command->flags & ~kReadsAnyKey) == kRead || command->flags == kWaits ||
+                            (command->has(kRunsScript) && command->name.ends_with("_RO"));
+    if (only_reads && (command->keys.first > 0 || command->keys.are_movable()))
         flags.emplace_back("readonly");
     if (command->has(kGrows)) flags.emplace_back("denyoom");
     if (command->has(kWaits)) flags.emplace_back("blocking");
@@ -97,12 +96,13 @@ void command_getkeys(Call& call) {
     }
     if (const auto at = static_cast<std::size_t>(command->keys.count_at); at > 0) {
         const std::int64_t count = format::parse_integer(words[at]).value_or(0);
-        if (count < 1 || count > std::ssize(words.subspan(at + 1)) / command->keys.step) {
+        if (count < (command->has(kRunsScript) ? 0 : 1) ||
+            count > std::ssize(words.subspan(at + 1)) / command->keys.step) {
             throw bad_argument("Invalid arguments specified for command");
         }
     }
     const std::vector<Bytes> keys = keys_of(*command, words);
-    if (keys.empty()) {
+    if (keys.empty() && !command->has(kRunsScript)) {
         throw bad_argument(command->keys.are_movable() ? "Invalid arguments specified for command"
                                                        : "The command has no key arguments");
     }
@@ -110,64 +110,7 @@ void command_getkeys(Call& call) {
     for (const Bytes key : keys) call.reply().bulk(key);
 }
 
-std::string keyspace_info(const Call& call) {
-    std::string text;
-    for (const DbIndex db : call.keyspace().databases()) {
-        const KeyTable& table = call.keyspace().table(db);
-        if (table.size() > 0)
-            text += fmt::format("db{}:keys={},expires={}\r\n", db, table.size(),
-                                table.expiring_count());
-    }
-    return text;
-}
-
-std::vector<std::pair<Bytes, std::string>> info_sections(const Call& call) {
-    const Statistics figures = call.store().locked_statistics();
-    const auto outcome = [](const std::string& error) { return error.empty() ? "ok" : "err"; };
-    return {
-        // Clients choose their features by this version.
-        {"Server",
-         "redis_version:8.8.0\r\nlarder_version:" LARDER_VERSION "\r\nredis_mode:standalone\r\n"},
-        {"Clients", fmt::format("blocked_clients:{}\r\n", figures.blocked_commands)},
-        {"Memory", fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:noeviction\r\n",
-                               figures.memory_bytes, call.execution().engine().memory_ceiling())},
-        {"Persistence",
-         fmt::format("loading:0\r\nrdb_bgsave_in_progress:{:d}\r\nrdb_last_save_time:{}\r\n"
-                     "rdb_last_bgsave_status:{}\r\naof_enabled:1\r\naof_last_write_status:{}\r\n"
-                     "aof_current_size:{}\r\naof_base_size:{}\r\nsequence:{}\r\n",
-                     figures.snapshot_in_progress,
-                     figures.snapshot_time
-                         ? std::chrono::system_clock::to_time_t(*figures.snapshot_time)
-                         : 0,
-                     outcome(figures.snapshot_error), outcome(figures.write_error),
-                     figures.log_bytes, figures.snapshot_bytes, figures.sequence)},
-        {"Stats", fmt::format("expired_keys:{}\r\n", figures.expired_keys)},
-        {"Replication", "role:master\r\nconnected_slaves:0\r\n"},
-        {"Cluster", "cluster_enabled:0\r\n"},
-        {"Keyspace", keyspace_info(call)},
-    };
-}
-
-void info(Call& call) {
-    const auto is_wanted = [&](Bytes section) {
-        return call.size() == 1 || std::ranges::any_of(call.from(1), [&](Bytes word) {
-                   return is_word(word, "ALL") || is_word(word, "EVERYTHING") ||
-                          is_word(word, "DEFAULT") ||
-                          format::ascii_lower(word) == format::ascii_lower(section);
-               });
-    };
-    std::string text;
-    for (const auto& [section, lines] : info_sections(call)) {
-        if (!is_wanted(section)) continue;
-        const Connection* connection = call.session().connection;
-        text += fmt::format("{}# {}\r\n{}{}", text.empty() ? "" : "\r\n", section, lines,
-                            connection == nullptr ? "" : connection->info(section));
-    }
-    call.reply().text(text);
-}
-
 constexpr auto kIntrospectionCommands = std::to_array<Command>({
-    {"INFO", -1, kRead, kNoKeys, info, "[section ...]"},
     {"COMMAND", -1, kParent, kNoKeys, command_info, ""},
     {"COMMAND|INFO", -2, kRead, kNoKeys, command_info, "[name ...]"},
     {"COMMAND|COUNT", 2, kRead, kNoKeys, command_count, ""},

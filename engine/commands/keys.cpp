@@ -117,7 +117,7 @@ void copy(Call& call) {
 const KeyTable& table_of(const Call& call) { return call.keyspace().table(call.session().db); }
 
 void keys(Call& call) {
-    Glob pattern(call[1]);
+    format::Glob pattern(call[1]);
     std::vector<Bytes> found;
     KeyTable::Iterator entries = table_of(call).entries();
     while (const Entry* entry = entries.next()) {

@@ -9,7 +9,7 @@ namespace larder::engine {
 
 struct MissingFeature {
     Bytes name;
-    Bytes commands;  // In upper case, with spaces between.
+    Bytes commands;  // In upper case, with spaces between. A subcommand is "CONFIG|REWRITE".
 };
 
 std::span<const MissingFeature> missing_features();

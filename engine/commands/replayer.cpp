@@ -23,7 +23,7 @@ void Replayer::replay(const format::LogRecord& record) {
 }
 
 void Replayer::prefetch(const format::LogRecord& record) const {
-    if (engine_ == nullptr || record.is_mark()) return;
+    if (engine_ == nullptr || record.commands.empty()) return;
     format::ByteReader words(record.commands);
     const std::uint64_t count = words.varint();
     if (count < 2) return;

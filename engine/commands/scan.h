@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "engine/commands/glob.h"
 #include "engine/execution/call.h"
+#include "format/base/glob.h"
 
 namespace larder::engine {
 
@@ -30,7 +30,7 @@ public:
                         ReplySink& reply);
 
 private:
-    std::optional<Glob> pattern_;
+    std::optional<format::Glob> pattern_;
     std::optional<std::string> type_;
     bool wants_values_ = true;
     std::size_t count_ = 10;

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "engine/commands/glob.h"
+#include "format/base/glob.h"
 
 namespace re2 {
 class RE2;
@@ -24,7 +24,7 @@ public:
 private:
     Kind kind_;
     bool ignores_case_;
-    Glob pattern_;  // In lower case, if case is ignored.
+    format::Glob pattern_;  // In lower case, if case is ignored.
     std::shared_ptr<const re2::RE2> regex_;
 };
 

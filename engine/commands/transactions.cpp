@@ -88,14 +88,14 @@ void unwatch(Call& call) {
     call.session().watch.reset();
 }
 
-constexpr CommandFlags kControl = kNeverQueued | kStateful;
+constexpr CommandFlags kControl = kNeverQueued | kStateful | kWhileBusy;
 
 constexpr auto kTransactionCommands = std::to_array<Command>({
     {"MULTI", 1, kControl, kNoKeys, multi, ""},
-    {"EXEC", 1, kExclusive | kControl, kNoKeys, exec, ""},
+    {"EXEC", 1, kExclusive | kNeverQueued | kStateful, kNoKeys, exec, ""},
     {"DISCARD", 1, kControl, kNoKeys, discard, ""},
     {"WATCH", -2, kExclusive | kControl, kAllKeys, watch, "key [key ...]"},
-    {"UNWATCH", 1, kStateful, kNoKeys, unwatch, ""},
+    {"UNWATCH", 1, kStateful | kWhileBusy, kNoKeys, unwatch, ""},
 });
 
 }  // namespace

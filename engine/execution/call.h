@@ -32,6 +32,7 @@ public:
     Words from(std::size_t index) const { return words_.subspan(index); }
     Bytes key() const { return words_[1]; }
     Bytes name() const { return command_.name; }
+    const Command& command() const { return command_; }
 
     ReplySink& reply() const { return reply_; }
     Session& session() const { return session_; }
@@ -70,6 +71,12 @@ public:
     StoreControl& store() const {
         if (StoreControl* control = execution_.host().control()) return *control;
         throw bad_argument("there is no store");
+    }
+
+    // Throws if there is none.
+    Interpreter& interpreter() const {
+        if (Interpreter* interpreter = store().interpreter()) return *interpreter;
+        throw scripts_are_off();
     }
 
     // The rest is for commands flagged kWrite.

@@ -11,7 +11,7 @@ namespace larder::engine {
 
 class Call;
 
-using CommandFlags = std::uint16_t;
+using CommandFlags = std::uint32_t;
 
 // Changes nothing, so it runs in parallel with other reads.
 inline constexpr CommandFlags kRead = 0;
@@ -52,6 +52,16 @@ inline constexpr CommandFlags kParent = 1 << 8;
 inline constexpr CommandFlags kReadsAnyKey = 1 << 14;
 // larder-server takes it before a password has been given.
 inline constexpr CommandFlags kBeforeAuth = 1 << 9;
+// larder-server takes it while a slow script runs.
+inline constexpr CommandFlags kWhileBusy = 1 << 15;
+// A script may not send it. Nor may it send what is kStateful, but for SELECT.
+inline constexpr CommandFlags kNotInScripts = 1 << 16;
+// Runs a script, whose commands are its own.
+inline constexpr CommandFlags kRunsScript = 1 << 17 | kExclusive | kReadsAnyKey | kNotInScripts;
+// Sends a message, as part of its commit.
+inline constexpr CommandFlags kPublishes = 1 << 18 | kExclusive;
+// A RESP2 client may send it while it is subscribed.
+inline constexpr CommandFlags kWhileSubscribed = 1 << 19;
 
 // Which words are keys, counting the command's name as word 0.
 struct KeyPositions {

@@ -7,9 +7,19 @@
 #include "engine/changes/write_barrier.h"
 #include "engine/execution/command.h"
 #include "engine/keyspace/keyspace.h"
+#include "engine/messages/broker.h"
 #include "format/base/random.h"
 
 namespace larder::engine {
+
+// The settings of scripts and of the slow log, which CONFIG SET changes.
+struct Tuning {
+    std::size_t script_busy_ms = 5000;
+    std::size_t script_time_limit_ms = 15'000;
+    std::size_t script_memory_limit = std::size_t{512} << 20;
+    std::int64_t slow_command_us = 10'000;  // Negative for none.
+    std::size_t slow_log_size = 128;
+};
 
 // The state that commands run against. It has no lock of its own: see Execution::Mode.
 class Engine {
@@ -24,6 +34,14 @@ public:
 
     WriteBarrier& barrier() { return barrier_; }
     Effects& effects() { return effects_; }
+    Broker& broker() { return broker_; }
+    Tuning& tuning() { return tuning_; }
+
+    // Since the last CONFIG RESETSTAT.
+    std::uint64_t recently_expired() const {
+        return std::max(barrier_.expired_count(), expired_before_) - expired_before_;
+    }
+    void reset_statistics() { expired_before_ = barrier_.expired_count(); }
 
     // No later commit than this has changed what the read would see. It may be far too high.
     std::uint64_t last_change_seen_by(const Command& command, Words words) {
@@ -52,6 +70,9 @@ private:
     Keyspace keyspace_;
     WriteBarrier barrier_;
     Effects effects_;
+    Broker broker_;
+    Tuning tuning_;
+    std::uint64_t expired_before_ = 0;
     std::size_t memory_ceiling_ = 0;
     std::atomic<DbIndex> database_count_ = kMaxDatabaseCount;
     std::atomic<std::uint64_t> draws_;

@@ -24,6 +24,25 @@ Error wrong_arity(Bytes command) {
         fmt::format("wrong number of arguments for '{}' command", format::ascii_lower(command)));
 }
 
+Error wrong_subcommand_arity(Bytes command, Bytes subcommand) {
+    return bad_argument(
+        fmt::format("unknown subcommand or wrong number of arguments for '{}'. Try {} HELP.",
+                    echo(subcommand), command));
+}
+
+Error scripts_are_off() {
+    return {ErrorCode::unsupported,
+            "ERR scripts are turned off, or were left out of this build of Larder"};
+}
+
+Error busy_with_script(bool is_function) {
+    // Some clients look for these very words.
+    return {ErrorCode::locked,
+            fmt::format("BUSY Redis is busy running a script. You can only call {} KILL or "
+                        "SHUTDOWN NOSAVE.",
+                        is_function ? "FUNCTION" : "SCRIPT")};
+}
+
 Error not_in_transaction() { return bad_argument("Command not allowed inside a transaction"); }
 
 Error reply_too_large() {

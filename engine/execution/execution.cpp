@@ -73,20 +73,32 @@ void Execution::check_room_for(std::size_t bytes) const {
 
 void Execution::run(Session& session, const Command& command, Words words, ReplySink& reply) {
     Call call(*this, session, command, words, reply);
+    Connection* const connection = session.connection;
+    if (connection == nullptr) return run_handler(call);
+    const Connection::Time start = connection->begin_command(call);
+    try {
+        run_handler(call);
+    } catch (const Error&) {
+        connection->end_command(call, start, true);
+        throw;
+    }
+    connection->end_command(call, start, false);
+}
+
+void Execution::run_handler(Call& call) {
+    const Command& command = call.command();
     if (!command.has(kWrite)) return run_without_writing(call, command);
 
-    check_writable(command, words);
-    WriteBarrier& barrier = engine_.barrier();
-    const WriteBarrier::Savepoint changes = barrier.savepoint();
-    const Effects::Savepoint effects = engine_.effects().savepoint();
-    const std::uint64_t changes_besides_expiry = changes.change_count - changes.reclaim_count;
+    check_writable(command, call.from(0));
+    const WriteBarrier& barrier = engine_.barrier();
+    const Savepoint start = savepoint();
+    const std::uint64_t changes_besides_expiry = barrier.change_count() - barrier.reclaim_count();
     try {
         command.handler(call);
     } catch (const std::bad_alloc&) {
         throw;  // A change may be half made, so there is no going back.
     } catch (...) {
-        barrier.roll_back_to(changes);
-        engine_.effects().roll_back_to(effects);
+        roll_back_to(start);
         throw;
     }
     if (!call.has_logged() &&

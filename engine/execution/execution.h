@@ -40,6 +40,11 @@ public:
         replay,     // Alone, from a log. No key expires, and there is nothing to log.
     };
 
+    struct Savepoint {
+        WriteBarrier::Savepoint changes;
+        Effects::Savepoint effects;
+    };
+
     Execution(Engine& engine, Host& host, Mode mode) : engine_(engine), host_(host), mode_(mode) {}
 
     // Runs the command, or queues it if the session is inside MULTI. A failure changes nothing,
@@ -48,6 +53,15 @@ public:
 
     // Runs the command. A failure changes nothing, and is thrown.
     void run(Session& session, const Command& command, Words words, ReplySink& reply);
+
+    // For taking back part of a commit.
+    Savepoint savepoint() const {
+        return {engine_.barrier().savepoint(), engine_.effects().savepoint()};
+    }
+    void roll_back_to(const Savepoint& savepoint) {
+        engine_.barrier().roll_back_to(savepoint.changes);
+        engine_.effects().roll_back_to(savepoint.effects);
+    }
 
     // Finds a key. One whose time has passed counts as missing; if writes are possible it is
     // deleted, and a DEL is logged ahead of whatever the caller goes on to do.
@@ -81,8 +95,11 @@ public:
 
     // Throws Redis's OOM error if that many more bytes would pass the memory ceiling.
     void check_room_for(std::size_t bytes) const;
-    // For a transaction that has been found to fit, so that no command of it is refused for room.
-    void lift_memory_ceiling() { is_ceiling_lifted_ = true; }
+    // For a transaction or a script that has been found to fit, so that no command of it is refused
+    // for room. Returns how it was before.
+    bool lift_memory_ceiling(bool is_lifted = true) {
+        return std::exchange(is_ceiling_lifted_, is_lifted);
+    }
 
     // For a read that would also update a cache, if it ran alone. Returns whether it may.
     bool request_cache_update();
@@ -105,6 +122,7 @@ public:
 
 private:
     void queue(Session& session, const Command& command, Words words);
+    void run_handler(Call& call);
     void check_writable(const Command& command, Words words);
 
     Engine& engine_;

@@ -8,21 +8,29 @@
 
 namespace larder::engine {
 
+class Interpreter;
+
 // What the commands about the store as a whole need from it.
 class StoreControl {
 public:
     virtual ~StoreControl() = default;
 
-    // Call these three with no lock held.
+    // Call these four with no lock held.
     virtual void snapshot() = 0;
     virtual void compact() = 0;
+    // Puts every commit so far on disk. Returns false if the store writes no files.
+    virtual bool sync() = 0;
     // Returns false if one is already running.
     virtual bool start_snapshot() = 0;
     // Call the rest with the keyspace locked.
     virtual void schedule_snapshot() = 0;
     virtual Statistics locked_statistics() = 0;
+    virtual std::uint64_t commits_since_snapshot() = 0;
     virtual SyncMode sync_mode() const = 0;
     virtual void set_sync_mode(SyncMode mode) = 0;
+
+    // Null if scripts are turned off, or were left out of the build. Any thread may ask.
+    virtual Interpreter* interpreter() = 0;
 };
 
 // What commands need from the world outside the engine.

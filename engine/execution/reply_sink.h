@@ -53,6 +53,11 @@ public:
     // Text for people.
     virtual void text(Bytes value) { bulk(value); }
 
+    // These three are RESP3's, and only scripts give them. A format has three letters.
+    virtual void boolean(bool value) { flag(value); }
+    virtual void big_number(Bytes digits) { bulk(digits); }
+    virtual void verbatim(Bytes /*format*/, Bytes value) { text(value); }
+
     void bulk_or_null(std::optional<Bytes> value) { value ? bulk(*value) : null(); }
     void ok() { status("OK"); }
     void count(std::size_t value) { integer(static_cast<std::int64_t>(value)); }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <memory>
 #include <optional>
@@ -16,11 +17,24 @@ struct Watch;
 // The network connection behind a session. It answers the commands that are about connections.
 class Connection {
 public:
+    using Time = std::chrono::steady_clock::time_point;
+
     virtual ~Connection() = default;
 
     virtual void run(Call& call) = 0;
     // Lines for one of INFO's sections, each ending in CRLF.
     virtual std::string info(Bytes section) const = 0;
+    virtual void reset_statistics() = 0;
+
+    // These two surround every command that runs, even within a transaction or a script.
+    virtual Time begin_command(const Call& call) = 0;
+    virtual void end_command(const Call& call, Time start, bool has_failed) = 0;
+
+    // Called again and again while a slow script runs, so that other clients can be told. Returns
+    // whether the script may go on.
+    virtual bool serve_others(const Call& script) = 0;
+    // What a script has asked to have logged.
+    virtual void log(Bytes text) = 0;
 };
 
 // The commands between MULTI and EXEC.

@@ -34,4 +34,18 @@ const Keyspace::Table& Keyspace::further_table(DbIndex db) const {
     return found == further_tables_.end() ? *empty_table_ : *found->second;
 }
 
+void Keyspace::set_library(Bytes name, Bytes code) {
+    ++libraries_version_;
+    if (code.empty()) {
+        libraries_.erase(std::string(name));
+    } else {
+        libraries_[std::string(name)] = code;
+    }
+}
+
+void Keyspace::set_libraries(format::Libraries libraries) {
+    ++libraries_version_;
+    libraries_ = std::move(libraries);
+}
+
 }  // namespace larder::engine

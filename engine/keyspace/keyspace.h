@@ -10,11 +10,12 @@
 #include "engine/memory/heap.h"
 #include "engine/types/value_context.h"
 #include "format/base/limits.h"
+#include "format/keys/libraries.h"
 
 namespace larder::engine {
 
-// All the data: a table of keys for each database, and the memory under them. Once it has been
-// loaded, only the write barrier changes it.
+// All the data: a table of keys for each database, the memory under them, and the libraries of
+// functions. Once it has been loaded, only the write barrier changes it.
 class Keyspace {
 public:
     using Table = KeyTable;
@@ -50,6 +51,13 @@ public:
 
     format::KeyCounts key_counts() const;
 
+    const format::Libraries& libraries() const { return libraries_; }
+    // It goes up whenever they change.
+    std::uint64_t libraries_version() const { return libraries_version_; }
+    // With no code, it deletes the library.
+    void set_library(Bytes name, Bytes code);
+    void set_libraries(format::Libraries libraries);
+
 private:
     Table*& slot_of(DbIndex db) {
         return db < kUsualDatabaseCount ? usual_tables_[db] : further_slot(db);
@@ -61,6 +69,8 @@ private:
     LazyFree lazy_free_{heap_};
     ValueContext context_;
     bool mark_ = false;
+    format::Libraries libraries_;
+    std::uint64_t libraries_version_ = 0;
     // Never destroyed: they live wholly in the heap, which frees millions of keys in a few calls.
     std::array<Table*, kUsualDatabaseCount> usual_tables_{};
     std::map<DbIndex, Table*> further_tables_;

@@ -36,8 +36,7 @@ LogRecord decode_record(Bytes body, std::uint64_t offset) {
     if (reader.rest().starts_with(kEventsFollow)) {
         reader.take(1);
         record.events = reader.sized();
-        if (record.events.empty() || reader.empty())
-            throw Malformed("the record holds a command without a name");
+        if (record.events.empty()) throw Malformed("the record holds a command without a name");
     }
     record.commands = reader.rest();
     return record;
@@ -60,10 +59,13 @@ void append_event(std::string& out, const LoggedEvent& event) {
     append_sized(out, event.name);
     append_varint(out, event.db);
     append_sized(out, event.key);
+    if (event.is_message()) append_sized(out, event.payload);
 }
 
 LoggedEvent read_event(ByteReader& events) {
-    return {events.sized(), read_db_index(events), events.sized()};
+    LoggedEvent event = {events.sized(), read_db_index(events), events.sized()};
+    if (event.is_message()) event.payload = events.sized();
+    return event;
 }
 
 }  // namespace larder::format

@@ -3,9 +3,10 @@
 //   varint seq | varint time | varint bytes not yet synced | varint database | commands
 //
 // and a command is a varint count of words, then each word as a varint size and its bytes. A
-// record without commands is a mark: it repeats the last seq, and only records a sync.
+// record with nothing there is a mark: it repeats the last seq, and only records a sync.
 //
 // Ahead of the commands, there may be a zero byte and then, as sized bytes, the commit's events.
+// A commit that only publishes has events and no commands.
 #pragma once
 
 #include <cstdint>
@@ -27,10 +28,10 @@ struct LogRecord {
     // Where the commands start; a SELECT among them moves on.
     DbIndex db = 0;
     Bytes commands{};
-    // For the listeners of other processes, which could not tell them from the commands.
+    // For other processes' listeners and subscribers, which could not tell them from the commands.
     Bytes events{};
 
-    bool is_mark() const { return commands.empty(); }
+    bool is_mark() const { return commands.empty() && events.empty(); }
 };
 
 // Throws Malformed if there can be no such database.
@@ -47,10 +48,17 @@ void append_command(std::string& out, Bytes name, Words arguments);
 // Reads a record's next command into `words`. Throws Malformed.
 void read_command(ByteReader& commands, std::vector<Bytes>& words);
 
+inline constexpr Bytes kMessageEvent = "message";
+inline constexpr Bytes kShardMessageEvent = "smessage";
+
+// A keyspace event, or a published message, whose `key` is its channel.
 struct LoggedEvent {
     Bytes name;
     DbIndex db;
     Bytes key;
+    Bytes payload{};  // Messages only.
+
+    bool is_message() const { return name == kMessageEvent || name == kShardMessageEvent; }
 };
 
 void append_event(std::string& out, const LoggedEvent& event);

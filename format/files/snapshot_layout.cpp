@@ -50,6 +50,20 @@ AuxiliaryFields decode_auxiliary(Bytes body) {
     return fields;
 }
 
+std::string encode_library(Bytes name, Bytes code) {
+    std::string body = start_body(SnapshotFrame::library);
+    append_sized(body, name);
+    return body.append(code);
+}
+
+void decode_library(Bytes body, Libraries& libraries) {
+    ByteReader reader = enter_frame(body, SnapshotFrame::library);
+    const Bytes name = reader.sized();
+    if (reader.empty()) throw Malformed("a library of functions has no code");
+    if (!libraries.emplace(name, reader.rest()).second)
+        throw Malformed("a library of functions appears twice");
+}
+
 std::string encode_index(const SnapshotIndex& index) {
     std::string body = start_body(SnapshotFrame::index);
     append_varint(body, index.key_counts.size());
@@ -81,14 +95,15 @@ SnapshotIndex decode_index(Bytes body) {
     return index;
 }
 
-bool fill_exactly(std::vector<BlockLocation> blocks, std::uint64_t start, std::uint64_t end) {
-    if (start > end) return false;
+std::optional<std::uint64_t> end_of_blocks(std::vector<BlockLocation> blocks, std::uint64_t start,
+                                           std::uint64_t limit) {
+    if (start > limit) return std::nullopt;
     std::ranges::sort(blocks, {}, &BlockLocation::offset);
     for (const BlockLocation& block : blocks) {
-        if (block.offset != start || block.frame_size > end - start) return false;
+        if (block.offset != start || block.frame_size > limit - start) return std::nullopt;
         start += block.frame_size;
     }
-    return start == end;
+    return start;
 }
 
 std::string encode_end_mark(std::uint64_t index_offset) {

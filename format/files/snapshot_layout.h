@@ -1,10 +1,12 @@
 // A snapshot is a header, then frames whose first byte says what they are:
 //
-//   'A' auxiliary fields | 'B' blocks of keys, any number | 'X' index | 'E' end mark
+//   'A' auxiliary fields | 'B' blocks of keys | 'F' libraries of functions | 'X' index | 'E' end
+//   mark
 //
-// The index lists the blocks in reading order, which need not be their order in the file. So a
-// writer may interleave the blocks of several large collections, as it must when writes go on
-// beside it, and a reader still gets each key's pieces together.
+// There may be any number of blocks and libraries. The index lists the blocks in reading order,
+// which need not be their order in the file. So a writer may interleave the blocks of several large
+// collections, as it must when writes go on beside it, and a reader still gets each key's pieces
+// together.
 #pragma once
 
 #include <cstdint>
@@ -14,12 +16,14 @@
 #include "format/base/bytes.h"
 #include "format/files/frame.h"
 #include "format/keys/key_stream.h"
+#include "format/keys/libraries.h"
 
 namespace larder::format {
 
 enum class SnapshotFrame : char {
     auxiliary = 'A',
     block = 'B',
+    library = 'F',
     index = 'X',
     index_of_format_1 = 'I',
     end_mark = 'E',
@@ -48,10 +52,15 @@ struct SnapshotIndex {
 std::string encode_auxiliary(const AuxiliaryFields& fields);
 AuxiliaryFields decode_auxiliary(Bytes body);
 
+std::string encode_library(Bytes name, Bytes code);
+// Adds it to `libraries`.
+void decode_library(Bytes body, Libraries& libraries);
+
 std::string encode_index(const SnapshotIndex& index);
 SnapshotIndex decode_index(Bytes body);
-// Whether the blocks fill the file from `start` to `end` exactly.
-bool fill_exactly(std::vector<BlockLocation> blocks, std::uint64_t start, std::uint64_t end);
+// Where the blocks end, if they follow one another from `start` and do not pass `limit`.
+std::optional<std::uint64_t> end_of_blocks(std::vector<BlockLocation> blocks, std::uint64_t start,
+                                           std::uint64_t limit);
 
 std::string encode_end_mark(std::uint64_t index_offset);
 std::uint64_t decode_end_mark(Bytes body);

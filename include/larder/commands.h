@@ -285,6 +285,10 @@ public:
     std::vector<MemberScore> geosearch(std::string_view key, Coordinates centre, double radius,
                                        std::int64_t count = 0);
 
+    // Returns how many subscriptions to this Database it will reach. In a transaction, it is sent
+    // only if that commits.
+    std::int64_t publish(std::string_view channel, std::string_view message);
+
 private:
     friend class Database;
     friend class Transaction;

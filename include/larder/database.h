@@ -12,6 +12,7 @@
 #include "larder/commands.h"
 #include "larder/options.h"
 #include "larder/statistics.h"
+#include "larder/subscription.h"
 
 namespace larder {
 
@@ -105,6 +106,10 @@ public:
     // store, it hears the commits of every process. It cannot hold those back, so if it falls too
     // far behind, it hears one event named "missed", with no key, in place of some.
     void set_listener(Listener listener);
+
+    // Starts to hear what publish() sends to these channels, or to those that match these patterns.
+    [[nodiscard]] Subscription subscribe(Strings channels);
+    [[nodiscard]] Subscription psubscribe(Strings patterns);
 
     // Brings a read-only Database up to date, by reading the log that has been added since. If that
     // log is gone, it loads the store again. Other threads' calls wait meanwhile, and no events

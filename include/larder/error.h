@@ -18,6 +18,7 @@ enum class ErrorCode {
     unsupported,   // A sound file that this release cannot read, or a Redis feature it lacks.
     closed,        // The Database is closed, out of memory, or inherited by fork(). Open it anew.
     conflict,      // A key under WATCH has changed, so transaction() ran nothing. Try again.
+    script,        // A script raised or returned an error. The writes that it had made stay.
 };
 
 // What a failing call throws. For a command that Redis would refuse too, what() is Redis's error

@@ -12,3 +12,4 @@
 #include "larder/reply.h"
 #include "larder/scan.h"
 #include "larder/statistics.h"
+#include "larder/subscription.h"

@@ -3,6 +3,7 @@
 #include "engine/commands/command_table.h"
 #include "engine/execution/errors.h"
 #include "persistence/api/database_factory.h"
+#include "persistence/api/subscription_state.h"
 #include "persistence/api/thread_sessions.h"
 #include "persistence/store/reply_builder.h"
 #include "persistence/store/store.h"
@@ -43,9 +44,25 @@ private:
 };
 
 struct Database::State {
+    State(std::shared_ptr<persistence::Env> own_env,
+          const std::optional<persistence::Path>& directory, const Options& options,
+          const persistence::Pacing& pacing)
+        : env(std::move(own_env)), store(*env, directory, options, pacing) {
+        link->store = &store;
+    }
+
+    ~State() {
+        store.close_quietly();
+        link->cut();
+    }
+
+    State(const State&) = delete;
+    State& operator=(const State&) = delete;
+
     std::shared_ptr<persistence::Env> env;
     persistence::Store store;
-    ThreadSessions sessions{};
+    ThreadSessions sessions;
+    std::shared_ptr<StoreLink> link = std::make_shared<StoreLink>();
     State* next_inherited = nullptr;
 
     // A child has neither the threads nor the files, and a lock may be held by a thread that is
@@ -61,8 +78,7 @@ struct Database::State {
 Database DatabaseFactory::open(const std::shared_ptr<persistence::Env>& env,
                                const std::optional<persistence::Path>& directory,
                                const Options& options, const persistence::Pacing& pacing) {
-    return Database(std::unique_ptr<Database::State>(
-        new Database::State{env, {*env, directory, options, pacing}}));
+    return Database(std::make_unique<Database::State>(env, directory, options, pacing));
 }
 
 Database Database::open(const std::filesystem::path& directory, const Options& options) {
@@ -127,6 +143,18 @@ void Database::set_listener(Listener listener) { state().store.set_listener(std:
 bool Database::refresh() { return state().store.refresh(); }
 Statistics Database::statistics() const { return state().store.statistics(); }
 std::optional<TornTail> Database::torn_tail() const { return state().store.torn_tail(); }
+
+Subscription Database::subscribe(Strings channels) {
+    Subscription subscription(std::make_unique<Subscription::State>(state().link));
+    subscription.subscribe(channels);
+    return subscription;
+}
+
+Subscription Database::psubscribe(Strings patterns) {
+    Subscription subscription(std::make_unique<Subscription::State>(state().link));
+    subscription.psubscribe(patterns);
+    return subscription;
+}
 
 void Database::close() {
     if (state_ && !state_->store.fork_guard().is_inherited()) state_->store.close();

@@ -341,4 +341,8 @@ std::vector<MemberScore> Commands::geosearch(Key key, Coordinates centre, double
               "COUNT", text(limit(count)), "WITHDIST"}));
 }
 
+std::int64_t Commands::publish(Bytes channel, Bytes message) {
+    return call({"PUBLISH", channel, message}).integer;
+}
+
 }  // namespace larder

@@ -108,6 +108,7 @@ void Recovery::read_snapshot(const StoreFiles& files, const ListedFile& listed, 
     if (loads(role) && plan_.engine != nullptr) {
         engine::KeyspaceLoader loader(plan_.engine->mutable_keyspace());
         reader.stream(loader, on_block);
+        plan_.engine->mutable_keyspace().set_libraries(reader.libraries());
     } else {
         format::UniquenessChecker checker(nullptr, env_.random());
         reader.stream(checker, on_block);

@@ -106,6 +106,10 @@ private:
                 losses_.doubtful_keys.emplace(db, entry->key());
             }
         }
+        for (const auto& [name, code] : data.engine->keyspace().libraries()) {
+            if (losses_.may_have_lost_libraries && !keyspace.libraries().contains(name))
+                keyspace.set_library(name, code);
+        }
         data = std::move(newer);
     }
 
@@ -169,6 +173,7 @@ std::optional<Data> load_whole(Env& env, const FoundFile& snapshot) {
         const SnapshotReader reader(*file, snapshot.header);
         engine::KeyspaceLoader loader(data.engine->mutable_keyspace());
         reader.stream(loader);
+        data.engine->mutable_keyspace().set_libraries(reader.libraries());
         data.seq = snapshot.header.base_seq;
         data.time_ms = reader.auxiliary().created_ms;
         return data;

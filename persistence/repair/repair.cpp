@@ -32,9 +32,10 @@ private:
     const RepairRequest& request_;
 };
 
-void write_keys(const Data& data, format::KeySink& sink, const RepairRequest& request,
+void write_data(const Data& data, SnapshotWriter& writer, const RepairRequest& request,
                 RepairResult& result) {
-    InterruptibleSink interruptible(sink, request);
+    writer.set_libraries(data.engine->keyspace().libraries());
+    InterruptibleSink interruptible(writer, request);
     engine::stream_keys(data.engine->keyspace(), interruptible);
     result.seq = data.seq;
     result.kept = format::total_of(data.engine->keyspace().key_counts());
@@ -101,7 +102,7 @@ RepairResult repair_store(Env& env, const RepairRequest& request) {
     }
     request.check_interrupt();
     NewStore store(env, request.output, request.owner);
-    write_keys(data, *store.begin(data.seq, data.time_ms), request, result);
+    write_data(data, *store.begin(data.seq, data.time_ms), request, result);
     store.finish(verdict.manifest ? verdict.manifest->databases : kUsualDatabaseCount);
     return result;
 }
@@ -115,7 +116,8 @@ RepairResult repair_snapshot(Env& env, const RepairRequest& request) {
             "the header is damaged, so the sequence number may be wrong");
     std::optional<Data> data = load_whole(env, snapshot);
     if (!data) data = load_sound_part(env, snapshot, request.salvage, result.losses);
-    if (result.losses.any() && data->engine->keyspace().key_counts().empty()) {
+    const engine::Keyspace& kept = data->engine->keyspace();
+    if (result.losses.any() && kept.key_counts().empty() && kept.libraries().empty()) {
         throw Error(ErrorCode::damaged,
                     result.losses.has_left_sound_data
                         ? "no key comes before the damage; --salvage keeps those after it"
@@ -125,7 +127,7 @@ RepairResult repair_snapshot(Env& env, const RepairRequest& request) {
     NewFile output(env, request.output, request.owner);
     SnapshotWriter writer(output.file(), new_header(env, FileKind::snapshot, data->seq),
                           data->time_ms, OrderedPool::Cores::all);
-    write_keys(*data, writer, request, result);
+    write_data(*data, writer, request, result);
     writer.finish();
     output.file().sync();
     output.publish();

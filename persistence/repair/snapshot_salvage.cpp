@@ -25,6 +25,8 @@ public:
 
     std::int64_t run(bool goes_past_damage, Losses& losses) {
         survey();
+        losses.may_have_lost_libraries = !has_all_libraries();
+        keyspace_.set_libraries(std::move(libraries_));
         bool is_whole = blocks_end_.has_value();
         std::optional<std::uint64_t> expected = blocks_start_;
         for (const auto& [offset, size] : blocks_) {
@@ -57,26 +59,50 @@ private:
             }
             offset = frames_.find_frame(*offset + frame.size());
         }
+        if (blocks_end_ || !index_offset_) return;
+        // Without the index, the blocks are known to end only where all that follows is sound.
+        const auto last = blocks_.rbegin();
+        const auto sound_end = blocks_.empty() ? auxiliary_end_ : last->first + last->second;
+        if (sound_end == *index_offset_ - library_bytes_) blocks_end_ = sound_end;
     }
 
     void note_frame(std::uint64_t offset, Bytes body) {
         switch (static_cast<SnapshotFrame>(body[0])) {
             case SnapshotFrame::auxiliary:
-                blocks_start_ = offset + kFrameHeadSize + body.size();
+                blocks_start_ = auxiliary_end_ = offset + kFrameHeadSize + body.size();
                 created_ms_ = format::decode_auxiliary(body).created_ms;
                 return;
             case SnapshotFrame::block: blocks_[offset] = kFrameHeadSize + body.size(); return;
-            case SnapshotFrame::end_mark: blocks_end_ = format::decode_end_mark(body); return;
+            case SnapshotFrame::library:
+                format::decode_library(body, libraries_);
+                library_bytes_ += kFrameHeadSize + body.size();
+                return;
+            case SnapshotFrame::end_mark: index_offset_ = format::decode_end_mark(body); return;
             case SnapshotFrame::index:
             case SnapshotFrame::index_of_format_1: break;
             default: return;
         }
-        blocks_end_ = offset;
+        index_offset_ = offset;
         const format::SnapshotIndex index = format::decode_index(body);
         key_count_ = format::total_of(index.key_counts);
         blocks_start_ = offset;
-        for (const format::BlockLocation& block : index.blocks)
+        for (const format::BlockLocation& block : index.blocks) {
             blocks_start_ = std::min(*blocks_start_, block.offset);
+            blocks_end_ = std::max(blocks_end_.value_or(0), block.offset + block.frame_size);
+        }
+        if (!index.blocks.empty()) return;
+        blocks_start_ = blocks_end_ = auxiliary_end_.value_or(offset - library_bytes_);
+        is_start_a_guess_ = !auxiliary_end_;
+    }
+
+    // They fill what lies between the blocks and the index.
+    bool has_all_libraries() const {
+        if (!index_offset_ || !blocks_end_) return false;
+        // With no blocks either, what precedes them must be too short to hide one.
+        constexpr std::uint64_t kLongestAuxiliaryFrame = 96;
+        if (is_start_a_guess_ && *blocks_end_ > kFileHeaderSize + kLongestAuxiliaryFrame)
+            return false;
+        return *blocks_end_ + library_bytes_ == *index_offset_;
     }
 
     bool load_block(std::uint64_t offset) {
@@ -129,7 +155,12 @@ private:
     std::map<std::uint64_t, std::uint64_t> blocks_;  // Offsets and sizes.
     std::optional<std::uint64_t> blocks_start_;
     std::optional<std::uint64_t> blocks_end_;
+    std::optional<std::uint64_t> auxiliary_end_;
+    bool is_start_a_guess_ = false;
+    std::optional<std::uint64_t> index_offset_;
     std::optional<std::uint64_t> key_count_;
+    format::Libraries libraries_;
+    std::uint64_t library_bytes_ = 0;
 
     std::map<KeyName, std::uint64_t> unfinished_;  // With the position that is due next.
     std::set<KeyName> incomplete_;

@@ -13,15 +13,17 @@ namespace larder::persistence {
 // finds it all zeros, and fills it in from the files. So it is never needed for recovery.
 struct ControlBlock {
     // Change it whenever a member, or the way that it is used, changes.
-    static constexpr std::uint32_t kLayout = 1;
+    static constexpr std::uint32_t kLayout = 2;
 
     std::atomic<std::uint32_t> layout;
     // The store has been recovered, and `log` is filled in.
     std::atomic<bool> is_ready;
     // Odd while the manifest is being changed.
     std::atomic<std::uint64_t> manifest_version;
-    // It may be too high, as those that die stay counted.
+    // The handles that want keyspace events, and those that want messages. They may be too high, as
+    // those that die stay counted.
     std::atomic<std::uint32_t> listener_count;
+    std::atomic<std::uint32_t> subscriber_count;
 
     std::atomic<std::int64_t> last_periodic_sync_ms;
     SharedWord sync_leader;

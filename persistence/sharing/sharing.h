@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "persistence/log/sync_leader.h"
+#include "persistence/sharing/audience.h"
 #include "persistence/sharing/bell.h"
 #include "persistence/sharing/control_block.h"
 #include "persistence/system/claim.h"
@@ -23,6 +24,7 @@ public:
     RobustLock& write_lock() { return write_lock_; }
     // It rings after each commit.
     Bell& bell() { return bell_; }
+    Audience& audience() { return audience_; }
     SyncLeader& sync_leader() { return sync_leader_; }
     Claim& reserve_claim() { return reserve_claim_; }
     bool is_alone() { return membership_->is_alone(); }
@@ -60,6 +62,7 @@ private:
     ControlBlock& control_ = *static_cast<ControlBlock*>(membership_->memory());
     RobustLock write_lock_{*membership_, control_.write_lock};
     Bell bell_{*membership_, control_.bell};
+    Audience audience_{control_};
     SyncLeader sync_leader_{*membership_, control_.sync_leader};
     Claim reserve_claim_{env_, *membership_, control_.reserve_claim};
     Claim snapshot_claim_{env_, *membership_, control_.snapshot_claim};

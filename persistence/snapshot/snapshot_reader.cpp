@@ -19,6 +19,8 @@ using format::kFrameHeadSize;
 using format::Malformed;
 using format::Piece;
 
+constexpr auto kWrongIndex = "the index does not list each block exactly once";
+
 // Checks what no single block can: that keys carry on from one block to the next, and that they
 // have the sizes which were announced.
 class SequenceChecker {
@@ -79,9 +81,20 @@ SnapshotReader::SnapshotReader(const File& file, const format::FileHeader& heade
         throw Fault(index_offset_, "the end mark does not follow the index");
     }
     index_ = at_offset(index_offset_, [&] { return format::decode_index(index); });
-    if (!format::fill_exactly(index_.blocks, blocks_start, index_offset_)) {
-        throw Fault(index_offset_, "the index does not list each block exactly once");
+    const auto blocks_end = format::end_of_blocks(index_.blocks, blocks_start, index_offset_);
+    if (!blocks_end) throw Fault(index_offset_, kWrongIndex);
+    read_libraries(*blocks_end);
+}
+
+// They fill whatever lies between the blocks and the index.
+void SnapshotReader::read_libraries(std::uint64_t offset) {
+    while (offset < index_offset_) {
+        const Bytes body = frame_at(offset, "the library of functions");
+        if (body[0] == static_cast<char>(format::SnapshotFrame::block)) break;
+        at_offset(offset, [&] { format::decode_library(body, libraries_); });
+        offset += kFrameHeadSize + body.size();
     }
+    if (offset != index_offset_) throw Fault(index_offset_, kWrongIndex);
 }
 
 Bytes SnapshotReader::frame_at(std::uint64_t offset, Bytes what) const {

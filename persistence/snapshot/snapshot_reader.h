@@ -16,11 +16,12 @@ class SnapshotReader {
 public:
     using BlockListener = FunctionRef<void(std::uint64_t done, std::uint64_t total)>;
 
-    // `header` is the file's own. Maps the file, and reads its auxiliary fields and index.
+    // `header` is the file's own. Maps the file, and reads all but its blocks.
     SnapshotReader(const File& file, const format::FileHeader& header,
                    format::MakeLargeString large_strings = nullptr);
 
     const format::AuxiliaryFields& auxiliary() const { return auxiliary_; }
+    const format::Libraries& libraries() const { return libraries_; }
     // Only the file's word, until it has been streamed.
     const format::KeyCounts& key_counts() const { return index_.key_counts; }
 
@@ -32,6 +33,7 @@ public:
 private:
     Bytes frame_at(std::uint64_t offset, Bytes what) const;
     std::uint64_t find_index(std::uint64_t blocks_start) const;
+    void read_libraries(std::uint64_t offset);
 
     format::MakeLargeString large_strings_;
     std::uint64_t salt_;
@@ -40,6 +42,7 @@ private:
     format::AuxiliaryFields auxiliary_;
     std::uint64_t index_offset_ = 0;
     format::SnapshotIndex index_;
+    format::Libraries libraries_;
 };
 
 }  // namespace larder::persistence

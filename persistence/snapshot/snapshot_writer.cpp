@@ -91,6 +91,7 @@ std::uint64_t SnapshotWriter::finish() {
     const MutexLock lock(file_mutex_);
     if (failure_) std::rethrow_exception(failure_);
     while (!pool_.empty()) write_oldest_block();
+    for (const auto& [name, code] : libraries_) write_frame(format::encode_library(name, code));
     format::SnapshotIndex index = {key_counts_, {}};
     for (Stream& stream : streams_)
         std::ranges::copy(stream.locations(), std::back_inserter(index.blocks));

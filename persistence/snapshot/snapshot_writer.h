@@ -37,6 +37,9 @@ public:
     // Both halves at once, for a source that holds no lock.
     void accept(std::span<const format::Piece> pieces) override;
 
+    // Call it at any time before finish().
+    void set_libraries(format::Libraries libraries) { libraries_ = std::move(libraries); }
+
     // Completes the file, without syncing it, and returns its length.
     std::uint64_t finish();
     const format::KeyCounts& key_counts() const { return key_counts_; }
@@ -82,6 +85,7 @@ private:
 
     std::array<Stream, 2> streams_{Stream(*this), Stream(*this)};
     format::KeyCounts key_counts_{};
+    format::Libraries libraries_;
 
     Mutex queue_mutex_;
     std::deque<Block> queue_ GUARDED_BY(queue_mutex_);

@@ -27,9 +27,9 @@ void Batch::as_one_commit(Work work) {
     end_commit(commit);
 }
 
-Batch::Batch(const Context& context, bool has_listener)
+Batch::Batch(const Context& context, bool wants_events)
     : store_(context), memory_at_start_(context.engine.keyspace().memory_used()) {
-    store_.engine.barrier().collect_events(has_listener || store_.logs_events);
+    store_.engine.barrier().collect_events(wants_events || store_.others.keyspace_events);
     if (store_.has_turn && store_.waiters.has_others_arrivals()) as_one_commit([](Execution&) {});
 }
 
@@ -133,10 +133,12 @@ bool Batch::full() const {
 // The log writer holds the record in memory until Store::write() flushes it.
 void Batch::add_log_record(Execution& commit) {
     engine::Effects& effects = store_.engine.effects();
-    if (effects.empty()) return;
+    // The log is how messages reach other processes, even if nothing has changed.
+    if (effects.empty() && (!store_.others.messages || events_to_log().empty())) return;
     check_commit_size();
     if (store_.files != nullptr) {
-        const Reserve::Share share = reserve_share_of(effects.growth());
+        const Reserve::Share share =
+            effects.empty() ? Reserve::Share::none : reserve_share_of(effects.growth());
         store_.files->make_writable(share);
         store_.files->log().add({.time_ms = commit.now_ms(),
                                  .db = effects.first_db(),
@@ -149,8 +151,8 @@ void Batch::add_log_record(Execution& commit) {
 }
 
 Bytes Batch::events_to_log() const {
-    return store_.logs_events ? store_.engine.barrier().events().substr(logged_events_size_)
-                              : Bytes();
+    return store_.others.any() ? store_.engine.barrier().events().substr(logged_events_size_)
+                               : Bytes();
 }
 
 // Runs the blocked commands that the last commit has made possible, each as a commit of its own.

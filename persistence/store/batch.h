@@ -5,6 +5,7 @@
 
 #include "engine/execution/execution.h"
 #include "persistence/generations/live_files.h"
+#include "persistence/sharing/audience.h"
 #include "persistence/store/store_lock.h"
 #include "persistence/store/waiters.h"
 #include "persistence/system/fork_guard.h"
@@ -26,11 +27,11 @@ public:
         const ForkGuard& fork_guard;
         // Without it, it takes only reads, and runs them as a reader would.
         bool has_turn;
-        bool logs_events;
+        Interest others;  // Of the other processes.
     };
 
     // It first serves the blocked commands that other processes' commits have made possible.
-    Batch(const Context& context, bool has_listener);
+    Batch(const Context& context, bool wants_events);
     Batch(const Batch&) = delete;
     Batch& operator=(const Batch&) = delete;
 

@@ -21,6 +21,12 @@ void Store::compact() {
     snapshotter_.compact();
 }
 
+bool Store::sync() {
+    lock_.check_usable();
+    if (files_) turns_.sync_all();
+    return files_ != nullptr;
+}
+
 bool Store::start_snapshot() {
     check_takes_snapshots();
     if (!snapshotter_.start()) return false;
@@ -60,10 +66,7 @@ void Store::set_listener(Listener listener) {
     const WriteLock lock(lock_);
     lock_.check_usable();
     held = events_.exchange_listener(std::move(held));
-    if (!sharing_) return;
-    if (events_.has_listener()) ++sharing_->control().listener_count;
-    if (held) --sharing_->control().listener_count;
-    follower_worker_->wake();
+    if (sharing_) share_interest();
 }
 
 Statistics Store::statistics() {
@@ -71,6 +74,14 @@ Statistics Store::statistics() {
     const ReadLock lock(lock_);
     lock_.check_usable();
     return locked_statistics();
+}
+
+std::uint64_t Store::commits_since_snapshot() {
+    lock_.assume_held_shared();
+    if (!files_) return 0;
+    const std::uint64_t saved =
+        files_->backlog().snapshot.value_or(format::ListedFile()).header.base_seq;
+    return std::max(last_seq(), saved) - saved;
 }
 
 Statistics Store::locked_statistics() {

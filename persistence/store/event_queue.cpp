@@ -7,7 +7,7 @@ namespace larder::persistence {
 void EventQueue::add_others(std::uint64_t seq, Bytes events) {
     constexpr std::size_t kMostBytes = 64 << 20;
     if (events.empty()) return;
-    if (bytes_ <= kMostBytes) return add(seq, prepare(std::string(events)));
+    if (bytes_ <= kMostBytes) return add(seq, prepare(events));
     add_gap(seq);
 }
 
@@ -18,7 +18,7 @@ void EventQueue::add_gap(std::uint64_t seq) {
     // One that the listener has yet to hear of covers this too.
     if (!has_listener_ || (!commits_.empty() && commits_.back().events == event)) return;
     lock.unlock();
-    add(seq, prepare(std::move(event)));
+    add(seq, prepare(event));
 }
 
 void EventQueue::deliver(std::uint64_t seq) {
@@ -63,6 +63,7 @@ void EventQueue::call(const Listener& listener, const sigset_t& mask, Bytes even
     }
     for (format::ByteReader reader(events); !reader.empty();) {
         const format::LoggedEvent event = format::read_event(reader);
+        if (event.is_message()) continue;
         try {
             listener({event.name, static_cast<int>(event.db), event.key});
         } catch (...) {

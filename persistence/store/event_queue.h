@@ -26,9 +26,9 @@ public:
     // One commit's events or none, with the memory that they will need in the queue.
     using Pending = std::list<Commit>;
 
-    Pending prepare(std::string events) const {
+    Pending prepare(Bytes events) const {
         Pending pending;
-        if (has_listener_ && !events.empty()) pending.push_back({0, std::move(events)});
+        if (has_listener_ && !events.empty()) pending.push_back({0, std::string(events)});
         return pending;
     }
 

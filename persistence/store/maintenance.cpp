@@ -89,7 +89,8 @@ std::chrono::milliseconds Store::follow_others() noexcept {
         if (!lock_.is_usable()) end_waiters();
         return kIdlePeriod;
     }
-    if (waiters_.size() == 0 && !events_.has_listener()) return kIdlePeriod;
+    sharing_->audience().update([this] { return own_interest(); });  // Subscribers may have left.
+    if (waiters_.size() == 0 && !own_interest().any()) return kIdlePeriod;
     const auto has_news = [&] { return last_seq != seq || is_closing_; };
     return sharing_->bell().wait(has_news, kLongestSleep) ? 0ms : 1ms;
 }
@@ -107,6 +108,7 @@ std::chrono::milliseconds Store::deliver_events() noexcept {
 
 // Nothing could serve them any more.
 void Store::end_waiters() noexcept {
+    broker().cut_off_all(engine::Cutoff::store_closed);
     try {
         const WriteLock lock(lock_);
         waiters_.end_for_closing();

@@ -7,6 +7,7 @@
 #include "persistence/directory/store_files.h"
 #include "persistence/directory/stray_files.h"
 #include "persistence/store/store.h"
+#include "scripting/interpreter.h"
 
 namespace larder::persistence {
 namespace {
@@ -66,6 +67,7 @@ Store::Store(Env& env, const std::optional<Path>& directory, const Options& opti
       pacing_(pacing),
       sync_mode_(options.sync),
       engine_(options.encodings, env.random()),
+      interpreter_(scripting::make_interpreter()),
       files_(directory ? open_files(*directory) : nullptr),
       snapshotter_({env, engine_, lock_, turns_, files_.get(), sharing_.get()}, options, pacing) {
     if (!directory && options.shared)
@@ -148,7 +150,9 @@ void Store::note_opening(const Verdict& verdict, const Path& path, bool is_first
     }
 }
 
-Store::~Store() {
+Store::~Store() { close_quietly(); }
+
+void Store::close_quietly() noexcept {
     try {
         close();
     } catch (const std::exception&) {
@@ -169,6 +173,7 @@ void Store::close() {
     WriteLock lock(lock_);
     lock_.mark_unusable(StoreLock::State::closed);
     waiters_.end_for_closing();
+    broker().cut_off_all(engine::Cutoff::store_closed);
     if (replica_) replica_->close();
     std::exception_ptr failure;
     try {
@@ -179,7 +184,7 @@ void Store::close() {
     // Another thread may have the turn, and be waiting for the lock.
     lock.unlock();
     if (sharing_) {
-        if (events_.has_listener()) --sharing_->control().listener_count;
+        sharing_->audience().leave();
         sharing_->write_lock().leave();
     }
     if (failure) std::rethrow_exception(failure);

@@ -131,7 +131,9 @@ void Replica::apply(const format::LogRecord& record) {
         store_.engine.barrier().stamps().begin_commit(record.seq);
         replayer_.replay(record);
         store_.waiters.note_others_arrivals();
-        if (store_.sharing != nullptr) store_.events.add_others(record.seq, record.events);
+        if (store_.sharing == nullptr) return;
+        store_.events.add_others(record.seq, record.events);
+        store_.engine.broker().deliver(record.seq, record.events);
     } catch (const std::bad_alloc&) {
         store_.lock.mark_unusable(StoreLock::State::out_of_memory);
         throw out_of_memory(ErrorCode::limit);
@@ -145,12 +147,15 @@ void Replica::reload() {
     engine::WriteBarrier& barrier = store_.engine.barrier();
     try {
         for (const DbIndex db : store_.engine.keyspace().databases()) barrier.flush(db, 0);
+        barrier.flush_libraries();
         barrier.commit();
         store_.engine.mutable_keyspace().lazy_free().finish();
         barrier.watches().break_all();
         check_can_open(load(), directory_->path(), IfAbsent::refuse);
         store_.waiters.note_unknown_arrivals();
-        if (store_.sharing != nullptr) store_.events.add_gap(seq());
+        if (store_.sharing == nullptr) return;
+        store_.events.add_gap(seq());
+        store_.engine.broker().cut_off_all(engine::Cutoff::missed_messages);
     } catch (const std::exception&) {
         store_.lock.mark_unusable(StoreLock::State::half_loaded);
         throw;

@@ -175,6 +175,7 @@ bool Snapshotter::has_shrunk(const LiveFiles::Backlog& backlog) {
 }
 
 void Snapshotter::begin_capture(std::shared_ptr<SnapshotWriter> writer) {
+    writer->set_libraries(engine_.keyspace().libraries());
     capture_ = std::make_unique<engine::SnapshotCapture>(
         engine_.mutable_keyspace(), engine_.barrier(), writer->stream(0), writer->stream(1),
         pacing_.most_saved_whole);

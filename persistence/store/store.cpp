@@ -61,16 +61,18 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
     engine::WriteBarrier& barrier = engine_.barrier();
     const engine::WriteBarrier::Savepoint start = barrier.savepoint();
     const bool had_waiters = waiters_.size() > 0;
-    EventQueue::Pending events;
+    std::string events;
+    EventQueue::Pending for_listener;
     std::uint64_t seq = 0;
     try {
         // 2. Execute. The data changes in memory, the undo log keeps what was there before, and
         // each commit's log record is built in a buffer.
         Batch batch({engine_, *this, waiters_, files_.get(), lock_, fork_guard_, turn.owns_lock(),
-                     has_other_listeners()},
-                    events_.has_listener());
+                     sharing_ ? sharing_->audience().of_others() : Interest()},
+                    own_interest().keyspace_events);
         work(batch);
-        events = events_.prepare(barrier.take_events());
+        events = barrier.take_events();
+        for_listener = events_.prepare(events);
 
         // 3. Log. The records go to the operating system in one write, while other keys can be
         // read. After that there is no going back, so nothing in step 4 may fail or need memory.
@@ -82,9 +84,12 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
         throw;
     }
 
-    // 4. Publish. Make the changes final by dropping the undo log, and queue their events.
+    // 4. Publish. Make the changes final by dropping the undo log, and queue their events and
+    // messages. A subscriber that there is no memory for is cut off.
     barrier.commit();
-    events_.add(seq, std::move(events));
+    events_.add(seq, std::move(for_listener));
+    engine_.broker().deliver(seq, events);
+    if (sharing_) share_interest();
     const Waiters::List served = waiters_.commit(seq);
     const std::shared_ptr<SnapshotWriter> overloaded = snapshotter_.overloaded_writer();
     const bool has_first_waiter = !had_waiters && waiters_.size() > 0;
@@ -143,11 +148,22 @@ void Store::roll_back(WriteLock& lock, const engine::WriteBarrier::Savepoint& st
 }
 
 void Store::wait_for_commit(std::uint64_t seq) {
-    if (files_ && sync_mode_ == SyncMode::always) {
-        turns_.prepare_to_sync(seq);
-        files_->log().sync_through(seq);
-    }
+    wait_until_safe(seq);
     events_.deliver_through(seq);
+}
+
+void Store::wait_until_safe(std::uint64_t seq) {
+    if (is_safe(seq)) return;
+    if (seq > files_->log().written_seq()) {
+        // Another process's message has been handed out by a replay that is still under way.
+        const ReadLock after_replay(lock_);
+    }
+    turns_.prepare_to_sync(seq);
+    files_->log().sync_through(seq);
+}
+
+bool Store::is_safe(std::uint64_t seq) const {
+    return !files_ || sync_mode_ != SyncMode::always || files_->log().is_synced_through(seq);
 }
 
 void Store::read(engine::Session& session, const engine::Command& command, Words words,
@@ -228,8 +244,13 @@ bool Store::cancel(Waiter& waiter) {
     return waiters_.remove(waiter);
 }
 
-bool Store::has_other_listeners() const {
-    return sharing_ && sharing_->control().listener_count > (events_.has_listener() ? 1U : 0U);
+Interest Store::own_interest() {
+    return {events_.has_listener() || broker().wants_keyspace_events(), broker().has_subscribers()};
+}
+
+void Store::share_interest() {
+    const bool is_new = sharing_->audience().update([this] { return own_interest(); });
+    if (is_new && follower_worker_) follower_worker_->wake();
 }
 
 const Error* Store::write_refusal() {

@@ -6,6 +6,7 @@
 
 #include "engine/execution/engine.h"
 #include "engine/execution/execution.h"
+#include "engine/execution/interpreter.h"
 #include "larder/database.h"
 #include "persistence/generations/live_files.h"
 #include "persistence/store/batch.h"
@@ -71,12 +72,16 @@ public:
     // Returns once the commits up to `seq` are as safe as the mode promises, and reports their
     // events.
     void wait_for_commit(std::uint64_t seq) EXCLUDES(lock_);
+    // The same without the events, and whether that would return at once.
+    void wait_until_safe(std::uint64_t seq) EXCLUDES(lock_);
+    bool is_safe(std::uint64_t seq) const;
 
     // Returns false if it is too late: the waiter has been served, and is being told so.
     bool cancel(Waiter& waiter);
 
     void snapshot() override;
     void compact() override;
+    bool sync() override;
     bool start_snapshot() override;
     void backup(const Path& directory);
     bool refresh();
@@ -84,7 +89,12 @@ public:
     // It is atomic.
     DbIndex database_count() const NO_THREAD_SAFETY_ANALYSIS { return engine_.database_count(); }
     void set_listener(Listener listener);
+    // It has its own lock. Subscribe within write().
+    engine::Broker& broker() NO_THREAD_SAFETY_ANALYSIS { return engine_.broker(); }
+    // Call it before anything else uses the store.
+    void turn_off_scripts() { interpreter_.reset(); }
     void close();
+    void close_quietly() noexcept;
 
     // In the child of a fork(), nothing else may be called, not even the destructor.
     const ForkGuard& fork_guard() const { return fork_guard_; }
@@ -101,6 +111,8 @@ private:
     engine::StoreControl* control() override { return this; }
     void schedule_snapshot() override;
     Statistics locked_statistics() override;
+    std::uint64_t commits_since_snapshot() override;
+    engine::Interpreter* interpreter() override { return interpreter_.get(); }
     SyncMode sync_mode() const override { return sync_mode_; }
     void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
 
@@ -109,7 +121,8 @@ private:
     Turn stop_sharing();
     void check_takes_snapshots();
     std::uint64_t last_seq() const REQUIRES_SHARED(lock_);
-    bool has_other_listeners() const;
+    Interest own_interest();
+    void share_interest();
     void run_unlocked(engine::Session& session, const engine::Command& command, Words words,
                       engine::ReplySink& reply) NO_THREAD_SAFETY_ANALYSIS;
     void read(engine::Session& session, const engine::Command& command, Words words,
@@ -151,6 +164,7 @@ private:
     engine::Engine engine_ GUARDED_BY(lock_);
     Waiters waiters_ GUARDED_BY(lock_){engine_};
     EventQueue events_;
+    std::unique_ptr<engine::Interpreter> interpreter_;
     std::unique_ptr<Sharing> sharing_;  // Null unless the store is shared.
     std::unique_ptr<Replica> replica_;  // Null unless it is shared or read-only.
     std::unique_ptr<LiveFiles> files_;  // Null if it is read-only or in memory.

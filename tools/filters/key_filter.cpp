@@ -42,7 +42,7 @@ Slots parse_slots(const std::string& text) {
 }
 
 bool NameFilter::keeps(Bytes name) const {
-    const auto matches = [name](engine::Glob& glob) { return glob.matches(name); };
+    const auto matches = [name](format::Glob& glob) { return glob.matches(name); };
     const auto is_found = [name](const TextPattern& regex) { return regex.find(name).has_value(); };
     return (!picks() || exact.contains(name) || std::ranges::any_of(globs, matches) ||
             std::ranges::any_of(regexes, is_found)) &&

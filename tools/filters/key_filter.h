@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "engine/commands/glob.h"
+#include "format/base/glob.h"
 #include "format/keys/fingerprint_set.h"
 #include "format/keys/key_stream.h"
 #include "tools/filters/text_pattern.h"
@@ -25,10 +25,10 @@ Slots parse_slots(const std::string& text);
 // A name is kept if it matches any of the first three, or those are empty, and none of `excluded`.
 struct NameFilter {
     // Matching uses up an allowance of work.
-    mutable std::vector<engine::Glob> globs;
+    mutable std::vector<format::Glob> globs;
     std::set<std::string, std::less<>> exact;
     std::vector<TextPattern> regexes;
-    mutable std::vector<engine::Glob> excluded;
+    mutable std::vector<format::Glob> excluded;
 
     bool picks() const { return !globs.empty() || !exact.empty() || !regexes.empty(); }
     bool keeps_all() const { return !picks() && excluded.empty(); }

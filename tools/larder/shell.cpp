@@ -10,6 +10,7 @@
 #include "persistence/system/deadline.h"
 #include "tools/common/output.h"
 #include "tools/common/program.h"
+#include "tools/larder/listening.h"
 #include "tools/larder/prompt.h"
 
 namespace larder::tools {
@@ -40,7 +41,13 @@ bool selects_missing_database(Words words, std::size_t database_count) {
 
 void Shell::run_command(Words words) {
     try {
-        // Unless something else can write to the store, a blocking command has nothing to wait for.
+        // Unless something else can write to the store, there is nothing to wait for.
+        if (const auto kind = kind_subscribed_by(words[0]);
+            kind && words.size() > 1 && !session_.queue) {
+            if (store_.is_shared()) listen(store_, *kind, words, printer_);
+            throw Error(ErrorCode::bad_argument,
+                        "ERR without --shared, nothing could publish a message");
+        }
         store_.execute(session_, words, printer_, {store_.is_shared(), DeferredSignals::check});
     } catch (const Error& error) {
         printer_.discard();
@@ -53,7 +60,7 @@ void Shell::run_command(Words words) {
 bool Shell::can_batch(const engine::Command& command) const {
     const bool may_wait = command.has(engine::kWaits) && !session_.queue;
     const bool runs_alone = store_.is_shared() && (may_wait || !command.has(engine::kExclusive));
-    return persistence::Batch::takes(command) && !runs_alone;
+    return persistence::Batch::takes(command) && !runs_alone && !kind_subscribed_by(command.name);
 }
 
 void Shell::refuse(const std::string& problem) {

@@ -1,6 +1,5 @@
-// The commands that are about a connection.
+// The commands that are about the connection that sends them.
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include "engine/commands/arguments.h"
 #include "engine/execution/call.h"
@@ -22,55 +21,83 @@ bool is_same_secret(Bytes given, Bytes secret) {
 }
 
 // A name stands in CLIENT LIST, so it must not be able to pass for more fields or lines.
-std::string checked_name(Bytes name) {
+std::string checked_name(Bytes name, Bytes what = "Client names") {
     constexpr std::size_t kLongestName = 1024;
     if (name.size() > kLongestName)
         throw Error(ErrorCode::limit, "ERR a client's name may have at most 1024 bytes");
     if (std::ranges::all_of(name, [](char c) { return c > ' ' && c <= '~'; }))
         return std::string(name);
-    throw bad_argument("Client names cannot contain spaces, newlines or special characters.");
-}
-
-std::int64_t seconds_since(std::chrono::steady_clock::time_point start) {
-    return std::chrono::duration_cast<std::chrono::seconds>(std::chrono::steady_clock::now() -
-                                                            start)
-        .count();
+    throw bad_argument(
+        fmt::format("{} cannot contain spaces, newlines or special characters.", what));
 }
 
 }  // namespace
 
 void Client::run(Call& call) {
     const Bytes name = call.name();
+    if (name.ends_with("SUBSCRIBE")) return change_subscriptions(call);
+    if (name.starts_with("SLOWLOG")) return slow_log(call);
+    if (name == "SHUTDOWN") return shut_down(call);
     if (name == "HELLO") return hello(call);
+    if (name == "AUTH") return auth(call);
+    if (name == "RESET") return reset();
+    if (name == "CLIENT|LIST") return list(call);
     if (name == "CLIENT|KILL") return kill(call);
+    if (name == "CLIENT|UNBLOCK") return unblock(call);
+    if (name.ends_with("PAUSE")) return pause(call);
+    if (name == "CLIENT|REPLY") return set_reply_mode(call);
     if (name == "CLIENT|ID") return call.reply().count(id_);
     if (name == "CLIENT|GETNAME")
         return name_.empty() ? call.reply().null() : call.reply().bulk(name_);
     if (name == "CLIENT|INFO") return call.reply().text(describe());
-    if (name == "CLIENT|LIST") {
-        std::string lines;
-        for (const auto& [id, client] : server_.clients) lines += client->describe();
-        return call.reply().text(lines);
-    }
-    if (name == "RESET") {
-        name_.clear();
-        reply_.set_version(2);
-        is_authenticated_ = !server_.password;
-        return;
-    }
-    if (name == "AUTH") {
-        if (call.size() > 3) throw engine::syntax_error();
-        if (call.size() == 2 && !server_.password) {
-            throw bad_argument(
-                "AUTH <password> called without any password configured for the default user. Are "
-                "you sure your configuration is correct?");
-        }
-        authenticate(call.size() == 3 ? call[1] : "default", call[call.size() - 1]);
-    }
+    set_attribute(call);
+}
+
+void Client::set_attribute(Call& call) {
+    const Bytes name = call.name();
     if (name == "CLIENT|SETNAME") name_ = checked_name(call[2]);
-    // Newer clients announce their library on connecting. Nothing here depends on it.
-    if (name == "CLIENT|SETINFO") engine::is_first_of(call[2], "LIB-NAME", "LIB-VER");
+    if (name == "CLIENT|SETINFO") {
+        const bool is_name = engine::is_first_of(call[2], "LIB-NAME", "LIB-VER");
+        (is_name ? library_name_ : library_version_) = checked_name(call[3], call[2]);
+    }
+    if (name == "CLIENT|NO-EVICT") may_be_evicted_ = !engine::is_first_of(call[2], "ON", "OFF");
+    // No command here marks a key as used, whatever this says.
+    if (name == "CLIENT|NO-TOUCH") engine::is_first_of(call[2], "ON", "OFF");
+    if (name == "MONITOR") server_.monitors[id_] = this;
     if (name == "QUIT") is_closing_ = true;
+    call.reply().ok();
+}
+
+void Client::set_reply_mode(Call& call) {
+    if (engine::is_word(call[2], "SKIP")) {
+        if (reply_mode_ == ReplyMode::on) reply_mode_ = ReplyMode::skip_next;
+    } else {
+        reply_mode_ = engine::is_first_of(call[2], "ON", "OFF") ? ReplyMode::on : ReplyMode::off;
+    }
+    is_silent_ = reply_mode_ != ReplyMode::on;
+    call.reply().ok();
+}
+
+void Client::reset() {
+    name_.clear();
+    reply_.set_version(2);
+    reply_mode_ = ReplyMode::on;
+    is_silent_ = false;
+    may_be_evicted_ = true;
+    is_authenticated_ = !server_.password;
+    subscriber_.reset();
+    server_.monitors.erase(id_);
+    monitor_lines_.clear();
+}
+
+void Client::auth(Call& call) {
+    if (call.size() > 3) throw engine::syntax_error();
+    if (call.size() == 2 && !server_.password) {
+        throw bad_argument(
+            "AUTH <password> called without any password configured for the default user. Are "
+            "you sure your configuration is correct?");
+    }
+    authenticate(call.size() == 3 ? call[1] : "default", call[call.size() - 1]);
     call.reply().ok();
 }
 
@@ -118,51 +145,6 @@ void Client::hello(Call& call) {
     reply.count(id_);
     for (const Bytes word : {"mode", "standalone", "role", "master", "modules"}) reply.bulk(word);
     reply.array(0);
-}
-
-void Client::kill(Call& call) {
-    const bool is_old_form = call.size() == 3;
-    if (call.size() > 4) throw engine::syntax_error();
-    const bool is_by_id = !is_old_form && engine::is_first_of(call[2], "ID", "ADDR");
-    const Bytes target = call[call.size() - 1];
-    const std::size_t id =
-        is_by_id ? engine::count_argument(target, 1, "client-id should be greater than 0") : 0;
-    std::size_t count = 0;
-    for (const auto& [client_id, client] : server_.clients) {
-        if (is_by_id ? client_id != id : client->address_ != target) continue;
-        if (client == this && !is_old_form) continue;
-        client->is_closing_ = true;
-        // One that has just been served gets its answer first.
-        const bool is_served = client->waiter_ && client->waiter_->is_done();
-        if (client->waiter_) client->waiter_->abandon();
-        client->is_killed_ = client != this && !is_served;
-        client->wake_();
-        ++count;
-    }
-    if (is_old_form && count == 0) throw bad_argument("No such client");
-    is_old_form ? call.reply().ok() : call.reply().count(count);
-}
-
-std::string Client::describe() const {
-    const Bytes flags = waiter_ ? "b" : session_.queue ? "x" : "N";
-    return fmt::format(
-        "id={} addr={} name={} age={} flags={} db={} multi={} user=default resp={}\n", id_,
-        address_, name_, seconds_since(connected_), flags, session_.db,
-        session_.queue ? static_cast<std::int64_t>(session_.queue->count) : -1, reply_.version());
-}
-
-std::string Client::info(Bytes section) const {
-    if (section == "Server") {
-        return fmt::format("process_id:{}\r\ntcp_port:{}\r\nuptime_in_seconds:{}\r\n", ::getpid(),
-                           server_.port, seconds_since(server_.started));
-    }
-    if (section == "Clients") {
-        return fmt::format("connected_clients:{}\r\nmaxclients:{}\r\n", server_.clients.size(),
-                           server_.max_clients);
-    }
-    if (section != "Stats") return {};
-    return fmt::format("total_connections_received:{}\r\ntotal_commands_processed:{}\r\n",
-                       server_.connection_count, server_.command_count);
 }
 
 }  // namespace larder::tools

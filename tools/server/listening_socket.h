@@ -7,6 +7,7 @@
 
 #include "tools/common/program.h"
 #include "tools/server/asio.h"
+#include "tools/server/client.h"
 #include "tools/server/server.h"
 
 namespace larder::tools {
@@ -64,20 +65,23 @@ public:
     asio::basic_socket_acceptor<Protocol>& acceptor() { return acceptor_; }
     const std::string& name() const { return name_; }
 
-    // Sets a new connection up, and returns its address.
-    std::string prepare(Protocol::socket& socket) const {
+    // Sets a new connection up, and returns its addresses.
+    Addresses prepare(Protocol::socket& socket) const {
         Failure ignored;
         socket.non_blocking(true, ignored);
-        if (is_unix_) return name_ + ":0";
+        if (is_unix_) return {name_ + ":0", name_ + ":0"};
         socket.set_option(tcp::no_delay(true), ignored);
         socket.set_option(asio::socket_base::keep_alive(true), ignored);
-        const Protocol::endpoint remote = socket.remote_endpoint(ignored);
-        tcp::endpoint peer;
-        std::memcpy(peer.data(), remote.data(), std::min(remote.size(), peer.capacity()));
-        return fmt::format("{}:{}", peer.address().to_string(), peer.port());
+        return {text_of(socket.remote_endpoint(ignored)), text_of(socket.local_endpoint(ignored))};
     }
 
 private:
+    static std::string text_of(const Protocol::endpoint& endpoint) {
+        tcp::endpoint end;
+        std::memcpy(end.data(), endpoint.data(), std::min(endpoint.size(), end.capacity()));
+        return fmt::format("{}:{}", end.address().to_string(), end.port());
+    }
+
     void listen(const Protocol::endpoint& endpoint) {
         try {
             acceptor_.open(endpoint.protocol());

@@ -14,8 +14,41 @@ constexpr auto kFooter = R"(Examples:
   larder-server --read-only dump.rdb --port 7000
   larder-server data --bind 0.0.0.0 --password-file secret.txt
 
-SIGTERM or Ctrl-C closes the store cleanly.
+SIGTERM, Ctrl-C or SHUTDOWN closes the store cleanly.
 Exit status: 0; 1 if the store would not open or the address is taken; 2 for bad usage.)";
+
+// Those that CONFIG SET can change later, under the same names.
+class Parameters {
+public:
+    explicit Parameters(CommandLine& app) {
+        app.add_count("--script-time-limit", script_time_,
+                      "Stop a script, and undo its writes, after this many milliseconds (15000)");
+        add_size_option(app, "--script-memory-limit", script_memory_,
+                        "The same once it has taken this much memory (512MB)");
+        app.add_option("--notify-keyspace-events", notifications_,
+                       "Publish these classes of keyspace events, as in KEA (none)")
+            .value_name("LETTERS");
+    }
+
+    std::map<std::string, std::string> given() const {
+        if (script_time_ == 0U || script_memory_ == 0U)
+            throw UsageError(
+                "a script's limits must be more than 0; --no-scripts turns scripts off");
+        if (!engine::Notifications::parse(notifications_)) {
+            throw UsageError(fmt::format("--notify-keyspace-events takes only the letters A{}",
+                                         engine::Notifications::kLetters));
+        }
+        std::map<std::string, std::string> values = {{"notify-keyspace-events", notifications_}};
+        if (script_time_) values["script-time-limit"] = std::to_string(*script_time_);
+        if (script_memory_) values["script-memory-limit"] = std::to_string(*script_memory_);
+        return values;
+    }
+
+private:
+    std::optional<std::uint64_t> script_time_;
+    std::optional<std::uint64_t> script_memory_;
+    std::string notifications_;
+};
 
 int run(std::vector<std::string> words) {
     ServerSettings settings;
@@ -49,7 +82,11 @@ int run(std::vector<std::string> words) {
     std::optional<std::uint64_t> max_memory;
     add_size_option(app, "--maxmemory", max_memory,
                     "Refuse writes that would take the data past this much memory");
+    app.add_flag(
+        "--no-scripts", [&] { settings.runs_scripts = false; }, "Refuse to run Lua");
+    Parameters parameters(app);
     if (!app.parse(std::move(words))) return 0;
+    settings.parameters = parameters.given();
     check_request(settings.store);
     if (!std::in_range<std::uint16_t>(*port)) throw UsageError("--port takes a number up to 65535");
     settings.port = static_cast<std::uint16_t>(*port);

@@ -20,7 +20,7 @@ class Peer;
 // them all.
 class Committer {
 public:
-    Committer(asio::io_context& io, persistence::Store& store) : io_(io), store_(store) {}
+    Committer(asio::io_context& io, ServerState& server) : io_(io), server_(server) {}
 
     void add(std::shared_ptr<Peer> peer) {
         if (waiting_.empty()) asio::post(io_, [this] { release_all(); });
@@ -28,6 +28,14 @@ public:
     }
 
     void release_all();
+
+    // While a slow script holds the store, whatever needs that is put off. The second is for once
+    // the script has ended.
+    void put_off(std::function<void()> job) { put_off_.push_back(std::move(job)); }
+    void resume() {
+        for (std::function<void()>& job : std::exchange(put_off_, {}))
+            asio::post(io_, std::move(job));
+    }
 
     // For when a client that is owed an answer may never be woken. The last replies are still sent.
     void stop_for_lack_of_memory() {
@@ -37,17 +45,19 @@ public:
 
 private:
     asio::io_context& io_;
-    persistence::Store& store_;
+    ServerState& server_;
     std::vector<std::shared_ptr<Peer>> waiting_;
+    std::vector<std::function<void()>> put_off_;
     std::atomic<bool> has_run_out_ = false;
 };
 
 // One connection: moves bytes between its socket and its Client.
 class Peer final : public std::enable_shared_from_this<Peer>, public BufferBudget::Holder {
 public:
-    Peer(Protocol::socket socket, Committer& committer, BufferBudget& budget)
+    Peer(Protocol::socket socket, ServerState& server, Committer& committer, BufferBudget& budget)
         : socket_(std::move(socket)),
           timer_(socket_.get_executor()),
+          server_(server),
           committer_(committer),
           budget_(budget) {}
     ~Peer() override {
@@ -56,20 +66,27 @@ public:
     Peer(const Peer&) = delete;
     Peer& operator=(const Peer&) = delete;
 
-    void start(ServerState& server, std::string address) {
+    void start(asio::io_context& io, Addresses addresses) {
         // Another thread may call it, which must not come to own this peer.
-        const auto wake = [weak = weak_from_this(), executor = socket_.get_executor(),
-                           &committer = committer_] {
+        const auto wake = [weak = weak_from_this(), &io, &committer = committer_,
+                           is_posted = std::make_shared<std::atomic<bool>>()] {
+            if (is_posted->exchange(true)) return;
             try {
-                asio::post(executor, [weak] {
+                asio::post(io, [weak, is_posted] {
+                    *is_posted = false;
                     if (const auto self = weak.lock()) self->work();
                 });
             } catch (const std::bad_alloc&) {
                 committer.stop_for_lack_of_memory();
             }
         };
-        client_.emplace(server, std::move(address), wake);
+        client_.emplace(server_, std::move(addresses), wake);
         read();
+    }
+
+    // If so, it is in the middle of a command, and nothing may touch its client.
+    bool runs_slow_script() const {
+        return server_.slow_script && client_ && server_.slow_script->client == &*client_;
     }
 
     std::uint64_t seq() const { return client_ ? client_->seq() : 0; }
@@ -93,7 +110,9 @@ public:
         socket_.close(ignored);
         timer_.cancel(ignored);
         if (client_) budget_.remove(*this);
-        client_.reset();
+        if (!server_.slow_script) return client_.reset();
+        if (client_ && client_->waiter()) client_->waiter()->abandon();
+        committer_.put_off([self = shared_from_this()] { self->close(); });
     }
 
 private:
@@ -101,7 +120,8 @@ private:
 
     // It may close this connection.
     void report_buffers() {
-        if (client_) budget_.update(*this, bytes_held());
+        if (!client_ || server_.slow_script) return;
+        client_->may_be_evicted() ? budget_.update(*this, bytes_held()) : budget_.remove(*this);
     }
 
     std::size_t trim_buffers() override {
@@ -127,28 +147,50 @@ private:
     void read() {
         socket_.async_read_some(asio::buffer(input_),
                                 [self = shared_from_this()](Failure failure, std::size_t size) {
-                                    if (!self->client_) return;
-                                    if (failure && failure != asio::error::eof)
-                                        return self->close();
-                                    if (failure) self->client_->end_input();
-                                    self->work({self->input_.data(), size});
-                                    if (!failure && self->client_) self->read();
+                                    self->on_read(failure, size);
                                 });
+    }
+
+    void on_read(Failure failure, std::size_t size) {
+        if (runs_slow_script())
+            return committer_.put_off(
+                [=, self = shared_from_this()] { self->on_read(failure, size); });
+        if (!client_) return;
+        if (failure && failure != asio::error::eof) return close();
+        if (failure) client_->end_input();
+        work({input_.data(), size});
+        if (!failure && client_) read();
     }
 
     void work(Bytes received = {}) {
         if (!client_) return;
-        if (client_->is_killed()) return close();
+        if (server_.slow_script) work_again_later();
+        if (runs_slow_script()) return;
         try {
-            client_->receive(received);
-            client_->work();
+            if (!client_->is_killed()) {
+                client_->receive(received);
+                client_->work();
+            }
         } catch (const std::bad_alloc&) {
             close();
-            return await_release();  // That notices if the store has been retired.
+            await_release();  // That notices if the store has been retired.
+        } catch (const engine::ReplyTooLarge&) {
+            close();
         }
+        if (!server_.slow_script) committer_.resume();
+        if (!client_) return;
+        if (client_->is_killed()) return close();
         watch_timeout();
         await_release();
         report_buffers();
+    }
+
+    void work_again_later() {
+        if (std::exchange(has_work_put_off_, true)) return;
+        committer_.put_off([self = shared_from_this()] {
+            self->has_work_put_off_ = false;
+            self->work();
+        });
     }
 
     void await_release() {
@@ -163,10 +205,17 @@ private:
         if (!waiter || !waiter->timeout()) return;
         timer_.expires_after(*waiter->timeout());
         timer_.async_wait([self = shared_from_this(), waiter](Failure failure) {
-            if (failure || !self->client_ || self->client_->waiter() != waiter) return;
-            self->client_->time_out();
-            self->work();
+            if (!failure) self->time_out(waiter);
         });
+    }
+
+    void time_out(const std::shared_ptr<persistence::Waiter>& waiter) {
+        if (server_.slow_script)
+            return committer_.put_off(
+                [self = shared_from_this(), waiter] { self->time_out(waiter); });
+        if (!client_ || client_->waiter() != waiter) return;
+        client_->time_out();
+        work();
     }
 
     void write() {
@@ -178,10 +227,17 @@ private:
         if (sent == output_.size()) return go_on();
         asio::async_write(socket_, asio::buffer(output_) + sent,
                           [self = shared_from_this()](Failure error, std::size_t /*size*/) {
-                              if (error || !self->client_) return self->close();
-                              clear_scratch(self->output_);
-                              self->write();
+                              self->on_written(error);
                           });
+    }
+
+    void on_written(Failure failure) {
+        if (runs_slow_script())
+            return committer_.put_off(
+                [failure, self = shared_from_this()] { self->on_written(failure); });
+        if (failure || !client_) return close();
+        clear_scratch(output_);
+        write();
     }
 
     // All that could be sent has been.
@@ -195,6 +251,7 @@ private:
 
     Protocol::socket socket_;
     asio::steady_timer timer_;
+    ServerState& server_;
     Committer& committer_;
     BufferBudget& budget_;
     std::optional<Client> client_;
@@ -202,19 +259,25 @@ private:
     std::array<char, 16 << 10> input_{};
     std::string output_;  // Not empty while a write is under way.
     bool is_awaiting_release_ = false;
+    bool has_work_put_off_ = false;
 };
 
 inline void Committer::release_all() {
+    persistence::Store& store = server_.store;
     for (const std::shared_ptr<Peer>& peer : std::exchange(waiting_, {})) {
+        if (server_.slow_script && (peer->runs_slow_script() || !store.is_safe(peer->seq()))) {
+            put_off([this, peer] { add(peer); });
+            continue;
+        }
         try {
-            store_.wait_for_commit(peer->seq());  // The first call syncs for all.
+            store.wait_for_commit(peer->seq());  // The first call syncs for all.
             peer->release(nullptr);
         } catch (const Error& failure) {
             peer->release(&failure);
         }
     }
     // Ending lets whatever watches over the server start it again.
-    store_.check_usable();
+    store.check_usable();
     if (has_run_out_) throw std::bad_alloc();
 }
 

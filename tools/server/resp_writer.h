@@ -3,6 +3,7 @@
 #include <string>
 
 #include "engine/execution/reply_sink.h"
+#include "engine/messages/broker.h"
 #include "format/base/limits.h"
 #include "format/base/number.h"
 
@@ -53,13 +54,32 @@ public:
     }
 
     void bulk(Bytes value) override { sized('$', {}, value); }
-    void text(Bytes value) override { is_resp3_ ? sized('=', "txt:", value) : bulk(value); }
+    void text(Bytes value) override { verbatim("txt", value); }
+
+    void verbatim(Bytes format, Bytes value) override {
+        is_resp3_ ? sized('=', std::string(format) + ':', value) : bulk(value);
+    }
+
+    void boolean(bool value) override { is_resp3_ ? line('#', value ? "t" : "f") : flag(value); }
+    void big_number(Bytes digits) override { is_resp3_ ? line('(', digits) : bulk(digits); }
+
+    // An array that answers no command.
+    void push(std::size_t size) { header(is_resp3_ ? '>' : '*', size); }
+
+    void message(const engine::Delivery& delivery) {
+        push(delivery.pattern ? 4 : 3);
+        bulk(delivery.kind());
+        if (delivery.pattern) bulk(*delivery.pattern);
+        bulk(delivery.message->channel);
+        bulk(delivery.message->payload);
+    }
 
     // The store's own errors lack the word in capitals that clients sort errors by, and may hold a
-    // path, which could have a line end in it.
+    // path, which could have a line end in it. A script words its own.
     void error(const Error& error) override {
         std::string message = error.what();
-        if (message[0] < 'A' || message[0] > 'Z') message.insert(0, "ERR ");
+        if (error.code() != ErrorCode::script && (message[0] < 'A' || message[0] > 'Z'))
+            message.insert(0, "ERR ");
         for (char& c : message) c = c == '\r' || c == '\n' ? ' ' : c;
         line('-', message);
     }

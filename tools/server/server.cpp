@@ -6,6 +6,7 @@
 
 #include <list>
 
+#include "persistence/store/reply_builder.h"
 #include "tools/common/program.h"
 #include "tools/server/listening_socket.h"
 #include "tools/server/peer.h"
@@ -25,12 +26,27 @@ std::size_t make_room_for_clients() {
     return std::clamp(limit.rlim_cur, kReserved + 1, kWanted + kReserved) - kReserved;
 }
 
-class Server {
-public:
-    Server(asio::io_context& io, ServerState state, std::size_t max_client_buffers)
-        : state_(std::move(state)), committer_(io, state_.store), budget_(max_client_buffers) {}
+// As a client's CONFIG SET would.
+void configure(persistence::Store& store, const ServerSettings& settings) {
+    if (!settings.runs_scripts) store.turn_off_scripts();
+    for (const auto& [name, value] : settings.parameters) {
+        engine::Session session;
+        persistence::ReplyBuilder reply;
+        store.execute(session, std::array<Bytes, 4>{"CONFIG", "SET", name, value}, reply);
+        reply.take();
+    }
+}
 
-    ~Server() {
+class Server final : private EventLoop {
+public:
+    Server(asio::io_context& io, persistence::Store& store, const ServerSettings& settings,
+           std::size_t max_clients)
+        : io_(io),
+          state_{store, *this, settings.password, settings.port, max_clients},
+          committer_(io, state_),
+          budget_(settings.max_client_buffers) {}
+
+    ~Server() override {
         for (const std::weak_ptr<Peer>& weak : peers_) {
             if (const auto peer = weak.lock()) peer->close();
         }
@@ -62,6 +78,21 @@ public:
     }
 
 private:
+    bool poll() override {
+        io_.poll();
+        return !io_.stopped();
+    }
+
+    void wake_all_at(Clock::time_point time) override {
+        alarm_.expires_at(time);
+        alarm_.async_wait([this](Failure failure) {
+            if (failure) return;
+            for (const auto& [id, client] : state_.clients) client->wake();
+        });
+    }
+
+    void stop() override { io_.stop(); }
+
     // Those without the password must not be able to keep out those with it.
     bool drop_oldest_stranger() {
         for (const std::weak_ptr<Peer>& weak : peers_) {
@@ -74,7 +105,7 @@ private:
     }
 
     void admit(Protocol::socket socket, const ListeningSocket& listener) {
-        std::string address = listener.prepare(socket);
+        Addresses addresses = listener.prepare(socket);
         if (state_.clients.size() >= state_.max_clients && !drop_oldest_stranger()) {
             Failure ignored;
             socket.write_some(asio::buffer(Bytes("-ERR max number of clients reached\r\n")),
@@ -83,11 +114,13 @@ private:
         }
         if (peers_.size() > 2 * state_.clients.size())
             std::erase_if(peers_, [](const auto& weak) { return weak.expired(); });
-        const std::shared_ptr<Peer> peer(new Peer(std::move(socket), committer_, budget_));
+        const std::shared_ptr<Peer> peer(new Peer(std::move(socket), state_, committer_, budget_));
         peers_.push_back(peer);
-        peer->start(state_, std::move(address));
+        peer->start(io_, std::move(addresses));
     }
 
+    asio::io_context& io_;
+    asio::steady_timer alarm_{io_};
     ServerState state_;
     Committer committer_;
     BufferBudget budget_;
@@ -109,11 +142,11 @@ void serve(const ServerSettings& settings) {
     const std::size_t max_clients = make_room_for_clients();
     OpenStore opened(settings.store);
     persistence::Store& store = opened.store();
+    configure(store, settings);
     opened.report_clock();
     ::malloc_trim(0);  // The buffers that loading used.
     {
-        Server server(io, {store, settings.password, settings.port, max_clients},
-                      settings.max_client_buffers);
+        Server server(io, store, settings, max_clients);
         for (ListeningSocket& listener : listeners) {
             server.accept_on(listener);
             print_message(fmt::format("serving {} on {}", settings.store.path, listener.name()));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 
@@ -15,9 +16,12 @@ struct ServerSettings {
     std::string unix_socket;
     std::optional<std::string> password;
     std::size_t max_client_buffers = std::size_t{1} << 30;
+    bool runs_scripts = true;
+    // For CONFIG SET.
+    std::map<std::string, std::string> parameters;
 };
 
-// Serves the store on one thread until SIGTERM or SIGINT, then closes it.
+// Serves the store on one thread until SIGTERM, SIGINT or SHUTDOWN, then closes it.
 void serve(const ServerSettings& settings);
 
 }  // namespace larder::tools

@@ -40,7 +40,7 @@ void AofCommandCheck::look_up(Bytes name) {
 std::vector<Bytes> keys_named_by(Words words) {
     using format::is_word;
     if (is_word(words[0], "RESTORE-ASKING") && words.size() > 1) return {words[1]};
-    for (const Bytes name : {"SCRIPT", "FUNCTION", "PUBLISH", "CLUSTER", "TRIMSLOTS"}) {
+    for (const Bytes name : {"SCRIPT", "FUNCTION", "CLUSTER", "TRIMSLOTS"}) {
         if (is_word(words[0], name)) return {};
     }
     try {

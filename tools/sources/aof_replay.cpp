@@ -9,7 +9,6 @@
 #include "engine/commands/missing_features.h"
 #include "format/base/text.h"
 #include "tools/sources/aof_commands.h"
-#include "tools/sources/aof_functions.h"
 #include "tools/sources/foreign_commands.h"
 
 namespace larder::tools {
@@ -64,8 +63,11 @@ void AofReplay::apply_command(const Record& record, Words words, DbIndex db) {
     if (!names_by_slot_.empty()) {
         for (const Bytes key : keys_named_by(words)) names_by_slot_[slot_of(key)].emplace(key);
     }
-    if (engine::find_command(words[0]) == nullptr) {
-        if (apply_other(record, words, db)) return;
+    const engine::Command* known = engine::find_command(words[0]);
+    if ((known == nullptr || known->has(engine::kParent)) && apply_other(record, words, db)) return;
+    if (known != nullptr && known->has(engine::kRunsScript))
+        return skip(record, words, db, "a replay runs no scripts");
+    if (known == nullptr) {
         const engine::MissingFeature* feature = engine::missing_feature_of(words[0]);
         return skip(
             record, words, db,
@@ -119,7 +121,7 @@ void AofReplay::apply_write(const engine::Command& command, Words words, DbIndex
     }
 }
 
-// For the commands that Larder lacks, but whose effect is known. Returns whether this is one.
+// For the commands that cannot just be run, but whose effect is known. Returns whether this is one.
 bool AofReplay::apply_other(const Record& record, Words words, DbIndex db) {
     if (is_word(words[0], "RESTORE-ASKING")) {
         std::vector<Bytes> restore(words.begin(), words.end());
@@ -128,13 +130,15 @@ bool AofReplay::apply_other(const Record& record, Words words, DbIndex db) {
     } else if (const std::optional<Slots> slots = slots_emptied_by(words)) {
         empty_slots(*slots);
     } else if (is_word(words[0], "FUNCTION")) {
-        return apply_function_command(words, report_.functions);
+        // They start as those of the RDB that the AOF starts with.
+        if (engine_.keyspace().libraries_version() == 0)
+            engine_.mutable_keyspace().set_libraries(report_.functions);
+        return false;
     } else if (is_word(words[0], "SCRIPT")) {
         left_out_.mention("cached scripts", "they are in no key");
     } else {
-        // These change no key. Valkey logs how the moving of slots goes.
-        return is_word(words[0], "PUBLISH") ||
-               (words.size() > 1 && is_word(words[0], "CLUSTER") && is_word(words[1], "SYNCSLOTS"));
+        // This changes no key. Valkey logs how the moving of slots goes.
+        return words.size() > 1 && is_word(words[0], "CLUSTER") && is_word(words[1], "SYNCSLOTS");
     }
     return true;
 }
@@ -168,7 +172,7 @@ void AofReplay::skip(const Record& record, Words words, DbIndex db, Bytes reason
     using enum ForeignCommand::Kind;
     constexpr std::size_t kLongestLikelyKey = 1024;
     const ForeignCommand foreign(words);
-    const bool is_foreign = engine::find_command(words[0]) == nullptr;
+    const bool is_foreign = foreign.kind == script || engine::find_command(words[0]) == nullptr;
     const std::vector<Bytes> keys = keys_named_by(words);
     const std::string cause = format::quoted_if_needed(words[0]);
     const std::string why = fmt::format("{} ({}, offset {})", reason, record.file, record.offset);
@@ -230,6 +234,8 @@ void AofReplay::remove(const Doubts::Key& key) {
 }
 
 void AofReplay::finish() {
+    if (engine_.keyspace().libraries_version() > 0)
+        report_.functions = engine_.keyspace().libraries();
     doubt_keys_of_doubted_types();
     for (const auto& [key, doubt] : doubts_.all()) {
         const auto& [db, name] = key;

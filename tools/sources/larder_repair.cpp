@@ -31,6 +31,8 @@ std::string describe(const Losses& losses, bool salvage) {
                             losses.lost_key_count ? counted(*losses.lost_key_count, "key")
                                                   : "an unknown number of keys");
     }
+    if (losses.may_have_lost_libraries)
+        text += "May be lost: libraries of functions, if the snapshot had any\n";
     for (const auto& [db, key] : losses.doubtful_keys) {
         text += fmt::format("May be wrong or incomplete: db {} key {}\n", db, format::quoted(key));
     }

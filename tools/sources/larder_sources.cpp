@@ -66,6 +66,7 @@ private:
                  .until = until,
                  .on_progress = note_progress});
         findings().keys = format::total_of(engine().keyspace().key_counts());
+        findings().functions = engine().keyspace().libraries();
         findings().written_by = "Larder";
         if (!report().verdict.was_closed_cleanly) {
             findings().note("the log is in use, or was not closed cleanly");
@@ -222,6 +223,7 @@ private:
             findings().verdict.last_seq = header.base_seq;
             findings().verdict.last_time_ms = reader_->auxiliary().created_ms;
             findings().written_by = reader_->auxiliary().written_by;
+            findings().functions = reader_->libraries();
             findings().highest_db = format::databases_for(reader_->key_counts()) - 1;
         });
     }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "format/keys/libraries.h"
 #include "persistence/recovery/recovery.h"
 
 namespace larder::tools {
@@ -43,8 +44,8 @@ struct Report {
     DbIndex highest_db = 0;
     // These three are from an RDB, or an AOF that starts with one.
     unsigned rdb_version = 0;
-    std::map<std::string, std::string> functions{};  // Each library's code, by its name.
-    std::uint64_t records_for_servers = 0;           // Modules' own data, and cached scripts.
+    format::Libraries functions{};
+    std::uint64_t records_for_servers = 0;  // Modules' own data, and cached scripts.
 
     // Worth knowing, though nothing is wrong.
     std::vector<std::string> notes{};

@@ -162,6 +162,7 @@ void OpenStore::load(Source& source, const StoreRequest& request, Words only_com
         conclude(report);
         if (!is_whole)
             throw Error(ErrorCode::damaged, fmt::format("cannot open the {}", title_of(report)));
+        engine.mutable_keyspace().set_libraries(report.functions);
         if (!request.wants_real_clock)
             clock_->stopped_at_ms = moment_to_show(request, report, engine.keyspace());
         return std::max(report.verdict.manifest.value_or(format::Manifest()).databases,

@@ -48,8 +48,10 @@ std::optional<Bytes> library_name(Bytes code) {
     if (!line.starts_with("#!") || line.size() == code.size() || start == Bytes::npos) {
         return std::nullopt;
     }
-    const Bytes name = line.substr(start + Bytes("name=").size());
-    return name.substr(0, name.find_first_of(" \t\r"));
+    // The name, or the whole word, may be in quotes.
+    Bytes name = line.substr(start + Bytes("name=").size());
+    if (name.starts_with('"') || name.starts_with('\'')) name.remove_prefix(1);
+    return name.substr(0, name.find_first_of(" \t\r\"'"));
 }
 
 void RdbSummary::Oddity::add(Bytes key) {

@@ -5,6 +5,7 @@
 #include <set>
 #include <string>
 
+#include "format/keys/libraries.h"
 #include "format/redis/rdb/rdb_value.h"
 
 namespace larder::format {
@@ -26,8 +27,7 @@ struct RdbSummary {
     std::optional<std::int64_t> written_at_ms;
     Checksum checksum = Checksum::unread;
 
-    // The code of each library of functions, by its name.
-    std::map<std::string, std::string> functions;
+    Libraries functions;
     // The modules that a server needs in order to load the file.
     std::set<std::string> modules;
     // Modules' data that is no key's value, and cached scripts.

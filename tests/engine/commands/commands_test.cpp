@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "engine/commands/glob.h"
+#include "format/base/glob.h"
 #include "tests/support/test_engine.h"
 #include "tests/support/testing.h"
 
@@ -168,7 +168,7 @@ TEST(Limits, AHugeRandomReplyIsRefused) {
 
 TEST(Glob, MatchesAndIsNotExponential) {
     const auto glob_matches = [](Bytes pattern, Bytes text) {
-        return engine::Glob(pattern).matches(text);
+        return format::Glob(pattern).matches(text);
     };
     EXPECT_TRUE(glob_matches("user:*:[a-c]?\\*", "user:1:2:bx*"));
     EXPECT_TRUE(glob_matches("**", ""));

@@ -53,6 +53,7 @@ public:
     // What the key holds now, or null if it is gone, or is not among those chosen.
     const engine::Entry* find(const Name& name) const;
 
+    const format::Libraries& libraries() const { return engine_->keyspace().libraries(); }
     std::uint64_t seq() const { return seq_; }
     // When the first commit of the last take() was made.
     std::int64_t oldest_time_ms() const { return oldest_time_ms_; }

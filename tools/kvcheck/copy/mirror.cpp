@@ -35,6 +35,7 @@ void Mirror::run() {
 bool Mirror::send_changes() {
     has_refused_edit_ = false;
     ChangedKeys::Keys keys = copy_.changes.take();
+    if (copy_.sent_libraries != nullptr) send_libraries(*copy_.sent_libraries);
     disown_expired(keys);
     for (auto& [name, key] : keys) send(name, key);
     copy_.destination.drain();
@@ -51,6 +52,30 @@ bool Mirror::send_changes() {
     }
     copy_.destination.drain();
     return true;
+}
+
+void Mirror::send_libraries(format::Libraries& sent) {
+    const format::Libraries& current = copy_.changes.libraries();
+    if (current == sent) return;
+    const auto is_in = [](const format::Libraries& libraries, const auto& library) {
+        const auto found = libraries.find(library.first);
+        return found != libraries.end() && found->second == library.second;
+    };
+    format::Libraries added = current;
+    std::erase_if(added, [&](const auto& library) { return sent.contains(library.first); });
+    if (!added.empty()) Survey(copy_.destination, copy_.replaces).check_functions(added);
+    for (const Address& primary : copy_.destination.primaries()) {
+        // The old ones go first, since a function may have moved from one library to another.
+        for (const auto& old : sent) {
+            if (!is_in(current, old))
+                copy_.destination.ask(primary, {"FUNCTION", "DELETE", old.first});
+        }
+        for (const auto& library : current) {
+            if (!is_in(sent, library))
+                copy_.destination.ask(primary, {"FUNCTION", "LOAD", "REPLACE", library.second});
+        }
+    }
+    sent = current;
 }
 
 void Mirror::disown_expired(ChangedKeys::Keys& keys) {

@@ -19,6 +19,7 @@ public:
         LeftOut& left_out;
         KeyChecker* checker;  // Null to read nothing back.
         bool replaces;
+        format::Libraries* sent_libraries;  // Null if only some keys are being copied.
     };
 
     explicit Mirror(const Context& context);
@@ -31,6 +32,7 @@ private:
     using Name = ChangedKeys::Name;
 
     bool send_changes();
+    void send_libraries(format::Libraries& sent);
     void disown_expired(ChangedKeys::Keys& keys);
     void send(const Name& name, ChangedKeys::Key& key);
     void check(const Name& name);

@@ -135,7 +135,7 @@ void Survey::accept(std::span<const format::Piece> pieces) {
     }
 }
 
-void Survey::finish(const std::map<std::string, std::string>& functions) {
+void Survey::finish(const format::Libraries& functions) {
     destination_.drain();
     std::vector<std::string> missing;
     DbIndex example = 0;
@@ -155,7 +155,7 @@ void Survey::finish(const std::map<std::string, std::string>& functions) {
     if (!functions.empty()) check_functions(functions);
 }
 
-void Survey::check_functions(const std::map<std::string, std::string>& functions) {
+void Survey::check_functions(const format::Libraries& functions) {
     for (const Address& primary : destination_.primaries()) {
         // Each is a list of fields and values, with its name first and its code last.
         for (const Reply& library :

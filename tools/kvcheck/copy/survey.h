@@ -27,7 +27,9 @@ public:
 
     void accept(std::span<const format::Piece> pieces) override;
     // Throws if some keys have no database to go to, or if keys or functions would be overwritten.
-    void finish(const std::map<std::string, std::string>& functions);
+    void finish(const format::Libraries& functions);
+    // The part of that for functions.
+    void check_functions(const format::Libraries& functions);
 
     std::uint64_t key_count() const;
 
@@ -36,8 +38,6 @@ private:
         bool exists;
         std::uint64_t keys = 0;
     };
-
-    void check_functions(const std::map<std::string, std::string>& functions);
 
     Destination& destination_;
     bool replaces_;

@@ -1,6 +1,7 @@
 #include "tools/kvcheck/export/rdb_file_writer.h"
 
 #include "format/redis/input.h"
+#include "format/redis/rdb/library_payload.h"
 #include "format/redis/rdb/lzf.h"
 #include "tools/files/scratch_view.h"
 
@@ -37,10 +38,7 @@ void RdbFileWriter::finish(const Report& report) {
         left_out_.add_all_but_keys(report, target_.lacks("functions", "redis-7.0"));
     } else {
         left_out_.add_records_for_servers(report);
-        for (const auto& [name, code] : report.functions) {
-            append(out_, RdbOpcode::function);
-            append_rdb_string(out_, code);
-        }
+        format::append_rdb_libraries(out_, report.functions);
     }
     append(out_, RdbOpcode::end);
     // Counts have been written over, so the checksum is of the file as it reads back.

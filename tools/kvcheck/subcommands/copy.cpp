@@ -63,7 +63,8 @@ int Copy::run() {
     if (changes_ && difference_count_ == 0) {
         print_message(outcome);
         Mirror({*changes_, destination_, target_, left_out_, request_.checks ? &checker : nullptr,
-                request_.replaces})
+                request_.replaces,
+                inputs_.selection().filter.picks_keys() ? nullptr : &besides_keys_.functions})
             .run();
         outcome = fmt::format("{} is up to date with sequence number {}", where(), changes_->seq());
     }

@@ -213,9 +213,7 @@ int diff(Source& before, Source& after, const Selection& selection, bool wants_j
     Comparison comparison(filter ? *filter : selection.filter, left_out, *printer);
     bool differs = false;
     if (filter && comparison.index(after) && comparison.match(before) && comparison.print(after)) {
-        // An AOF's functions have been left out.
-        differs = !selection.filter.picks_keys() && before.report().kind != SourceKind::aof &&
-                  after.report().kind != SourceKind::aof &&
+        differs = !selection.filter.picks_keys() &&
                   compare_functions(before.report(), after.report(), *printer);
         differs = differs || comparison.found_difference();
         if (differs) printer->finish();

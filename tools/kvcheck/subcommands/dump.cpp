@@ -28,7 +28,7 @@ int dump(Source& source, const Selection& selection, DumpFormat format) {
     ExpirySink expiries(*writer, selection.drops_expiry, now_ms);
     FilteredSink filtered(selection.filter, expiries);
     source.stream(filtered);
-    const auto may_be_a_name = [](const engine::Glob& glob) {
+    const auto may_be_a_name = [](const format::Glob& glob) {
         return glob.pattern().find_first_of("[\\") != Bytes::npos;
     };
     if (!filtered.has_kept_any() &&

@@ -27,7 +27,7 @@ void append_json(std::string& out, const Record& record) {
         }
         out += ']';
     });
-    out += "]}\n";
+    out += record.commands.empty() ? "[]}\n" : "]}\n";  // It may only have published.
 }
 
 // Each of a transaction's commands has a line that stands alone. --json cuts nothing short.

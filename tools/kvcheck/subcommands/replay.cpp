@@ -24,11 +24,14 @@ int replay(Merge& inputs, const Path& into) {
     const bool is_import =
         first.report().kind == SourceKind::rdb || first.report().kind == SourceKind::aof;
     persistence::NewStore store(env, into, is_import || is_merge ? std::nullopt : first.owner());
-    format::Recoder recoder(*store.begin(seq, inputs.moment()), {});
+    const auto writer = store.begin(seq, inputs.moment());
+    format::Recoder recoder(*writer, {});
     const std::optional<std::uint64_t> keys = inputs.stream(left_out, recoder);
     if (!keys) return inputs.conclude();
     inputs.warn_of_expired();
-    left_out.add_all_but_keys(inputs.besides_keys(), "Larder has no scripts");
+    const Report besides_keys = inputs.besides_keys();
+    left_out.add_records_for_servers(besides_keys);
+    writer->set_libraries(besides_keys.functions);
     DbIndex databases = 0;
     for (const auto& source : inputs.sources())
         databases = std::max(

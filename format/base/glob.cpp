@@ -1,10 +1,10 @@
-#include "engine/commands/glob.h"
+#include "format/base/glob.h"
 
 #include <algorithm>
 
 #include "larder/error.h"
 
-namespace larder::engine {
+namespace larder::format {
 namespace {
 
 // `pattern` follows a '['. A class that is never closed runs to the end of the pattern.
@@ -81,4 +81,4 @@ bool Glob::matches(Bytes text) {
     }
 }
 
-}  // namespace larder::engine
+}  // namespace larder::format

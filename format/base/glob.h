@@ -5,7 +5,7 @@
 
 #include "format/base/bytes.h"
 
-namespace larder::engine {
+namespace larder::format {
 
 // Redis's patterns: * ? [abc] [^a-c] and \ to escape.
 class Glob {
@@ -24,4 +24,4 @@ private:
     std::int64_t steps_left_ = std::int64_t{1} << 26;
 };
 
-}  // namespace larder::engine
+}  // namespace larder::format
