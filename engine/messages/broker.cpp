@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "format/files/log_record.h"
+#include "format/redis/resp/resp_writer.h"
 
 namespace larder::engine {
 namespace {
@@ -12,13 +13,29 @@ constexpr std::size_t kMessageOverhead = 128;
 constexpr std::size_t kSubscriptionOverhead = 320;
 
 std::size_t bytes_of(const Delivery& delivery) {
-    return kMessageOverhead + delivery.message->channel.size() + delivery.message->payload.size() +
-           (delivery.pattern ? delivery.pattern->size() : 0);
+    return kMessageOverhead + delivery->resp().size();
 }
 
 std::size_t bytes_of_subscription(Bytes name) { return kSubscriptionOverhead + 2 * name.size(); }
 
 }  // namespace
+
+Publication::Publication(std::uint64_t seq, ChannelKind kind, Bytes name, Bytes channel,
+                         Bytes payload)
+    : seq_(seq), word_count_(kind == ChannelKind::pattern ? 4 : 3) {
+    constexpr std::size_t kMostFraming = 80;
+    words_ = kind == ChannelKind::pattern
+                 ? std::array<Bytes, 4>{"pmessage", name, channel, payload}
+                 : std::array<Bytes, 4>{kind == ChannelKind::shard ? "smessage" : "message",
+                                        channel, payload};
+    // With room for it all, the string does not move from under the words.
+    resp_.reserve(size_of(words()) + kMostFraming);
+    format::append_resp_count(resp_, '*', word_count_);
+    for (Bytes& word : std::span(words_).first(word_count_)) {
+        format::append_resp_word(resp_, word);
+        word = Bytes(resp_).substr(resp_.size() - word.size() - 2, word.size());
+    }
+}
 
 Bytes reason_for(Cutoff cutoff) {
     switch (cutoff) {
@@ -57,10 +74,7 @@ void Subscriber::subscribe(ChannelKind kind, Bytes name) {
     name_bytes_ += bytes_of_subscription(name);
     try {
         Broker::Topic& topic = broker_.topics(kind)[std::string(name)];
-        if (kind == ChannelKind::pattern && !topic.glob) {
-            topic.pattern = std::make_shared<const std::string>(name);
-            topic.glob.emplace(name);
-        }
+        if (kind == ChannelKind::pattern && !topic.glob) topic.glob.emplace(name);
         topic.subscribers.insert(this);
     } catch (const std::bad_alloc&) {
         leave(kind, name);
@@ -109,7 +123,6 @@ void Subscriber::take(std::size_t bytes, std::vector<Delivery>& taken) {
 
 void Subscriber::add(const Delivery& delivery) {
     constexpr std::size_t kWorthTelling = 1 << 20;
-    if (cutoff()) return;
     const std::size_t before = unread_bytes_;
     if (before > kMostUnreadBytes) return cut_off(Cutoff::too_far_behind);
     unread_.push_back(delivery);
@@ -146,14 +159,17 @@ void Broker::for_each_topic_of(ChannelKind kind, Bytes channel, Visit visit) {
 }
 
 void Broker::send(std::uint64_t seq, ChannelKind kind, Bytes channel, Bytes payload) {
-    Delivery delivery;
     for_each_topic_of(kind, channel, [&](const Topic& topic) {
-        if (!delivery.message) {
-            delivery.message = std::make_shared<const Publication>(
-                Publication{kind, std::string(channel), std::string(payload), seq});
+        Delivery delivery;
+        for (Subscriber* subscriber : topic.subscribers) {
+            if (subscriber->cutoff()) continue;
+            if (!delivery) {
+                delivery = std::make_shared<const Publication>(
+                    seq, topic.glob ? ChannelKind::pattern : kind,
+                    topic.glob ? topic.glob->pattern() : channel, channel, payload);
+            }
+            subscriber->add(delivery);
         }
-        delivery.pattern = topic.pattern;
-        for (Subscriber* subscriber : topic.subscribers) subscriber->add(delivery);
     });
 }
 

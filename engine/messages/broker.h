@@ -26,23 +26,29 @@ enum class ChannelKind : std::uint8_t { plain, pattern, shard };
 // A subscriber with more than this waiting for it is cut off by the next message.
 inline constexpr std::size_t kMostUnreadBytes = std::size_t{32} << 20;
 
-struct Publication {
-    ChannelKind kind;
-    std::string channel;
-    std::string payload;
+// A message, as all who have subscribed to one channel or pattern get it.
+class Publication {
+public:
+    // `name` is that of the subscription.
+    Publication(std::uint64_t seq, ChannelKind kind, Bytes name, Bytes channel, Bytes payload);
+    Publication(const Publication&) = delete;
+    Publication& operator=(const Publication&) = delete;
+
     // It must not be shown until this commit is safe.
-    std::uint64_t seq;
+    std::uint64_t seq() const { return seq_; }
+    // Its kind, such as "message", its pattern if it came by one, its channel and its payload.
+    Words words() const { return std::span(words_).first(word_count_); }
+    // Those as a RESP array, which is made once for all subscribers.
+    Bytes resp() const { return resp_; }
+
+private:
+    std::uint64_t seq_;
+    std::string resp_;
+    std::array<Bytes, 4> words_;
+    std::size_t word_count_;
 };
 
-struct Delivery {
-    // The word that it starts with in RESP.
-    Bytes kind() const {
-        return pattern ? "pmessage" : message->kind == ChannelKind::shard ? "smessage" : "message";
-    }
-
-    std::shared_ptr<const Publication> message;
-    std::shared_ptr<const std::string> pattern;  // Null unless it came by one.
-};
+using Delivery = std::shared_ptr<const Publication>;
 
 // Why a subscriber will get no more.
 enum class Cutoff : std::uint8_t { store_closed, too_far_behind, slow_pattern, missed_messages };
@@ -118,9 +124,7 @@ private:
 
     struct Topic {
         std::set<Subscriber*> subscribers;
-        // Patterns only.
-        std::shared_ptr<const std::string> pattern;
-        std::optional<format::Glob> glob;
+        std::optional<format::Glob> glob;  // Patterns only.
     };
     using Topics = std::map<std::string, Topic, std::less<>>;
 

@@ -80,10 +80,10 @@ std::optional<Message> Subscription::State::receive(Deadline deadline) {
         if (!deadline) news.wait(lock, has_news);
         if (deadline && !news.wait_until(lock, *deadline, has_news)) return std::nullopt;
     }
-    const auto& [message, pattern] = taken.front();
-    link->store->wait_until_safe(message->seq);
-    return Message{message->channel, message->payload,
-                   pattern ? std::optional(*pattern) : std::nullopt};
+    link->store->wait_until_safe(taken[0]->seq());
+    const Words words = taken[0]->words();
+    return Message{std::string(words.last(2)[0]), std::string(words.back()),
+                   words.size() == 4 ? std::optional<std::string>(words[1]) : std::nullopt};
 }
 
 Subscription::Subscription(std::unique_ptr<State> state) : state_(std::move(state)) {}

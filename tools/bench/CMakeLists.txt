@@ -17,6 +17,7 @@ add_executable(larder_bench
     processes.cpp
     readers.cpp
     report.cpp
+    scripts_and_messages.cpp
     server.cpp
     soak.cpp
     stores.cpp)

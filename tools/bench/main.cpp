@@ -22,6 +22,7 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"types", measure_data_types},
                                                {"streams", measure_later_types},
                                                {"server", measure_server},
+                                               {"scripts", measure_scripts_and_messages},
                                                {"files", measure_files},
                                                {"backups", measure_backups},
                                                {"memory", measure_memory},

@@ -85,6 +85,8 @@ void RedisClient::send(const Argv& words) {
                            sizes.data());
 }
 
+int RedisClient::descriptor() const { return context_->fd; }
+
 void RedisClient::flush() {
     for (int is_done = 0; is_done == 0;) {
         if (redisBufferWrite(context_.get(), &is_done) != REDIS_OK) {

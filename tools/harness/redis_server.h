@@ -29,6 +29,8 @@ public:
     // Sends RESP commands, and returns once all are answered. It does not parse the replies, which
     // if they are large would take longer than the server takes to make them.
     void pour_in(std::string_view commands);
+    // For reading bytes that need no parsing.
+    int descriptor() const;
 
 private:
     std::unique_ptr<redisContext, void (*)(redisContext*)> context_;

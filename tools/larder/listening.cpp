@@ -44,12 +44,9 @@ void listen(persistence::Store& store, ChannelKind kind, Words words, ReplyPrint
         subscriber.take(1 << 20, deliveries);
         if (cutoff && deliveries.empty()) throw error_for(*cutoff);
         for (const engine::Delivery& delivery : deliveries) {
-            store.wait_until_safe(delivery.message->seq);
-            printer.array(delivery.pattern ? 4 : 3);
-            printer.bulk(delivery.kind());
-            if (delivery.pattern) printer.bulk(*delivery.pattern);
-            printer.bulk(delivery.message->channel);
-            printer.bulk(delivery.message->payload);
+            store.wait_until_safe(delivery->seq());
+            printer.array(delivery->words().size());
+            for (const Bytes word : delivery->words()) printer.bulk(word);
         }
     }
 }

@@ -44,6 +44,7 @@ public:
     // lock.
     void work();
     std::uint64_t seq() const { return seq_; }
+    bool holds_only_messages() const { return holds_messages_ && held_reply_count_ == 0; }
     // Lets those replies go. With an error, each becomes that error.
     void release(const Error* failure);
     // Swaps the replies that may be sent into `buffer`, which must be empty.

@@ -84,8 +84,8 @@ void Client::send_messages() {
 void Client::send_published(std::size_t bytes) {
     subscriber_.value().take(bytes, deliveries_);
     for (const engine::Delivery& delivery : deliveries_) {
-        reply_.message(delivery);
-        seq_ = std::max(seq_, delivery.message->seq);
+        reply_.push_as_given(delivery->resp());
+        seq_ = std::max(seq_, delivery->seq());
         holds_messages_ = true;
     }
     clear_scratch(deliveries_);

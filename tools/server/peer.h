@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <atomic>
 #include <memory>
 #include <vector>
@@ -23,11 +24,12 @@ public:
     Committer(asio::io_context& io, ServerState& server) : io_(io), server_(server) {}
 
     void add(std::shared_ptr<Peer> peer) {
-        if (waiting_.empty()) asio::post(io_, [this] { release_all(); });
+        if (waiting_.empty()) asio::post(io_, [this] { release_some(); });
         waiting_.push_back(std::move(peer));
     }
 
-    void release_all();
+    // It leaves some of a large crowd of subscribers for the next turn. Returns whether it has.
+    bool release_some();
 
     // While a slow script holds the store, whatever needs that is put off. The second is for once
     // the script has ended.
@@ -91,6 +93,8 @@ public:
 
     std::uint64_t seq() const { return client_ ? client_->seq() : 0; }
 
+    bool holds_only_messages() const { return client_ && client_->holds_only_messages(); }
+
     void release(const Error* failure) {
         is_awaiting_release_ = false;
         if (!client_) return;
@@ -121,7 +125,8 @@ private:
     // It may close this connection.
     void report_buffers() {
         if (!client_ || server_.slow_script) return;
-        client_->may_be_evicted() ? budget_.update(*this, bytes_held()) : budget_.remove(*this);
+        if (!client_->may_be_evicted()) return budget_.remove(*this);
+        budget_.update(*this, bytes_held());
     }
 
     std::size_t trim_buffers() override {
@@ -262,11 +267,21 @@ private:
     bool has_work_put_off_ = false;
 };
 
-inline void Committer::release_all() {
+inline bool Committer::release_some() {
+    // Then other clients are heard again, and what they publish shares a write with what waits.
+    constexpr std::size_t kSubscribersPerTurn = 8;
+    std::size_t subscriber_count = 0;
     persistence::Store& store = server_.store;
-    for (const std::shared_ptr<Peer>& peer : std::exchange(waiting_, {})) {
+    std::vector<std::shared_ptr<Peer>> peers = std::exchange(waiting_, {});
+    std::ranges::stable_partition(peers,
+                                  [](const auto& peer) { return !peer->holds_only_messages(); });
+    for (std::shared_ptr<Peer>& peer : peers) {
         if (server_.slow_script && (peer->runs_slow_script() || !store.is_safe(peer->seq()))) {
             put_off([this, peer] { add(peer); });
+            continue;
+        }
+        if (peer->holds_only_messages() && ++subscriber_count > kSubscribersPerTurn) {
+            add(std::move(peer));
             continue;
         }
         try {
@@ -279,6 +294,7 @@ inline void Committer::release_all() {
     // Ending lets whatever watches over the server start it again.
     store.check_usable();
     if (has_run_out_) throw std::bad_alloc();
+    return subscriber_count > kSubscribersPerTurn;
 }
 
 }  // namespace larder::tools

@@ -3,7 +3,6 @@
 #include <string>
 
 #include "engine/execution/reply_sink.h"
-#include "engine/messages/broker.h"
 #include "format/base/limits.h"
 #include "format/base/number.h"
 
@@ -66,13 +65,8 @@ public:
     // An array that answers no command.
     void push(std::size_t size) { header(is_resp3_ ? '>' : '*', size); }
 
-    void message(const engine::Delivery& delivery) {
-        push(delivery.pattern ? 4 : 3);
-        bulk(delivery.kind());
-        if (delivery.pattern) bulk(*delivery.pattern);
-        bulk(delivery.message->channel);
-        bulk(delivery.message->payload);
-    }
+    // The same from a whole RESP array.
+    void push_as_given(Bytes array) { (out_ += is_resp3_ ? '>' : '*').append(array.substr(1)); }
 
     // The store's own errors lack the word in capitals that clients sort errors by, and may hold a
     // path, which could have a line end in it. A script words its own.

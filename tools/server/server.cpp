@@ -74,7 +74,8 @@ public:
         for (const std::weak_ptr<Peer>& weak : peers_) {
             if (const auto peer = weak.lock()) peer->answer_if_served();
         }
-        committer_.release_all();
+        while (committer_.release_some()) {
+        }
     }
 
 private:
