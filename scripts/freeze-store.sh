@@ -40,6 +40,7 @@ XDEL $1:stream 4102444800000-7
 XGROUP CREATE $1:stream workers 0
 XREADGROUP GROUP workers ada COUNT 3 STREAMS $1:stream >
 XNACK $1:stream workers FAIL IDS 1 4102444800000-2
+FUNCTION LOAD "#!lua name=$1\nredis.register_function('$1', function() return '$1' end)"
 TEXT
 }
 
@@ -134,6 +135,8 @@ XACKDEL events g IDS 1 3-1
 XDELEX events ACKED IDS 2 2-1 4-1
 XTRIM events MINID 2
 XSETID events 9-9
+FUNCTION LOAD "#!lua name=gone\nredis.register_function('gone', function() end)"
+FUNCTION DELETE gone
 SELECT 19
 SET far 1
 TEXT
@@ -146,6 +149,7 @@ TEXT
     echo SAVE
     echo 'SET flushed 1'
     echo FLUSHALL
+    echo FUNCTION FLUSH
     every_encoding saved
     echo 'SELECT 15'
     echo 'SET saved:last-database 1'

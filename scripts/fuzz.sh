@@ -7,7 +7,8 @@ seconds=$2
 targets=("${@:3}")
 ((${#targets[@]})) ||
     targets=(snapshot log manifest ziplist intset resp typed_lines rdb listpack aof aof_manifest
-        commands hyperloglog stream_parts proc_files typed_values patterns lzf archive)
+        commands hyperloglog stream_parts proc_files typed_values patterns lzf archive lua_patterns
+        lua_values scripts)
 
 "$build/bin/fuzz_seeds" "$build/fuzz"
 

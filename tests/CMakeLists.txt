@@ -12,10 +12,12 @@ add_library(larder_test_support STATIC
     support/later_recipes.cpp
     support/hooked_env.cpp
     support/linearizability.cpp
+    support/raw_client.cpp
     support/rdb_samples.cpp
     support/relay.cpp
     support/replies.cpp
     support/reply_comparison.cpp
+    support/script_generator.cpp
     support/stores.cpp
     support/test_engine.cpp
     support/volume.cpp)
@@ -32,6 +34,7 @@ target_link_options(larder_test_support INTERFACE
 
 # These stand alone, so that ThreadSanitizer needs little built.
 add_executable(larder_thread_tests
+    persistence/api/subscription_test.cpp
     persistence/sharing/handles_test.cpp
     persistence/store/linearizability_test.cpp
     persistence/store/readers_test.cpp
@@ -107,7 +110,12 @@ add_executable(larder_tests
     end_to_end/server_test.cpp
     end_to_end/servers_test.cpp
     end_to_end/shared_programs_test.cpp
-    end_to_end/workload_test.cpp)
+    end_to_end/workload_test.cpp
+    end_to_end/conversations_test.cpp
+    end_to_end/server_control_test.cpp
+    scripting/libraries_test.cpp
+    scripting/sandbox_test.cpp
+    scripting/seeded_scripts_test.cpp)
 target_link_libraries(larder_tests PRIVATE larder_test_support larder_addresses larder_crash_checker
     larder_power_cuts)
 add_dependencies(larder_tests larder_shell larder_server kvcheck kvcrash
@@ -138,6 +146,11 @@ if(NOT is_sanitized)
         ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
     add_test(NAME TimelinePage COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/timeline_page.py
         ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+    # `./run applications` runs these, and the slower ones.
+    foreach(library Lock Limits RQ)
+        add_test(NAME Applications.${library} COMMAND /usr/bin/python3 -B
+            ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/applications/run.py ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${library})
+    endforeach()
     add_subdirectory(end_to_end/power_cuts)
     add_test(NAME Install COMMAND ${PROJECT_SOURCE_DIR}/scripts/install/tree.sh ${PROJECT_BINARY_DIR})
 endif()

@@ -146,9 +146,25 @@ int sort(lua_State* lua) {
     return call_wrapped(lua);
 }
 
+// Lua moves each item after the position, with no check on the time. A position below zero, or a
+// table with gaps, can make that billions of items that are not there.
+template <int WordsWithPosition>
+int moving_items(lua_State* lua) {
+    constexpr std::int64_t kFewItems = 1 << 20;
+    constexpr std::size_t kBytesPerItem = 16;
+    check_is_writable(lua, 1);
+    if (lua_gettop(lua) < WordsWithPosition || !lua_istable(lua, 1)) return call_wrapped(lua);
+    const auto count =
+        static_cast<std::int64_t>(lua_objlen(lua, 1)) - luaL_optint(lua, 2, INT32_MAX);
+    if (std::cmp_greater(count - kFewItems, Budget::of(lua).heap_size() / kBytesPerItem))
+        luaL_argerror(lua, 2, "position out of bounds");
+    return call_wrapped(lua);
+}
+
 void push_table_library(lua_State* lua) {
     open_library(lua, luaopen_table, LUA_TABLIBNAME);
-    wrap_function(lua, "insert", writing_only_own);
+    wrap_function(lua, "insert", moving_items<3>);
+    wrap_function(lua, "remove", moving_items<2>);
     wrap_function(lua, "sort", sort);
 }
 

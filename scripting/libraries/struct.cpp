@@ -21,7 +21,11 @@ struct StructField {
     bool is_big_endian = false;
     std::size_t alignment = 1;
 
-    std::size_t gap_at(std::size_t offset) const { return (0 - offset) & (alignment - 1); }
+    // For an alignment such as 3 it makes little sense, but it is what Redis's scripts have stored.
+    std::size_t gap_at(std::size_t offset) const {
+        const std::size_t mask = alignment - 1;
+        return (alignment - (offset & mask)) & mask;
+    }
 };
 
 // Reads the format, which is the first argument.

@@ -27,11 +27,9 @@ ApiContext& context_of(lua_State* lua) {
 
 // Lua would print only fourteen digits.
 format::Item word_at(lua_State* lua, int index) {
-    constexpr double kLargestWhole = 0x1p62;
     if (lua_type(lua, index) == LUA_TNUMBER) {
         const double number = lua_tonumber(lua, index);
-        if (std::abs(number) <= kLargestWhole && number == std::floor(number))
-            return format::Item(static_cast<std::int64_t>(number));
+        if (const auto whole = as_whole_number(number)) return format::Item(*whole);
         if (std::isfinite(number)) {
             push(lua, format::print_as_grisu2(number));
             lua_replace(lua, index);

@@ -12,6 +12,8 @@ namespace {
 
 // A script may store it, so it has the digits that today's Redis gives.
 std::string text_of_number(double number) {
+    const std::optional<std::int64_t> whole = as_whole_number(number);
+    if (whole && number != 0) return std::to_string(*whole);
     return std::isnan(number) ? "nan" : format::print_as_grisu2(number);
 }
 
@@ -207,6 +209,12 @@ void LuaReply::place_value() {
 void reply_with_value(lua_State* lua, bool is_resp3, std::size_t most_bytes,
                       engine::ReplySink& reply) {
     ValueReplier(lua, is_resp3, std::min(most_bytes, kMaxReplySize), reply).give(0);
+}
+
+std::optional<std::int64_t> as_whole_number(double number) {
+    constexpr double kLargest = 0x1p62;
+    if (std::abs(number) > kLargest || number != std::floor(number)) return std::nullopt;
+    return static_cast<std::int64_t>(number);
 }
 
 std::string as_one_line(Bytes text) {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs and uses a static and a shared build from each of GCC and Clang.
+# Installs and uses a static and a shared build from each of GCC and Clang, and one without scripts.
 # Usage: every-build.sh BUILD_DIR, under which the builds are kept.
 set -euo pipefail
 here=$(dirname "$0")
@@ -17,3 +17,9 @@ for compiler in g++ clang++; do
         "$here/fetch.sh" -DBUILD_SHARED_LIBS=$shared
     done
 done
+
+echo "== without scripts"
+cmake -S "$here/../.." -B "$1/no-scripts" -G Ninja -DBUILD_TESTING=OFF -DLARDER_SCRIPTS=OFF \
+    -DLARDER_WARNINGS_AS_ERRORS=ON >/dev/null
+cmake --build "$1/no-scripts" --parallel "$(nproc)"
+"$here/no-scripts.sh" "$1/no-scripts" "$1/g++"

@@ -5,7 +5,6 @@
 #include <deque>
 #include <set>
 
-#include "engine/commands/command_table.h"
 #include "format/base/text.h"
 #include "tests/support/data_sets.h"
 #include "tests/support/releases.h"
@@ -333,15 +332,6 @@ TEST_P(Differential, RepliesAndReopenedDataEqualRedisForEveryCommand) {
 
 INSTANTIATE_TEST_SUITE_P(, Differential, testing::Values(Release::redis_7_0, Release::redis_8_8),
                          test_name_of);
-
-TEST(CommandRecipes, CoverEveryCommand) {
-    for (const engine::Command& command : engine::all_commands()) {
-        if (command.name == "COMPACT") continue;  // Redis has none to compare it with.
-        EXPECT_TRUE(command.handler == nullptr ||
-                    std::ranges::count(command_recipes(), command.name, &CommandRecipe::name) > 0)
-            << command.name << " has no recipe";
-    }
-}
 
 }  // namespace
 }  // namespace larder::test

@@ -67,6 +67,10 @@ TEST_P(ReleasedStore, OpensWholeAndGoesOn) {
     const DataSet more = data_of(store);
     EXPECT_EQ(more.size(), data.size() + 1);
     db.snapshot();
+    if (GetParam() != "1.0") {
+        EXPECT_EQ(ask(db, "FCALL saved 0") + ask(db, "FCALL logged 0"), R"("saved""logged")");
+        EXPECT_EQ(db.command({"FUNCTION", "LIST"}).elements.size(), 2U);
+    }
     db.close();
     EXPECT_EQ(difference(data_of(store), more), "");
     EXPECT_EQ(kvcheck({store}).status, 0);
@@ -104,7 +108,9 @@ TEST(ReleasedStores, CoverTheFormatVersionAndEveryCommandThatALogCanHold) {
         for (const Json& record : json_lines(kvcheck({"log", store, "--json"}).output)) {
             for (const Json& command : record["commands"]) {
                 const std::string name = command[0];
-                names.insert(name == "XGROUP" ? name + "|" + command[1].get<std::string>() : name);
+                names.insert(name == "XGROUP" || name == "FUNCTION"
+                                 ? name + "|" + command[1].get<std::string>()
+                                 : name);
             }
         }
     }

@@ -1,12 +1,11 @@
 // larder-server, with real clients and with raw bytes.
-#include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include <list>
 
 #include "format/redis/resp/typed_line.h"
 #include "tests/support/free_port.h"
+#include "tests/support/raw_client.h"
 #include "tests/support/stores.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
@@ -19,37 +18,6 @@ using harness::LarderServer;
 using harness::as_resp;
 using harness::program;
 using harness::RedisClient;
-
-class RawClient {
-public:
-    explicit RawClient(const Path& socket)
-        : descriptor_(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-        sockaddr_un address = {.sun_family = AF_UNIX};
-        socket.string().copy(address.sun_path, sizeof address.sun_path - 1);
-        EXPECT_EQ(::connect(descriptor_, reinterpret_cast<sockaddr*>(&address), sizeof address), 0);
-    }
-    ~RawClient() { ::close(descriptor_); }
-
-    void send(Bytes bytes) const { ::send(descriptor_, bytes.data(), bytes.size(), MSG_NOSIGNAL); }
-
-    // All that comes until the server closes the connection.
-    std::string rest() const {
-        std::string bytes;
-        std::array<char, 65536> buffer{};
-        for (ssize_t count = 0; (count = ::read(descriptor_, buffer.data(), buffer.size())) > 0;)
-            bytes.append(buffer.data(), count);
-        return bytes;
-    }
-
-    std::string exchange(Bytes bytes) const {
-        send(bytes);
-        ::shutdown(descriptor_, SHUT_WR);
-        return rest();
-    }
-
-private:
-    int descriptor_;
-};
 
 class Server : public testing::Test {
 protected:
@@ -110,7 +78,7 @@ TEST_F(Server, BothProtocolsAreByteForByteThoseOfRedis) {
     const harness::RedisServer redis(dir / "redis");
     for (const char* hello : {"HELLO 2\r\n", "HELLO 3\r\n"}) {
         const auto replies = [&](const Path& socket) {
-            const RawClient client(socket);
+            RawClient client(socket);
             client.send(hello + commands + "QUIT\r\n");
             const std::string all = client.rest();
             return all.substr(0, 4) + all.substr(all.find("modules"));
@@ -189,7 +157,7 @@ TEST_F(Server, RefusesWhatIsUnsafeOrMistaken) {
                 HasSubstr("Unknown option"));
     for (const char* request : {"POST / HTTP/1.1\r\nHost: localhost\r\n\r\nSET a 1\r\n",
                                 "GET / HTTP/1.0\r\n\r\nSET a 1\r\n"}) {
-        const RawClient browser(server.socket());
+        RawClient browser(server.socket());
         browser.send(request);
         EXPECT_EQ(browser.rest(), "");
     }
@@ -220,7 +188,7 @@ TEST_F(Server, AClientThatDoesNotReadCostsLittleAndGetsEverythingLater) {
     other.command({"SET", "big", std::string(100'000, 'v')});
     std::string pipeline;
     for (int i = 0; i < 500; ++i) pipeline += "GET big\r\nINCR n\r\n";
-    const RawClient slow(server.socket());
+    RawClient slow(server.socket());
     slow.send(pipeline);
     wait_until([&] { return other.command({"EXISTS", "n"}).integer == 1; });
     for (int i = 0; i < 200; ++i) other.command({"PING"});

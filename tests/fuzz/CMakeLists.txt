@@ -3,7 +3,7 @@ target_link_libraries(fuzz_seeds PRIVATE larder_test_support)
 
 # Without LARDER_FUZZ they are still compiled, so that they keep up with the code.
 add_library(larder_fuzz_targets OBJECT commands.cpp files.cpp images.cpp input.cpp main.cpp
-    options.cpp packing.cpp proc_files.cpp redis.cpp)
+    options.cpp packing.cpp proc_files.cpp redis.cpp scripts.cpp)
 target_link_libraries(larder_fuzz_targets PUBLIC
     larder_addresses larder_input_readers larder_power_cuts larder_sources)
 

@@ -26,7 +26,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             {"typed_values", typed_values},
             {"patterns", patterns},
             {"lzf", lzf},
-            {"archive", archive}};
+            {"archive", archive},
+            {"lua_patterns", lua_patterns},
+            {"lua_values", lua_values},
+            {"scripts", scripts}};
         const char* name = std::getenv("LARDER_FUZZ_TARGET");
         require(name != nullptr && targets.contains(name), "LARDER_FUZZ_TARGET names a target");
         return targets.at(name);

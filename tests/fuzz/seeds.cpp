@@ -9,6 +9,7 @@
 #include "format/redis/rdb/lzf.h"
 #include "tests/support/command_generator.h"
 #include "tests/support/rdb_samples.h"
+#include "tests/support/script_generator.h"
 #include "tests/support/test_engine.h"
 #include "tools/harness/workload.h"
 
@@ -50,6 +51,10 @@ std::string columns_of(Bytes snapshot) {
     return key_count + columns;
 }
 
+constexpr auto kLibrary =
+    "#!lua name=l\nredis.register_function{function_name='f', flags={'no-writes'}, "
+    "callback=function() return 1 end}";
+
 void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
     const harness::TempDir dir;
     Database db = Database::open(
@@ -75,6 +80,11 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
         resp += harness::as_resp(words);
         for (const std::string& word : words) lines += format::quoted_if_needed(word) + " ";
         lines += "\n";
+    }
+    if (seed % 4 == 0) {
+        const Subscription news = listening.subscribe("news");
+        db.publish("news", "text");
+        db.command({"FUNCTION", "LOAD", kLibrary});
     }
     listening.close();
     db.snapshot();
@@ -159,6 +169,22 @@ void add_options_and_packings(Seeds& seeds) {
         seeds.add("archive", harness::run({"env", "-C", dir.path(), "sh", "-c", pack}).output);
 }
 
+void add_scripts(Seeds& seeds) {
+    ScriptGenerator generator(1);
+    for (int i = 0; i < 60; ++i) {
+        seeds.add("lua_patterns", generator.pattern() + "\n" + generator.text());
+        seeds.add("scripts",
+                  "#!lua flags=no-writes\nlocal show = select return " + generator.expression());
+    }
+    seeds.add("scripts", kLibrary);
+    seeds.add("scripts", "\xF5" + rdb_string(kLibrary));
+    seeds.add("lua_values",
+              ">!4Bc0i2sd\n\x02"
+              "abcdefgh");
+    seeds.add("lua_values", "I3xf\n\x92\x81\xA1k\xCB\x3F\xF1\x01\x01\x01\x01\x01\x01\xD1\x80\x01");
+    seeds.add("lua_values", "c4\n{\"a\":[1.5,null,\"\\u00e9\"]}");
+}
+
 }  // namespace
 }  // namespace larder::test
 
@@ -170,6 +196,7 @@ int main(int argc, char** argv) {
     add_later_values(seeds);
     add_redis_files(seeds);
     add_options_and_packings(seeds);
+    add_scripts(seeds);
     seeds.add("proc_files", "pos:\t12\nflags:\t0102001\nmnt_id:\t25\n");
     seeds.add("proc_files",
               "7f00-7f80 rw-s 00001000 fe:00 1234    /a file\n7f80-7f90 r--p 0 0:0 0\n");

@@ -27,6 +27,9 @@ void typed_values(Bytes input);
 void patterns(Bytes input);
 void lzf(Bytes input);
 void archive(Bytes input);
+void lua_patterns(Bytes input);
+void lua_values(Bytes input);
+void scripts(Bytes input);
 
 inline void require(bool holds, const char* what) {
     if (holds) return;

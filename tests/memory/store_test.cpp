@@ -146,6 +146,20 @@ TEST_P(OutOfMemory, InATransactionOrItsRollback) {
     try_each_allocation([&] { open(); }, work);
 }
 
+TEST_P(OutOfMemory, InAScriptThatPublishes) {
+    std::optional<Subscription> news;
+    const auto prepare = [&] {
+        open();
+        news = db->subscribe("news");
+    };
+    try_each_allocation(prepare, [&] {
+        db->command({"EVAL",
+                     "redis.pcall('DEL', 'hash') redis.pcall('PUBLISH', 'news', 1.5) "
+                     "return redis.pcall('SADD', 'intset', ('v'):rep(70))",
+                     "0"});
+    });
+}
+
 TEST_P(OutOfMemory, InASnapshot) {
     try_each_allocation([&] { open(); }, [&] { db->command({"SAVE"}); });
 }

@@ -142,6 +142,32 @@ TEST_P(Events, AreThoseThatRedisRaises) {
     EXPECT_GT(event_count, 2000U);
 }
 
+TEST(Notifications, PutEachEventInRedissClass) {
+    SKIP_WITHOUT(Release::redis_8_8);
+    const TempDir dir;
+    harness::RedisServer redis(dir.path(), {}, Release::redis_8_8);
+    harness::RedisClient listener(redis.socket(), redis.process());
+    listener.command({"PSUBSCRIBE", "*"});
+    std::map<std::string, char> classes;
+    CommandGenerator generator(5);
+    for (const char letter : Bytes("g$lshzxta")) {
+        redis.command({"CONFIG", "SET", "notify-keyspace-events", {'K', letter}});
+        redis.command({"SET", "short", "1", "PXAT", "1"});
+        for (int step = 0; step < 3000; ++step) {
+            const Argv words = generator.next_on_data();
+            if (!is_beyond_comparison(words, Release::redis_8_8) && !has_any(words, {"MULTI"}))
+                redis.command(words);
+        }
+        redis.command({"PUBLISH", "end", ""});
+        for (Reply message; (message = listener.receive()).elements[2].string != "end";)
+            classes[message.elements[3].string] = letter;
+    }
+    EXPECT_GT(classes.size(), 50U);
+    for (const auto& [event, letter] : classes)
+        EXPECT_TRUE(engine::Notifications::parse({&letter, 1})->cover(event))
+            << event << " is of " << letter;
+}
+
 TEST(WriteBarrier, AnyChangeToAWatchedKeyAbortsTheTransaction) {
     const auto exec_after = [](const char* change, int64_t wait_ms = 0) {
         TestEngine db;

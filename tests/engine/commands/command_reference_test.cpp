@@ -19,6 +19,8 @@ std::string row_of(const Command& command) {
     for (const char c : usage_of(command)) usage += c == '|' ? "\\|" : std::string(1, c);
     const char* kind = command.has(engine::kBlocks)  ? "writes, may wait"
                        : command.has(engine::kWrite) ? "writes"
+                       : command.has(engine::kRunsScript) && !command.name.ends_with("_RO")
+                           ? "may write"
                        : command.has(engine::kWaits) ? "may wait"
                                                      : "";
     return fmt::format("| `{}` | {} |\n", usage, kind);
@@ -37,6 +39,8 @@ std::string reference() {
                                            {"geo", "Places"},
                                            {"generic", "Keys"},
                                            {"transactions", "Transactions"},
+                                           {"scripting", "Scripts and functions"},
+                                           {"pubsub", "Pub/sub"},
                                            {"connection", "Connection"},
                                            {"server", "The store"}};
     std::string text =
@@ -57,7 +61,11 @@ std::string reference() {
         "\n## Not supported\n\nThese answer with an error that says so.\n\n| Larder has no | "
         "Commands |\n|---|---|\n";
     for (const engine::MissingFeature& feature : engine::missing_features()) {
-        text += fmt::format("| {} | {} |\n", feature.name, feature.commands);
+        std::string names = fmt::format("`{}`", feature.commands);
+        for (size_t at = 0; (at = names.find(' ', at)) != std::string::npos; at += 4)
+            names.replace(at, 1, "`, `");
+        std::ranges::replace(names, '|', ' ');
+        text += fmt::format("| {} | {} |\n", feature.name, names);
     }
     return text;
 }

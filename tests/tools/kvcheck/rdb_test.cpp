@@ -68,12 +68,10 @@ TEST_F(Rdb, EverySubcommandTakesEveryType) {
     EXPECT_THAT(commands.output, AllOf(HasSubstr("ARMSET"), HasSubstr("HPEXPIREAT"),
                                        HasSubstr("XADD"), HasSubstr("FUNCTION")));
 
-    const Outcome refused = kvcheck({"replay", path, "--into", copy});
-    EXPECT_EQ(refused.status, 3);
-    EXPECT_THAT(refused.errors, AllOf(HasSubstr(R"("lib")"), HasSubstr("--skip-unsupported")));
-    EXPECT_THAT(names_in(dir.path()), ElementsAre("dump.rdb"));
-    EXPECT_THAT(kvcheck({"replay", path, "--into", copy, "--skip-unsupported"}).errors,
-                HasSubstr("modules' own"));
+    const Outcome imported = kvcheck({"replay", path, "--into", copy});
+    EXPECT_EQ(imported.status, 0);
+    EXPECT_THAT(imported.errors, HasSubstr("modules' own"));
+    EXPECT_THAT(kvcheck({"dump", copy, "--format", "resp"}).output, HasSubstr("name=lib"));
     EXPECT_EQ(dump_of(copy), dump_of(path));
     fs::remove_all(copy);
 
