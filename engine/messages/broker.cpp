@@ -9,12 +9,8 @@ namespace larder::engine {
 namespace {
 
 // About what a message or a subscription takes besides its own bytes.
-constexpr std::size_t kMessageOverhead = 128;
+constexpr std::size_t kMessageOverhead = 160;
 constexpr std::size_t kSubscriptionOverhead = 320;
-
-std::size_t bytes_of(const Delivery& delivery) {
-    return kMessageOverhead + delivery->resp().size();
-}
 
 std::size_t bytes_of_subscription(Bytes name) { return kSubscriptionOverhead + 2 * name.size(); }
 
@@ -112,10 +108,16 @@ std::size_t Subscriber::count(ChannelKind kind) const {
     return names_[static_cast<std::size_t>(kind)].size();
 }
 
+std::size_t Subscriber::bytes_held() const {
+    if (unread_bytes_ == 0) return name_bytes_;
+    const std::lock_guard lock(broker_.mutex_);
+    return name_bytes_ + unread_bytes_ + unread_.size() * kMessageOverhead;
+}
+
 void Subscriber::take(std::size_t bytes, std::vector<Delivery>& taken) {
     const std::lock_guard lock(broker_.mutex_);
     for (std::size_t done = 0; done < bytes && !unread_.empty(); unread_.pop_front()) {
-        const std::size_t size = bytes_of(taken.emplace_back(std::move(unread_.front())));
+        const std::size_t size = taken.emplace_back(std::move(unread_.front()))->resp().size();
         done += size;
         unread_bytes_.store(unread_bytes_ - size, std::memory_order_release);
     }
@@ -126,7 +128,7 @@ void Subscriber::add(const Delivery& delivery) {
     const std::size_t before = unread_bytes_;
     if (before > kMostUnreadBytes) return cut_off(Cutoff::too_far_behind);
     unread_.push_back(delivery);
-    const std::size_t after = before + bytes_of(delivery);
+    const std::size_t after = before + delivery->resp().size();
     unread_bytes_.store(after, std::memory_order_release);
     // One that is not reading may still be counting its memory.
     if (before == 0 || before / kWorthTelling != after / kWorthTelling) wake_();

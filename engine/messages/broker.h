@@ -23,7 +23,7 @@ namespace larder::engine {
 // The three kinds have names of their own. A pattern matches only plain channels.
 enum class ChannelKind : std::uint8_t { plain, pattern, shard };
 
-// A subscriber with more than this waiting for it is cut off by the next message.
+// A subscriber with more than this waiting for it, as RESP, is cut off by the next message.
 inline constexpr std::size_t kMostUnreadBytes = std::size_t{32} << 20;
 
 // A message, as all who have subscribed to one channel or pattern get it.
@@ -78,8 +78,8 @@ public:
     // Adds the oldest messages to `taken`, until they come to at least `bytes` or none is left.
     void take(std::size_t bytes, std::vector<Delivery>& taken);
     std::size_t unread_bytes() const { return unread_bytes_; }
-    // That, and what its subscriptions take.
-    std::size_t bytes_held() const { return unread_bytes_ + name_bytes_; }
+    // The memory of those and of its subscriptions.
+    std::size_t bytes_held() const;
     std::optional<Cutoff> cutoff() const { return cutoff_; }
 
 private:

@@ -110,7 +110,9 @@ private:
         for (lua_pushnil(lua_); lua_next(lua_, -2) != 0; pack_and_pop(depth)) {
             lua_pushvalue(lua_, -2);
             pack_and_pop(depth);
+            --count;
         }
+        if (count != 0) fail(lua_, "A weak table has lost entries while it was being packed.");
     }
 
     void pack_and_pop(int depth) {

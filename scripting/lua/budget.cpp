@@ -3,17 +3,32 @@
 #include <algorithm>
 #include <cstdlib>
 #include <ctime>
+#include <utility>
 
 namespace larder::scripting {
 
+namespace {
+
+constexpr std::size_t kMostInstructionsUnchecked = 128;
+constexpr std::size_t kMostBytesUnchecked = std::size_t{128} << 20;
+constexpr std::size_t kLargeBlock = kMostBytesUnchecked / kMostInstructionsUnchecked;
+
+}  // namespace
+
 LuaState Budget::make_state() {
-    // One call into a library can take long, so each is checked, however few instructions have run.
-    constexpr int kInstructionsBetweenChecks = 128;
-    LuaState state(lua_newstate(allocate, this));
-    if (!state) return state;
-    const lua_Hook hook = [](lua_State* lua, lua_Debug* /*place*/) { of(lua).check(lua); };
-    lua_sethook(state.get(), hook, LUA_MASKCALL | LUA_MASKCOUNT, kInstructionsBetweenChecks);
+    LuaState state(main_thread_ = lua_newstate(allocate, this));
+    if (state) pace_checks(main_thread_);
     return state;
+}
+
+// One call into a library can take long, so each is checked. So can one instruction, such as the
+// comparing of two strings, if those are large.
+void Budget::pace_checks(lua_State* lua) const {
+    const std::size_t count =
+        kMostBytesUnchecked / std::clamp(largest_block_, kLargeBlock, kMostBytesUnchecked);
+    const lua_Hook hook = [](lua_State* thread, lua_Debug* /*place*/) { of(thread).check(thread); };
+    if (std::cmp_not_equal(lua_gethookcount(lua), count))
+        lua_sethook(lua, hook, LUA_MASKCALL | LUA_MASKCOUNT, static_cast<int>(count));
 }
 
 // It moves in steps of a few milliseconds, and is read in a few nanoseconds.
@@ -28,6 +43,10 @@ void Budget::begin(Limits limits) {
     start_ = now();
     heap_size_at_start_ = heap_size_;
     held_elsewhere_ = 0;
+    if (heap_size_ < largest_block_) {
+        largest_block_ = 0;
+        pace_checks(main_thread_);
+    }
     plan_collection();
 }
 
@@ -65,6 +84,7 @@ Budget::Duration Budget::look_at_clock() {
 
 void Budget::check(lua_State* lua) {
     check_time(lua);
+    if (largest_block_ > 0) pace_checks(lua);
     if (heap_size_ <= collect_at_) return;
     lua_gc(lua, LUA_GCCOLLECT, 0);
     plan_collection();
@@ -130,6 +150,10 @@ void* Budget::allocate(void* budget, void* block, std::size_t old_size, std::siz
         return nullptr;
     }
     self.heap_size_ += size - old_size;
+    if (size > std::max(kLargeBlock, self.largest_block_)) {
+        self.largest_block_ = size;
+        self.pace_checks(self.main_thread_);
+    }
     return moved;
 }
 

@@ -61,9 +61,14 @@ public:
     void check(lua_State* lua);
     // The same for where the collector must not run.
     void check_time(lua_State* lua);
+    // The same for within a command, where no other client may be served either.
+    void check_deadline(lua_State* lua) {
+        look_at_clock();
+        if (stop_) unwind(lua);
+    }
     // For once the script has ended, and only its reply is left to give.
     void check_and_lift(lua_State* lua) {
-        if (stop_) unwind(lua);
+        check_deadline(lua);
         lift();
     }
     // For a loop that calls no Lua. A step takes a few nanoseconds.
@@ -91,10 +96,13 @@ private:
     bool may_grow(std::size_t bytes);
     bool has_room_for(std::size_t bytes) const;
     Duration look_at_clock();
+    void pace_checks(lua_State* lua) const;
     void plan_collection();
     void lift();
     [[noreturn]] void unwind(lua_State* lua);
 
+    lua_State* main_thread_ = nullptr;
+    std::size_t largest_block_ = 0;
     Limits limits_;
     Duration start_{};
     Duration last_served_{};

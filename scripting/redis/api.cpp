@@ -71,6 +71,8 @@ void run_command(lua_State* lua, ApiContext& context) {
         throw bad_argument("This Redis command is not allowed from script");
     if (run.is_read_only && (command.has(engine::kWrite) || command.has(engine::kPublishes)))
         throw bad_argument("Write commands are not allowed from read-only scripts.");
+    // One string can be passed thousands of times, and is then copied as often.
+    if (command.has(engine::kExclusive)) Budget::of(lua).need(lua, size_of(words));
     try {
         run.call.execution().run(run.session, command, words, context.reply);
     } catch (const std::bad_alloc&) {

@@ -103,13 +103,15 @@ private:
 void FunctionRegistry::follow(const engine::Keyspace& keyspace, const Budget::Limits& limits,
                               Words fresh) {
     constexpr Budget::Duration kTimeForFreshCode(500);
-    if (version_ == keyspace.libraries_version()) return;
+    const std::tuple now(keyspace.libraries_version(), limits.time, limits.memory);
+    if (followed_ == now) return;
+    followed_.reset();
     const format::Libraries& wanted = keyspace.libraries();
     const auto is_fresh = [&](Bytes name) { return std::ranges::count(fresh, name) > 0; };
     for (auto next = libraries_.begin(); next != libraries_.end();) {
         const auto found = wanted.find(next->first);
         const bool stays = found != wanted.end() && found->second == next->second.code &&
-                           !next->second.has_clashed && !is_fresh(next->first);
+                           !next->second.may_load_later && !is_fresh(next->first);
         if (!stays) unload(next->second);
         next = stays ? std::next(next) : libraries_.erase(next);
     }
@@ -122,7 +124,7 @@ void FunctionRegistry::follow(const engine::Keyspace& keyspace, const Budget::Li
         load(library, {.time = std::min(limits.time, kTimeForFreshCode), .memory = limits.memory});
         if (library.failure) throw Error(*library.failure);
     }
-    version_ = keyspace.libraries_version();
+    followed_ = now;
 }
 
 void FunctionRegistry::load(Library& library, const Budget::Limits& limits) {
@@ -132,8 +134,8 @@ void FunctionRegistry::load(Library& library, const Budget::Limits& limits) {
         run_code(library.code, limits, registered);
         if (registered.empty()) throw bad_argument("No functions registered");
         for (const auto& [key, function] : registered) {
-            library.has_clashed = functions_.contains(key);
-            if (library.has_clashed)
+            library.may_load_later = functions_.contains(key);
+            if (library.may_load_later)
                 throw bad_argument(
                     fmt::format("Function {} already exists", engine::echo(function.info.name)));
         }
@@ -142,6 +144,7 @@ void FunctionRegistry::load(Library& library, const Budget::Limits& limits) {
     } catch (const Error& error) {
         library.failure = error;
     } catch (const Budget::Stopped& stopped) {
+        library.may_load_later = true;
         const bool is_time = stopped.reason == Budget::Stop::time;
         library.failure = {ErrorCode::limit,
                            fmt::format("ERR Error registering functions: ERR FUNCTION LOAD {}",
@@ -193,7 +196,7 @@ std::vector<engine::FunctionInfo> FunctionRegistry::functions_of(const std::stri
 
 void FunctionRegistry::discard_sandbox() noexcept {
     sandbox_.reset();
-    version_.reset();
+    followed_.reset();
     libraries_.clear();
     functions_.clear();
 }

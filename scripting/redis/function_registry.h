@@ -3,6 +3,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "engine/keyspace/keyspace.h"
@@ -41,8 +42,8 @@ private:
         std::string code;
         std::vector<std::string> functions{};
         std::optional<Error> failure{};
-        // A name that it wanted was taken, and may come free.
-        bool has_clashed = false;
+        // It met a limit that may be raised, or a name that may come free.
+        bool may_load_later = false;
     };
 
     void load(Library& library, const Budget::Limits& limits);
@@ -50,7 +51,8 @@ private:
     void unload(Library& library) noexcept;
 
     std::optional<Sandbox> sandbox_;
-    std::optional<std::uint64_t> version_;
+    // The libraries' version, and the limits of time and memory.
+    std::optional<std::tuple<std::uint64_t, Budget::Duration, std::size_t>> followed_;
     std::map<std::string, Library> libraries_;
     Functions functions_;
 };

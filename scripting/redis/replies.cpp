@@ -6,6 +6,7 @@
 #include "format/base/grisu.h"
 #include "format/base/limits.h"
 #include "format/base/number.h"
+#include "scripting/lua/budget.h"
 
 namespace larder::scripting {
 namespace {
@@ -96,6 +97,9 @@ private:
     void give_container(int depth) {
         const bool is_map = push_tag("map", LUA_TTABLE);
         if (!is_map && !push_tag("set", LUA_TTABLE)) return give_array(depth);
+        // A weak table must not lose entries once they have been counted.
+        const bool is_outermost = !std::exchange(has_stopped_collector_, true);
+        lua_gc(lua_, LUA_GCSTOP, 0);
         std::size_t size = 0;
         for (lua_pushnil(lua_); lua_next(lua_, -2) != 0; lua_pop(lua_, 1)) ++size;
         is_map ? reply_.map(size) : reply_.set(size);
@@ -104,6 +108,8 @@ private:
             give(depth);
             is_map ? give(depth) : lua_pop(lua_, 1);
         }
+        has_stopped_collector_ = !is_outermost;
+        if (is_outermost) lua_gc(lua_, LUA_GCRESTART, 0);
     }
 
     // It ends at the first nil.
@@ -123,6 +129,7 @@ private:
     bool is_resp3_;
     std::size_t bytes_left_;
     engine::ReplySink& reply_;
+    bool has_stopped_collector_ = false;
 };
 
 }  // namespace
@@ -154,6 +161,9 @@ void LuaReply::unsigned_integer(std::uint64_t value) {
 }
 
 void LuaReply::bulk(Bytes value) {
+    // A string that Lua has already takes no memory, so the allocator would not see the time go.
+    constexpr std::size_t kSlowToCompare = 64 << 10;
+    if (value.size() > kSlowToCompare) Budget::of(lua_).check_deadline(lua_);
     push(lua_, value);
     place_value();
 }
@@ -181,7 +191,8 @@ void LuaReply::error(const Error& error) {
 
 void LuaReply::open(Kind kind, std::size_t size) {
     constexpr std::size_t kMostSetAside = 1 << 20;
-    luaL_checkstack(lua_, 6, "in a reply");
+    // A function always has room for a few, however many arguments it has.
+    if (open_.size() > 2) luaL_checkstack(lua_, 6, "in a reply");
     lua_createtable(lua_, kind == Kind::array ? static_cast<int>(std::min(size, kMostSetAside)) : 0,
                     0);
     if (size > 0) return open_.push_back({kind, size});

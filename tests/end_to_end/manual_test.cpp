@@ -15,6 +15,12 @@ TEST(Manual, TheShell) {
               "2\n[\"grace\",9,\"ada\",12.5]\n");
 }
 
+TEST(Manual, Scripts) {
+    const TempDir dir;
+    EXPECT_EQ(shell(dir.path(), script_in("scripts.md", "Scripts and functions")).output,
+              "5\ncounters\n10\n");
+}
+
 TEST(Manual, SeveralProcesses) {
     const TempDir dir;
     const Outcome outcome =

@@ -1,6 +1,8 @@
 // larder-server while one client acts on others: by a slow script, a message, or a command.
 #include <fmt/format.h>
 
+#include <list>
+
 #include "tests/support/kvcheck.h"
 #include "tests/support/raw_client.h"
 #include "tools/harness/larder_server.h"
@@ -93,10 +95,38 @@ TEST_F(ServerControl, ShutdownEndsASlowScriptAndKeepsWhatCameBefore) {
     EXPECT_THAT(names_of(dump_of(path)), ElementsAre("0/before"));
 }
 
-TEST_F(ServerControl, SoDoesASignal) {
-    start_slow(as_resp({"EVAL", kEndless, "0"}));
+TEST_F(ServerControl, SoDoesASignalAndWhatWasPoppedOrPublishedStillArrives) {
+    RawClient blocked(server.socket());
+    RawClient subscriber(server.socket());
+    subscriber.ask("SUBSCRIBE news");
+    blocked.send("BLPOP jobs 0\r\n");
+    wait_for_info("blocked_clients:1");
+    start_slow("RPUSH jobs one\r\nPUBLISH news two\r\nSELECT 0\r\n" +
+               as_resp({"EVAL", kEndless, "0"}));
     EXPECT_EQ(server.stop(), 0);
+    EXPECT_EQ(blocked.rest(), as_resp({"jobs", "one"}));
+    EXPECT_EQ(subscriber.rest(), as_resp({"message", "news", "two"}));
     EXPECT_THAT(dump_of(path), IsEmpty());
+}
+
+TEST_F(ServerControl, ClientsThatLeaveOrFloodChangeNothingForASlowScript) {
+    std::list<RawClient> monitors;
+    for (int i = 0; i < 20; ++i) monitors.emplace_back(server.socket()).ask("MONITOR");
+    start_slow(as_resp({"EVAL", kEndless, "0"}));
+    monitors.clear();
+    RawClient flooding(server.socket());
+    std::atomic<bool> is_over = false;
+    std::string pings;
+    while (pings.size() < 1 << 16) pings += "PING\r\n";
+    std::jthread reader([&] { flooding.rest(); });
+    std::jthread writer([&] {
+        while (!is_over) flooding.send(pings);
+        flooding.send("QUIT\r\n");
+    });
+    EXPECT_EQ(admin.ask("SCRIPT KILL"), "+OK\r\n");
+    EXPECT_THAT(client.receive(), HasSubstr("killed by user"));
+    is_over = true;
+    EXPECT_EQ(admin.ask("PING"), "+PONG\r\n");
 }
 
 TEST_F(ServerControl, ShutdownAnswersWhatCameBeforeItAndCanSave) {

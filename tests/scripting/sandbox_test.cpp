@@ -16,7 +16,7 @@ protected:
         SCOPED_TRACE(script);
         const std::string body =
             "redis.call('SET', 'new', 1) redis.call('DEL', 'old') redis.call('PUBLISH', 'news', "
-            "1) " +
+            "1); " +
             script;
         db.command({"FUNCTION", "LOAD", "REPLACE",
                     "#!lua name=l\nredis.register_function('f', function() " + body + " end)"});
@@ -140,8 +140,8 @@ TEST_F(Sandbox, NestingAndPatternsAreBounded) {
              {R"(return cmsgpack.unpack('\221\255\255\255\255'))", "Missing bytes"},
              {"return ('a'):rep(1e6):find(('a?'):rep(1e6))", "pattern too complex"},
              {"table.insert({}, -2^31 + 1, 1)", "out of bounds"},
-             {"local s = '' for i = 0, 30 do s = s .. '[' .. 2^i .. ']=1,' end "
-              "table.remove(loadstring('return {' .. s .. '}')(), 1)",
+             {"local s = '' for i = 0, 27 do s = s .. '[' .. 5 * 2^i .. ']=1,' end "
+              "table.remove(loadstring('return {1,2,3,4,' .. s .. '}')(), 1)",
               "out of bounds"},
              {"return unpack({}, -2, 2^31 - 1)", "too many results"},
              {"return struct.unpack('ic0', struct.pack('i', -5))", "too short"},
@@ -159,6 +159,7 @@ TEST_F(Sandbox, AScriptThatPassesItsTimeIsUndoneWhateverItTries) {
           "while true do coroutine.resume(coroutine.create(function() while true do end end)) end",
           "pcall(function() while true do end end) return 'caught'",
           "while true do redis.pcall('INCR', 'new') end",
+          R"(local s = ('\0'):rep(4e6) local a, b = s .. 'a', s .. 'b' while a < b do end)",
           "('a'):rep(60):find(('a*'):rep(30) .. 'b')", "('('):rep(1e6):gsub('%b()', '')",
           "local t, s = {}, ('x'):rep(1e6) for i = 1, 5e4 do t[i] = s end table.sort(t)",
 
@@ -180,8 +181,10 @@ TEST_F(Sandbox, AScriptThatPassesItsMemoryIsUndoneWhateverItTries) {
               "pcall(string.rep, 'x', 2^31 - 1) return 'caught'",
               "for i = 1, 1e9 do redis.call('SET', i, i) end",
               "while true do redis.call('PUBLISH', 'news', 'again') end",
-              "redis.call('SETRANGE', 'new', 2e6, 'x')", doubled + "cjson.encode(t)",
-              doubled + "cmsgpack.pack(t)",
+              "redis.call('SETRANGE', 'new', 2e6, 'x')",
+              "local s, t = ('x'):rep(4e5), {} for i = 1, 7000 do t[i] = s end redis.call('RPUSH', "
+              "'l', unpack(t))",
+              doubled + "cjson.encode(t)", doubled + "cmsgpack.pack(t)",
               "cjson.encode_sparse_array(false, 0, 0) cjson.encode({[2^31 - 1] = 1})",
               "xpcall(function() cjson.decode('[' .. ('[],'):rep(5e4) .. '1]') end, function() "
               "while true do end end)",
@@ -193,6 +196,31 @@ TEST_F(Sandbox, AScriptThatPassesItsMemoryIsUndoneWhateverItTries) {
     EXPECT_EQ(eval("local kept = ('x'):rep(3e5) collectgarbage('stop') for i = 1, 2e5 do local t = "
                    "{i} end return #kept"),
               "300000");
+}
+
+TEST_F(Sandbox, ACommandMayHaveAsManyWordsAsInRedisAndAWeakTableRepliesWhole) {
+    EXPECT_EQ(
+        eval("local t = {} for i = 1, 7997 do t[i] = i end return #redis.call('MGET', unpack(t))"),
+        "7997");
+    const Reply reply = db.command({"EVAL", R"(
+        collectgarbage('setpause', 0) collectgarbage()
+        local weak, kept = setmetatable({}, {__mode = 'v'}), {}
+        for i = 1, 100 do kept[i] = {} weak[i] = kept[i] end
+        return {{map = weak}, 'end'})",
+                                    "0"});
+    EXPECT_EQ(reply.elements.at(1).string, "end");
+}
+
+TEST_F(Sandbox, ALibraryThatHasMetALimitLoadsOnceThatIsRaised) {
+    db.command({"FUNCTION", "LOAD",
+                "#!lua name=l\nlocal s = ('x'):rep(3e6) redis.register_function('f', function() "
+                "return #s end)"});
+    db.close();
+    db = Database::open(dir / "store");
+    db.command({"CONFIG", "SET", "script-memory-limit", "1mb"});
+    EXPECT_THAT(ask(db, "FCALL f 0"), HasSubstr("script-memory-limit"));
+    db.command({"CONFIG", "SET", "script-memory-limit", "16mb"});
+    EXPECT_EQ(ask(db, "FCALL f 0"), "3000000");
 }
 
 TEST_F(Sandbox, AStopTakesBackOnlyThatScriptsPartOfATransaction) {

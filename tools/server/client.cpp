@@ -75,9 +75,8 @@ bool Client::must_run_alone() const {
 }
 
 void Client::work() {
-    finish_waiting();
+    take_news();
     if (unblock_ != Unblock::no && !server_.slow_script) time_out();
-    send_messages();
     requests_.parse(is_authenticated_);
     is_paused_ = false;
     if (has_command_to_run()) turn_ends_ = (last_active_ = Clock::now()) + kTurn;
@@ -212,8 +211,13 @@ void Client::end_reply(std::size_t start) {
     ++held_reply_count_;
 }
 
-bool Client::finish_waiting() {
-    if (!waiter_ || !waiter_->is_done()) return false;
+void Client::take_news() {
+    finish_waiting();
+    send_messages();
+}
+
+void Client::finish_waiting() {
+    if (!waiter_ || !waiter_->is_done()) return;
     seq_ = std::max(seq_, waiter_->seq());
     unblock_ = Unblock::no;
     const std::size_t output_size = output_.size();
@@ -224,7 +228,6 @@ bool Client::finish_waiting() {
         reply_.error(engine::reply_too_large());
     }
     end_reply(output_size);
-    return true;
 }
 
 void Client::time_out() {

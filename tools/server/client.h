@@ -65,8 +65,8 @@ public:
 
     // The blocking command that it is waiting in, or null.
     const std::shared_ptr<persistence::Waiter>& waiter() const { return waiter_; }
-    // If that has been served, takes its answer and returns true.
-    bool finish_waiting();
+    // Takes its answer, if that has been served, and the client's messages.
+    void take_news();
     void time_out();
 
 private:
@@ -83,6 +83,7 @@ private:
     void run_alone();
     void run_resolved(const engine::Command& command, Words words);
     void run_beside_script(const engine::Command& command, Words words);
+    void finish_waiting();
     void end_reply(std::size_t start);
     void close_if_input_is_over();
     bool serve_others(const engine::Call& script) override;

@@ -24,7 +24,7 @@ public:
         app.add_count("--script-time-limit", script_time_,
                       "Stop a script, and undo its writes, after this many milliseconds (15000)");
         add_size_option(app, "--script-memory-limit", script_memory_,
-                        "The same once it has taken this much memory (512MB)");
+                        "The same once it has taken this much memory (512MiB)");
         app.add_option("--notify-keyspace-events", notifications_,
                        "Publish these classes of keyspace events, as in KEA (none)")
             .value_name("LETTERS");

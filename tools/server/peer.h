@@ -104,9 +104,12 @@ public:
 
     bool is_unauthenticated() const { return client_ && !client_->is_authenticated(); }
 
-    // On stopping: an item that has been popped for this client must still reach it.
-    void answer_if_served() {
-        if (client_ && client_->finish_waiting()) await_release();
+    // On stopping: an item that has been popped for this client must still reach it, even if that
+    // was put off for a script.
+    void give_last_answers() {
+        if (!client_) return;
+        client_->take_news();
+        committer_.add(shared_from_this());
     }
 
     void close() {

@@ -72,7 +72,7 @@ public:
 
     void send_last_replies() {
         for (const std::weak_ptr<Peer>& weak : peers_) {
-            if (const auto peer = weak.lock()) peer->answer_if_served();
+            if (const auto peer = weak.lock()) peer->give_last_answers();
         }
         while (committer_.release_some()) {
         }
@@ -80,7 +80,10 @@ public:
 
 private:
     bool poll() override {
-        io_.poll();
+        // A client that keeps sending must not keep the script from its limits.
+        const Clock::time_point end = Clock::now() + std::chrono::milliseconds(2);
+        while (io_.poll_one() > 0 && Clock::now() < end) {
+        }
         return !io_.stopped();
     }
 
@@ -131,7 +134,8 @@ private:
 }  // namespace
 
 void serve(const ServerSettings& settings) {
-    asio::io_context io(1);
+    // Told that it has one thread, it would miscount its work when a handler calls poll().
+    asio::io_context io;
     // Listening comes first, so that a wrong address leaves no new store behind.
     std::list<ListeningSocket> listeners;
     if (settings.port != 0) listeners.emplace_back(io, tcp_endpoint(settings));

@@ -162,6 +162,16 @@ TEST_F(Subscriptions, OneThatDoesNotReadIsCutOffAndHoldsNobodyUp) {
     EXPECT_THAT(error.what(), HasSubstr("32 MiB"));
 }
 
+TEST_F(Subscriptions, TheLimitCountsOnlyTheBytesOfTheMessages) {
+    constexpr int kCount = 250'000;
+    Database db = Database::open_in_memory();
+    Subscription news = db.subscribe("n");
+    db.command({"EVAL", "for i = 1, ARGV[1] do redis.call('PUBLISH', 'n', '') end", "0",
+                std::to_string(kCount)});
+    EXPECT_EQ(db.publish("n", "last"), 1);
+    EXPECT_EQ(news.receive().payload, "");
+}
+
 TEST_F(Subscriptions, EndWithTheirDatabaseWhichTheyMayOutlive) {
     std::optional<Database> db = open();
     Subscription unfinished = db->subscribe("news");
