@@ -112,6 +112,7 @@ larder_program(larder_server larder-server
     server/client_control.cpp
     server/client_messages.cpp
     server/command_records.cpp
+    server/committer.cpp
     server/main.cpp
     server/server.cpp
     server/server_commands.cpp)

@@ -1,6 +1,8 @@
 // INFO. A field that Larder has no true value for is left out.
 #include <fmt/core.h>
 
+#include <bit>
+
 #include "engine/commands/arguments.h"
 #include "engine/commands/families.h"
 #include "engine/execution/call.h"
@@ -12,10 +14,10 @@ namespace {
 // As "1.50M".
 std::string in_binary_units(std::uint64_t bytes) {
     if (bytes < 1024) return fmt::format("{}B", bytes);
-    double size = static_cast<double>(bytes) / 1024;
-    std::size_t unit = 0;
-    for (; size >= 1024; size /= 1024) ++unit;
-    return fmt::format("{:.2f}{}", size, Bytes("KMGTPE")[unit]);
+    const auto power = static_cast<std::size_t>(63 - std::countl_zero(bytes)) / 10;
+    const double size =
+        static_cast<double>(bytes) / static_cast<double>(std::uint64_t{1} << (10 * power));
+    return fmt::format("{:.2f}{}", size, Bytes("BKMGTPE")[power]);
 }
 
 std::string memory_info(const Call& call, const Statistics& figures) {

@@ -91,7 +91,8 @@ bool PatternMatcher::step_over_balanced() {
     if (ends.size() < 2) fail(lua_, "unbalanced pattern");
     place_.in_pattern += 2;
     std::size_t& at = place_.in_text;
-    if (at == text_.size() || text_[at++] != ends[0]) return false;
+    if (at == text_.size() || text_[at] != ends[0]) return false;
+    ++at;
     for (std::size_t depth = 1; at < text_.size(); budget_.spend(lua_)) {
         const char c = text_[at++];
         if (c == ends[1] && --depth == 0) return true;

@@ -182,12 +182,13 @@ TEST_F(Sandbox, AScriptThatPassesItsMemoryIsUndoneWhateverItTries) {
               "for i = 1, 1e9 do redis.call('SET', i, i) end",
               "while true do redis.call('PUBLISH', 'news', 'again') end",
               "redis.call('SETRANGE', 'new', 2e6, 'x')",
-              "local s, t = ('x'):rep(4e5), {} for i = 1, 7000 do t[i] = s end redis.call('RPUSH', "
-              "'l', unpack(t))",
+              R"(local s, t = ('x'):rep(4e5), {}
+                 for i = 1, 7000 do t[i] = s end
+                 redis.call('RPUSH', 'l', unpack(t)))",
               doubled + "cjson.encode(t)", doubled + "cmsgpack.pack(t)",
               "cjson.encode_sparse_array(false, 0, 0) cjson.encode({[2^31 - 1] = 1})",
-              "xpcall(function() cjson.decode('[' .. ('[],'):rep(5e4) .. '1]') end, function() "
-              "while true do end end)",
+              R"(local text = '[' .. ('[],'):rep(5e4) .. '1]'
+                 xpcall(function() cjson.decode(text) end, function() while true do end end))",
               "local t = {} for i = 1, 1e4 do t[i] = cjson.new() end"}) {
         expect_stopped(script, "ran out of memory");
     }

@@ -2,56 +2,17 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <atomic>
 #include <memory>
-#include <vector>
 
 #include "format/base/scratch.h"
 #include "tools/common/program.h"
 #include "tools/server/asio.h"
 #include "tools/server/buffer_budget.h"
 #include "tools/server/client.h"
+#include "tools/server/committer.h"
 
 namespace larder::tools {
-
-class Peer;
-
-// Gathers the peers that have run commands in this turn of the event loop, so that one sync serves
-// them all.
-class Committer {
-public:
-    Committer(asio::io_context& io, ServerState& server) : io_(io), server_(server) {}
-
-    void add(std::shared_ptr<Peer> peer) {
-        if (waiting_.empty()) asio::post(io_, [this] { release_some(); });
-        waiting_.push_back(std::move(peer));
-    }
-
-    // It leaves some of a large crowd of subscribers for the next turn. Returns whether it has.
-    bool release_some();
-
-    // While a slow script holds the store, whatever needs that is put off. The second is for once
-    // the script has ended.
-    void put_off(std::function<void()> job) { put_off_.push_back(std::move(job)); }
-    void resume() {
-        for (std::function<void()>& job : std::exchange(put_off_, {}))
-            asio::post(io_, std::move(job));
-    }
-
-    // For when a client that is owed an answer may never be woken. The last replies are still sent.
-    void stop_for_lack_of_memory() {
-        has_run_out_ = true;
-        io_.stop();
-    }
-
-private:
-    asio::io_context& io_;
-    ServerState& server_;
-    std::vector<std::shared_ptr<Peer>> waiting_;
-    std::vector<std::function<void()>> put_off_;
-    std::atomic<bool> has_run_out_ = false;
-};
 
 // One connection: moves bytes between its socket and its Client.
 class Peer final : public std::enable_shared_from_this<Peer>, public BufferBudget::Holder {
@@ -112,17 +73,27 @@ public:
         committer_.add(shared_from_this());
     }
 
+    // Not while a slow script runs.
+    void close_now() {
+        hang_up();
+        client_.reset();
+    }
+
     void close() {
-        Failure ignored;
-        socket_.close(ignored);
-        timer_.cancel(ignored);
-        if (client_) budget_.remove(*this);
-        if (!server_.slow_script) return client_.reset();
+        if (!server_.slow_script) return close_now();
+        hang_up();
         if (client_ && client_->waiter()) client_->waiter()->abandon();
         committer_.put_off([self = shared_from_this()] { self->close(); });
     }
 
 private:
+    void hang_up() {
+        Failure ignored;
+        socket_.close(ignored);
+        timer_.cancel(ignored);
+        if (client_) budget_.remove(*this);
+    }
+
     std::size_t bytes_held() const { return client_->bytes_held() + bytes_held_by(output_); }
 
     // It may close this connection.
@@ -269,35 +240,5 @@ private:
     bool is_awaiting_release_ = false;
     bool has_work_put_off_ = false;
 };
-
-inline bool Committer::release_some() {
-    // Then other clients are heard again, and what they publish shares a write with what waits.
-    constexpr std::size_t kSubscribersPerTurn = 8;
-    std::size_t subscriber_count = 0;
-    persistence::Store& store = server_.store;
-    std::vector<std::shared_ptr<Peer>> peers = std::exchange(waiting_, {});
-    std::ranges::stable_partition(peers,
-                                  [](const auto& peer) { return !peer->holds_only_messages(); });
-    for (std::shared_ptr<Peer>& peer : peers) {
-        if (server_.slow_script && (peer->runs_slow_script() || !store.is_safe(peer->seq()))) {
-            put_off([this, peer] { add(peer); });
-            continue;
-        }
-        if (peer->holds_only_messages() && ++subscriber_count > kSubscribersPerTurn) {
-            add(std::move(peer));
-            continue;
-        }
-        try {
-            store.wait_for_commit(peer->seq());  // The first call syncs for all.
-            peer->release(nullptr);
-        } catch (const Error& failure) {
-            peer->release(&failure);
-        }
-    }
-    // Ending lets whatever watches over the server start it again.
-    store.check_usable();
-    if (has_run_out_) throw std::bad_alloc();
-    return subscriber_count > kSubscribersPerTurn;
-}
 
 }  // namespace larder::tools

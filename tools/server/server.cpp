@@ -48,7 +48,7 @@ public:
 
     ~Server() override {
         for (const std::weak_ptr<Peer>& weak : peers_) {
-            if (const auto peer = weak.lock()) peer->close();
+            if (const auto peer = weak.lock()) peer->close_now();
         }
     }
 
