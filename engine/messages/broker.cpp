@@ -140,7 +140,8 @@ void Subscriber::cut_off(Cutoff reason) noexcept {
         unread_.clear();
         unread_bytes_ = 0;
     }
-    cutoff_ = reason;
+    reason_ = reason;
+    is_cut_off_ = true;
     wake_();
 }
 

@@ -80,7 +80,9 @@ public:
     std::size_t unread_bytes() const { return unread_bytes_; }
     // The memory of those and of its subscriptions.
     std::size_t bytes_held() const;
-    std::optional<Cutoff> cutoff() const { return cutoff_; }
+    std::optional<Cutoff> cutoff() const {
+        return is_cut_off_ ? std::optional(reason_) : std::nullopt;
+    }
 
 private:
     friend class Broker;
@@ -96,7 +98,8 @@ private:
     std::deque<Delivery> unread_;
     std::atomic<std::size_t> unread_bytes_ = 0;
     std::atomic<std::size_t> name_bytes_ = 0;
-    std::atomic<std::optional<Cutoff>> cutoff_{};
+    std::atomic<bool> is_cut_off_ = false;
+    Cutoff reason_{};  // Set once, just before that.
 };
 
 // It has a lock of its own, so that a subscriber can read or leave while a transaction runs.
