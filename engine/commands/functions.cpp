@@ -18,9 +18,9 @@ namespace {
 
 std::string name_of_library(Bytes code) {
     if (const std::optional<Bytes> name = format::library_name(code)) return std::string(*name);
-    if (!code.starts_with("#!")) throw bad_argument("Missing library metadata");
-    throw bad_argument(code.find('\n') == Bytes::npos ? "Invalid library metadata"
-                                                      : "Library name was not given");
+    if (!code.starts_with("#!")) throw unreadable_script("Missing library metadata", code);
+    if (code.find('\n') == Bytes::npos) throw unreadable_script("Invalid library metadata", code);
+    throw bad_argument("Library name was not given");
 }
 
 void store_libraries(Call& call, const format::Libraries& libraries) {

@@ -43,6 +43,25 @@ Error busy_with_script(bool is_function) {
                         is_function ? "FUNCTION" : "SCRIPT")};
 }
 
+Error unreadable_script(Bytes message, Bytes source) {
+    const Bytes start = source.substr(0, 4);
+    const Bytes trimmed =
+        source.substr(std::min(source.size(), source.find_first_not_of(" \t\r\n")));
+    Bytes cause;
+    if (start.starts_with("\xEF\xBB\xBF")) {
+        cause = " (it starts with a byte-order mark; save it without one)";
+    } else if (start.starts_with("\xFF\xFE") || start.starts_with("\xFE\xFF") ||
+               start.find('\0') != Bytes::npos) {
+        cause = " (it looks like UTF-16 or UTF-32; save it as UTF-8)";
+    } else if (trimmed.starts_with("#!") && trimmed.size() < source.size()) {
+        cause = " (nothing may come before the #!, not even a blank line)";
+    } else if (start.starts_with("#!") && source.find('\r') != Bytes::npos &&
+               source.find('\n') == Bytes::npos) {
+        cause = " (its lines end in CR; save it with LF or CRLF)";
+    }
+    return bad_argument(fmt::format("{}{}", message, cause));
+}
+
 Error not_in_transaction() { return bad_argument("Command not allowed inside a transaction"); }
 
 Error reply_too_large() {

@@ -17,6 +17,8 @@ Error wrong_subcommand_arity(Bytes command, Bytes subcommand);
 Error not_in_transaction();
 Error scripts_are_off();
 Error busy_with_script(bool is_function);
+// Adds the cause, if that lies in how an editor has saved the Lua.
+Error unreadable_script(Bytes message, Bytes source);
 Error value_too_large();
 Error reply_too_large();
 Error commit_too_large();

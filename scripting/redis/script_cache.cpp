@@ -54,8 +54,8 @@ Callable ScriptCache::compile(Bytes source, const Budget::Limits& limits) {
     try {
         return sandbox().compile(lua_in(source), "@user_script", limits);
     } catch (const Error& error) {
-        throw engine::bad_argument(
-            fmt::format("Error compiling script (new function): {}", error.what()));
+        throw engine::unreadable_script(
+            fmt::format("Error compiling script (new function): {}", error.what()), source);
     }
 }
 

@@ -23,7 +23,7 @@ std::vector<std::string> words_of_first_line(Bytes source, Bytes complaint) {
     } catch (const format::Malformed&) {
         // Its quotes do not match.
     }
-    throw bad_argument(complaint);
+    throw engine::unreadable_script(complaint, source);
 }
 
 }  // namespace

@@ -62,6 +62,11 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
     // Another handle's listener puts events in the log.
     Database listening = Database::open(dir.path(), {.shared = true});
     if (seed % 2 == 0) listening.set_listener([](const Event&) {});
+    if (seed % 4 == 0) {
+        const Subscription news = listening.subscribe("news");
+        db.publish("news", "text");
+        db.command({"FUNCTION", "LOAD", kLibrary});
+    }
     CommandGenerator generator(seed);
     std::string resp;
     std::string session = "XADD t:0 4102444800000-1 f v\nXGROUP CREATE t:0 g 0\n";
@@ -80,11 +85,6 @@ void add_stores_and_commands(Seeds& seeds, uint64_t seed) {
         resp += harness::as_resp(words);
         for (const std::string& word : words) lines += format::quoted_if_needed(word) + " ";
         lines += "\n";
-    }
-    if (seed % 4 == 0) {
-        const Subscription news = listening.subscribe("news");
-        db.publish("news", "text");
-        db.command({"FUNCTION", "LOAD", kLibrary});
     }
     listening.close();
     db.snapshot();

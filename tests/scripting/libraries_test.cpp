@@ -167,6 +167,20 @@ TEST_F(Libraries, DamageToOneIsFoundAndNeverPassedOverInSilence) {
     }
 }
 
+// To take these would be to store a library that Redis refuses to load.
+TEST_F(Libraries, CodeThatAnEditorHasSpoiledGetsAnErrorThatSaysHow) {
+    using namespace std::string_literals;
+    for (const auto& [code, cause] : std::vector<std::pair<std::string, std::string>>{
+             {"\xEF\xBB\xBF" + library("a"), "byte-order mark"},
+             {"\xFF\xFE#\0!\0"s, "UTF-16"},
+             {"\0#\0!"s, "UTF-16"},
+             {"\r\n" + library("a"), "blank line"},
+             {"#!lua name=a\rreturn", "end in CR"}}) {
+        EXPECT_THAT(show(ask(db, Argv{"FUNCTION", "LOAD", code})), HasSubstr(cause));
+        EXPECT_THAT(show(ask(db, Argv{"EVAL", code, "0"})), HasSubstr(cause));
+    }
+}
+
 TEST_F(Libraries, OneThatDoesNotLoadIsKeptAndNamed) {
     const std::string foreign = "#!js name=foreign\nnot Lua";
     write_file(dir / "in.aof", harness::as_resp({"FUNCTION", "LOAD", foreign}) +
