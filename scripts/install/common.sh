@@ -50,7 +50,7 @@ with_both() {
 
 # check_exports LIBRARY
 check_exports() {
-    local symbols classes='(Commands|Database|Error|SimulatedDisk|Transaction)'
+    local symbols classes='(Commands|Database|Error|SimulatedDisk|Subscription|Transaction)'
     symbols=$(nm --dynamic --defined-only --demangle --format=just-symbols "$1")
     grep -q '^larder::Database::open' <<<"$symbols" || fail "$1 does not export the API"
     if grep -vE "^larder::$classes::[^:(]+(\[abi:cxx11\])?\(|^(typeinfo|vtable) for larder::$classes\$" \

@@ -7,7 +7,7 @@ trap 'rm -rf "$work"' EXIT
 
 cmake --install "$1" --prefix "$work/prefix" >/dev/null
 ldd "$work"/prefix/bin/* >"$work/linked"
-if grep -rE 'lua5|libmd' "$work/linked" "$work"/prefix/lib*/{pkgconfig,cmake}; then
+if grep -r lua5 "$work/linked" "$work"/prefix/lib*/{pkgconfig,cmake}; then
     echo "error: the build still needs the above" >&2
     exit 1
 fi

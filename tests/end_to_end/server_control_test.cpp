@@ -218,6 +218,10 @@ TEST_F(ServerControl, MessagesCrossTheProgramsOfASharedStore) {
         "MULTI\r\nPUBLISH news dropped\r\nDISCARD\r\nPUBLISH news one\r\nSPUBLISH shard two\r\n");
     EXPECT_EQ(shell.read_line(), R"(["pmessage","n*","news","one"])");
     EXPECT_EQ(subscriber.receive(), as_resp({"smessage", "shard", "two"}));
+    EXPECT_EQ(json_lines(kvcheck({"log", "--json", shared}).output).at(1)["commands"],
+              Json::array());
+    ASSERT_EQ(kvcheck({"repair", shared / "000001.aol", "--into", dir / "copy.aol"}).status, 0);
+    EXPECT_EQ(kvcheck({dir / "copy.aol"}).status, 0);
     shell.signal(SIGINT);
     EXPECT_EQ(shell.wait(), 128 + SIGINT);
     EXPECT_THAT(harness::run({harness::program("larder"), dir / "alone", "SUBSCRIBE", "a"}).errors,

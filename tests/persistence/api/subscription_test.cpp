@@ -2,7 +2,7 @@
 
 #include "persistence/api/database_factory.h"
 #include "tests/support/hooked_env.h"
-#include "tests/support/kvcheck.h"
+#include "tests/support/stores.h"
 
 namespace larder::test {
 namespace {
@@ -120,7 +120,7 @@ TEST_F(Subscriptions, AMessageIsLoggedOnlyWhileAnotherHandleWantsIt) {
     std::optional<Subscription> far = other.subscribe("news");
     EXPECT_EQ(sender.publish("news", "bare"), 1);
     EXPECT_EQ(far->receive(60s).value().payload, "bare");
-    EXPECT_EQ(json_lines(kvcheck({"log", "--json", path}).output).at(0)["commands"], Json::array());
+    EXPECT_EQ(sender.statistics().sequence, 1U);
     far.reset();
     wait_until([&] {
         const uint64_t before = sender.statistics().sequence;
@@ -130,7 +130,7 @@ TEST_F(Subscriptions, AMessageIsLoggedOnlyWhileAnotherHandleWantsIt) {
     sender.set("key", "1");
     sender.close();
     other.close();
-    EXPECT_EQ(kvcheck({path}).status, 0);
+    EXPECT_EQ(verdict_on(path).status(), persistence::Status::ok);
     EXPECT_EQ(open().get("key"), "1");
 }
 
