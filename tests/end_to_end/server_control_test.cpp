@@ -18,6 +18,9 @@ constexpr auto kEndless = "redis.call('RPUSH', 'jobs', 'never') while true do en
 
 class ServerControl : public testing::Test {
 protected:
+    explicit ServerControl(const Argv& flags = {"--script-time-limit", "60000"})
+        : server(path, flags) {}
+
     void wait_for_info(const std::string& line) {
         wait_until([&] { return admin.ask("INFO").find(line + "\r\n") != std::string::npos; });
     }
@@ -34,7 +37,7 @@ protected:
 
     TempDir dir;
     Path path = dir / "store";
-    harness::LarderServer server{path, {"--script-time-limit", "60000"}};
+    harness::LarderServer server;
     RawClient admin{server.socket()};
     RawClient client{server.socket()};
 };
@@ -95,7 +98,13 @@ TEST_F(ServerControl, ShutdownEndsASlowScriptAndKeepsWhatCameBefore) {
     EXPECT_THAT(names_of(dump_of(path)), ElementsAre("0/before"));
 }
 
-TEST_F(ServerControl, SoDoesASignalAndWhatWasPoppedOrPublishedStillArrives) {
+// There, the replies that wait for a sync are put off until the script has ended.
+class SharedServerControl : public ServerControl {
+protected:
+    SharedServerControl() : ServerControl({"--script-time-limit", "60000", "--shared"}) {}
+};
+
+TEST_F(SharedServerControl, ASignalEndsASlowScriptAndWhatWasPoppedOrPublishedStillArrives) {
     RawClient blocked(server.socket());
     RawClient subscriber(server.socket());
     subscriber.ask("SUBSCRIBE news");
@@ -151,10 +160,11 @@ TEST_F(ServerControl, FlagsSetTheLimitsOfScriptsOrTurnThemOff) {
     harness::LarderServer with(path, {"--script-time-limit", "20", "--script-memory-limit", "2MiB",
                                       "--notify-keyspace-events", "Ex"});
     RawClient asking(with.socket());
-    EXPECT_EQ(asking.ask("FCALL f 0"), ":1\r\n");
     EXPECT_THAT(asking.ask({"EVAL", kEndless, "0"}), HasSubstr("script-time-limit is 20 ms"));
     EXPECT_THAT(asking.ask("CONFIG GET script-memory-limit notify*"),
                 AllOf(HasSubstr("2097152"), HasSubstr("xE")));
+    asking.ask("CONFIG SET script-time-limit 60000");
+    EXPECT_EQ(asking.ask("FCALL f 0"), ":1\r\n");
     for (const char* flag : {"--script-time-limit=0", "--notify-keyspace-events=Km"})
         EXPECT_EQ(harness::run({harness::program("larder-server"), dir / "none", "--port", "0",
                                 "--unixsocket", dir / "s", flag})

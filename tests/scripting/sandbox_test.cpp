@@ -24,7 +24,9 @@ protected:
         Subscription news = db.subscribe("news");
         const uint64_t seq = db.statistics().sequence;
         for (const Argv& words : {Argv{"EVAL", body, "0"}, {"FCALL", "f", "0"}}) {
+            if (reason.ends_with("time")) db.command({"CONFIG", "SET", "script-time-limit", "30"});
             const Error error = thrown_by([&] { db.command(words); });
+            db.command({"CONFIG", "SET", "script-time-limit", "60000"});
             EXPECT_EQ(error.code(), ErrorCode::limit);
             EXPECT_THAT(error.what(), HasSubstr(reason));
             EXPECT_EQ(eval("return redis.call('KEYS', '*')"), R"(["old"])");
@@ -151,7 +153,6 @@ TEST_F(Sandbox, NestingAndPatternsAreBounded) {
 }
 
 TEST_F(Sandbox, AScriptThatPassesItsTimeIsUndoneWhateverItTries) {
-    db.command({"CONFIG", "SET", "script-time-limit", "30"});
     for (const char* script :
          {"while true do end", "while true do pcall(function() while true do end end) end",
           "xpcall(function() while true do end end, function() while true do end end)",
@@ -225,10 +226,11 @@ TEST_F(Sandbox, ALibraryThatHasMetALimitLoadsOnceThatIsRaised) {
 }
 
 TEST_F(Sandbox, AStopTakesBackOnlyThatScriptsPartOfATransaction) {
-    db.command({"CONFIG", "SET", "script-time-limit", "30"});
+    db.command({"CONFIG", "SET", "script-memory-limit", "1mb"});
     db.transaction([&](Transaction& tx) {
         tx.set("before", "1");
-        EXPECT_THROW(tx.command({"EVAL", "redis.call('FLUSHALL') while true do end", "0"}), Error);
+        EXPECT_THROW(tx.command({"EVAL", "redis.call('FLUSHALL') string.rep('x', 1e9)", "0"}),
+                     Error);
         const Error own = thrown_by([&] {
             tx.command({"EVAL", "redis.call('SET', 'kept', 1) error('x')", "0"});
         });

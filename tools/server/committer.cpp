@@ -33,7 +33,10 @@ bool Committer::release_some() {
 }
 
 void Committer::release(const std::shared_ptr<Peer>& peer) {
-    if (server_.slow_script && (peer->runs_slow_script() || !server_.store.is_safe(peer->seq())))
+    // In a shared store, a sync may need the turn, which a slow script holds.
+    const persistence::Store& store = server_.store;
+    if (peer->runs_slow_script() ||
+        (server_.slow_script && store.is_shared() && !store.is_safe(peer->seq())))
         return put_off([this, peer] { add(peer); });
     try {
         server_.store.wait_for_commit(peer->seq());  // The first call syncs for all.
