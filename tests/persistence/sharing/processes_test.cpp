@@ -310,5 +310,18 @@ TEST_F(Processes, AnIdleOneLetsGoOfDeletedLogs) {
     EXPECT_EQ(idle.incr("n"), 2);
 }
 
+TEST(InheritedSubscription, IsInertAndTheChildCanOpenItsOwnStoreToPublish) {
+    const TempDir dir;
+    Database db = Database::open(dir.path(), {.shared = true});
+    std::optional<Subscription> news = db.subscribe("news");
+    EXPECT_EQ(in_child([&] {
+                  EXPECT_EQ(thrown_by([&] { news->receive(); }).code(), ErrorCode::closed);
+                  news.reset();
+                  Database::open(dir.path(), {.shared = true}).publish("news", "from the child");
+              }),
+              0);
+    EXPECT_EQ(news->receive(std::chrono::minutes(1)).value().payload, "from the child");
+}
+
 }  // namespace
 }  // namespace larder::test
