@@ -7,6 +7,7 @@ project(larder
 option(LARDER_BUILD_TOOLS "Build the programs" ${PROJECT_IS_TOP_LEVEL})
 option(LARDER_INSTALL "Install the library, and the programs if they are built" ${PROJECT_IS_TOP_LEVEL})
 option(LARDER_SCRIPTS "Run Lua scripts, which needs Lua 5.1" ON)
+option(LARDER_PYTHON "Build the Python package, in python/ of the build directory" OFF)
 option(LARDER_WARNINGS_AS_ERRORS "Stop at any compiler warning" OFF)
 option(LARDER_FUZZ "Build the fuzz targets, which needs Clang and the sanitizers" OFF)
 if(PROJECT_IS_TOP_LEVEL)
@@ -77,7 +78,12 @@ function(larder_enable_warnings target)
         $<$<BOOL:${LARDER_WARNINGS_AS_ERRORS}>:-Werror>)
 endfunction()
 
-# One layer of the library. Its objects go into both libraries below.
+function(larder_export_only target map)
+    target_link_options(${target} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/${map})
+    set_target_properties(${target} PROPERTIES LINK_DEPENDS ${PROJECT_SOURCE_DIR}/${map})
+endfunction()
+
+# One layer of the library. Its objects go into each of the libraries below.
 function(larder_layer name)
     add_library(${name} OBJECT ${ARGN})
     set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
@@ -90,11 +96,13 @@ add_subdirectory(format)
 add_subdirectory(engine)
 add_subdirectory(scripting)
 add_subdirectory(persistence)
+add_subdirectory(bindings/c)
 set(layer_objects
     $<TARGET_OBJECTS:larder_format>
     $<TARGET_OBJECTS:larder_engine>
     $<TARGET_OBJECTS:larder_scripting>
-    $<TARGET_OBJECTS:larder_persistence>)
+    $<TARGET_OBJECTS:larder_persistence>
+    $<TARGET_OBJECTS:larder_c_api>)
 
 # The library as users get it.
 add_library(larder ${layer_objects})
@@ -106,24 +114,35 @@ target_compile_features(larder PUBLIC cxx_std_20)
 target_include_directories(larder PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_link_libraries(larder PRIVATE fmt::fmt ${linked_libraries} ${script_libraries} Threads::Threads)
 if(BUILD_SHARED_LIBS)
-    set(exports ${PROJECT_SOURCE_DIR}/packaging/exports.map)
-    target_link_options(larder PRIVATE LINKER:--version-script=${exports})
-    set_target_properties(larder PROPERTIES LINK_DEPENDS ${exports})
+    larder_export_only(larder packaging/exports.map)
+else()
+    target_link_libraries(larder INTERFACE "$<$<LINK_LANGUAGE:C>:stdc++;m>")
 endif()
+
+# The C API alone, for other languages to load. Its ABI is stable, so its name never changes.
+add_library(larder_c SHARED ${layer_objects})
+set_target_properties(larder_c PROPERTIES OUTPUT_NAME larder-c SOVERSION 1
+    EXCLUDE_FROM_ALL $<NOT:$<BOOL:${LARDER_INSTALL}>>)
+target_link_libraries(larder_c PRIVATE fmt::fmt ${linked_libraries} ${script_libraries} Threads::Threads)
+larder_export_only(larder_c packaging/c-exports.map)
 
 # The same code with its inner headers, for the programs and the tests.
 add_library(larder_internal STATIC EXCLUDE_FROM_ALL ${layer_objects})
 target_link_libraries(larder_internal PUBLIC larder_settings ${linked_libraries} ${script_libraries})
 
-if(LARDER_BUILD_TOOLS)
+if(LARDER_BUILD_TOOLS OR LARDER_PYTHON)
     add_subdirectory(tools)
-    if(PROJECT_IS_TOP_LEVEL AND BUILD_TESTING)
-        enable_testing()
-        add_subdirectory(tools/harness)
-        add_subdirectory(tools/bench)
-        add_subdirectory(examples)
-        add_subdirectory(tests)
-    endif()
+endif()
+if(LARDER_PYTHON)
+    find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+    add_subdirectory(bindings/python)
+endif()
+if(LARDER_BUILD_TOOLS AND PROJECT_IS_TOP_LEVEL AND BUILD_TESTING)
+    enable_testing()
+    add_subdirectory(tools/harness)
+    add_subdirectory(tools/bench)
+    add_subdirectory(examples)
+    add_subdirectory(tests)
 endif()
 
 if(LARDER_INSTALL)

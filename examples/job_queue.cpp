@@ -12,11 +12,7 @@ namespace {
 
 // One commit moves the job, so it is never in both lists or in neither.
 std::optional<std::string> take_job(larder::Database& db) {
-    return db.transaction([](larder::Transaction& tx) {
-        std::optional<std::string> job = tx.lpop("waiting");
-        if (job) tx.rpush("running", *job);
-        return job;
-    });
+    return db.lmove("waiting", "running", larder::ListEnd::left, larder::ListEnd::right);
 }
 
 void finish_job(larder::Database& db, const std::string& job) {

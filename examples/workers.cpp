@@ -18,9 +18,8 @@ namespace {
 // One commit moves the job, so it is never in both lists or in neither. If there is none, this
 // sleeps until any process adds one.
 std::optional<std::string> take_job(larder::Database& db, const std::string& running) {
-    const larder::Reply job = db.command({"BLMOVE", "waiting", running, "LEFT", "RIGHT", "1"});
-    if (job.type == larder::Reply::Type::null) return std::nullopt;
-    return job.string;
+    using enum larder::ListEnd;
+    return db.blmove("waiting", running, left, right, std::chrono::seconds(1));
 }
 
 void finish_job(larder::Database& db, const std::string& running) {

@@ -6,6 +6,7 @@ set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/larder)
 
 install(TARGETS larder EXPORT larder-targets COMPONENT library
     INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS larder_c COMPONENT library)
 install(DIRECTORY include/larder TYPE INCLUDE COMPONENT library)
 install(EXPORT larder-targets NAMESPACE larder:: DESTINATION ${package_dir} COMPONENT library)
 
@@ -38,7 +39,7 @@ set(pc_requires "")
 set(pc_libraries "")
 if(is_static)
     string(JOIN " " pc_requires ${static_modules} fmt)
-    set(pc_libraries "${lua_modules}")
+    set(pc_libraries "${lua_modules} -lstdc++ -lm")
 endif()
 configure_file(packaging/larder.pc.in larder.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/larder.pc

@@ -1,8 +1,12 @@
 larder_layer(larder_persistence
     api/database.cpp
+    api/held_transaction.cpp
+    api/open_transaction.cpp
+    api/reply.cpp
     api/simulated_disk.cpp
     api/subscription.cpp
     api/typed_commands.cpp
+    api/typed_others.cpp
     api/typed_streams.cpp
     directory/file_names.cpp
     directory/new_directory.cpp
@@ -43,6 +47,7 @@ larder_layer(larder_persistence
     store/store_lock.cpp
     store/turns.cpp
     store/waiters.cpp
+    system/coroutine.cpp
     system/fair_mutex.cpp
     system/fork_guard.cpp
     system/linux/descriptor.cpp

@@ -12,6 +12,7 @@ larder_layer(larder_scripting
     libraries/strings.cpp
     libraries/struct.cpp
     lua/budget.cpp
+    lua/large_stack.cpp
     lua/read_only.cpp
     redis/api.cpp
     redis/function_registry.cpp

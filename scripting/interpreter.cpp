@@ -6,6 +6,7 @@
 
 #include <mutex>
 
+#include "scripting/lua/large_stack.h"
 #include "scripting/redis/function_registry.h"
 #include "scripting/redis/script_cache.h"
 
@@ -55,7 +56,8 @@ public:
         const bool is_function = request.kind == ScriptRequest::Kind::function;
         const engine::Execution::Savepoint start = call.execution().savepoint();
         try {
-            is_function ? run_function(call, request) : run_script(call, request);
+            run_on_large_stack(
+                [&] { is_function ? run_function(call, request) : run_script(call, request); });
         } catch (const Budget::Stopped& stopped) {
             // What it has left in the sandbox may be half made, and huge.
             is_function ? functions_.discard_sandbox() : scripts_.discard_sandbox();
@@ -81,10 +83,12 @@ public:
 
     std::string load_script(Call& call, Bytes source) override {
         try {
-            return find_script([&]() -> auto& {
-                       return scripts_.add(source, true, limits_for(call));
-                   })
-                .digest;
+            const auto add = [&]() -> auto& {
+                return scripts_.add(source, true, limits_for(call));
+            };
+            std::string digest;
+            run_on_large_stack([&] { digest = find_script(add).digest; });
+            return digest;
         } catch (const Budget::Stopped& stopped) {
             scripts_.discard_sandbox();
             throw error_for(stopped.reason, call, false);
@@ -157,7 +161,8 @@ private:
 
     void follow_libraries(const Call& call, Words fresh = {}) {
         try {
-            functions_.follow(call.keyspace(), limits_for(call), fresh);
+            run_on_large_stack(
+                [&] { functions_.follow(call.keyspace(), limits_for(call), fresh); });
         } catch (const std::bad_alloc&) {
             functions_.discard_sandbox();
             throw error_for(Budget::Stop::memory, call, true);

@@ -5,9 +5,13 @@ cd "$(dirname "$0")/.."
 sources() { git ls-files -z --cached --others --exclude-standard -- "$@"; }
 
 echo "clang-format"
-sources '*.h' '*.cpp' | xargs -0 clang-format --dry-run --Werror
+sources '*.h' '*.cpp' '*.c' | xargs -0 clang-format --dry-run --Werror
 echo "flake8"
 sources '*.py' | xargs -0 /usr/bin/python3 -m flake8 --max-line-length 120
+# A stub has one line for each function, with no blank lines between.
+sources '*.pyi' | xargs -0 /usr/bin/python3 -m flake8 --max-line-length 120 --extend-ignore E301,E302,E305
+echo "mypy"
+/usr/bin/python3 -m mypy --cache-dir "$1/mypy" --no-error-summary
 echo "include direction"
 scripts/check-includes.sh
 echo "clang-tidy"
@@ -23,3 +27,4 @@ printf '%s\0' "${units[@]}" | xargs -0 -n 1 -P "$(nproc)" clang-tidy-22 -p "$1" 
     --checks=-bugprone-suspicious-include --extra-arg=-fno-caret-diagnostics \
     --extra-arg="-I$PWD/include" --extra-arg=-Wno-unknown-warning-option \
     --extra-arg=-Wno-deprecated-declarations
+sources '*.c' | xargs -0 -I {} clang-tidy-22 --quiet {} -- -std=c99 -Iinclude

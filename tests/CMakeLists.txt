@@ -34,6 +34,7 @@ target_link_options(larder_test_support INTERFACE
 
 # These stand alone, so that ThreadSanitizer needs little built.
 add_executable(larder_thread_tests
+    bindings/c/c_api_test.cpp
     persistence/api/subscription_test.cpp
     persistence/sharing/handles_test.cpp
     persistence/store/linearizability_test.cpp
@@ -71,7 +72,10 @@ add_executable(larder_tests
     persistence/system/simulated_disk_test.cpp
     persistence/snapshot/snapshot_test.cpp
     persistence/api/later_types_test.cpp
+    persistence/api/arguments_test.cpp
+    persistence/api/reply_test.cpp
     persistence/api/typed_api_test.cpp
+    persistence/api/view_test.cpp
     persistence/api/refresh_test.cpp
     persistence/sharing/background_once_test.cpp
     persistence/sharing/joining_test.cpp
@@ -136,6 +140,9 @@ foreach(target larder_tests larder_memory_tests larder_thread_tests)
     gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
 endforeach()
 add_subdirectory(fuzz)
+if(LARDER_PYTHON)
+    add_subdirectory(bindings/python)
+endif()
 
 add_test(NAME Demo COMMAND ${CMAKE_COMMAND} -E env --modify
     PATH=path_list_prepend:${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${PROJECT_SOURCE_DIR}/scripts/demo.sh)

@@ -1,7 +1,6 @@
 find_package(CLI11 2.1 REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(larder_libarchive REQUIRED IMPORTED_TARGET libarchive)
-pkg_check_modules(larder_libedit REQUIRED IMPORTED_TARGET libedit)
 
 # For code that is not the product's own, and whose speed does not matter.
 add_library(larder_quick_compile INTERFACE)
@@ -27,11 +26,23 @@ target_link_libraries(larder_tools_common
     PUBLIC larder_internal larder_command_line PRIVATE Boost::headers)
 larder_enable_warnings(larder_tools_common)
 
+# A Redis client's conversation, without the socket. The Python package has these too.
+add_library(larder_clients STATIC
+    server/client.cpp
+    server/client_commands.cpp
+    server/client_control.cpp
+    server/client_messages.cpp
+    server/command_records.cpp
+    server/request_reader.cpp
+    server/server_commands.cpp)
+set_target_properties(larder_clients PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_compile_options(larder_clients PRIVATE -fno-semantic-interposition)
+target_link_libraries(larder_clients PUBLIC larder_internal PRIVATE Boost::headers)
+larder_enable_warnings(larder_clients)
+
 # The readers of typed and piped input, which the fuzz targets run too.
-add_library(larder_input_readers STATIC
-    larder/command_reader.cpp
-    server/request_reader.cpp)
-target_link_libraries(larder_input_readers PUBLIC larder_tools_common)
+add_library(larder_input_readers STATIC larder/command_reader.cpp)
+target_link_libraries(larder_input_readers PUBLIC larder_clients larder_tools_common)
 larder_enable_warnings(larder_input_readers)
 
 # Every kind of file that the programs read, as a source of keys.
@@ -98,6 +109,13 @@ function(larder_embed_page output folder)
     file(CONFIGURE OUTPUT ${output} CONTENT "R\"page(@page@)page\"\n" @ONLY)
 endfunction()
 
+# The Python package needs only this one.
+add_subdirectory(kvcheck)
+if(NOT LARDER_BUILD_TOOLS)
+    return()
+endif()
+
+pkg_check_modules(larder_libedit REQUIRED IMPORTED_TARGET libedit)
 larder_program(larder_shell larder
     larder/listening.cpp
     larder/main.cpp
@@ -107,16 +125,9 @@ larder_program(larder_shell larder
 target_link_libraries(larder_shell PRIVATE larder_input_readers larder_sources PkgConfig::larder_libedit)
 
 larder_program(larder_server larder-server
-    server/client.cpp
-    server/client_commands.cpp
-    server/client_control.cpp
-    server/client_messages.cpp
-    server/command_records.cpp
     server/committer.cpp
     server/main.cpp
-    server/server.cpp
-    server/server_commands.cpp)
-target_link_libraries(larder_server PRIVATE larder_input_readers larder_sources Boost::headers)
+    server/server.cpp)
+target_link_libraries(larder_server PRIVATE larder_clients larder_sources Boost::headers)
 
-add_subdirectory(kvcheck)
 add_subdirectory(kvcrash)

@@ -33,7 +33,7 @@ void describe(ReplySink& reply, const Command* command) {
     std::vector<Bytes> flags;
     if (command->has(kWrite)) flags.emplace_back("write");
     const bool only_reads = (command->flags & ~kReadsAnyKey) == kRead || command->flags == kWaits ||
-                            (command->has(kRunsScript) && command->name.ends_with("_RO"));
+                            (command->has(kRunsScript) && !command->runs_script_that_may_write());
     if (only_reads && (command->keys.first > 0 || command->keys.are_movable()))
         flags.emplace_back("readonly");
     if (command->has(kGrows)) flags.emplace_back("denyoom");

@@ -92,6 +92,9 @@ struct Command {
     Bytes syntax;
 
     bool has(CommandFlags wanted) const { return (flags & wanted) == wanted; }
+    // Whether it can run in a transaction's function or a script. SELECT ends with those.
+    bool can_be_undone() const { return !has(kStateful) || has(kLogged); }
+    bool runs_script_that_may_write() const { return has(kRunsScript) && !name.ends_with("_RO"); }
 };
 
 std::vector<Bytes> keys_of(const Command& command, Words words);

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <chrono>
-#include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <initializer_list>
-#include <iterator>
 #include <optional>
 #include <span>
 #include <string>
@@ -14,72 +13,12 @@
 #include <utility>
 #include <vector>
 
+#include "larder/arguments.h"
 #include "larder/error.h"
 #include "larder/reply.h"
 #include "larder/scan.h"
 
 namespace larder {
-
-// A parameter that takes one string, a {"braced", "list"}, or a vector or span of strings. It only
-// borrows them, so do not keep one in a variable.
-class Strings {
-    // NOLINTBEGIN(google-explicit-constructor)
-
-    // One string of a braced list. Unlike std::string_view, it does not take a bare 0 for a
-    // pointer.
-    struct Word {
-        Word() = default;
-        template <typename T>
-        requires(std::convertible_to<T, std::string_view> &&
-                 !std::same_as<std::remove_cvref_t<T>, std::nullptr_t>) Word(T&& string)
-            : view(view_of(std::forward<T>(string))) {}
-        Word(const char* start, std::size_t size) : view(start, size) {}
-        template <std::contiguous_iterator Iterator>
-        Word(Iterator start, Iterator end) : view(start, end) {}
-
-        std::string_view view;
-    };
-
-public:
-    Strings(const char* one) : one_(view_of(one)), size_(1) {}
-    Strings(const std::string& one) : one_(one), size_(1) {}
-    Strings(std::string_view one) : one_(one), size_(1) {}
-    Strings(std::initializer_list<Word> all) : words_(std::data(all)), size_(all.size()) {}
-    template <std::same_as<std::string_view> View>
-    Strings(std::initializer_list<View> all) : Strings(std::span(all)) {}
-    Strings(std::span<const std::string_view> all) : views_(all.data()), size_(all.size()) {}
-    Strings(const std::vector<std::string_view>& all) : Strings(std::span(all)) {}
-    Strings(std::span<const std::string> all) : strings_(all.data()), size_(all.size()) {}
-    Strings(const std::vector<std::string>& all) : Strings(std::span(all)) {}
-    // NOLINTEND(google-explicit-constructor)
-    Strings(std::nullptr_t) = delete;
-    // In {{"a", "b"}}, std::string_view would take the two for the ends of one string.
-    template <typename T>
-    Strings(std::initializer_list<std::initializer_list<T>>) = delete;
-
-    std::size_t size() const { return size_; }
-    std::string_view operator[](std::size_t index) const {
-        if (words_ != nullptr) return words_[index].view;
-        if (views_ != nullptr) return views_[index];
-        return strings_ != nullptr ? strings_[index] : one_;
-    }
-
-private:
-    template <typename T>
-    static std::string_view view_of(T&& string) {
-        if constexpr (std::is_pointer_v<std::remove_reference_t<T>>) {
-            if (string == nullptr)
-                throw Error(ErrorCode::bad_argument, "a string is a null pointer");
-        }
-        return std::forward<T>(string);
-    }
-
-    std::string_view one_;
-    const Word* words_ = nullptr;
-    const std::string_view* views_ = nullptr;
-    const std::string* strings_ = nullptr;
-    std::size_t size_;
-};
 
 // A hash's field and value; a sorted set's member and score.
 using FieldValue = std::pair<std::string, std::string>;
@@ -106,6 +45,12 @@ struct Coordinates {
     double latitude = 0;
 };
 
+// When set() stores its value.
+enum class SetIf { missing = 1, exists };
+
+// An end of a list.
+enum class ListEnd { left, right };
+
 // The commands that a Database and a Transaction both have. Each is the Redis command of that name,
 // and this holds for all of them:
 //
@@ -124,39 +69,49 @@ class Commands {
 public:
     virtual ~Commands() = default;
 
-    // Any command, such as {"ZRANGE", "board", "0", "-1"}.
+    // Any command, such as {"ZRANGE", "board", 0, -1}.
+    Reply command(std::initializer_list<Argument> words);
     Reply command(Strings words);
+    template <typename T>
+    Reply command(std::initializer_list<std::initializer_list<T>>) = delete;
 
     // Keys.
     std::int64_t del(Strings keys);
-    bool exists(std::string_view key);
-    std::string type(std::string_view key);  // "none" if it is missing.
+    bool exists(std::string_view key) const;
+    std::string type(std::string_view key) const;  // "none" if it is missing.
     void rename(std::string_view key, std::string_view new_key);
     bool expire(std::string_view key, std::chrono::milliseconds time_to_live);
     bool expireat(std::string_view key, std::chrono::system_clock::time_point time);
     bool persist(std::string_view key);
     // Nothing if the key is missing or never expires.
-    std::optional<std::chrono::milliseconds> ttl(std::string_view key);
-    std::int64_t dbsize();
-    Scan<std::string> scan(std::string_view pattern = "*");
+    std::optional<std::chrono::milliseconds> ttl(std::string_view key) const;
+    std::int64_t dbsize() const;
+    Scan<std::string> scan(std::string_view pattern = "*") const;
 
     // Strings.
-    std::optional<std::string> get(std::string_view key);
-    std::vector<std::optional<std::string>> mget(Strings keys);
+    std::optional<std::string> get(std::string_view key) const;
+    // Calls `reader` with the value where it lies, or returns false if the key is missing. Writers
+    // wait until `reader` returns, and the view lasts only that long. It must not use any Database.
+    bool view(std::string_view key, const std::function<void(std::string_view)>& reader) const;
+    std::vector<std::optional<std::string>> mget(Strings keys) const;
     void set(std::string_view key, std::string_view value);
     void set(std::string_view key, std::string_view value, std::chrono::milliseconds time_to_live);
+    // Returns whether the condition held, and so the value was stored.
+    bool set(std::string_view key, std::string_view value, SetIf condition,
+             std::optional<std::chrono::milliseconds> time_to_live = {});
     // A number is no string, and std::string_view would take a bare 0 for a null pointer.
     template <typename Key, typename Value, typename... More>
     requires(kIsNoString<Key> || kIsNoString<Value>) void set(Key&& key, Value&& value,
                                                               More&&... more) = delete;
+    void mset(const std::vector<FieldValue>& keys_and_values);
     bool setnx(std::string_view key, std::string_view value);
     std::int64_t append(std::string_view key, std::string_view value);
     std::int64_t incr(std::string_view key);
     std::int64_t decr(std::string_view key);
     std::int64_t incrby(std::string_view key, std::int64_t amount);
-    bool getbit(std::string_view key, std::int64_t offset);
+    bool getbit(std::string_view key, std::int64_t offset) const;
     bool setbit(std::string_view key, std::int64_t offset, bool value);  // Returns the old bit.
-    std::int64_t bitcount(std::string_view key);
+    std::int64_t bitcount(std::string_view key) const;
 
     // Hashes. hset() returns whether the field is new, or how many are.
     bool hset(std::string_view key, std::string_view field, std::string_view value);
@@ -164,20 +119,22 @@ public:
     template <typename Key, typename Field, typename Value>
     requires(kIsNoString<Key> || kIsNoString<Field> ||
              kIsNoString<Value>) bool hset(Key&& key, Field&& field, Value&& value) = delete;
-    std::optional<std::string> hget(std::string_view key, std::string_view field);
+    std::optional<std::string> hget(std::string_view key, std::string_view field) const;
+    std::vector<std::optional<std::string>> hmget(std::string_view key, Strings fields) const;
     std::int64_t hdel(std::string_view key, Strings fields);
-    bool hexists(std::string_view key, std::string_view field);
+    bool hexists(std::string_view key, std::string_view field) const;
     std::int64_t hincrby(std::string_view key, std::string_view field, std::int64_t amount);
-    std::int64_t hlen(std::string_view key);
-    std::vector<FieldValue> hgetall(std::string_view key);
-    Scan<FieldValue> hscan(std::string_view key, std::string_view pattern = "*");
+    std::int64_t hlen(std::string_view key) const;
+    std::vector<FieldValue> hgetall(std::string_view key) const;
+    Scan<FieldValue> hscan(std::string_view key, std::string_view pattern = "*") const;
     // A field's own expiry. hset() takes it off, and the hash goes with its last field.
     void hsetex(std::string_view key, std::string_view field, std::string_view value,
                 std::chrono::milliseconds time_to_live);
     bool hexpire(std::string_view key, std::string_view field,
                  std::chrono::milliseconds time_to_live);
     bool hpersist(std::string_view key, std::string_view field);
-    std::optional<std::chrono::milliseconds> httl(std::string_view key, std::string_view field);
+    std::optional<std::chrono::milliseconds> httl(std::string_view key,
+                                                  std::string_view field) const;
 
     // Lists. An index counts from 0, or back from -1; a range includes both ends.
     std::int64_t lpush(std::string_view key, Strings items);
@@ -191,57 +148,66 @@ public:
                                                              std::chrono::milliseconds timeout);
     std::optional<std::pair<std::string, std::string>> brpop(Strings keys,
                                                              std::chrono::milliseconds timeout);
-    std::optional<std::string> lindex(std::string_view key, std::int64_t index);
-    std::int64_t llen(std::string_view key);
-    std::vector<std::string> lrange(std::string_view key, std::int64_t start, std::int64_t stop);
+    // Moves an item to another list, and returns it. blmove() waits for one as blpop() does.
+    std::optional<std::string> lmove(std::string_view source, std::string_view destination,
+                                     ListEnd from, ListEnd to);
+    std::optional<std::string> blmove(std::string_view source, std::string_view destination,
+                                      ListEnd from, ListEnd to, std::chrono::milliseconds timeout);
+    std::optional<std::string> lindex(std::string_view key, std::int64_t index) const;
+    std::int64_t llen(std::string_view key) const;
+    std::vector<std::string> lrange(std::string_view key, std::int64_t start,
+                                    std::int64_t stop) const;
     std::int64_t lrem(std::string_view key, std::int64_t count, std::string_view item);
     void ltrim(std::string_view key, std::int64_t start, std::int64_t stop);
     // Not a Redis command: the items in order, by index. Inserting or removing earlier items makes
     // it repeat or skip some.
-    Scan<std::string> lscan(std::string_view key);
+    Scan<std::string> lscan(std::string_view key) const;
 
     // Sets.
     std::int64_t sadd(std::string_view key, Strings members);
     std::int64_t srem(std::string_view key, Strings members);
-    bool sismember(std::string_view key, std::string_view member);
-    std::int64_t scard(std::string_view key);
-    std::vector<std::string> smembers(std::string_view key);
+    bool sismember(std::string_view key, std::string_view member) const;
+    std::int64_t scard(std::string_view key) const;
+    std::vector<std::string> smembers(std::string_view key) const;
     std::optional<std::string> spop(std::string_view key);
-    std::optional<std::string> srandmember(std::string_view key);
-    std::vector<std::string> sinter(Strings keys);
-    std::vector<std::string> sunion(Strings keys);
-    std::vector<std::string> sdiff(Strings keys);
-    Scan<std::string> sscan(std::string_view key, std::string_view pattern = "*");
+    std::optional<std::string> srandmember(std::string_view key) const;
+    std::vector<std::string> sinter(Strings keys) const;
+    std::vector<std::string> sunion(Strings keys) const;
+    std::vector<std::string> sdiff(Strings keys) const;
+    Scan<std::string> sscan(std::string_view key, std::string_view pattern = "*") const;
 
-    // Sorted sets. zadd() returns whether the member is new.
+    // Sorted sets. zadd() returns whether the member is new, or how many are.
     bool zadd(std::string_view key, std::string_view member, double score);
+    std::int64_t zadd(std::string_view key, const std::vector<MemberScore>& members);
     double zincrby(std::string_view key, std::string_view member, double amount);
     std::int64_t zrem(std::string_view key, Strings members);
-    std::optional<double> zscore(std::string_view key, std::string_view member);
-    std::optional<std::int64_t> zrank(std::string_view key, std::string_view member);
-    std::optional<std::int64_t> zrevrank(std::string_view key, std::string_view member);
-    std::int64_t zcard(std::string_view key);
-    std::vector<MemberScore> zrange(std::string_view key, std::int64_t start, std::int64_t stop);
-    std::vector<MemberScore> zrevrange(std::string_view key, std::int64_t start, std::int64_t stop);
-    std::vector<MemberScore> zrangebyscore(std::string_view key, double min, double max);
+    std::optional<double> zscore(std::string_view key, std::string_view member) const;
+    std::optional<std::int64_t> zrank(std::string_view key, std::string_view member) const;
+    std::optional<std::int64_t> zrevrank(std::string_view key, std::string_view member) const;
+    std::int64_t zcard(std::string_view key) const;
+    std::vector<MemberScore> zrange(std::string_view key, std::int64_t start,
+                                    std::int64_t stop) const;
+    std::vector<MemberScore> zrevrange(std::string_view key, std::int64_t start,
+                                       std::int64_t stop) const;
+    std::vector<MemberScore> zrangebyscore(std::string_view key, double min, double max) const;
     std::optional<MemberScore> zpopmin(std::string_view key);
     std::optional<MemberScore> zpopmax(std::string_view key);
-    Scan<MemberScore> zscan(std::string_view key, std::string_view pattern = "*");
+    Scan<MemberScore> zscan(std::string_view key, std::string_view pattern = "*") const;
 
     // Streams. xadd() returns the entry's id. A `count` of 0 means no limit.
     std::string xadd(std::string_view key, const std::vector<FieldValue>& fields,
                      std::string_view id = "*");
-    std::int64_t xlen(std::string_view key);
+    std::int64_t xlen(std::string_view key) const;
     std::vector<StreamEntry> xrange(std::string_view key, std::string_view start = "-",
-                                    std::string_view end = "+", std::int64_t count = 0);
+                                    std::string_view end = "+", std::int64_t count = 0) const;
     std::vector<StreamEntry> xrevrange(std::string_view key, std::string_view end = "+",
-                                       std::string_view start = "-", std::int64_t count = 0);
+                                       std::string_view start = "-", std::int64_t count = 0) const;
     std::int64_t xdel(std::string_view key, Strings ids);
     std::int64_t xtrim(std::string_view key, std::int64_t max_length);
     // Given a timeout, these two wait for an entry, as blpop() does for an item.
     std::vector<StreamEntry> xread(std::string_view key, std::string_view after_id,
                                    std::int64_t count = 0,
-                                   std::optional<std::chrono::milliseconds> timeout = {});
+                                   std::optional<std::chrono::milliseconds> timeout = {}) const;
     std::vector<StreamEntry> xreadgroup(std::string_view key, std::string_view group,
                                         std::string_view consumer, std::int64_t count = 0,
                                         std::optional<std::chrono::milliseconds> timeout = {});
@@ -250,7 +216,7 @@ public:
                        std::string_view after_id = "$");
     std::int64_t xack(std::string_view key, std::string_view group, Strings ids);
     std::vector<PendingEntry> xpending(std::string_view key, std::string_view group,
-                                       std::int64_t count = 0);
+                                       std::int64_t count = 0) const;
     // Takes over entries that have been pending that long. It looks at no more than ten for each
     // that it may take, and also returns the id to start from next, which is "0-0" at the end.
     std::pair<std::string, std::vector<StreamEntry>> xautoclaim(std::string_view key,
@@ -264,26 +230,27 @@ public:
     bool arset(std::string_view key, std::uint64_t index, std::string_view value);
     std::uint64_t arinsert(std::string_view key, Strings values);
     std::uint64_t arring(std::string_view key, std::int64_t size, Strings values);
-    std::optional<std::string> arget(std::string_view key, std::uint64_t index);
+    std::optional<std::string> arget(std::string_view key, std::uint64_t index) const;
     bool ardel(std::string_view key, std::uint64_t index);
-    std::uint64_t arlen(std::string_view key);
-    std::int64_t arcount(std::string_view key);
+    std::uint64_t arlen(std::string_view key) const;
+    std::int64_t arcount(std::string_view key) const;
     std::vector<std::pair<std::uint64_t, std::string>> arscan(std::string_view key,
                                                               std::uint64_t start,
-                                                              std::uint64_t end);
+                                                              std::uint64_t end) const;
 
     // HyperLogLogs, which are strings. pfadd() returns whether the estimate may have changed.
     bool pfadd(std::string_view key, Strings elements);
-    std::int64_t pfcount(Strings keys);
+    std::int64_t pfcount(Strings keys) const;
     void pfmerge(std::string_view key, Strings sources);
 
     // Places, which are members of a sorted set. Distances are in metres.
     bool geoadd(std::string_view key, std::string_view member, Coordinates place);
-    std::optional<Coordinates> geopos(std::string_view key, std::string_view member);
-    std::optional<double> geodist(std::string_view key, std::string_view a, std::string_view b);
+    std::optional<Coordinates> geopos(std::string_view key, std::string_view member) const;
+    std::optional<double> geodist(std::string_view key, std::string_view a,
+                                  std::string_view b) const;
     // The members with their distances, nearest first.
     std::vector<MemberScore> geosearch(std::string_view key, Coordinates centre, double radius,
-                                       std::int64_t count = 0);
+                                       std::int64_t count = 0) const;
 
     // Returns how many subscriptions to this Database it will reach. In a transaction, it is sent
     // only if that commits.
@@ -297,16 +264,19 @@ private:
     Commands(Commands&&) = default;
     Commands& operator=(Commands&&) = default;
 
-    virtual Reply run(std::span<const std::string_view> words) = 0;
+    virtual Reply run(std::span<const std::string_view> words) const = 0;
+    // Runs a read, and shows its reply to `reader` if that is a string.
+    virtual bool show(std::span<const std::string_view> words,
+                      const std::function<void(std::string_view)>& reader) const = 0;
 
     // As run(), for a typed method: it throws rather than queue the command after MULTI.
-    Reply call(std::initializer_list<std::string_view> words);
+    Reply call(std::initializer_list<std::string_view> words) const;
     Reply call(std::initializer_list<std::string_view> first, Strings rest,
-               std::initializer_list<std::string_view> last = {});
-    virtual void check_not_queuing() {}
+               std::initializer_list<std::string_view> last = {}) const;
+    virtual void check_not_queuing() const {}
 
     template <typename T>
-    Scan<T> scan_with(std::vector<std::string> words, std::string_view pattern);
+    Scan<T> scan_with(std::vector<std::string> words, std::string_view pattern) const;
 };
 
 }  // namespace larder

@@ -51,8 +51,8 @@ class Transaction : public Commands {
 // thread that sent them. Failures throw Error.
 class Database final : public Commands {
 public:
-    // Opens the store in `directory`, creating both if need be, and recovers from any crash.
-    // Throws ErrorCode::damaged, and changes no data file, rather than serve damaged data.
+    // Opens the store in `directory`, creating both if need be and allowed, and recovers from any
+    // crash. Throws ErrorCode::damaged, and changes no data file, rather than serve damaged data.
     static Database open(const std::filesystem::path& directory, const Options& options = {});
 
     // An empty store with no files. Nothing in it is durable, short of backup().
@@ -129,13 +129,16 @@ public:
 
 private:
     friend class DatabaseFactory;
+    friend class DatabaseInternals;
     struct State;
 
     explicit Database(std::unique_ptr<State> state);
     State& state() const;
 
-    Reply run(std::span<const std::string_view> words) override;
-    void check_not_queuing() override;
+    Reply run(std::span<const std::string_view> words) const override;
+    bool show(std::span<const std::string_view> words,
+              const std::function<void(std::string_view)>& reader) const override;
+    void check_not_queuing() const override;
     void run_transaction(const std::function<void(Transaction&)>& work);
 
     std::unique_ptr<State> state_;

@@ -1,10 +1,11 @@
-// The whole public API, apart from <larder/testing.h>.
+// The whole public API, apart from <larder/testing.h> and <larder/c.h>.
 #pragma once
 
 #if __cplusplus < 202002L
 #error "Larder needs C++20: compile with -std=c++20"
 #endif
 
+#include "larder/arguments.h"
 #include "larder/commands.h"
 #include "larder/database.h"
 #include "larder/error.h"

@@ -61,6 +61,10 @@ struct Options {
     // holds all of the data in its own memory. They must be on one machine, with a local file
     // system. It cannot be combined with `read_only`.
     bool shared = false;
+
+    // If false, opening throws ErrorCode::io, and creates nothing, where there is no store. A wrong
+    // path or an unmounted volume then cannot pass for an empty store.
+    bool create_if_missing = true;
 };
 
 }  // namespace larder

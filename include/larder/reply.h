@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <iosfwd>
 #include <string>
 #include <vector>
 
@@ -26,6 +27,34 @@ struct Reply {
     double number = 0;
     std::string string;
     std::vector<Reply> elements;
+
+    bool is_null() const { return type == Type::null; }
+
+    // Each throws ErrorCode::wrong_type if the reply holds something else, or is null.
+    std::int64_t as_integer() const;
+    double as_number() const;                     // An integer too.
+    const std::string& as_string() const&;        // A status too.
+    const std::vector<Reply>& as_array() const&;  // A set or a map too.
+    // These take the value from a temporary, so that a loop over command().as_array() is safe.
+    std::string as_string() &&;
+    std::vector<Reply> as_array() &&;
+
+    // On one line, for people: nil, 3, "bytes", OK, ["a", "b"] or {"field": "value"}.
+    std::string to_string() const;
 };
+
+// Lets `std::cout << reply` print it. Going through a conversion leaves a program's own operator<<
+// for a Reply the better match.
+class PrintedReply {
+public:
+    PrintedReply(const Reply& reply) : reply_(reply) {}  // NOLINT(google-explicit-constructor)
+
+private:
+    friend std::ostream& operator<<(std::ostream& out, PrintedReply printed);
+
+    const Reply& reply_;
+};
+
+std::ostream& operator<<(std::ostream& out, PrintedReply printed);
 
 }  // namespace larder

@@ -1,10 +1,11 @@
 #include "larder/database.h"
 
-#include "engine/commands/command_table.h"
-#include "engine/execution/errors.h"
 #include "persistence/api/database_factory.h"
+#include "persistence/api/database_internals.h"
+#include "persistence/api/open_transaction.h"
 #include "persistence/api/subscription_state.h"
 #include "persistence/api/thread_sessions.h"
+#include "persistence/api/view_sink.h"
 #include "persistence/store/reply_builder.h"
 #include "persistence/store/store.h"
 
@@ -19,29 +20,6 @@ std::shared_ptr<persistence::Env> borrowed(persistence::Env& env) {
 }
 
 }  // namespace
-
-class OpenTransaction final : public Transaction {
-public:
-    OpenTransaction(persistence::Batch& batch, engine::Execution& commit, DbIndex db)
-        : batch_(batch), commit_(commit) {
-        session_.db = db;
-    }
-
-private:
-    Reply run(Words words) override {
-        const engine::Command& command = engine::resolve_command(words);
-        // Of the commands whose work no rollback could undo, only SELECT ends with the transaction.
-        if (command.has(engine::kStateful) && !command.has(engine::kLogged))
-            throw engine::not_in_transaction();
-        ReplyBuilder reply;
-        batch_.run_within(commit_, session_, command, words, reply);
-        return reply.take();
-    }
-
-    persistence::Batch& batch_;
-    engine::Execution& commit_;
-    engine::Session session_;
-};
 
 struct Database::State {
     State(std::shared_ptr<persistence::Env> own_env,
@@ -59,20 +37,14 @@ struct Database::State {
     State(const State&) = delete;
     State& operator=(const State&) = delete;
 
+    const persistence::ForkGuard& fork_guard() const { return store.fork_guard(); }
+
     std::shared_ptr<persistence::Env> env;
     persistence::Store store;
     ThreadSessions sessions;
     std::shared_ptr<StoreLink> link = std::make_shared<StoreLink>();
-    State* next_inherited = nullptr;
-
-    // A child has neither the threads nor the files, and a lock may be held by a thread that is
-    // gone. So it keeps the state for good, where a leak checker can find it.
-    static void end(std::unique_ptr<State> state) noexcept {
-        static std::atomic<State*> inherited = nullptr;
-        if (!state || !state->store.fork_guard().is_inherited()) return;
-        State* kept = state.release();
-        kept->next_inherited = inherited.exchange(kept);
-    }
+    std::mutex spare_mutex;
+    std::unique_ptr<persistence::Coroutine> spare_coroutine;
 };
 
 Database DatabaseFactory::open(const std::shared_ptr<persistence::Env>& env,
@@ -90,30 +62,62 @@ Database Database::open_in_memory(const Options& options) {
 }
 
 Database::Database(std::unique_ptr<State> state) : state_(std::move(state)) {}
-Database::~Database() { State::end(std::move(state_)); }
+Database::~Database() { persistence::destroy_unless_inherited(std::move(state_)); }
 Database::Database(Database&& other) noexcept = default;
 
 Database& Database::operator=(Database&& other) noexcept {
-    State::end(std::exchange(state_, std::move(other.state_)));
+    persistence::destroy_unless_inherited(std::exchange(state_, std::move(other.state_)));
     return *this;
 }
 
 Database::State& Database::state() const {
     if (!state_) throw persistence::database_closed();
-    state_->store.fork_guard().check();
+    state_->fork_guard().check();
+    ViewSink::check_not_viewing();
     return *state_;
 }
 
-Reply Database::run(std::span<const std::string_view> words) {
-    State& own = state();
-    ThreadSessions::Scope scope(own.sessions);
-    ReplyBuilder reply;
-    own.store.execute(scope.session(), words, reply);
+persistence::Store& DatabaseInternals::store_of(const Database& db) { return db.state().store; }
+
+void DatabaseInternals::execute(const Database& db, Words words, engine::ReplySink& reply,
+                                const persistence::Blocking& blocking) {
+    Database::State& state = db.state();
+    ThreadSessions::Scope scope(state.sessions);
+    state.store.execute(scope.session(), words, reply, blocking);
     scope.keep();
+}
+
+engine::Session DatabaseInternals::session_for_transaction(const Database& db) {
+    db.check_not_queuing();
+    ThreadSessions::Scope scope(db.state().sessions);
+    engine::Session session = scope.session();
+    scope.session().end_transaction();
+    return session;
+}
+
+void DatabaseInternals::swap_spare(const Database& db,
+                                   std::unique_ptr<persistence::Coroutine>& coroutine) noexcept {
+    const std::lock_guard lock(db.state_->spare_mutex);
+    db.state_->spare_coroutine.swap(coroutine);
+}
+
+Reply Database::run(std::span<const std::string_view> words) const {
+    ReplyBuilder reply;
+    DatabaseInternals::execute(*this, words, reply);
     return reply.take();
 }
 
-void Database::check_not_queuing() {
+bool Database::show(Words words, const std::function<void(Bytes)>& reader) const {
+    ViewSink sink(reader);
+    // What a power cut could still take back is copied, and shown once it is on disk.
+    if (ThreadSessions::Scope scope(state().sessions);
+        state().store.read_if_safe(scope.session(), words, sink))
+        return sink.finish();
+    if (const Reply copy = run(words); !copy.is_null()) sink.bulk(copy.string);
+    return sink.finish();
+}
+
+void Database::check_not_queuing() const {
     ThreadSessions& sessions = state().sessions;
     if (!sessions.has_any() || !ThreadSessions::Scope(sessions).session().queue) return;
     throw Error(ErrorCode::bad_argument, "between MULTI and EXEC, only command() can be used");
@@ -122,17 +126,7 @@ void Database::check_not_queuing() {
 void Database::run_transaction(const std::function<void(Transaction&)>& work) {
     check_not_queuing();
     ThreadSessions::Scope scope(state().sessions);
-    state().store.write([&](persistence::Batch& batch) {
-        engine::Execution commit = batch.begin_commit();
-        // As EXEC does, it ends a WATCH whatever comes of it.
-        const std::shared_ptr<engine::Watch> watch = std::exchange(scope.session().watch, nullptr);
-        if (watch && watch->has_seen_change(commit.now_ms()))
-            throw Error(ErrorCode::conflict,
-                        "a watched key has changed, so the transaction did not run");
-        OpenTransaction transaction(batch, commit, scope.session().db);
-        work(transaction);
-        batch.end_commit(commit);
-    });
+    OpenTransaction::run_in(state().store, scope.session(), work);
 }
 
 void Database::snapshot() { state().store.snapshot(); }
@@ -157,7 +151,7 @@ Subscription Database::psubscribe(Strings patterns) {
 }
 
 void Database::close() {
-    if (state_ && !state_->store.fork_guard().is_inherited()) state_->store.close();
+    if (state_ && !state_->fork_guard().is_inherited()) state().store.close();
 }
 
 }  // namespace larder

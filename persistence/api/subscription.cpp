@@ -1,6 +1,7 @@
 #include "larder/subscription.h"
 
 #include "persistence/api/subscription_state.h"
+#include "persistence/api/view_sink.h"
 
 namespace larder {
 namespace {
@@ -10,21 +11,6 @@ std::shared_lock<std::shared_mutex> hold_store(StoreLink& link) {
     std::shared_lock lock(link.mutex);
     if (link.store == nullptr) throw persistence::database_closed();
     return lock;
-}
-
-// In the child of a fork, a lock may be held by a thread that is gone. So the state is kept for
-// good, where a leak checker can find it.
-template <typename State>
-void end_subscription(std::unique_ptr<State> state) noexcept {
-    struct Kept {
-        std::unique_ptr<State> state;
-        Kept* next = nullptr;
-    };
-    static std::atomic<Kept*> inherited = nullptr;
-    if (!state || !state->fork_guard.is_inherited()) return;
-    if (Kept* kept = new (std::nothrow) Kept{std::move(state)})
-        kept->next = inherited.exchange(kept);
-    std::ignore = state.release();
 }
 
 }  // namespace
@@ -87,17 +73,18 @@ std::optional<Message> Subscription::State::receive(Deadline deadline) {
 }
 
 Subscription::Subscription(std::unique_ptr<State> state) : state_(std::move(state)) {}
-Subscription::~Subscription() { end_subscription(std::move(state_)); }
+Subscription::~Subscription() { persistence::destroy_unless_inherited(std::move(state_)); }
 Subscription::Subscription(Subscription&& other) noexcept = default;
 
 Subscription& Subscription::operator=(Subscription&& other) noexcept {
-    end_subscription(std::exchange(state_, std::move(other.state_)));
+    persistence::destroy_unless_inherited(std::exchange(state_, std::move(other.state_)));
     return *this;
 }
 
 Subscription::State& Subscription::state() const {
     if (!state_) throw Error(ErrorCode::closed, "the subscription has been moved from");
-    state_->fork_guard.check();
+    state_->fork_guard().check();
+    ViewSink::check_not_viewing();
     return *state_;
 }
 

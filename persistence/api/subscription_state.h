@@ -38,7 +38,9 @@ struct Subscription::State {
     void unsubscribe(engine::ChannelKind kind, Strings names);
     std::optional<Message> receive(Deadline deadline);
 
-    persistence::ForkGuard fork_guard;
+    const persistence::ForkGuard& fork_guard() const { return opener; }
+
+    persistence::ForkGuard opener;
     std::shared_ptr<StoreLink> link;
 
     std::mutex news_mutex;

@@ -15,6 +15,13 @@ using std::chrono::milliseconds;
 // Lasts to the end of the statement that calls it.
 inline Bytes text(const Item& number) { return number.view(); }
 
+inline std::vector<Bytes> flattened(const std::vector<FieldValue>& pairs) {
+    std::vector<Bytes> words;
+    words.reserve(2 * pairs.size());
+    for (const auto& [first, second] : pairs) words.insert(words.end(), {first, second});
+    return words;
+}
+
 // Moves one value, or two that make a pair, out of a run of replies.
 template <typename T>
 T take(Reply*& next) {

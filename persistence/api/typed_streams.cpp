@@ -30,19 +30,18 @@ std::vector<std::string> read_options(std::int64_t count, std::optional<millisec
 }  // namespace
 
 std::string Commands::xadd(Key key, const std::vector<FieldValue>& fields, Bytes id) {
-    std::vector<Bytes> pairs;
-    pairs.reserve(2 * fields.size());
-    for (const auto& [field, value] : fields) pairs.insert(pairs.end(), {field, value});
-    return call({"XADD", key, id}, pairs).string;
+    return call({"XADD", key, id}, flattened(fields)).string;
 }
 
-std::int64_t Commands::xlen(Key key) { return call({"XLEN", key}).integer; }
+std::int64_t Commands::xlen(Key key) const { return call({"XLEN", key}).integer; }
 
-std::vector<StreamEntry> Commands::xrange(Key key, Bytes start, Bytes end, std::int64_t count) {
+std::vector<StreamEntry> Commands::xrange(Key key, Bytes start, Bytes end,
+                                          std::int64_t count) const {
     return entries_in(call({"XRANGE", key, start, end, "COUNT", text(limit(count))}));
 }
 
-std::vector<StreamEntry> Commands::xrevrange(Key key, Bytes end, Bytes start, std::int64_t count) {
+std::vector<StreamEntry> Commands::xrevrange(Key key, Bytes end, Bytes start,
+                                             std::int64_t count) const {
     return entries_in(call({"XREVRANGE", key, end, start, "COUNT", text(limit(count))}));
 }
 
@@ -53,7 +52,7 @@ std::int64_t Commands::xtrim(Key key, std::int64_t max_length) {
 }
 
 std::vector<StreamEntry> Commands::xread(Key key, Bytes after_id, std::int64_t count,
-                                         std::optional<milliseconds> timeout) {
+                                         std::optional<milliseconds> timeout) const {
     return entries_read(call({"XREAD"}, read_options(count, timeout), {"STREAMS", key, after_id}));
 }
 
@@ -78,7 +77,7 @@ std::int64_t Commands::xack(Key key, Bytes group, Strings ids) {
     return call({"XACK", key, group}, ids).integer;
 }
 
-std::vector<PendingEntry> Commands::xpending(Key key, Bytes group, std::int64_t count) {
+std::vector<PendingEntry> Commands::xpending(Key key, Bytes group, std::int64_t count) const {
     std::vector<PendingEntry> entries;
     for (Reply& entry : call({"XPENDING", key, group, "-", "+", text(limit(count))}).elements) {
         std::vector<Reply>& parts = entry.elements;

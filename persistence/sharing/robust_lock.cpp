@@ -1,5 +1,6 @@
 #include "persistence/sharing/robust_lock.h"
 
+#include <algorithm>
 #include <mutex>
 #include <utility>
 
@@ -19,7 +20,7 @@ constexpr std::chrono::microseconds kLongestSleep(20'000);
 }  // namespace
 
 void RobustLock::lock(FunctionRef<void()> between_sleeps) {
-    if (innermost != nullptr) check_not_held_by_this_thread(words_.holder / 2);
+    check_not_held_by_this_thread();
     std::unique_lock own_threads(threads_);
     if (!has_left_ && !try_to_take(0)) wait_to_take(between_sleeps);
     own_threads.release();
@@ -126,12 +127,47 @@ void RobustLock::release() noexcept {
 
 void RobustLock::note_held_by_this_thread() { outer_ = std::exchange(innermost, this); }
 
-void RobustLock::check_not_held_by_this_thread(MemberId holder) {
+std::shared_ptr<const void> RobustLock::lend_to_this_thread() const {
+    // A destructor that runs after this one may still use a store.
+    static thread_local bool is_ending = false;
+    struct AtThreadEnd {
+        ~AtThreadEnd() {
+            delete std::exchange(lenders, nullptr);
+            is_ending = true;
+        }
+    };
+    static thread_local const AtThreadEnd at_thread_end;
+    if (is_ending) return nullptr;
+    if (lenders == nullptr) lenders = new Lenders;
+    std::erase_if(*lenders, [](const auto& lender) { return lender.expired(); });
+    auto lender = std::make_shared<const Lender>(Lender{id_});
+    lenders->emplace_back(lender);
+    return lender;
+}
+
+bool RobustLock::is_this_thread(MemberId holder) {
     for (const RobustLock* held = innermost; held != nullptr; held = held->outer_) {
-        if (held->id_ != holder || held->fork_guard_.is_inherited()) continue;
-        throw Error(ErrorCode::bad_argument,
-                    "inside a transaction, use the Transaction and not any Database of that store");
+        if (held->id_ == holder && !held->fork_guard_.is_inherited()) return true;
     }
+    return lenders != nullptr && std::ranges::any_of(*lenders, [holder](const auto& weak) {
+               const std::shared_ptr<const Lender> lender = weak.lock();
+               return lender && lender->id == holder && !lender->fork_guard.is_inherited();
+           });
+}
+
+bool RobustLock::is_held_by_this_thread() const {
+    return (innermost != nullptr || lenders != nullptr) && is_this_thread(words_.holder / 2);
+}
+
+void RobustLock::check_not_held_by_this_thread() const {
+    if (!is_held_by_this_thread()) return;
+    throw Error(ErrorCode::bad_argument,
+                "inside a transaction, use the Transaction and not any Database of that store");
+}
+
+bool RobustLock::is_held_by_another() const {
+    const MemberId holder = words_.holder / 2;
+    return holder != 0 && holder != id_ && !is_this_thread(holder);
 }
 
 }  // namespace larder::persistence

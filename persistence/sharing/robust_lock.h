@@ -1,6 +1,8 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
+#include <vector>
 
 #include "format/base/function_ref.h"
 #include "persistence/system/fair_mutex.h"
@@ -32,6 +34,15 @@ public:
     bool try_lock();
     void unlock() noexcept;
 
+    // While the result lives, the calling thread counts as a holder too.
+    std::shared_ptr<const void> lend_to_this_thread() const;
+    // Even through another member. The second throws as lock() does.
+    bool is_held_by_this_thread() const;
+    void check_not_held_by_this_thread() const;
+    // By another member, and not for this thread.
+    bool is_held_by_another() const;
+    bool is_holder_alive() const { return membership_.is_alive(words_.holder / 2); }
+
     // Leaves the members. From then on, it is a lock for this one's threads alone.
     void leave() noexcept;
 
@@ -45,10 +56,18 @@ private:
     bool take_from_the_dead(std::uint32_t seen);
     void release() noexcept;
     void note_held_by_this_thread();
-    static void check_not_held_by_this_thread(MemberId holder);
+    static bool is_this_thread(MemberId holder);
 
     // The locks that this thread holds, linked through `outer_`.
     static inline thread_local const RobustLock* innermost = nullptr;
+    // Those that have been lent to it. A loan may end on any thread, and in any order.
+    struct Lender {
+        MemberId id;
+        ForkGuard fork_guard{};
+    };
+    using Lenders = std::vector<std::weak_ptr<const Lender>>;
+    // Null if it has never borrowed, or is ending.
+    static inline thread_local Lenders* lenders = nullptr;
 
     Membership& membership_;
     Words& words_;

@@ -22,11 +22,14 @@ void refuse_redis_data(Env& env, const Path& directory) {
                             directory.string(), found.front().string()));
 }
 
-std::unique_ptr<Directory> open_store_directory(Env& env, const Path& path, bool may_create) {
+bool may_create(const Options& options) { return options.create_if_missing && !options.read_only; }
+
+std::unique_ptr<Directory> open_store_directory(Env& env, const Path& path,
+                                                const Options& options) {
     if (path.empty()) throw Error(ErrorCode::bad_argument, "the store's path is empty");
     const PathKind kind = env.kind_of(path);
     if (kind == PathKind::directory) return env.open_directory(path);
-    if (kind == PathKind::missing && may_create) return create_directories(env, path);
+    if (kind == PathKind::missing && may_create(options)) return create_directories(env, path);
     throw Error(ErrorCode::io,
                 fmt::format("{} {}", path.string(),
                             kind == PathKind::missing ? "does not exist" : "is not a directory"));
@@ -93,12 +96,15 @@ void Store::load(FunctionRef<DbIndex(engine::Engine&)> fill) {
 }
 
 std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
-    std::unique_ptr<Directory> directory = open_store_directory(env_, path, !options_.read_only);
+    std::unique_ptr<Directory> directory = open_store_directory(env_, path, options_);
     const FileStatus manifest = directory->status_of(kManifestName);
     if (manifest.kind == PathKind::missing) {
         refuse_redis_data(env_, path);
         if (const auto stray = describe_stray_file(*directory))
             throw Error(ErrorCode::damaged, *stray);
+        // Taking the lock would leave a file behind.
+        if (!options_.create_if_missing)
+            check_can_open(recover(env_, *directory, {}), path, IfAbsent::refuse);
     } else {
         owner_ = owner_of_store(*directory);
         // Root cannot be locked out.
@@ -133,7 +139,7 @@ std::unique_ptr<LiveFiles> Store::open_files(const Path& path) {
 }
 
 void Store::note_opening(const Verdict& verdict, const Path& path, bool is_first) {
-    check_can_open(verdict, path, options_.read_only ? IfAbsent::refuse : IfAbsent::create);
+    check_can_open(verdict, path, may_create(options_) ? IfAbsent::create : IfAbsent::refuse);
     if (is_first && verdict.status() == Status::torn_tail) {
         const Problem& tear = verdict.problems.back();
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};

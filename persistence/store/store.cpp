@@ -169,9 +169,7 @@ bool Store::is_safe(std::uint64_t seq) const {
 void Store::read(engine::Session& session, const engine::Command& command, Words words,
                  engine::ReplySink& reply) {
     turns_.catch_up();
-    const auto last_change = [&]() NO_THREAD_SAFETY_ANALYSIS {
-        return engine_.last_change_seen_by(command, words);
-    };
+    const auto last_change = [&] { return last_change_seen_by(command, words); };
     ReadLock lock(lock_, [&] { return last_change() <= files_->log().written_seq(); });
     Execution execution(engine_, *this, Execution::Mode::shared);
     lock_.check_usable();
@@ -202,6 +200,22 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
     } catch (const Error&) {
         // Reads go on when the disk does not.
     }
+}
+
+bool Store::read_if_safe(engine::Session& session, Words words, engine::ReplySink& reply) {
+    const engine::Command& command = engine::resolve_command(words);
+    turns_.catch_up();
+    const auto last_change = [&] { return last_change_seen_by(command, words); };
+    const ReadLock lock(lock_, [&] { return last_change() <= files_->log().written_seq(); });
+    lock_.check_usable();
+    if (files_ && !is_safe(std::min(last_change(), files_->log().written_seq()))) return false;
+    Execution(engine_, *this, Execution::Mode::shared).submit(session, command, words, reply);
+    return true;
+}
+
+// The gate may be only ajar, which is enough for this.
+std::uint64_t Store::last_change_seen_by(const engine::Command& command, Words words) {
+    return engine_.last_change_seen_by(command, words);
 }
 
 // These commands, such as SAVE, do not touch the engine. They call the store, which takes its
@@ -237,6 +251,15 @@ void Store::run_blocking(engine::Session& session, const engine::Command& comman
     is_done.wait();
     wait_for_commit(waiter->seq());
     waiter->answer(reply);
+}
+
+std::optional<std::uint64_t> Store::write_in_the_way(FunctionRef<bool()> is_writer) {
+    if (const std::uint64_t loan = loan_count_; loan % 2 == 1)
+        return lock_.is_held_by_this_thread() ? std::nullopt : std::optional(loan);
+    if (!sharing_ || !sharing_->write_lock().is_held_by_another() || !is_writer() ||
+        !lock_.is_usable() || !sharing_->write_lock().is_holder_alive())
+        return std::nullopt;
+    return 2 * sharing_->control().log.last_seq;
 }
 
 bool Store::cancel(Waiter& waiter) {

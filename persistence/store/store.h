@@ -64,6 +64,10 @@ public:
     void execute(engine::Session& session, Words words, engine::ReplySink& reply,
                  const Blocking& blocking = {});
 
+    // Runs a read whose reply is used as it is made. If that could show a commit that is not yet
+    // safe, it runs nothing and returns false.
+    bool read_if_safe(engine::Session& session, Words words, engine::ReplySink& reply);
+
     // The one way to change data. `work` runs commands through the batch, with the lock held. If it
     // throws, or the log refuses them, all are rolled back. Returns the last commit's seq.
     std::uint64_t write(FunctionRef<void(Batch&)> work, const WriteOptions& options = {})
@@ -75,6 +79,11 @@ public:
     // The same without the events, and whether that would return at once.
     void wait_until_safe(std::uint64_t seq) EXCLUDES(lock_);
     bool is_safe(std::uint64_t seq) const;
+
+    // For a caller that would rather wait in its own way than be held up by a long write. It tells
+    // one such write from the next: a Loan to another thread, or for a writer, another handle's
+    // turn.
+    std::optional<std::uint64_t> write_in_the_way(FunctionRef<bool()> is_writer);
 
     // Returns false if it is too late: the waiter has been served, and is being told so.
     bool cancel(Waiter& waiter);
@@ -100,12 +109,15 @@ public:
     const ForkGuard& fork_guard() const { return fork_guard_; }
     // Throws once it is closed, or its memory can no longer be trusted.
     void check_usable() const { lock_.check_usable(); }
+    bool is_usable() const { return lock_.is_usable(); }
     bool is_shared() const { return sharing_ != nullptr; }
     const std::optional<TornTail>& torn_tail() const { return torn_tail_; }
     // Whether opening created its files.
     bool is_new() const { return is_new_; }
 
 private:
+    friend class Loan;
+
     std::int64_t now_ms() override { return env_.now_ms(); }
     const Error* write_refusal() override;
     engine::StoreControl* control() override { return this; }
@@ -127,6 +139,8 @@ private:
                       engine::ReplySink& reply) NO_THREAD_SAFETY_ANALYSIS;
     void read(engine::Session& session, const engine::Command& command, Words words,
               engine::ReplySink& reply);
+    std::uint64_t last_change_seen_by(const engine::Command& command,
+                                      Words words) NO_THREAD_SAFETY_ANALYSIS;
     void run_blocking(engine::Session& session, const engine::Command& command, Words words,
                       engine::ReplySink& reply, const Blocking& blocking);
     // Clang cannot follow a lock that is taken in one of two ways.
@@ -163,6 +177,7 @@ private:
     StoreLock lock_;
     engine::Engine engine_ GUARDED_BY(lock_);
     Waiters waiters_ GUARDED_BY(lock_){engine_};
+    std::atomic<std::uint64_t> loan_count_ = 0;  // Odd during a Loan.
     EventQueue events_;
     std::unique_ptr<engine::Interpreter> interpreter_;
     std::unique_ptr<Sharing> sharing_;  // Null unless the store is shared.

@@ -62,6 +62,9 @@ public:
     void assume_held() const ASSUME_HELD() { assert(is_held_by_this_thread()); }
     void assume_held_shared() const ASSUME_HELD_SHARED() {}
 
+    bool is_held_by_this_thread() const {
+        return writer_.load(std::memory_order_relaxed) == std::this_thread::get_id();
+    }
     bool has_waiting_writer() const { return writers_.has_waiters(); }
 
     // Throws where the caller would otherwise wait for itself.
@@ -80,14 +83,11 @@ public:
     }
 
 private:
+    friend class Loan;
     friend class ReadLock;
     friend class WriteLock;
     friend class UpgradableLock;
     using Position = ReaderGate::Position;
-
-    bool is_held_by_this_thread() const {
-        return writer_.load(std::memory_order_relaxed) == std::this_thread::get_id();
-    }
 
     void shut_out_writers() {
         check_not_held();

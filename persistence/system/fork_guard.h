@@ -2,6 +2,8 @@
 
 #include <atomic>
 #include <cstdint>
+#include <memory>
+#include <new>
 
 namespace larder::persistence {
 
@@ -24,5 +26,20 @@ private:
     const std::atomic<std::uint64_t>* current_;
     std::uint64_t generation_;
 };
+
+// Destroys `owned`, unless its fork_guard() says that it is inherited. A child has neither its
+// threads nor its files, and a lock may be held by a thread that is gone. So the child keeps it for
+// good, where a leak checker can find it.
+template <typename T>
+void destroy_unless_inherited(std::unique_ptr<T> owned) noexcept {
+    struct Kept {
+        const T* object;
+        Kept* next = nullptr;
+    };
+    static std::atomic<Kept*> inherited = nullptr;
+    if (!owned || !owned->fork_guard().is_inherited()) return;
+    const T* const object = owned.release();
+    if (Kept* kept = new (std::nothrow) Kept{object}) kept->next = inherited.exchange(kept);
+}
 
 }  // namespace larder::persistence

@@ -45,7 +45,8 @@ public:
         if (type == LUA_TSTRING) return pack_string(bytes_at(lua_, -1));
         if (type == LUA_TNUMBER) return pack_number(lua_tonumber(lua_, -1));
         if (type == LUA_TBOOLEAN) return put(lua_toboolean(lua_, -1) != 0 ? kTrue : kFalse);
-        type == LUA_TTABLE&& depth < kMostDepth ? pack_table(depth + 1) : put(kNil);
+        const bool is_packed = type == LUA_TTABLE && depth < kMostDepth;
+        is_packed ? pack_table(depth + 1) : put(kNil);
     }
 
 private:

@@ -66,8 +66,7 @@ void run_command(lua_State* lua, ApiContext& context) {
     ScriptRun& run = *context.run;
     const Words words = words_on_stack(lua, context);
     const engine::Command& command = resolve_for_script(words);
-    if (command.has(engine::kNotInScripts) ||
-        (command.has(engine::kStateful) && !command.has(engine::kLogged)))
+    if (command.has(engine::kNotInScripts) || !command.can_be_undone())
         throw bad_argument("This Redis command is not allowed from script");
     if (run.is_read_only && (command.has(engine::kWrite) || command.has(engine::kPublishes)))
         throw bad_argument("Write commands are not allowed from read-only scripts.");

@@ -37,7 +37,8 @@ public:
         } else if (type == LUA_TTABLE) {
             give_table(depth + 1);
         } else {
-            type == LUA_TBOOLEAN&& lua_toboolean(lua_, -1) != 0 ? reply_.integer(1) : reply_.null();
+            const bool is_true = type == LUA_TBOOLEAN && lua_toboolean(lua_, -1) != 0;
+            is_true ? reply_.integer(1) : reply_.null();
         }
         lua_pop(lua_, 1);
     }

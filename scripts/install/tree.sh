@@ -58,3 +58,6 @@ for page in "$root/README.md" "$root"/docs/*.md; do
     compile_with_pkg_config "$prefix" "$work/snippet.cpp" "$work/snippet"
     (cd "$(mktemp -d -p "$work")" && ../snippet) || fail "the C++ in $page failed"
 done
+sed -n '/^```c$/,/^```$/{/^```/!p}' "$root/docs/c.md" >"$work/snippet.c"
+compile_with_pkg_config "$prefix" "$work/snippet.c" "$work/snippet"
+[[ $(cd "$(mktemp -d -p "$work")" && ../snippet) == "visit 1" ]] || fail "the C in docs/c.md failed"

@@ -5,7 +5,7 @@ check=$(dirname "$0")/../../scripts/check-includes.sh
 root=$(mktemp -d)
 trap 'rm -rf "$root"' EXIT
 
-mkdir -p "$root"/{include/larder,format/base,engine/{a,b,c},scripting,persistence,tools}
+mkdir -p "$root"/{include/larder,format/base,engine/{a,b,c},scripting,persistence,tools,bindings/c}
 echo '#include <string>' >"$root/include/larder/one.h"
 echo '#include "format/base/one.h"' >"$root/engine/a/one.h"
 echo '#include "engine/a/one.h"' >"$root/engine/b/one.h"
@@ -27,4 +27,6 @@ refuses scripting/two.h '"persistence/one.h"' 'scripting/ may not include'
 refuses engine/a/two.h '"../b/one.h"' 'engine/ may not include'
 refuses engine/a/two.h '"engine/b/one.h"' 'include each other'
 refuses engine/a/two.h '"engine/c/one.h"' 'include each other'
+refuses tools/two.h '"bindings/c/one.h"' 'tools/ may not include'
+refuses bindings/c/two.h '"tools/one.h"' 'bindings/c/ may not include'
 refuses include/larder/two.h '<fmt/core.h>' 'a public header'

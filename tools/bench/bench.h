@@ -87,6 +87,7 @@ void measure_data_types(Bench& bench);
 void measure_later_types(Bench& bench);
 void measure_server(Bench& bench);
 void measure_scripts_and_messages(Bench& bench);
+void measure_python(Bench& bench);
 void measure_files(Bench& bench);
 void measure_backups(Bench& bench);
 void measure_memory(Bench& bench);

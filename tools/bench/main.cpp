@@ -23,6 +23,7 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"streams", measure_later_types},
                                                {"server", measure_server},
                                                {"scripts", measure_scripts_and_messages},
+                                               {"python", measure_python},
                                                {"files", measure_files},
                                                {"backups", measure_backups},
                                                {"memory", measure_memory},

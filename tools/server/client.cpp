@@ -113,6 +113,19 @@ const Command* Client::peek() {
     return command;
 }
 
+bool Client::has_write_to_run() {
+    constexpr int kMostLookedAt = 100;
+    requests_.parse(is_authenticated_);
+    const RequestReader::Position before = requests_.position();
+    bool writes = false;
+    for (int i = 0; i < kMostLookedAt && !writes && has_command_to_run(); ++i) {
+        const Command* command = resolve_or_null(requests_.take());
+        writes = command != nullptr && command->has(engine::kExclusive);
+    }
+    requests_.go_back_to(before);
+    return writes;
+}
+
 // Returns false if it ran nothing.
 bool Client::run_together() {
     // In a shared store, reads alone need not wait for the writers of other processes.

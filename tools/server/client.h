@@ -56,10 +56,13 @@ public:
     bool may_be_evicted() const { return may_be_evicted_; }
 
     bool has_work() const { return has_command_to_run() || has_messages_to_send(); }
+    // Whether one of its next commands would have to wait for another process's write.
+    bool has_write_to_run();
     // Whether to close the connection once the output has gone.
     bool is_done() const { return is_closing_ && output_.empty(); }
     bool has_sent_all_replies() const { return output_.empty(); }
     bool is_authenticated() const { return is_authenticated_; }
+    bool is_paused() const { return is_paused_; }
     // Whether to close it at once.
     bool is_killed() const { return is_killed_; }
 

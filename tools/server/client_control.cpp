@@ -154,8 +154,7 @@ bool Client::must_wait_for_pause() {
     const engine::Command* command = server_.pause ? peek() : nullptr;
     if (command == nullptr) return false;
     const bool may_write = command->has(engine::kWrite) || command->has(engine::kPublishes) ||
-                           command->name == "EXEC" ||
-                           (command->has(engine::kRunsScript) && !command->name.ends_with("_RO"));
+                           command->name == "EXEC" || command->runs_script_that_may_write();
     return may_write || server_.pause->holds_reads;
 }
 

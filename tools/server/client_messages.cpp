@@ -3,7 +3,6 @@
 
 #include "engine/execution/call.h"
 #include "format/base/text.h"
-#include "tools/common/program.h"
 #include "tools/server/client.h"
 
 namespace larder::tools {
@@ -117,7 +116,7 @@ void Client::cut_off(Bytes reason) {
     if (std::exchange(is_killed_, true)) return;
     is_closing_ = true;
     ++server_.cut_off_count;
-    print_message(
+    server_.loop.report(
         fmt::format("disconnected client {} at {}, since {}", id_, addresses_.remote, reason));
 }
 

@@ -96,6 +96,7 @@ private:
     }
 
     void stop() override { io_.stop(); }
+    void report(Bytes message) override { print_message(message); }
 
     // Those without the password must not be able to keep out those with it.
     bool drop_oldest_stranger() {

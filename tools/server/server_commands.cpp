@@ -4,7 +4,7 @@
 
 #include "engine/commands/arguments.h"
 #include "engine/execution/call.h"
-#include "tools/common/program.h"
+#include "format/base/text.h"
 #include "tools/server/client.h"
 
 namespace larder::tools {
@@ -55,7 +55,7 @@ void Client::end_command(const engine::Call& call, Time start, bool has_failed) 
         server_.slow_log.add(call, time, {addresses_.remote, name_}, tuning.slow_log_size);
 }
 
-void Client::log(Bytes text) { print_message("a script logs " + format::readable(text)); }
+void Client::log(Bytes text) { server_.loop.report("a script logs " + format::readable(text)); }
 
 void Client::slow_log(engine::Call& call) const {
     constexpr Bytes kComplaint = "count should be greater than or equal to -1";

@@ -25,6 +25,8 @@ public:
     // Wakes every client then, and not at any time that was asked for before.
     virtual void wake_all_at(Clock::time_point time) = 0;
     virtual void stop() = 0;
+    // For whoever watches over the server.
+    virtual void report(Bytes message) = 0;
 };
 
 // What all clients share.

@@ -17,12 +17,11 @@ using engine::Command;
 std::string row_of(const Command& command) {
     std::string usage;
     for (const char c : usage_of(command)) usage += c == '|' ? "\\|" : std::string(1, c);
-    const char* kind = command.has(engine::kBlocks)  ? "writes, may wait"
-                       : command.has(engine::kWrite) ? "writes"
-                       : command.has(engine::kRunsScript) && !command.name.ends_with("_RO")
-                           ? "may write"
-                       : command.has(engine::kWaits) ? "may wait"
-                                                     : "";
+    const char* kind = command.has(engine::kBlocks)           ? "writes, may wait"
+                       : command.has(engine::kWrite)          ? "writes"
+                       : command.runs_script_that_may_write() ? "may write"
+                       : command.has(engine::kWaits)          ? "may wait"
+                                                              : "";
     return fmt::format("| `{}` | {} |\n", usage, kind);
 }
 

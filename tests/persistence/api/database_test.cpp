@@ -215,5 +215,23 @@ TEST_F(DatabaseTest, EachThreadIsItsOwnConnection) {
     EXPECT_THAT(data_of(path), ElementsAre(testing::Key("0/theirs"), testing::Key("3/mine")));
 }
 
+TEST(Opening, CanRefuseToCreateAStore) {
+    const TempDir dir;
+    for (const bool shared : {false, true}) {
+        const Options options = {.shared = shared, .create_if_missing = false};
+        const Error missing = thrown_by([&] { Database::open(dir / "typo", options); });
+        EXPECT_EQ(missing.code(), ErrorCode::io);
+        EXPECT_THAT(missing.what(), HasSubstr("typo does not exist"));
+        EXPECT_THAT(thrown_by([&] { Database::open(dir.path(), options); }).what(),
+                    HasSubstr("holds no store"));
+        EXPECT_TRUE(std::filesystem::is_empty(dir.path()));
+    }
+    Database::open(dir.path()).set("k", "v");
+    EXPECT_EQ(Database::open(dir.path(), {.create_if_missing = false}).get("k"), "v");
+    std::filesystem::remove(dir / "MANIFEST");
+    EXPECT_EQ(thrown_by([&] { Database::open(dir.path(), {.create_if_missing = false}); }).code(),
+              ErrorCode::damaged);
+}
+
 }  // namespace
 }  // namespace larder::test

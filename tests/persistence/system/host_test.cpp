@@ -296,6 +296,24 @@ TEST_F(Host, EveryCallFitsInASmallStack) {
     });
 }
 
+TEST_F(Host, AScriptThatNestsDeeplyRunsFromASmallStackToo) {
+    run_on_a_stack_of(LARDER_IS_SANITIZED ? 1 << 20 : 56 << 10, [&] {
+        Database db = Database::open(path, {.sync = SyncMode::no});
+        const std::string nest = "local function f() ('x'):gsub('.', f) end ";
+        EXPECT_THAT(show(ask(db, Argv{"EVAL", nest + "redis.call('INCR', 'n') f()", "0"})),
+                    HasSubstr("stack overflow"));
+        EXPECT_THAT(show(ask(db, Argv{"SCRIPT", "LOAD", "return " + std::string(1000, '(')})),
+                    HasSubstr("syntax levels"));
+        EXPECT_THAT(show(ask(db, Argv{"FUNCTION", "LOAD",
+                                      "#!lua name=l\nreturn " + std::string(1000, '(')})),
+                    HasSubstr("syntax levels"));
+        const Reply deep =
+            db.command({"EVAL", "local t = {} for i = 1, 990 do t = {t} end return t", 0});
+        EXPECT_EQ(deep.elements.size(), 1);
+        EXPECT_EQ(db.get("n"), "1");
+    });
+}
+
 TEST_F(Host, ALimitOnFileSizeIsAFullDiskAndNoSignal) {
     const int status = in_child([&] {
         const rlimit limit = {40'000, 40'000};
