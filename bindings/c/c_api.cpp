@@ -9,7 +9,6 @@
 #include "persistence/api/held_transaction.h"
 #include "persistence/store/reply_builder.h"
 
-// NOLINTBEGIN(readability-identifier-naming)
 // A call keeps the Database, so that closing it can wake a command that waits.
 struct larder_db {
     std::shared_ptr<larder::Database> database;
@@ -18,7 +17,6 @@ struct larder_db {
 struct larder_tx : larder::HeldTransaction {
     using HeldTransaction::HeldTransaction;
 };
-// NOLINTEND(readability-identifier-naming)
 
 namespace larder::c {
 namespace {

@@ -68,6 +68,15 @@ std::string sum_as_text(long double a, long double b) {
     return format::print_long_double(a + b);
 }
 
+std::int64_t timeout_argument(Bytes word) {
+    const std::int64_t timeout =
+        integer_argument(word, "timeout is not an integer or out of range");
+    if (timeout < 0) throw bad_argument("timeout is negative");
+    return timeout;
+}
+
+bool is_flush_mode(Bytes word) { return is_word(word, "SYNC") || is_word(word, "ASYNC"); }
+
 bool is_first_of(Bytes word, Bytes first, Bytes second) {
     if (!is_word(word, first) && !is_word(word, second)) throw syntax_error();
     return is_word(word, first);

@@ -34,6 +34,10 @@ long double long_double_argument(Bytes word, Bytes complaint = "value is not a v
 // Redis's text for such a sum. Throws if it is not finite.
 std::string sum_as_text(long double a, long double b);
 DbIndex db_argument(const Call& call, Bytes word);
+// In whole milliseconds.
+std::int64_t timeout_argument(Bytes word);
+// Whether it is SYNC or ASYNC, as the commands that flush take.
+bool is_flush_mode(Bytes word);
 // Whether it is the first of two options. Anything but the second is a syntax error.
 bool is_first_of(Bytes word, Bytes first, Bytes second);
 

@@ -10,7 +10,7 @@ void dbsize(Call& call) { call.reply().count(call.keyspace().table(call.session(
 
 void check_flush_options(const Call& call) {
     if (call.size() == 1) return;
-    if (call.size() > 2 || (!is_word(call[1], "SYNC") && !is_word(call[1], "ASYNC"))) {
+    if (call.size() > 2 || !is_flush_mode(call[1])) {
         throw syntax_error();
     }
 }

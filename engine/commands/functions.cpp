@@ -63,7 +63,7 @@ void function_delete(Call& call) {
 
 void function_flush(Call& call) {
     if (call.size() > 3) throw wrong_subcommand_arity("FUNCTION", call[1]);
-    if (call.size() == 3 && !is_word(call[2], "SYNC") && !is_word(call[2], "ASYNC"))
+    if (call.size() == 3 && !is_flush_mode(call[2]))
         throw bad_argument("FUNCTION FLUSH only supports SYNC|ASYNC option");
     delete_all_libraries(call);
     call.reply().ok();

@@ -7,6 +7,7 @@
 #include "engine/commands/families.h"
 #include "engine/execution/call.h"
 #include "engine/execution/interpreter.h"
+#include "engine/execution/redis_version.h"
 
 namespace larder::engine {
 namespace {
@@ -67,9 +68,8 @@ std::string keyspace_info(const Call& call) {
 std::vector<std::pair<Bytes, std::string>> info_sections(const Call& call) {
     const Statistics figures = call.store().locked_statistics();
     return {
-        // Clients choose their features by this version.
-        {"Server",
-         "redis_version:8.8.0\r\nlarder_version:" LARDER_VERSION "\r\nredis_mode:standalone\r\n"},
+        {"Server", fmt::format("redis_version:{}\r\nlarder_version:{}\r\nredis_mode:standalone\r\n",
+                               kRedisVersion, LARDER_VERSION)},
         {"Clients", fmt::format("blocked_clients:{}\r\n", figures.blocked_commands)},
         {"Memory", memory_info(call, figures)},
         {"Persistence", persistence_info(call, figures)},

@@ -34,7 +34,7 @@ void script_exists(Call& call) {
 
 void script_flush(Call& call) {
     const bool is_plain = call.size() == 2;
-    if (!is_plain && (call.size() > 3 || !(is_word(call[2], "SYNC") || is_word(call[2], "ASYNC"))))
+    if (!is_plain && (call.size() > 3 || !is_flush_mode(call[2])))
         throw bad_argument("SCRIPT FLUSH only support SYNC|ASYNC option");
     call.interpreter().flush_scripts();
     call.reply().ok();

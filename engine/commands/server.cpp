@@ -6,22 +6,17 @@
 namespace larder::engine {
 namespace {
 
-void check_wait_timeout(Bytes word) {
-    if (integer_argument(word, "timeout is not an integer or out of range") < 0)
-        throw bad_argument("timeout is negative");
-}
-
 // There are no replicas, and none can come, so there is nothing to wait for.
 void wait_for_replicas(Call& call) {
     integer_argument(call[1]);
-    check_wait_timeout(call[2]);
+    timeout_argument(call[2]);
     call.reply().integer(0);
 }
 
 void wait_for_disk(Call& call) {
     const bool needs_disk = integer_between(call[1], 0, 1) == 1;
     count_argument(call[2]);
-    check_wait_timeout(call[3]);
+    timeout_argument(call[3]);
     const bool is_on_disk = call.store().sync();
     if (needs_disk && !is_on_disk)
         throw Error(ErrorCode::unsupported, "ERR WAITAOF cannot be used, as this store has no log");

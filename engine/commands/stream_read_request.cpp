@@ -14,9 +14,7 @@ StreamReadRequest::StreamReadRequest(const Call& call, bool is_for_group) {
                 std::max<std::int64_t>(integer_argument(options.next()), 0));
         } else if (options.take("BLOCK", 1)) {
             blocks = true;
-            timeout = timeout_after(
-                call,
-                integer_argument(options.next(), "timeout is not an integer or out of range"));
+            timeout = timeout_after(call, timeout_argument(options.next()));
         } else if (!take_group_option(options, is_for_group)) {
             throw syntax_error();
         }

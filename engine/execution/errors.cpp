@@ -77,10 +77,7 @@ Error commit_too_large() {
 }
 
 std::string echo(Bytes word, std::size_t limit) {
-    std::string text(word.substr(0, std::min(limit, word.find('\0'))));
-    std::ranges::replace_if(
-        text, [](char c) { return c == '\r' || c == '\n'; }, ' ');
-    return text;
+    return format::as_one_line(word.substr(0, std::min(limit, word.find('\0'))));
 }
 
 }  // namespace larder::engine

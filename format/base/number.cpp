@@ -20,12 +20,10 @@ struct Parsed {
 
 template <typename T>
 std::optional<Parsed<T>> parse_with(T (*convert)(const char*, char**, locale_t), Bytes text) {
-    static const locale_t c_locale = ::newlocale(LC_ALL_MASK, "C", nullptr);
-    if (c_locale == nullptr) throw std::bad_alloc();
     const std::string terminated(text);
     char* stop = nullptr;
     errno = 0;
-    const T value = convert(terminated.c_str(), &stop, c_locale);
+    const T value = convert(terminated.c_str(), &stop, plain_locale());
     if (stop != terminated.c_str() + terminated.size() || std::isnan(value)) return std::nullopt;
     return Parsed<T>{value, errno == ERANGE && (std::isinf(value) || value == 0)};
 }
@@ -47,6 +45,12 @@ std::optional<T> if_strictly_valid(Bytes text, std::optional<Parsed<T>> parsed) 
 }
 
 }  // namespace
+
+locale_t plain_locale() {
+    static auto* const locale = ::newlocale(LC_ALL_MASK, "C", nullptr);
+    if (locale == nullptr) throw std::bad_alloc();
+    return locale;
+}
 
 std::optional<double> parse_score(Bytes text) {
     return if_strictly_valid(text, parse_double(text));

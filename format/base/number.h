@@ -3,12 +3,16 @@
 
 #include <array>
 #include <charconv>
+#include <clocale>
 #include <cstdint>
 #include <optional>
 
 #include "format/base/bytes.h"
 
 namespace larder::format {
+
+// The "C" locale, for the functions that would otherwise follow the host's.
+locale_t plain_locale();
 
 // Accepts only what printing the number gives back: not "007", "+1", "-0" or " 1".
 inline std::optional<std::int64_t> parse_integer(Bytes text) {

@@ -39,6 +39,13 @@ std::string ascii_lower(Bytes text) {
     return lower;
 }
 
+std::string as_one_line(Bytes text) {
+    std::string line(text);
+    std::ranges::replace_if(
+        line, [](char c) { return c == '\r' || c == '\n'; }, ' ');
+    return line;
+}
+
 std::size_t utf8_character_size(Bytes bytes) {
     if (bytes.empty()) return 0;
     const auto lead = static_cast<std::uint8_t>(bytes[0]);

@@ -24,6 +24,9 @@ constexpr bool is_word(Bytes text, Bytes upper_case_word) {
 
 std::string ascii_lower(Bytes text);
 
+// With a space for each line end, so that it cannot pass for more than one of RESP's replies.
+std::string as_one_line(Bytes text);
+
 // The size of the well-formed UTF-8 character that `bytes` starts with, or 0.
 std::size_t utf8_character_size(Bytes bytes);
 

@@ -1,7 +1,7 @@
 // A snapshot is a header, then frames whose first byte says what they are:
 //
-//   'A' auxiliary fields | 'B' blocks of keys | 'F' libraries of functions | 'X' index | 'E' end
-//   mark
+//   'A' auxiliary fields | 'B' blocks of keys | 'F' libraries of functions | 'X' index | 'E' the
+//   end
 //
 // There may be any number of blocks and libraries. The index lists the blocks in reading order,
 // which need not be their order in the file. So a writer may interleave the blocks of several large

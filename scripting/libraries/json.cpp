@@ -77,7 +77,7 @@ private:
             const double index = lua_type(lua_, -1) == LUA_TNUMBER ? lua_tonumber(lua_, -1) : 0;
             is_array = is_array && index >= 1 && index == std::floor(index);
             highest = std::max(highest, std::min<double>(index, INT32_MAX));
-            if (lua_type(lua_, -1) == LUA_TSTRING || !is_array) add_key();
+            if (!is_array) add_key();
         }
         if (is_array && highest > count && !is_too_sparse(highest, count))
             add(static_cast<std::size_t>(highest - count) * sizeof "null");

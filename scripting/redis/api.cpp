@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "engine/commands/command_table.h"
+#include "engine/execution/redis_version.h"
 #include "format/base/grisu.h"
 #include "scripting/lua/budget.h"
 
@@ -213,8 +214,8 @@ void push_api_for_loading(lua_State* lua, ApiContext& context) {
                         {"LOG_VERBOSE", kVerbose},
                         {"LOG_NOTICE", kNotice},
                         {"LOG_WARNING", kWarning},
-                        {"REDIS_VERSION_NUM", 0x080800}});
-    lua_pushliteral(lua, "8.8.0");
+                        {"REDIS_VERSION_NUM", engine::kRedisVersionNumber}});
+    lua_pushlstring(lua, engine::kRedisVersion.data(), engine::kRedisVersion.size());
     lua_setfield(lua, -2, "REDIS_VERSION");
 }
 

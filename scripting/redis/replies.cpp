@@ -6,6 +6,7 @@
 #include "format/base/grisu.h"
 #include "format/base/limits.h"
 #include "format/base/number.h"
+#include "format/base/text.h"
 #include "scripting/lua/budget.h"
 
 namespace larder::scripting {
@@ -69,14 +70,14 @@ private:
         if (push_tag("err", LUA_TSTRING)) {
             const Bytes text = before_zero(take_bytes());
             reply_.error({ErrorCode::script,
-                          as_one_line(text.substr(0, text.find_last_not_of("\r\n") + 1))});
+                          format::as_one_line(text.substr(0, text.find_last_not_of("\r\n") + 1))});
         } else if (push_tag("ok", LUA_TSTRING)) {
-            reply_.status(as_one_line(before_zero(take_bytes())));
+            reply_.status(format::as_one_line(before_zero(take_bytes())));
         } else if (push_tag("double", LUA_TNUMBER)) {
             const double number = lua_tonumber(lua_, -1);
             reply_.printed_number(number, text_of_number(number));
         } else if (push_tag("big_number", LUA_TSTRING)) {
-            reply_.big_number(as_one_line(take_bytes()));
+            reply_.big_number(format::as_one_line(take_bytes()));
         } else if (!give_verbatim_string()) {
             lua_settop(lua_, top);
             give_container(depth);
@@ -227,13 +228,6 @@ std::optional<std::int64_t> as_whole_number(double number) {
     constexpr double kLargest = 0x1p62;
     if (std::abs(number) > kLargest || number != std::floor(number)) return std::nullopt;
     return static_cast<std::int64_t>(number);
-}
-
-std::string as_one_line(Bytes text) {
-    std::string line(text);
-    std::ranges::replace_if(
-        line, [](char c) { return c == '\r' || c == '\n'; }, ' ');
-    return line;
 }
 
 }  // namespace larder::scripting

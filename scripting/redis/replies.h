@@ -64,7 +64,4 @@ void reply_with_value(lua_State* lua, bool is_resp3, std::size_t most_bytes,
 // Nothing unless Redis would print it in full, as an integer.
 std::optional<std::int64_t> as_whole_number(double number);
 
-// Makes it fit for a status or an error.
-std::string as_one_line(Bytes text);
-
 }  // namespace larder::scripting

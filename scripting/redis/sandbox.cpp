@@ -4,6 +4,8 @@
 
 #include <clocale>
 
+#include "format/base/number.h"
+#include "format/base/text.h"
 #include "scripting/libraries/libraries.h"
 #include "scripting/lua/read_only.h"
 
@@ -16,17 +18,12 @@ enum Slot { kRunner = 1, kErrorHandler, kGlobals, kGlobalsForLoading };
 // Lua reads and prints numbers by the locale, which is the host's to set.
 class InPlainLocale {
 public:
-    InPlainLocale() : before_(::uselocale(plain())) {}
+    InPlainLocale() : before_(::uselocale(format::plain_locale())) {}
     ~InPlainLocale() { ::uselocale(before_); }
     InPlainLocale(const InPlainLocale&) = delete;
     InPlainLocale& operator=(const InPlainLocale&) = delete;
 
 private:
-    static locale_t plain() {
-        static auto* const locale = ::newlocale(LC_ALL_MASK, "C", nullptr);
-        return locale;
-    }
-
     locale_t before_;
 };
 
@@ -97,12 +94,12 @@ void set_keys_and_arguments(lua_State* lua) {
 std::string message_of_error(lua_State* lua) {
     if (lua_istable(lua, -1)) {
         push_field(lua, -1, "err");
-        return as_one_line(lua_isstring(lua, -1) != 0 ? before_zero(bytes_at(lua, -1))
-                                                      : "ERR unknown error");
+        return format::as_one_line(lua_isstring(lua, -1) != 0 ? before_zero(bytes_at(lua, -1))
+                                                              : "ERR unknown error");
     }
     if (lua_isboolean(lua, -1)) return lua_toboolean(lua, -1) != 0 ? "ERR true" : "ERR false";
-    return "ERR " + as_one_line(lua_isstring(lua, -1) != 0 ? before_zero(bytes_at(lua, -1))
-                                                           : luaL_typename(lua, -1));
+    return "ERR " + format::as_one_line(lua_isstring(lua, -1) != 0 ? before_zero(bytes_at(lua, -1))
+                                                                   : luaL_typename(lua, -1));
 }
 
 }  // namespace
@@ -165,7 +162,7 @@ Callable Sandbox::compile(Bytes source, const char* name, Budget::Limits limits)
     Callable compiled{};
     protect(std::move(limits), [&](lua_State* lua) {
         if (load_source(lua, source, name) != 0)
-            throw Error(ErrorCode::script, as_one_line(before_zero(bytes_at(lua, -1))));
+            throw Error(ErrorCode::script, format::as_one_line(before_zero(bytes_at(lua, -1))));
         compiled = keep(lua);
     });
     return compiled;
@@ -220,7 +217,7 @@ int Sandbox::describe_error(lua_State* lua) {
     for (int level = 1; level <= 2 && lua_getstack(lua, level, &frame) != 0; ++level) {
         lua_getinfo(lua, "Sl", &frame);
         self.error_place_ =
-            as_one_line(fmt::format("{:.1024}:{}", frame.source, frame.currentline));
+            format::as_one_line(fmt::format("{:.1024}:{}", frame.source, frame.currentline));
         if (Bytes(frame.what) != "C") break;
     }
     return 1;

@@ -23,9 +23,10 @@ struct PythonRows {
 
     void measure(const std::string& contender, const std::string& client, const Path& place) const {
         const bool is_synced = sync == "always";
-        const harness::Outcome outcome = harness::run(
-            {"env", "PYTHONPATH=" LARDER_PYTHON_PATH, python_program(), "-B", LARDER_PYTHON_CLIENTS,
-             client, place, sync, std::to_string(bench.scaled(is_synced ? 3e3 : 1e5))});
+        const harness::Outcome outcome =
+            harness::run({"env", std::string("PYTHONPATH=") + LARDER_PYTHON_PATH, python_program(),
+                          "-B", LARDER_PYTHON_CLIENTS, client, place, sync,
+                          std::to_string(bench.scaled(is_synced ? 3e3 : 1e5))});
         require(outcome.status == 0, outcome.errors.c_str());
         double sets = 0;
         double gets = 0;

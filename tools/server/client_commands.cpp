@@ -3,6 +3,7 @@
 
 #include "engine/commands/arguments.h"
 #include "engine/execution/call.h"
+#include "engine/execution/redis_version.h"
 #include "tools/server/client.h"
 
 namespace larder::tools {
@@ -139,7 +140,9 @@ void Client::hello(Call& call) {
     engine::ReplySink& reply = call.reply();
     reply.map(7);
     // Clients choose their features by these two.
-    for (const Bytes word : {"server", "redis", "version", "8.8.0", "proto"}) reply.bulk(word);
+    for (const Bytes word :
+         std::array<Bytes, 5>{"server", "redis", "version", engine::kRedisVersion, "proto"})
+        reply.bulk(word);
     reply.integer(*version);
     reply.bulk("id");
     reply.count(id_);

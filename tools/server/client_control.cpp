@@ -137,9 +137,7 @@ void Client::pause(Call& call) const {
         const bool holds_reads = call.size() == 3 || is_word(call[3], "ALL");
         if (!holds_reads && !is_word(call[3], "WRITE"))
             throw bad_argument("CLIENT PAUSE mode must be WRITE or ALL");
-        const std::chrono::milliseconds time(
-            engine::integer_argument(call[2], "timeout is not an integer or out of range"));
-        if (time.count() < 0) throw bad_argument("timeout is negative");
+        const std::chrono::milliseconds time(engine::timeout_argument(call[2]));
         // A pause that is under way is only ever made longer or stricter.
         if (!pause || pause->until <= now) pause = {now, false};
         pause = {std::max(pause->until, now + std::min(time, kLongestPause)),

@@ -5,6 +5,7 @@
 #include "engine/execution/reply_sink.h"
 #include "format/base/limits.h"
 #include "format/base/number.h"
+#include "format/base/text.h"
 
 namespace larder::tools {
 
@@ -71,10 +72,9 @@ public:
     // The store's own errors lack the word in capitals that clients sort errors by, and may hold a
     // path, which could have a line end in it. A script words its own.
     void error(const Error& error) override {
-        std::string message = error.what();
+        std::string message = format::as_one_line(error.what());
         if (error.code() != ErrorCode::script && (message[0] < 'A' || message[0] > 'Z'))
             message.insert(0, "ERR ");
-        for (char& c : message) c = c == '\r' || c == '\n' ? ' ' : c;
         line('-', message);
     }
 

@@ -64,7 +64,7 @@ TEST_F(CApi, WalksEachTypeOfReply) {
     EXPECT_EQ(larder_reply_number(at(2)), 0.5);
     size_t size = 0;
     const char* const bytes = larder_reply_string(at(3), &size);
-    EXPECT_EQ(Bytes(bytes, size + 1), Bytes("a\0b", 4));
+    EXPECT_EQ(Bytes(bytes, size + 1), Bytes("a\0b\0", 4));
     EXPECT_THAT(larder_reply_string(at(5), nullptr), StartsWith("WRONGTYPE"));
     EXPECT_STREQ(larder_reply_string(larder_reply_element(at(8), 0), nullptr), "");
 

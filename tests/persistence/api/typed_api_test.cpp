@@ -127,6 +127,7 @@ void use_conditions_and_moves(Commands& db) {
     EXPECT_GT(db.ttl("lock"), 59min);
     EXPECT_TRUE(db.set("lock", "still mine", SetIf::exists));
     EXPECT_EQ(db.ttl("lock"), std::nullopt);
+    // NOLINTNEXTLINE(bugprone-invalid-enum-default-initialization): 1.0 refused it as a time of 0.
     EXPECT_EQ(thrown_by([&] { db.set("lock", "v", {}); }).code(), ErrorCode::bad_argument);
     EXPECT_EQ(db.get("lock"), "still mine");
 
