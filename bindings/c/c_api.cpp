@@ -6,12 +6,14 @@
 #include <vector>
 
 #include "larder/c.h"
+#include "persistence/api/database_internals.h"
 #include "persistence/api/held_transaction.h"
 #include "persistence/store/reply_builder.h"
 
 // A call keeps the Database, so that closing it can wake a command that waits.
 struct larder_db {
     std::shared_ptr<larder::Database> database;
+    larder::persistence::Store& store = larder::DatabaseInternals::store_of(*database);
 };
 
 struct larder_tx : larder::HeldTransaction {
@@ -170,7 +172,13 @@ larder_status larder_open_in_memory(const larder_option* options, size_t option_
 
 larder_status larder_close(larder_db* db) {
     return guarded([&] {
-        if (const std::unique_ptr<larder_db> owned{db}) owned->database->close();
+        const std::unique_ptr<larder_db> owned(db);
+        if (!owned || owned->store.fork_guard().is_inherited()) return;
+        if (!owned->store.is_in_write()) return owned->database->close();
+        run_outside_write(owned->store, [last = *owned] { last.store.close_quietly(); });
+        throw Error(ErrorCode::bad_argument,
+                    "db is freed, but this thread is in a transaction, so the store closes only "
+                    "once that has ended");
     });
 }
 
@@ -222,8 +230,12 @@ int larder_reply_type(const larder_reply* reply) {
 }
 
 int64_t larder_reply_integer(const larder_reply* reply) { return reply_at(reply).integer; }
-double larder_reply_number(const larder_reply* reply) { return reply_at(reply).number; }
 size_t larder_reply_count(const larder_reply* reply) { return reply_at(reply).elements.size(); }
+
+double larder_reply_number(const larder_reply* reply) {
+    const Reply& own = reply_at(reply);
+    return own.type == Reply::Type::integer ? static_cast<double>(own.integer) : own.number;
+}
 
 const char* larder_reply_string(const larder_reply* reply, size_t* size) {
     const Reply& own = reply_at(reply);
@@ -239,6 +251,10 @@ const larder_reply* larder_reply_element(const larder_reply* reply, size_t index
 }
 
 void larder_reply_free(larder_reply* reply) { delete reinterpret_cast<Reply*>(reply); }
+
+larder_status larder_refresh(larder_db* db) {
+    return guarded([&] { database_of(db)->refresh(); });
+}
 
 larder_status larder_snapshot(larder_db* db) {
     return guarded([&] { database_of(db)->snapshot(); });

@@ -11,6 +11,7 @@ add_library(larder_python MODULE
     native/open_store.cpp
     native/stores.cpp
     native/subscriptions.cpp
+    native/transactions.cpp
     native/values.cpp)
 # It keeps to Python's stable ABI, so one build serves 3.11 and every later version.
 target_compile_definitions(larder_python PRIVATE Py_LIMITED_API=0x030B0000)

@@ -94,6 +94,8 @@ struct Command {
     bool has(CommandFlags wanted) const { return (flags & wanted) == wanted; }
     // Whether it can run in a transaction's function or a script. SELECT ends with those.
     bool can_be_undone() const { return !has(kStateful) || has(kLogged); }
+    // Whether it may have to wait for another process's write.
+    bool may_take_turn() const { return has(kExclusive) || (has(kUnlocked) && !has(kWhileBusy)); }
     bool runs_script_that_may_write() const { return has(kRunsScript) && !name.ends_with("_RO"); }
 };
 

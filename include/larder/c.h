@@ -67,8 +67,11 @@ larder_status larder_open(const char* directory, const larder_option* options, s
 larder_status larder_open_in_memory(const larder_option* options, size_t option_count,
                                     larder_db** db);
 /* Puts every commit on disk, and frees `db` even if it fails. It takes NULL. Commands that are
- * waiting fail with LARDER_CLOSED. No other call on `db` may be starting. */
+ * waiting fail with LARDER_CLOSED. No other call on `db` may be starting. End this thread's
+ * transaction first. */
 larder_status larder_close(larder_db* db);
+/* Brings a read-only store up to date. */
+larder_status larder_refresh(larder_db* db);
 
 /* Commands. `words` are `count` byte strings, such as "SET", "key", "value". If `sizes` is NULL,
  * each ends at its first zero byte. `reply` may be NULL if you do not want it. */
@@ -78,7 +81,7 @@ larder_status larder_command(larder_db* db, size_t count, const char* const* wor
 
 /* Transactions. larder_begin() shuts out all other threads and writers until larder_commit() or
  * larder_rollback(), each of which frees `tx`. A command that fails is undone alone. Any thread may
- * use or end `tx`, but until it ends, the one that used it last cannot use `db`. */
+ * use or end `tx`, but until it ends, no thread that has used it can use `db`. */
 
 larder_status larder_begin(larder_db* db, larder_tx** tx);
 larder_status larder_tx_command(larder_tx* tx, size_t count, const char* const* words,
@@ -102,7 +105,7 @@ enum {
 
 int larder_reply_type(const larder_reply* reply);
 int64_t larder_reply_integer(const larder_reply* reply);
-double larder_reply_number(const larder_reply* reply);
+double larder_reply_number(const larder_reply* reply); /* Of an integer too. */
 /* A zero byte follows the bytes. `size` may be NULL. */
 const char* larder_reply_string(const larder_reply* reply, size_t* size);
 size_t larder_reply_count(const larder_reply* reply);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -66,6 +67,9 @@ class Commands {
     static constexpr bool kIsNoString = std::is_integral_v<std::remove_cvref_t<T>> ||
                                         std::is_null_pointer_v<std::remove_cvref_t<T>>;
 
+    // A braced list of pairs, in which a number is a number and never a null pointer.
+    using Pairs = std::initializer_list<std::pair<Argument, Argument>>;
+
 public:
     virtual ~Commands() = default;
 
@@ -104,6 +108,7 @@ public:
     requires(kIsNoString<Key> || kIsNoString<Value>) void set(Key&& key, Value&& value,
                                                               More&&... more) = delete;
     void mset(const std::vector<FieldValue>& keys_and_values);
+    void mset(Pairs keys_and_values);
     bool setnx(std::string_view key, std::string_view value);
     std::int64_t append(std::string_view key, std::string_view value);
     std::int64_t incr(std::string_view key);
@@ -116,6 +121,7 @@ public:
     // Hashes. hset() returns whether the field is new, or how many are.
     bool hset(std::string_view key, std::string_view field, std::string_view value);
     std::int64_t hset(std::string_view key, const std::vector<FieldValue>& fields);
+    std::int64_t hset(std::string_view key, Pairs fields);
     template <typename Key, typename Field, typename Value>
     requires(kIsNoString<Key> || kIsNoString<Field> ||
              kIsNoString<Value>) bool hset(Key&& key, Field&& field, Value&& value) = delete;
@@ -197,6 +203,7 @@ public:
     // Streams. xadd() returns the entry's id. A `count` of 0 means no limit.
     std::string xadd(std::string_view key, const std::vector<FieldValue>& fields,
                      std::string_view id = "*");
+    std::string xadd(std::string_view key, Pairs fields, std::string_view id = "*");
     std::int64_t xlen(std::string_view key) const;
     std::vector<StreamEntry> xrange(std::string_view key, std::string_view start = "-",
                                     std::string_view end = "+", std::int64_t count = 0) const;
@@ -214,6 +221,11 @@ public:
     // It makes the stream too, if need be. Returns false if the group exists.
     bool xgroup_create(std::string_view key, std::string_view group,
                        std::string_view after_id = "$");
+    // An id is a string, even "0".
+    template <std::integral Id, typename... More>
+    void xread(std::string_view key, Id after_id, More&&... more) const = delete;
+    template <std::integral Id>
+    void xgroup_create(std::string_view key, std::string_view group, Id after_id) = delete;
     std::int64_t xack(std::string_view key, std::string_view group, Strings ids);
     std::vector<PendingEntry> xpending(std::string_view key, std::string_view group,
                                        std::int64_t count = 0) const;
@@ -274,6 +286,8 @@ private:
     Reply call(std::initializer_list<std::string_view> first, Strings rest,
                std::initializer_list<std::string_view> last = {}) const;
     virtual void check_not_queuing() const {}
+
+    static std::vector<std::string_view> words_of(Pairs pairs);
 
     template <typename T>
     Scan<T> scan_with(std::vector<std::string> words, std::string_view pattern) const;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <iosfwd>
 #include <string>
@@ -31,13 +32,16 @@ struct Reply {
     bool is_null() const { return type == Type::null; }
 
     // Each throws ErrorCode::wrong_type if the reply holds something else, or is null.
-    std::int64_t as_integer() const;
-    double as_number() const;                     // An integer too.
+    std::int64_t as_integer() const;              // A string that is one too, as a counter is.
+    double as_number() const;                     // An integer too, or a string that is a number.
     const std::string& as_string() const&;        // A status too.
     const std::vector<Reply>& as_array() const&;  // A set or a map too.
-    // These take the value from a temporary, so that a loop over command().as_array() is safe.
+    const Reply& at(std::size_t index) const&;    // One of its elements.
+    // These take the value from a temporary, so that a loop over command().at(1).as_array() is
+    // safe.
     std::string as_string() &&;
     std::vector<Reply> as_array() &&;
+    Reply at(std::size_t index) &&;
 
     // On one line, for people: nil, 3, "bytes", OK, ["a", "b"] or {"field": "value"}.
     std::string to_string() const;

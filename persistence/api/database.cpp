@@ -83,6 +83,7 @@ void DatabaseInternals::execute(const Database& db, Words words, engine::ReplySi
                                 const persistence::Blocking& blocking) {
     Database::State& state = db.state();
     ThreadSessions::Scope scope(state.sessions);
+    if (blocking.check_interrupt != nullptr) scope.let_inner_scopes_start_in_same_database();
     state.store.execute(scope.session(), words, reply, blocking);
     scope.keep();
 }

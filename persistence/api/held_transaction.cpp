@@ -1,5 +1,8 @@
 #include "persistence/api/held_transaction.h"
 
+#include <thread>
+
+#include "format/base/signal_mask.h"
 #include "persistence/api/database_internals.h"
 
 namespace larder {
@@ -11,14 +14,14 @@ struct RolledBack : std::exception {};
 
 HeldTransaction::HeldTransaction(std::shared_ptr<const Database> db)
     : db_(std::move(db)), store_(DatabaseInternals::store_of(*db_)) {
-    persistence::Loan::check_can_borrow(store_);
+    store_.check_not_in_write();
     DatabaseInternals::swap_spare(*db_, holder_);
     if (!holder_) holder_ = std::make_unique<persistence::Coroutine>();
     session_ = DatabaseInternals::session_for_transaction(*db_);
     holder_->start([this] { hold(); });
     try {
         if (failure_) std::rethrow_exception(failure_);
-        loan_->pass_to_this_thread();
+        loan_->extend_to_this_thread();
     } catch (...) {
         end(false);
         throw;
@@ -56,7 +59,7 @@ std::unique_lock<std::mutex> HeldTransaction::lock_while_open() {
 
 void HeldTransaction::execute(Words words, engine::ReplySink& reply) {
     const std::unique_lock lock = lock_while_open();
-    loan_->pass_to_this_thread();
+    loan_->extend_to_this_thread();
     transaction_->execute(words, reply);
 }
 
@@ -71,6 +74,16 @@ void HeldTransaction::roll_back() noexcept {
     if (fork_guard().is_inherited()) return;
     const std::lock_guard lock(mutex_);
     if (holder_) end(false);
+}
+
+void run_outside_write(const persistence::Store& store, std::function<void()> work) noexcept {
+    try {
+        if (!store.is_in_write()) return work();
+        const SignalMask mask = SignalMask::for_new_thread();
+        std::thread(std::move(work)).detach();
+    } catch (const std::exception&) {
+        // With no thread to be had, the work is left undone.
+    }
 }
 
 }  // namespace larder

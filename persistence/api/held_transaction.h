@@ -1,6 +1,7 @@
 #pragma once
 
 #include <exception>
+#include <functional>
 #include <memory>
 #include <mutex>
 
@@ -50,5 +51,9 @@ private:
     std::uint64_t seq_ = 0;
     std::exception_ptr failure_;
 };
+
+// For freeing something, which cannot be refused and may need the store's locks. If the caller is
+// in a transaction, the work is left to another thread.
+void run_outside_write(const persistence::Store& store, std::function<void()> work) noexcept;
 
 }  // namespace larder

@@ -58,11 +58,15 @@ void append_reply(std::string& out, const Reply& reply) {
 }  // namespace
 
 std::int64_t Reply::as_integer() const {
+    if (const auto parsed = type == Type::string ? format::parse_integer(string) : std::nullopt)
+        return *parsed;
     expect_reply(*this, {Type::integer}, "an integer");
     return integer;
 }
 
 double Reply::as_number() const {
+    if (const auto parsed = type == Type::string ? format::parse_score(string) : std::nullopt)
+        return *parsed;
     expect_reply(*this, {Type::number, Type::integer}, "a number");
     return type == Type::number ? number : static_cast<double>(integer);
 }
@@ -75,6 +79,17 @@ const std::string& Reply::as_string() const& {
 const std::vector<Reply>& Reply::as_array() const& {
     expect_reply(*this, {Type::array, Type::set, Type::map}, "an array");
     return elements;
+}
+
+const Reply& Reply::at(std::size_t index) const& {
+    if (index < as_array().size()) return elements[index];
+    throw Error(ErrorCode::wrong_type, fmt::format("the reply has no element {}, as its size is {}",
+                                                   index, elements.size()));
+}
+
+Reply Reply::at(std::size_t index) && {
+    std::as_const(*this).at(index);
+    return std::move(elements[index]);
 }
 
 std::string Reply::as_string() && {

@@ -6,6 +6,7 @@
 
 #include "engine/execution/session.h"
 #include "persistence/system/mutex.h"
+#include "persistence/system/per_thread.h"
 
 namespace larder::persistence {
 
@@ -39,10 +40,18 @@ public:
             if (!place_ && !session_.is_pristine()) make_place();
         }
 
+        // For when the thread's own code, such as a signal's handler, may run commands meanwhile.
+        void let_inner_scopes_start_in_same_database() {
+            if (session_.db == 0) return;
+            const MutexLock lock(owner_.mutex_);
+            owner_.kept_[this_thread()].db = session_.db;
+            owner_.kept_count_ = owner_.kept_.size();
+        }
+
     private:
         [[gnu::noinline]] void take_out() {
             const MutexLock lock(owner_.mutex_);
-            place_ = owner_.kept_.extract(this_thread);
+            place_ = owner_.kept_.extract(this_thread());
             if (place_) session_ = std::move(place_.mapped());
             owner_.kept_count_ = owner_.kept_.size();
         }
@@ -51,7 +60,7 @@ public:
             const MutexLock lock(owner_.mutex_);
             std::erase_if(owner_.kept_, [](const auto& kept) { return kept.first.expired(); });
             // Whatever an inner scope left behind must not outlast this one.
-            owner_.kept_.erase(this_thread);
+            owner_.kept_.erase(this_thread());
             if (place_ && !session_.is_pristine()) {
                 place_.mapped() = std::move(session_);
                 owner_.kept_.insert(std::move(place_));
@@ -60,8 +69,7 @@ public:
         }
 
         [[gnu::noinline]] void make_place() {
-            if (!this_thread) this_thread = std::make_shared<char>();
-            Kept one = {{this_thread, {}}};
+            Kept one = {{PerThread<Identity>::get().token, {}}};
             place_ = one.extract(one.begin());
         }
 
@@ -73,9 +81,16 @@ public:
     bool has_any() const { return kept_count_ > 0; }
 
 private:
-    // Null until the thread has something to remember. Unlike a thread id, it is never handed on to
-    // a later thread.
-    static inline thread_local std::shared_ptr<const void> this_thread;
+    // Unlike a thread id, it is never handed on to a later thread.
+    struct Identity {
+        std::shared_ptr<const void> token = std::make_shared<char>();
+    };
+
+    // Null until the thread has something to remember.
+    static std::weak_ptr<const void> this_thread() {
+        const Identity* const identity = PerThread<Identity>::find();
+        return identity == nullptr ? nullptr : identity->token;
+    }
 
     Mutex mutex_;
     Kept kept_ GUARDED_BY(mutex_);

@@ -83,6 +83,14 @@ Reply Commands::call(std::initializer_list<Bytes> first, Strings rest,
     return joined(first, rest, last, [this](std::span<const Bytes> all) { return run(all); });
 }
 
+std::vector<Bytes> Commands::words_of(Pairs pairs) {
+    std::vector<Bytes> words;
+    words.reserve(2 * pairs.size());
+    for (const auto& [first, second] : pairs)
+        words.insert(words.end(), {first.text(), second.text()});
+    return words;
+}
+
 // Hidden, or a shared library would export it with the public methods.
 template <typename T>
 [[gnu::visibility("hidden")]] Scan<T> Commands::scan_with(std::vector<std::string> words,
@@ -143,6 +151,8 @@ void Commands::mset(const std::vector<FieldValue>& keys_and_values) {
     call({"MSET"}, flattened(keys_and_values));
 }
 
+void Commands::mset(Pairs keys_and_values) { call({"MSET"}, words_of(keys_and_values)); }
+
 bool Commands::set(Key key, Bytes value, SetIf condition,
                    std::optional<milliseconds> time_to_live) {
     const Bytes when = word_for(condition);
@@ -171,6 +181,10 @@ bool Commands::hset(Key key, Bytes field, Bytes value) {
 
 std::int64_t Commands::hset(Key key, const std::vector<FieldValue>& fields) {
     return call({"HSET", key}, flattened(fields)).integer;
+}
+
+std::int64_t Commands::hset(Key key, Pairs fields) {
+    return call({"HSET", key}, words_of(fields)).integer;
 }
 
 std::vector<std::optional<std::string>> Commands::hmget(Key key, Strings fields) const {

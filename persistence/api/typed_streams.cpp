@@ -33,6 +33,10 @@ std::string Commands::xadd(Key key, const std::vector<FieldValue>& fields, Bytes
     return call({"XADD", key, id}, flattened(fields)).string;
 }
 
+std::string Commands::xadd(Key key, Pairs fields, Bytes id) {
+    return call({"XADD", key, id}, words_of(fields)).string;
+}
+
 std::int64_t Commands::xlen(Key key) const { return call({"XLEN", key}).integer; }
 
 std::vector<StreamEntry> Commands::xrange(Key key, Bytes start, Bytes end,

@@ -13,7 +13,7 @@ namespace larder::persistence {
 // finds it all zeros, and fills it in from the files. So it is never needed for recovery.
 struct ControlBlock {
     // Change it whenever a member, or the way that it is used, changes.
-    static constexpr std::uint32_t kLayout = 2;
+    static constexpr std::uint32_t kLayout = 3;
 
     std::atomic<std::uint32_t> layout;
     // The store has been recovered, and `log` is filled in.

@@ -1,6 +1,5 @@
 #include "persistence/sharing/robust_lock.h"
 
-#include <algorithm>
 #include <mutex>
 #include <utility>
 
@@ -125,38 +124,23 @@ void RobustLock::release() noexcept {
     membership_.wake(words_.holder, words_.next != 0 ? all : one);
 }
 
-void RobustLock::note_held_by_this_thread() { outer_ = std::exchange(innermost, this); }
-
-std::shared_ptr<const void> RobustLock::lend_to_this_thread() const {
-    // A destructor that runs after this one may still use a store.
-    static thread_local bool is_ending = false;
-    struct AtThreadEnd {
-        ~AtThreadEnd() {
-            delete std::exchange(lenders, nullptr);
-            is_ending = true;
-        }
-    };
-    static thread_local const AtThreadEnd at_thread_end;
-    if (is_ending) return nullptr;
-    if (lenders == nullptr) lenders = new Lenders;
-    std::erase_if(*lenders, [](const auto& lender) { return lender.expired(); });
-    auto lender = std::make_shared<const Lender>(Lender{id_});
-    lenders->emplace_back(lender);
-    return lender;
+void RobustLock::note_held_by_this_thread() {
+    outer_ = std::exchange(innermost, this);
+    // Only the holder changes it.
+    words_.times_taken.store(words_.times_taken.load(std::memory_order_relaxed) + 1,
+                             std::memory_order_relaxed);
 }
 
 bool RobustLock::is_this_thread(MemberId holder) {
     for (const RobustLock* held = innermost; held != nullptr; held = held->outer_) {
         if (held->id_ == holder && !held->fork_guard_.is_inherited()) return true;
     }
-    return lenders != nullptr && std::ranges::any_of(*lenders, [holder](const auto& weak) {
-               const std::shared_ptr<const Lender> lender = weak.lock();
-               return lender && lender->id == holder && !lender->fork_guard.is_inherited();
-           });
+    return BorrowedLocks::has(2 * holder + 1);
 }
 
 bool RobustLock::is_held_by_this_thread() const {
-    return (innermost != nullptr || lenders != nullptr) && is_this_thread(words_.holder / 2);
+    return (innermost != nullptr || BorrowedLocks::may_have_any()) &&
+           is_this_thread(words_.holder / 2);
 }
 
 void RobustLock::check_not_held_by_this_thread() const {

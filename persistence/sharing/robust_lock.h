@@ -1,10 +1,9 @@
 #pragma once
 
 #include <atomic>
-#include <memory>
-#include <vector>
 
 #include "format/base/function_ref.h"
+#include "persistence/system/borrowed_locks.h"
 #include "persistence/system/fair_mutex.h"
 #include "persistence/system/fork_guard.h"
 #include "persistence/system/membership.h"
@@ -21,6 +20,7 @@ public:
         SharedWord next;    // A member that has waited for long.
         // A holder has died. It is for the later ones to put things in order, and then clear this.
         std::atomic<bool> was_abandoned;
+        std::atomic<std::uint32_t> times_taken;
     };
 
     RobustLock(Membership& membership, Words& words) : membership_(membership), words_(words) {}
@@ -35,7 +35,7 @@ public:
     void unlock() noexcept;
 
     // While the result lives, the calling thread counts as a holder too.
-    std::shared_ptr<const void> lend_to_this_thread() const;
+    BorrowedLocks::Token lend_to_this_thread() const { return BorrowedLocks::add(2 * id_ + 1); }
     // Even through another member. The second throws as lock() does.
     bool is_held_by_this_thread() const;
     void check_not_held_by_this_thread() const;
@@ -60,14 +60,6 @@ private:
 
     // The locks that this thread holds, linked through `outer_`.
     static inline thread_local const RobustLock* innermost = nullptr;
-    // Those that have been lent to it. A loan may end on any thread, and in any order.
-    struct Lender {
-        MemberId id;
-        ForkGuard fork_guard{};
-    };
-    using Lenders = std::vector<std::weak_ptr<const Lender>>;
-    // Null if it has never borrowed, or is ending.
-    static inline thread_local Lenders* lenders = nullptr;
 
     Membership& membership_;
     Words& words_;

@@ -11,11 +11,13 @@ void Store::check_takes_snapshots() {
 }
 
 void Store::snapshot() {
+    check_not_in_write();
     check_takes_snapshots();
     snapshotter_.take_snapshot();
 }
 
 void Store::compact() {
+    check_not_in_write();
     // This is the one way to go on after a file has been taken away.
     if (!files_ || files_->log().failure() != nullptr) check_takes_snapshots();
     snapshotter_.compact();
@@ -41,6 +43,7 @@ void Store::schedule_snapshot() {
 }
 
 void Store::backup(const Path& directory) {
+    check_not_in_write();
     turns_.catch_up();
     snapshotter_.back_up(directory, owner_, [this] {
         lock_.assume_held_shared();

@@ -40,7 +40,6 @@ void Snapshotter::check_not_shut_down() const {
 }
 
 void Snapshotter::take_snapshot() {
-    lock_.check_not_held();
     const MutexLock driver(driver_mutex_);
     check_not_shut_down();
     finish_quietly();
@@ -54,7 +53,6 @@ void Snapshotter::take_snapshot_now(History history) {
 }
 
 void Snapshotter::compact() {
-    lock_.check_not_held();
     const MutexLock driver(driver_mutex_);
     check_not_shut_down();
     finish_quietly();
@@ -71,7 +69,6 @@ void Snapshotter::compact() {
 
 void Snapshotter::back_up(const Path& directory, const std::optional<Owner>& owner,
                           FunctionRef<std::uint64_t()> last_seq) {
-    lock_.check_not_held();
     const MutexLock driver(driver_mutex_);
     check_not_shut_down();
     finish_quietly();

@@ -253,13 +253,23 @@ void Store::run_blocking(engine::Session& session, const engine::Command& comman
     waiter->answer(reply);
 }
 
+bool Store::is_in_write() const {
+    return lock_.is_held_by_this_thread() ||
+           (sharing_ && sharing_->write_lock().is_held_by_this_thread());
+}
+
+void Store::check_not_in_write() const {
+    lock_.check_not_held();
+    if (sharing_) sharing_->write_lock().check_not_held_by_this_thread();
+}
+
 std::optional<std::uint64_t> Store::write_in_the_way(FunctionRef<bool()> is_writer) {
     if (const std::uint64_t loan = loan_count_; loan % 2 == 1)
         return lock_.is_held_by_this_thread() ? std::nullopt : std::optional(loan);
     if (!sharing_ || !sharing_->write_lock().is_held_by_another() || !is_writer() ||
         !lock_.is_usable() || !sharing_->write_lock().is_holder_alive())
         return std::nullopt;
-    return 2 * sharing_->control().log.last_seq;
+    return 2 * std::uint64_t{sharing_->control().write_lock.times_taken};
 }
 
 bool Store::cancel(Waiter& waiter) {

@@ -80,6 +80,10 @@ public:
     void wait_until_safe(std::uint64_t seq) EXCLUDES(lock_);
     bool is_safe(std::uint64_t seq) const;
 
+    // Whether the calling thread is in a write, even through another handle. The second throws if
+    // so.
+    bool is_in_write() const;
+    void check_not_in_write() const;
     // For a caller that would rather wait in its own way than be held up by a long write. It tells
     // one such write from the next: a Loan to another thread, or for a writer, another handle's
     // turn.

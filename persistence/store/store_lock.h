@@ -10,6 +10,7 @@
 #include "format/base/function_ref.h"
 #include "larder/error.h"
 #include "persistence/store/reader_gate.h"
+#include "persistence/system/borrowed_locks.h"
 #include "persistence/system/fair_mutex.h"
 #include "persistence/system/thread_annotations.h"
 
@@ -63,8 +64,11 @@ public:
     void assume_held_shared() const ASSUME_HELD_SHARED() {}
 
     bool is_held_by_this_thread() const {
-        return writer_.load(std::memory_order_relaxed) == std::this_thread::get_id();
+        return writer_.load(std::memory_order_relaxed) == std::this_thread::get_id() ||
+               BorrowedLocks::has(id());
     }
+    // While the result lives, the calling thread counts as a holder too.
+    BorrowedLocks::Token lend_to_this_thread() const { return BorrowedLocks::add(id()); }
     bool has_waiting_writer() const { return writers_.has_waiters(); }
 
     // Throws where the caller would otherwise wait for itself.
@@ -83,11 +87,12 @@ public:
     }
 
 private:
-    friend class Loan;
     friend class ReadLock;
     friend class WriteLock;
     friend class UpgradableLock;
     using Position = ReaderGate::Position;
+
+    BorrowedLocks::Id id() const { return reinterpret_cast<BorrowedLocks::Id>(this); }
 
     void shut_out_writers() {
         check_not_held();

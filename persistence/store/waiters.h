@@ -31,8 +31,8 @@ public:
     // Whether it has been served, so that `on_done` has been called or is about to be.
     bool is_done() const { return is_done_; }
 
-    // These two need the store's lock held. A waiter is abandoned when nobody would get what it
-    // popped, and is then passed over.
+    // A waiter is abandoned when nobody would get what it popped, and is then passed over. Asking
+    // needs the store's lock held.
     void abandon() { is_abandoned_ = true; }
     bool is_waiting() const { return !is_served_ && !is_abandoned_; }
 
@@ -56,7 +56,7 @@ private:
     std::vector<Queue::iterator> places_;  // One for each key, while it waits.
     bool is_served_ = false;
     std::atomic<bool> is_done_ = false;
-    bool is_abandoned_ = false;
+    std::atomic<bool> is_abandoned_ = false;
     bool is_store_closed_ = false;
     std::uint64_t seq_ = 0;
     RecordedReply reply_;

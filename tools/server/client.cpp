@@ -120,7 +120,7 @@ bool Client::has_write_to_run() {
     bool writes = false;
     for (int i = 0; i < kMostLookedAt && !writes && has_command_to_run(); ++i) {
         const Command* command = resolve_or_null(requests_.take());
-        writes = command != nullptr && command->has(engine::kExclusive);
+        writes = command != nullptr && (command->may_take_turn() || command->name == "MULTI");
     }
     requests_.go_back_to(before);
     return writes;

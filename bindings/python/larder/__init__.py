@@ -13,17 +13,18 @@ from ._commands import Commands
 from ._database import Database, Statistics, TornTail, Transaction, open_in_memory
 from ._database import open as open  # noqa: F401
 from ._errors import Error, ErrorCode
-from ._options import EncodingLimits
+from ._options import EncodingLimits, SyncMode
 from ._read import Key, read
 from ._subscription import Message, Subscription
-from ._values import Coordinates, PendingEntry, StreamEntry
+from ._values import Coordinates, Duration, PendingEntry, StreamEntry, Value
 
 __version__ = _native.version
 
 # Without `open`, which would hide the built-in one, and `Redis`, which needs redis-py.
 __all__ = [
-    "Commands", "Coordinates", "Database", "EncodingLimits", "Error", "ErrorCode", "Key", "Message", "PendingEntry",
-    "Statistics", "StreamEntry", "Subscription", "TornTail", "Transaction", "open_in_memory", "read",
+    "Commands", "Coordinates", "Database", "Duration", "EncodingLimits", "Error", "ErrorCode", "Key", "Message",
+    "PendingEntry", "Statistics", "StreamEntry", "Subscription", "SyncMode", "TornTail", "Transaction", "Value",
+    "open_in_memory", "read",
 ]
 
 if TYPE_CHECKING:

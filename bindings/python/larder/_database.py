@@ -1,8 +1,8 @@
-import contextlib
-from collections.abc import Iterator
+import os
+import re
 from dataclasses import dataclass
 from types import MethodType
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from . import _native
 from ._commands import Commands
@@ -42,7 +42,17 @@ class Transaction(Commands):
     """What `with db.transaction()` gives. It lasts until the end of the block."""
 
     def __init__(self, handle: "_native.Transaction") -> None:
+        self._handle = handle
         self._call = MethodType(_native.execute_within, handle)
+
+    if TYPE_CHECKING:
+        def __enter__(self) -> Self:
+            ...
+
+        def __exit__(self, *exception: object) -> None:
+            ...
+    else:
+        __enter__, __exit__ = _native.block_methods()
 
 
 class Database(Commands):
@@ -68,19 +78,13 @@ class Database(Commands):
         """
         return _native.execute(self._handle, *words)
 
-    @contextlib.contextmanager
-    def transaction(self) -> Iterator[Transaction]:
-        """Makes the block's changes one commit, or undoes them all if it raises.
+    def transaction(self) -> Transaction:
+        """For a `with` block. It makes the block's changes one commit, or undoes them all if it raises.
 
         All other threads and writers wait meanwhile. The block must use the Transaction, and not this Database.
         If this thread has sent WATCH, a change to a watched key raises ErrorCode.CONFLICT, and the block does not run.
         """
-        handle = _native.begin(self._handle)
-        try:
-            yield Transaction(handle)
-            _native.end(handle, True)
-        finally:
-            _native.end(handle, False)
+        return Transaction(_native.new_transaction(self._handle))
 
     def subscribe(self, *channels: Value) -> Subscription:
         """Starts to hear what publish() sends to these channels."""
@@ -125,6 +129,15 @@ class Database(Commands):
         _native.close(self._handle)
 
 
+def check_is_a_directory_name(directory: Path) -> None:
+    """These would make a directory of that name, and an empty store in it."""
+    name = os.fsdecode(directory)
+    if name == ":memory:":
+        raise ValueError("for a store with no files, call larder.open_in_memory()")
+    if re.match(r"\w+://", name):
+        raise ValueError("a store has no URL; give the path of its directory")
+
+
 def open(directory: Path, *, sync: SyncMode = Options.sync, read_only: bool = Options.read_only,
          shared: bool = Options.shared, create_if_missing: bool = Options.create_if_missing,
          keep_generations: int | None = Options.keep_generations,
@@ -143,8 +156,7 @@ def open(directory: Path, *, sync: SyncMode = Options.sync, read_only: bool = Op
     max_memory_bytes: if not 0, refuses writes that would grow the data past about this size.
     databases: how many numbered databases there are. The store remembers it; a new one has 16.
     """
-    if directory is None:
-        raise TypeError("the directory is None; for a store with no files, call open_in_memory()")
+    check_is_a_directory_name(directory)
     return Database(_native.open(directory, Options(
         sync=sync, read_only=read_only, shared=shared, create_if_missing=create_if_missing,
         keep_generations=keep_generations, snapshot_after_log_bytes=snapshot_after_log_bytes,

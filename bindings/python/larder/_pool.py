@@ -7,7 +7,7 @@ import weakref
 from typing import Any
 
 from . import _native
-from ._database import Database
+from ._database import Database, check_is_a_directory_name
 from ._errors import Error
 from ._options import Options
 from ._values import Path
@@ -55,11 +55,16 @@ class Target:
 
     def __init__(self, store: Path | Database, options: Options) -> None:
         self.options = options
-        self.db = store if isinstance(store, Database) else None
-        # The program may change its directory before then.
-        self.path = None if isinstance(store, Database) else os.path.join(os.getcwd(), os.fsdecode(store))
+        self.db: Database | None = None
+        self.path: str | None = None
+        if isinstance(store, Database):
+            self.db = store
+            return
         if not store:
             raise ValueError("the store's path is empty")
+        check_is_a_directory_name(store)
+        # The program may change its directory before then.
+        self.path = os.fsdecode(store) if os.path.isabs(store) else os.path.join(os.getcwd(), os.fsdecode(store))
 
     def __repr__(self) -> str:
         return repr(self.path or self.db)

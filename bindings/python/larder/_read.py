@@ -1,27 +1,33 @@
 """larder.read(). It runs the package's own kvcheck, so no file can harm the interpreter, even if it changes."""
 
 import base64
+import contextlib
 import json
 import os
+import signal
 import subprocess
 import tempfile
 import warnings
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ._errors import Error, ErrorCode
 from ._values import Path, StreamEntry
 
 _KVCHECK = os.path.join(os.path.dirname(os.path.abspath(__file__)), "kvcheck")
-_CODES = {1: ErrorCode.DAMAGED, 2: ErrorCode.BAD_ARGUMENT, 3: ErrorCode.UNSUPPORTED}
+# The shell prints the exit status, which a program that ignores SIGCHLD could not otherwise learn.
+_DUMP = [b"/bin/sh", b"-c", b'"$0" dump "$@"; echo "$?" >&2', os.fsencode(_KVCHECK)]
+_CODES = {"1": ErrorCode.DAMAGED, "2": ErrorCode.BAD_ARGUMENT, "3": ErrorCode.UNSUPPORTED}
+
+KeyType = Literal["string", "list", "set", "hash", "zset", "stream", "array", "module"]
 
 
 class Key(NamedTuple):
-    """One key of a file. Later releases may add fields, so do not unpack it."""
+    """One key of a file."""
 
     db: int
     key: bytes
-    type: str
+    type: KeyType
     encoding: str
     expires_at_ms: int | None
     value: Any
@@ -64,22 +70,24 @@ def _key_in(line: bytes) -> Key:
                _VALUE_READERS[kind](value), expiries or None)
 
 
-def _conclude(status: int, messages: str) -> None:
-    messages = "\n".join(line.removeprefix("kvcheck: ") for line in messages.splitlines())
-    if status != 0:
-        raise Error(messages or f"kvcheck ended with status {status}", _CODES.get(status, ErrorCode.IO))
+def _conclude(lines: list[str], path: Path) -> None:
+    status = lines.pop() if lines else "unknown"
+    messages = "\n".join(line.removeprefix("kvcheck: ") for line in lines)
+    if status != "0":
+        code = ErrorCode.IO if status == "2" and not os.access(path, os.R_OK) else _CODES.get(status, ErrorCode.IO)
+        raise Error(messages or f"kvcheck ended with status {status}", code)
     if messages:
         warnings.warn(messages, stacklevel=3)
 
 
 def read(path: Path, *, pattern: str | bytes | None = None, db: int | None = None,
-         type: str | None = None) -> Generator[Key, None, None]:
+         type: KeyType | None = None) -> Generator[Key, None, None]:
     """Goes through the keys of anything that kvcheck reads: a store, a snapshot, a log, an RDB or an AOF.
 
     It may be compressed, or in a tar or a zip. Expired keys come too. The other arguments choose keys by a glob, by
     database and by type. Damage raises ErrorCode.DAMAGED, which may be only after the last key.
     """
-    command = [os.fsencode(_KVCHECK), b"dump"]
+    command = list(_DUMP)
     for flag, value in ((b"--key", pattern), (b"--db", None if db is None else str(db)), (b"--type", type)):
         if value is not None:
             command += [flag, value.encode() if isinstance(value, str) else value]
@@ -94,8 +102,9 @@ def read(path: Path, *, pattern: str | bytes | None = None, db: int | None = Non
             # A key that damage has cut off has no line end.
             yield from (_key_in(line) for line in kvcheck.stdout or () if line.endswith(b"\n"))
         except BaseException:
-            kvcheck.terminate()
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(kvcheck.pid, signal.SIGTERM)
             raise
-        status = kvcheck.wait()
+        kvcheck.wait()
         messages.seek(0)
-        _conclude(status, messages.read().decode(errors="replace"))
+        _conclude(messages.read().decode(errors="replace").splitlines(), path)

@@ -1,24 +1,12 @@
 import asyncio
-import functools
 import math
-import os
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import cast
 
 from . import _native
+from ._workers import run_in_thread
 
 _MOST_AT_ONCE = 1 << 20
-
-
-@functools.cache
-def _executor_of(pid: int) -> ThreadPoolExecutor:
-    """Apart from the loop's own, which the program may keep busy. Writers that wait here together share a sync."""
-    return ThreadPoolExecutor(32, "larder")
-
-
-def executor() -> ThreadPoolExecutor:
-    return _executor_of(os.getpid())
 
 
 class Stream:
@@ -66,6 +54,7 @@ class Stream:
     def close(self) -> None:
         if self._handle is None:
             return
+        _native.abandon(self._handle)
         # The last reference may close the store, so that too is left to the other thread.
         handles, self._handle = [self._handle], None
         if self._loop.is_closed():
@@ -73,7 +62,7 @@ class Stream:
         self._stop_listening()
         self._is_flushed.set()
         self.reader.feed_eof()
-        self._closing = self._loop.run_in_executor(executor(), lambda: _native.disconnect(handles.pop()))
+        self._closing = run_in_thread(self._loop, lambda: _native.disconnect(handles.pop()))
 
     async def wait_closed(self) -> None:
         if self._closing is not None:
@@ -98,8 +87,9 @@ class Stream:
         data, self._input = b"".join(self._input), []
         self._is_busy = True
         self._is_due = not reads
-        job = self._loop.run_in_executor(executor(), _exchange, self._handle, data, reads)
-        job.add_done_callback(self._finish)
+        # The thread must not be left with the last reference, or closing could return before the store has closed.
+        handles = [self._handle]
+        run_in_thread(self._loop, lambda: _exchange(handles.pop(), data, reads)).add_done_callback(self._finish)
 
     def _finish(self, job: "asyncio.Future[tuple[bytes, float | None]]") -> None:
         self._is_busy = False

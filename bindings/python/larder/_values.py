@@ -1,8 +1,9 @@
 """The types of arguments and results, and how they become a command's words."""
 
 import math
+import numbers
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -14,7 +15,7 @@ Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 _Second = TypeVar("_Second", bound=Value)
 # A mapping's keys are not covariant, so only Any takes both dict[str, ...] and dict[bytes, ...].
-Pairs: TypeAlias = Mapping[Any, _Second] | Iterable[tuple[Value, _Second]]
+Pairs: TypeAlias = Mapping[Any, _Second] | Sequence[tuple[Value, _Second]]
 
 NO_LIMIT = 2**63 - 1
 
@@ -39,7 +40,11 @@ class Coordinates(NamedTuple):
 
 
 def seconds(time: Duration) -> float:
-    return time.total_seconds() if isinstance(time, timedelta) else time
+    if isinstance(time, timedelta):
+        return time.total_seconds()
+    if isinstance(time, bool) or not isinstance(time, (int, float, numbers.Real)):
+        raise TypeError(f"expected seconds or a timedelta, not {type(time).__name__}")
+    return time
 
 
 def milliseconds(time: Duration) -> int:

@@ -5,8 +5,9 @@ from typing import Any, NoReturn
 
 from ._database import Database
 from ._pool import Target, check_pool, make_pool
-from ._stream import Stream, executor
+from ._stream import Stream
 from ._values import Path
+from ._workers import run_in_thread
 
 import redis.asyncio
 import redis.asyncio.retry
@@ -24,7 +25,7 @@ class _Connection(redis.asyncio.UnixDomainSocketConnection):
         self._target = larder_target
 
     async def _connect(self) -> None:
-        self._writer = Stream(await asyncio.get_running_loop().run_in_executor(executor(), self._target.connect))
+        self._writer = Stream(await run_in_thread(asyncio.get_running_loop(), self._target.connect))
         self._reader = self._writer.reader
 
 
@@ -51,7 +52,7 @@ class Redis(redis.asyncio.Redis):
         await (super().aclose if hasattr(super(), "aclose") else super().close)(closes_pool)
         if closes_pool:
             target = self.connection_pool.connection_kwargs["larder_target"]
-            await asyncio.get_running_loop().run_in_executor(executor(), target.release)
+            await run_in_thread(asyncio.get_running_loop(), target.release)
 
     async def close(self, close_connection_pool: bool | None = None) -> None:
         await self.aclose(close_connection_pool)

@@ -11,6 +11,7 @@ namespace {
 struct ConnectionHandle {
     static constexpr const char* kName = "connection";
     static void dispose(std::unique_ptr<ConnectionHandle> own) {
+        if (!own->store->fork_guard().is_inherited()) own->connection->abandon();
         OpenStore::dispose(std::move(own));
     }
 
@@ -88,19 +89,32 @@ Object receive(Arguments arguments) {
     return make_float(longest ? std::chrono::duration<double>(*longest).count() : HUGE_VAL);
 }
 
+Object abandon(Arguments arguments) {
+    const ConnectionHandle& handle = handle_in<ConnectionHandle>(arguments[0]);
+    if (!handle.store->fork_guard().is_inherited()) handle.connection->abandon();
+    return none();
+}
+
 Object disconnect(Arguments arguments) {
     const ConnectionHandle& handle = handle_in<ConnectionHandle>(arguments[0]);
     if (handle.store->fork_guard().is_inherited()) return none();
-    without_gil([&] { handle.store->tidy([handle] { handle.connection->close(); }); });
+    handle.connection->abandon();
+    without_gil([&] {
+        run_outside_write(handle.store->store(), [handle] { handle.connection->close(); });
+    });
     return none();
 }
 
 }  // namespace
 
 Functions connection_functions() {
-    return {define<connect>("connect"),   define<descriptor>("descriptor"),
-            define<send>("send"),         define<receive>("receive"),
-            define<exchange>("exchange"), define<disconnect>("disconnect")};
+    return {define<connect>("connect"),
+            define<descriptor>("descriptor"),
+            define<send>("send"),
+            define<receive>("receive"),
+            define<exchange>("exchange"),
+            define<abandon>("abandon"),
+            define<disconnect>("disconnect")};
 }
 
 }  // namespace larder::python

@@ -14,8 +14,8 @@ PyObject* call_guarded(Object (*function)(Arguments), Arguments arguments);
 
 template <Object (*Function)(Arguments)>
 PyMethodDef define(const char* name) {
-    const auto entry = +[](PyObject* /*module*/, PyObject* const* objects, Py_ssize_t count) {
-        return call_guarded(Function, {objects, static_cast<std::size_t>(count)});
+    const auto entry = +[](PyObject* self, PyObject* const* objects, Py_ssize_t count) {
+        return call_guarded(Function, {self, objects, static_cast<std::size_t>(count)});
     };
     return {name, reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(entry)), METH_FASTCALL,
             nullptr};
@@ -24,6 +24,7 @@ PyMethodDef define(const char* name) {
 using Functions = std::vector<PyMethodDef>;
 
 Functions store_functions();
+Functions transaction_functions();
 Functions subscription_functions();
 Functions connection_functions();
 Functions disk_functions();

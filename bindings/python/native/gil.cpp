@@ -3,8 +3,14 @@
 #include <unistd.h>
 
 #include "bindings/python/native/objects.h"
+#include "bindings/python/native/open_store.h"
 
 namespace larder::python {
+
+ReleasedGil::ReleasedGil() {
+    if (Py_IsInitialized() == 0) OpenStore::roll_back_other_threads();
+    state_ = PyEval_SaveThread();
+}
 
 // Once Python is exiting, it ends any other thread that asks for the GIL, by unwinding it. That
 // would abort the process at the first destructor, so the thread sleeps instead, as from 3.14 on.

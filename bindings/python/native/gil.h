@@ -8,7 +8,7 @@ namespace larder::python {
 
 class ReleasedGil {
 public:
-    ReleasedGil() : state_(PyEval_SaveThread()) {}
+    ReleasedGil();
     ~ReleasedGil() { take_gil(state_); }
     ReleasedGil(const ReleasedGil&) = delete;
     ReleasedGil& operator=(const ReleasedGil&) = delete;

@@ -6,7 +6,6 @@
 
 #include <thread>
 
-#include "persistence/store/loan.h"
 #include "persistence/system/system_error.h"
 
 namespace larder::python {
@@ -76,7 +75,7 @@ struct LocalConnection::Doorbell {
 
 LocalConnection::LocalConnection(LocalServer& server)
     : server_(server), doorbell_(std::make_shared<Doorbell>()) {
-    persistence::Loan::check_can_borrow(store_);
+    store_.check_not_in_write();
     store_.check_usable();
     const std::lock_guard lock(server_);
     // Libraries tell clients apart by their addresses.
@@ -92,7 +91,7 @@ LocalConnection::~LocalConnection() { close(); }
 int LocalConnection::descriptor() const { return doorbell_->descriptor; }
 
 bool LocalConnection::is_idle() {
-    persistence::Loan::check_can_borrow(store_);
+    store_.check_not_in_write();
     const std::scoped_lock own(mutex_);
     has_listener_ = false;
     if (doorbell_->has_rung || !store_.is_usable()) {
@@ -104,7 +103,7 @@ bool LocalConnection::is_idle() {
 
 void LocalConnection::add_input(Bytes bytes) {
     // Whoever has the server's lock may be waiting for this thread's transaction.
-    persistence::Loan::check_can_borrow(store_);
+    store_.check_not_in_write();
     const std::scoped_lock own(mutex_);
     const std::lock_guard lock(server_);
     if (client_) client_->receive(bytes);
@@ -123,7 +122,7 @@ void LocalConnection::run_input() {
 }
 
 std::variant<std::string, LocalConnection::Wait> LocalConnection::receive() {
-    persistence::Loan::check_can_borrow(store_);
+    store_.check_not_in_write();
     const std::scoped_lock own(mutex_);
     doorbell_->reset();
     if (output_.empty()) work();
@@ -142,6 +141,18 @@ std::optional<std::string> LocalConnection::receive_at_once() {
     return std::exchange(output_, {});
 }
 
+void LocalConnection::abandon() {
+    const std::lock_guard lock(waiter_mutex_);
+    is_abandoned_ = true;
+    if (waiter_) waiter_->abandon();
+}
+
+void LocalConnection::set_waiter(std::shared_ptr<persistence::Waiter> waiter) {
+    const std::lock_guard lock(waiter_mutex_);
+    waiter_ = std::move(waiter);
+    if (waiter_ && is_abandoned_) waiter_->abandon();
+}
+
 void LocalConnection::close() {
     const std::scoped_lock own(mutex_);
     std::unique_lock lock(server_);
@@ -157,7 +168,7 @@ void LocalConnection::work() {
     tools::ServerState& state = server_.state();
     try {
         for (bool has_work = true; has_work && output_.size() < kMostOutput;) {
-            if (client_->is_killed() || server_.is_stopped()) break;
+            if (client_->is_killed() || server_.is_stopped() || is_abandoned_) break;
             if (waiter_deadline_ && waiter_deadline_ <= Clock::now() && !state.slow_script)
                 client_->time_out();
             client_->work();
@@ -196,8 +207,8 @@ void LocalConnection::release(std::unique_lock<LocalServer>& server_lock) {
 }
 
 void LocalConnection::note_deadlines() {
-    if (const auto& waiter = client_->waiter(); waiter != timed_waiter_) {
-        timed_waiter_ = waiter;
+    if (const auto& waiter = client_->waiter(); waiter != waiter_) {
+        set_waiter(waiter);
         waiter_deadline_.reset();
         constexpr std::chrono::milliseconds kCentury = std::chrono::years(100);
         if (waiter && waiter->timeout())
@@ -212,13 +223,13 @@ void LocalConnection::note_deadlines() {
 void LocalConnection::end_client(std::unique_lock<LocalServer>& server_lock) {
     if (!server_lock.owns_lock()) server_lock.lock();
     while (client_ && server_.state().slow_script) {
-        if (client_->waiter()) client_->waiter()->abandon();
+        abandon();
         server_lock.unlock();
         std::this_thread::sleep_for(1ms);
         server_lock.lock();
     }
     client_.reset();
-    timed_waiter_.reset();
+    set_waiter(nullptr);
 }
 
 }  // namespace larder::python

@@ -71,12 +71,15 @@ public:
     // The replies that are ready, if they can be had without waiting for anything.
     std::optional<std::string> receive_at_once();
 
+    // From now on, it runs no command and takes no item. Unlike close(), it never waits.
+    void abandon();
     void close();
 
 private:
     void work();
     void release(std::unique_lock<LocalServer>& server_lock);
     void note_deadlines();
+    void set_waiter(std::shared_ptr<persistence::Waiter> waiter);
     void end_client(std::unique_lock<LocalServer>& server_lock);
 
     LocalServer& server_;
@@ -89,9 +92,12 @@ private:
     std::optional<tools::Client> client_;  // It needs the server's lock too.
     std::string output_;
     bool has_listener_ = false;  // The last receive() was told to wait.
-    std::shared_ptr<persistence::Waiter> timed_waiter_;
     std::optional<tools::Clock::time_point> waiter_deadline_;
     std::optional<tools::Clock::time_point> next_work_;
+
+    std::mutex waiter_mutex_;
+    std::shared_ptr<persistence::Waiter> waiter_;  // Changing it needs both mutexes.
+    std::atomic<bool> is_abandoned_ = false;
 };
 
 }  // namespace larder::python

@@ -18,7 +18,8 @@ void set_error(const Error& error) {
 PyMethodDef* all_functions() {
     auto* const all = new Functions;  // Python uses them until it has exited.
     for (const Functions& some :
-         {store_functions(), subscription_functions(), connection_functions(), disk_functions()})
+         {store_functions(), transaction_functions(), subscription_functions(),
+          connection_functions(), disk_functions()})
         all->insert(all->end(), some.begin(), some.end());
     all->emplace_back();
     return all->data();
@@ -63,5 +64,5 @@ PyObject* call_guarded(Object (*function)(Arguments), Arguments arguments) {
 }  // namespace larder::python
 
 PyMODINIT_FUNC PyInit__native() {  // NOLINT(readability-identifier-naming)
-    return larder::python::call_guarded(larder::python::make_module, {nullptr, 0});
+    return larder::python::call_guarded(larder::python::make_module, {nullptr, nullptr, 0});
 }

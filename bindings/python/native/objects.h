@@ -73,8 +73,10 @@ std::filesystem::path path_in(PyObject* object);
 // What a function of this module is called with.
 class Arguments {
 public:
-    Arguments(PyObject* const* objects, std::size_t count) : objects_(objects, count) {}
+    Arguments(PyObject* self, PyObject* const* objects, std::size_t count)
+        : self_(self), objects_(objects, count) {}
 
+    Object self() const { return Object::borrowed(self_); }
     PyObject* operator[](std::size_t index) const {
         if (index >= objects_.size()) raise(PyExc_TypeError, "an argument is missing");
         return objects_[index];
@@ -84,6 +86,7 @@ public:
     }
 
 private:
+    PyObject* self_;
     std::span<PyObject* const> objects_;
 };
 

@@ -3,7 +3,6 @@
 #include <thread>
 
 #include "bindings/python/native/gil.h"
-#include "format/base/signal_mask.h"
 #include "persistence/api/database_internals.h"
 
 namespace larder::python {
@@ -24,17 +23,28 @@ void OpenStore::close_at_exit() {
     all_open_stores().push_back(weak_from_this());
 }
 
-void OpenStore::close_all() noexcept {
-    std::vector<std::shared_ptr<OpenStore>> own;
+void OpenStore::for_each_own(FunctionRef<void(OpenStore&)> visit) {
     for (const std::weak_ptr<OpenStore>& weak : all_open_stores()) {
-        std::shared_ptr<OpenStore> each = weak.lock();
-        if (!each || each->fork_guard().is_inherited()) continue;
-        const std::lock_guard lock(each->mutex_);
-        each->is_exiting_ = true;
-        if (const auto transaction = each->transaction_.lock()) transaction->roll_back();
-        own.push_back(std::move(each));
+        const std::shared_ptr<OpenStore> each = weak.lock();
+        if (each && !each->fork_guard().is_inherited()) visit(*each);
     }
-    for (const std::shared_ptr<OpenStore>& each : own) each->store_.close_quietly();
+}
+
+void OpenStore::roll_back(bool even_this_threads) {
+    const std::lock_guard lock(mutex_);
+    exiting_thread_ = std::this_thread::get_id();
+    if (const auto transaction = transaction_.lock();
+        transaction && (even_this_threads || transaction_thread_ != exiting_thread_))
+        transaction->roll_back();
+}
+
+void OpenStore::roll_back_other_threads() noexcept {
+    for_each_own([](OpenStore& each) { each.roll_back(false); });
+}
+
+void OpenStore::close_all() noexcept {
+    for_each_own([](OpenStore& each) { each.roll_back(true); });
+    for_each_own([](OpenStore& each) { each.store_.close_quietly(); });
 }
 
 void OpenStore::wait_for_long_write(FunctionRef<bool()> is_writer) {
@@ -56,19 +66,11 @@ std::shared_ptr<HeldTransaction> OpenStore::begin() {
     auto transaction = std::make_shared<HeldTransaction>(
         std::shared_ptr<const Database>(shared_from_this(), &db_));
     const std::lock_guard lock(mutex_);
-    if (is_exiting_) throw persistence::database_closed();
+    transaction_thread_ = std::this_thread::get_id();
+    if (exiting_thread_ && exiting_thread_ != transaction_thread_)
+        throw persistence::database_closed();
     transaction_ = transaction;
     return transaction;
-}
-
-void OpenStore::tidy(std::function<void()> work) noexcept {
-    try {
-        if (!persistence::Loan::is_in_write(store_)) return work();
-        const SignalMask mask = SignalMask::for_new_thread();
-        std::thread(std::move(work)).detach();
-    } catch (const std::exception&) {
-        // With no thread to be had, the work is left undone.
-    }
 }
 
 }  // namespace larder::python

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <mutex>
+#include <thread>
 
 #include "bindings/python/native/local_server.h"
 #include "persistence/api/held_transaction.h"
@@ -15,9 +15,10 @@ class OpenStore : public std::enable_shared_from_this<OpenStore> {
 public:
     explicit OpenStore(Database db);
 
-    // Both need the GIL. The second is for once Python has run its last line: a thread that it has
-    // left behind may keep a store, and even a transaction.
+    // These three need the GIL. Once Python is finalizing, its other threads never run again, and
+    // may keep a store or a transaction for good. The last is for when it has run its last line.
     void close_at_exit();
+    static void roll_back_other_threads() noexcept;
     static void close_all() noexcept;
 
     Database& db() { return db_; }
@@ -31,27 +32,28 @@ public:
 
     std::shared_ptr<HeldTransaction> begin();
 
-    // Runs work that may need the store's locks, and that must not fail. The garbage collector can
-    // ask for that in the middle of a transaction, and it is then left to another thread.
-    void tidy(std::function<void()> work) noexcept;
-
-    // The usual end of a handle that has a member `store`.
+    // The usual end of a handle that has a member `store`. The garbage collector may ask for it in
+    // the middle of a transaction.
     template <typename Handle>
     static void dispose(std::unique_ptr<Handle> handle) noexcept {
         // A child of a fork must leave it as it is.
         Handle* const owned = handle.release();
         if (!owned->store->fork_guard().is_inherited())
-            owned->store->tidy([owned] { delete owned; });
+            run_outside_write(owned->store->store_, [owned] { delete owned; });
     }
 
 private:
+    static void for_each_own(FunctionRef<void(OpenStore&)> visit);
+    void roll_back(bool even_this_threads);
+
     Database db_;
     persistence::Store& store_;
     LocalServer server_{store_};
 
     std::mutex mutex_;
     std::weak_ptr<HeldTransaction> transaction_;
-    bool is_exiting_ = false;
+    std::thread::id transaction_thread_;
+    std::optional<std::thread::id> exiting_thread_;
 };
 
 struct StoreHandle {

@@ -1,4 +1,4 @@
-// The functions behind Database and Transaction.
+// The functions behind Database.
 #include "bindings/python/native/functions.h"
 #include "bindings/python/native/handles.h"
 #include "bindings/python/native/open_store.h"
@@ -9,16 +9,6 @@
 
 namespace larder::python {
 namespace {
-
-struct TransactionHandle {
-    static constexpr const char* kName = "transaction";
-    static void dispose(std::unique_ptr<TransactionHandle> own) {
-        persistence::destroy_unless_inherited(std::move(own));
-    }
-    const persistence::ForkGuard& fork_guard() const { return transaction->fork_guard(); }
-
-    std::shared_ptr<HeldTransaction> transaction;
-};
 
 SyncMode sync_mode_in(PyObject* object) {
     const Bytes name = text_in(object);
@@ -49,7 +39,7 @@ Object open_database(Arguments arguments) {
 
 bool is_a_write(Words words) {
     try {
-        return engine::resolve_command(words).has(engine::kExclusive);
+        return engine::resolve_command(words).may_take_turn();
     } catch (const Error&) {
         return false;
     }
@@ -74,10 +64,10 @@ Object execute(Arguments arguments) {
 
 // Runs `work(Database&)` without the GIL.
 template <typename Work>
-auto with_database(Arguments arguments, Work work) {
+auto with_database(Arguments arguments, Work work, bool takes_turn = true) {
     OpenStore& store = *handle_in<StoreHandle>(arguments[0]).store;
     return without_gil([&] {
-        if (!store.fork_guard().is_inherited()) store.wait_for_long_write([] { return false; });
+        store.wait_for_long_write([&] { return takes_turn; });
         return std::invoke(work, store.db());
     });
 }
@@ -90,7 +80,16 @@ Object act(Arguments arguments) {
 
 template <bool (Database::*Method)()>
 Object ask(Arguments arguments) {
-    return make_bool(with_database(arguments, Method));
+    return make_bool(with_database(arguments, Method, false));
+}
+
+Object close(Arguments arguments) {
+    OpenStore& store = *handle_in<StoreHandle>(arguments[0]).store;
+    if (store.fork_guard().is_inherited()) return none();
+    // Its background threads may be waiting for this thread's transaction on another handle.
+    store.store().check_not_in_write();
+    with_database(arguments, &Database::close, false);
+    return none();
 }
 
 Object backup(Arguments arguments) {
@@ -106,7 +105,7 @@ Object is_usable(Arguments arguments) {
 }
 
 Object statistics(Arguments arguments) {
-    const Statistics all = with_database(arguments, &Database::statistics);
+    const Statistics all = with_database(arguments, &Database::statistics, false);
     const auto seconds = [](auto time) {
         return make_float(std::chrono::duration<double>(time.time_since_epoch()).count());
     };
@@ -120,31 +119,9 @@ Object statistics(Arguments arguments) {
 }
 
 Object torn_tail(Arguments arguments) {
-    const std::optional<TornTail> tail = with_database(arguments, &Database::torn_tail);
+    const std::optional<TornTail> tail = with_database(arguments, &Database::torn_tail, false);
     if (!tail) return none();
     return make_tuple({make_str(tail->file), make_count(tail->offset), make_count(tail->bytes)});
-}
-
-Object begin(Arguments arguments) {
-    OpenStore& store = *handle_in<StoreHandle>(arguments[0]).store;
-    return make_handle<TransactionHandle>([&] { return TransactionHandle{store.begin()}; });
-}
-
-Object execute_within(Arguments arguments) {
-    HeldTransaction& transaction = *handle_in<TransactionHandle>(arguments[0]).transaction;
-    const WordsOf command(arguments.after(0));
-    return make_reply(without_gil([&] {
-        persistence::ReplyBuilder builder;
-        transaction.execute(command.words(), builder);
-        return builder.take();
-    }));
-}
-
-Object end(Arguments arguments) {
-    HeldTransaction& transaction = *handle_in<TransactionHandle>(arguments[0]).transaction;
-    const bool commits = bool_in(arguments[1]);
-    without_gil([&] { commits ? transaction.commit() : transaction.roll_back(); });
-    return none();
 }
 
 }  // namespace
@@ -180,16 +157,13 @@ Functions store_functions() {
             define<execute<true>>("execute_typed"),
             define<act<&Database::snapshot>>("snapshot"),
             define<act<&Database::compact>>("compact"),
-            define<act<&Database::close>>("close"),
+            define<close>("close"),
             define<ask<&Database::start_snapshot>>("start_snapshot"),
             define<ask<&Database::refresh>>("refresh"),
             define<backup>("backup"),
             define<is_usable>("is_usable"),
             define<statistics>("statistics"),
-            define<torn_tail>("torn_tail"),
-            define<begin>("begin"),
-            define<execute_within>("execute_within"),
-            define<end>("end")};
+            define<torn_tail>("torn_tail")};
 }
 
 }  // namespace larder::python

@@ -25,11 +25,14 @@ Object new_subscription(Arguments arguments) {
     });
 }
 
-template <void (Subscription::*Method)(Strings)>
+template <void (Subscription::*Method)(Strings), bool Adds = false>
 Object change(Arguments arguments) {
-    Subscription& subscription = handle_in<SubscriptionHandle>(arguments[0]).subscription;
+    auto& handle = handle_in<SubscriptionHandle>(arguments[0]);
     const WordsOf names(arguments.after(0));
-    without_gil([&] { (subscription.*Method)(names.words()); });
+    without_gil([&] {
+        if (Adds) handle.store->wait_for_long_write([] { return true; });
+        (handle.subscription.*Method)(names.words());
+    });
     return none();
 }
 
@@ -48,8 +51,8 @@ Object receive_message(Arguments arguments) {
 
 Functions subscription_functions() {
     return {define<new_subscription>("new_subscription"),
-            define<change<&Subscription::subscribe>>("subscribe"),
-            define<change<&Subscription::psubscribe>>("psubscribe"),
+            define<change<&Subscription::subscribe, true>>("subscribe"),
+            define<change<&Subscription::psubscribe, true>>("psubscribe"),
             define<change<&Subscription::unsubscribe>>("unsubscribe"),
             define<change<&Subscription::punsubscribe>>("punsubscribe"),
             define<receive_message>("receive_message")};

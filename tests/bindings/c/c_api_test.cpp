@@ -61,7 +61,7 @@ TEST_F(CApi, WalksEachTypeOfReply) {
     // These numbers are part of the ABI.
     for (int i = 0; i < 9; ++i) EXPECT_EQ(larder_reply_type(at(i)), i);
     EXPECT_EQ(larder_reply_integer(at(1)), -1);
-    EXPECT_EQ(larder_reply_number(at(2)), 0.5);
+    EXPECT_EQ(larder_reply_number(at(1)) + larder_reply_number(at(2)), -0.5);
     size_t size = 0;
     const char* const bytes = larder_reply_string(at(3), &size);
     EXPECT_EQ(Bytes(bytes, size + 1), Bytes("a\0b\0", 4));
@@ -111,6 +111,9 @@ TEST_F(CApi, TakesOptions) {
     ASSERT_EQ(larder_close(db), LARDER_OK);
     ASSERT_EQ(open({{LARDER_OPTION_READ_ONLY, 1}}, &db), LARDER_OK);
     EXPECT_EQ(status_of({"INCR", "n"}), LARDER_READ_ONLY);
+    Database::open(dir / "data").set("k", "v");
+    EXPECT_EQ(larder_refresh(db), LARDER_OK);
+    EXPECT_STREQ(larder_reply_string(reply_to({"GET", "k"}).get(), nullptr), "v");
     ASSERT_EQ(larder_close(db), LARDER_OK);
     const std::vector<larder_option> small = {{LARDER_OPTION_MAX_MEMORY_BYTES, 1 << 20},
                                               {LARDER_OPTION_DATABASES, 1}};
@@ -176,8 +179,38 @@ TEST_F(CApi, ClosingWakesAWaiterAndLeavesATransactionToEnd) {
     EXPECT_EQ(larder_close(db), LARDER_BAD_ARGUMENT);
     EXPECT_EQ(status_in(tx, {"INCR", "n"}), LARDER_OK);
     EXPECT_EQ(larder_commit(tx), LARDER_OK);
-    ASSERT_EQ(open({}, &db), LARDER_OK);
+    wait_until([&] { return open({}, &db) == LARDER_OK; });
     EXPECT_EQ(count(), 1);
+}
+
+TEST_F(CApi, ClosingAnotherHandleInATransactionDoesNotWaitForIt) {
+    std::array<larder_db*, 2> handles{};
+    for (larder_db*& handle : handles)
+        ASSERT_EQ(open({{LARDER_OPTION_SHARED, 1}}, &handle, "shared"), LARDER_OK);
+    larder_tx* tx = nullptr;
+    ASSERT_EQ(larder_begin(handles[0], &tx), LARDER_OK);
+    EXPECT_EQ(larder_snapshot(handles[1]), LARDER_BAD_ARGUMENT);
+    EXPECT_EQ(larder_close(handles[1]), LARDER_BAD_ARGUMENT);
+    larder_rollback(tx);
+    EXPECT_EQ(larder_close(handles[0]), LARDER_OK);
+    wait_until([&] { return open({}, handles.data(), "shared") == LARDER_OK; });
+    EXPECT_EQ(larder_close(handles[0]), LARDER_OK);
+}
+
+TEST_F(CApi, WorksInADestructorAtTheEndOfAThread) {
+    struct AtEnd {
+        ~AtEnd() { work(); }  // NOLINT(bugprone-exception-escape)
+        std::function<void()> work;
+    };
+    const auto count_in_transactions = [&] {
+        for (const CWords& words : {CWords{"MULTI"}, {"INCR", "n"}, {"EXEC"}})
+            EXPECT_EQ(status_of(words), LARDER_OK);
+    };
+    std::jthread([&] {
+        static thread_local const AtEnd at_end{count_in_transactions};
+        count_in_transactions();
+    }).join();
+    EXPECT_EQ(count(), 2);
 }
 
 TEST_F(CApi, TakesSnapshotsAndBackups) {

@@ -7,7 +7,7 @@ import redis
 
 import larder
 import larder.asyncio
-from support import output_of, start_python
+from support import output_of, run_python, start_python
 
 
 def with_client(test):
@@ -53,11 +53,13 @@ async def test_many_blocked_pops_need_no_thread_each(r):
 
 @with_client
 async def test_a_cancelled_pop_takes_nothing(r):
-    pop = asyncio.create_task(r.blpop("l"))
-    await until_blocked(r, 1)
-    pop.cancel()
-    await until_blocked(r, 0)
-    assert (await r.rpush("l", "x"), await r.llen("l")) == (1, 1)
+    for _ in range(50):
+        pop = asyncio.create_task(r.blpop("l"))
+        await until_blocked(r, 1)
+        pop.cancel()
+        await asyncio.wait([pop])
+        assert (await r.rpush("l", "x"), await r.lpop("l")) == (1, "x")
+        await until_blocked(r, 0)
 
 
 @with_client
@@ -98,3 +100,18 @@ async def test_the_loop_runs_while_a_write_waits(r):
 def test_a_store_that_cannot_be_opened():
     with pytest.raises(redis.ConnectionError, match="does not exist"):
         asyncio.run(larder.asyncio.Redis("typo", create_if_missing=False).ping())
+
+
+def test_a_loop_goes_on_after_the_main_thread_has_returned():
+    assert run_python("""
+        import asyncio, larder.asyncio, threading
+        async def main():
+            async with larder.asyncio.Redis("data") as r:
+                await r.ping()
+                has_begun.set()
+                threading.main_thread().join()
+                print(await asyncio.gather(r.blpop("l"), r.rpush("l", "x")))
+        has_begun = threading.Event()
+        threading.Thread(target=lambda: asyncio.run(main())).start()
+        has_begun.wait()
+    """) == "[(b'l', b'x'), 1]\n"

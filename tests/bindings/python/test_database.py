@@ -1,4 +1,5 @@
 """The direct API."""
+import contextlib
 import dataclasses
 import datetime
 import enum
@@ -156,8 +157,9 @@ def test_what_a_value_may_be(db):
             db.set("k", value)
     with pytest.raises(UnicodeEncodeError):
         db.set("k", "\ud800")
-    with pytest.raises(TypeError):
-        db.mset(["ab", "cd"])
+    for wrong in (lambda: db.mset(["ab", "cd"]), lambda: db.set("k", "v", True), lambda: db.expire("k", "5")):
+        with pytest.raises(TypeError):
+            wrong()
     with pytest.raises(ValueError):
         db.set("k", "v", only_if="absent")
     assert code_of(db.set, "k", "v", 0) == code_of(db.blpop, "l", -1) == code_of(db.command) == "bad_argument"
@@ -190,7 +192,11 @@ def test_options(db):
     for wrong, error in [({"sync": "never"}, ValueError), ({"databases": -1}, OverflowError), ({"typo": 1}, TypeError)]:
         with pytest.raises(error):
             larder.open("other", **wrong)
-    assert not os.path.exists("other")
+    for name in (":memory:", "redis://host"):
+        for opener in (larder.open, larder.Redis):
+            with pytest.raises(ValueError):
+                opener(name)
+    assert os.listdir() == ["data"]
 
 
 def test_snapshots_backups_and_closing(db):
@@ -214,9 +220,10 @@ def test_a_transaction_is_one_commit_or_none(db):
         tx.set("a", 1)
         assert code_of(tx.sadd, "a", "m") == "wrong_type"
         assert tx.incr("a") == 2
-    assert code_of(tx.get, "a") == "closed"
-    with pytest.raises(KeyError), db.transaction() as tx:
-        tx.delete("a")
+    assert code_of(tx.get, "a") == code_of(db.transaction().get, "a") == "closed"
+    assert code_of(tx.__enter__) == "bad_argument"
+    with pytest.raises(KeyError), contextlib.ExitStack() as stack:
+        stack.enter_context(db.transaction()).delete("a")
         raise KeyError
     assert (db.get("a"), db.statistics().sequence) == (b"2", 1)
 
@@ -233,12 +240,33 @@ def test_a_transaction_follows_select_and_watch(db):
 def test_inside_a_transaction_the_store_refuses_rather_than_waits():
     one, two = larder.open("data", shared=True), larder.open("data", shared=True)
     with one.transaction() as tx:
-        tx.set("k", "v")
+        in_thread(tx.set, "k", "v").result(60)
+        later = in_thread(one.get, "k")
         for work in (lambda: one.get("k"), one.close, one.transaction().__enter__, lambda: two.set("k", "w"),
-                     two.transaction().__enter__, lambda: one.subscribe("c")):
+                     two.transaction().__enter__, lambda: one.subscribe("c"), two.close, two.snapshot):
             assert code_of(work) == "bad_argument"
         assert two.get("k") is None
-    assert two.incr("n") == 1
+    assert (later.result(60), two.incr("n")) == (b"v", 1)
+
+
+def test_a_writer_gets_its_turn_among_transactions_that_change_nothing():
+    db = larder.open("data", shared=True, sync="no")
+    other = start_python("""
+        import larder, time
+        db, turns, stop = larder.open("data", shared=True), 0, None
+        print(flush=True)
+        while not stop:
+            with db.transaction() as tx:
+                turns, stop = turns + 1, tx.get("stop")
+                time.sleep(0.02)
+        print(turns)
+    """)
+    other.stdout.readline()
+    for _ in range(10):
+        db.incr("n")
+        time.sleep(0.005)
+    db.set("stop", 1)
+    assert int(output_of(other)) < 100
 
 
 def test_transactions_keep_threads_and_processes_apart():

@@ -55,7 +55,8 @@ def test_ctrl_c_ends_a_wait(call):
     assert output_of(interrupt(call)) == "1 None\n"
 
 
-@pytest.mark.parametrize("call", ["db.set('k', 1)", "r.pipeline().set('k', 1).execute()"])
+@pytest.mark.parametrize("call", [
+    "db.set('k', 1)", "r.pipeline().set('k', 1).execute()", "db.snapshot()", "r.save()", "db.subscribe('c')"])
 def test_ctrl_c_ends_a_wait_for_another_process(call):
     other = larder.open("data", shared=True)
     with other.transaction():
@@ -66,6 +67,7 @@ def test_ctrl_c_ends_a_wait_for_another_process(call):
 @pytest.mark.parametrize("client", ["db", "r"])
 def test_a_signal_handler_may_use_the_store_that_is_being_waited_on(client):
     assert run_python(PROLOGUE + f"""
+        db.command("SELECT", 3)
         signal.signal(signal.SIGALRM, lambda *_: {client}.rpush("l", "x"))
         signal.setitimer(signal.ITIMER_REAL, 0.05)
         print({client}.blpop("l"))
@@ -89,6 +91,39 @@ def test_exiting_while_other_threads_are_in_the_store(last_line):
     """)
     with larder.open("data") as db:
         assert int(db.get("n")) > 0 and not db.exists("uncommitted") and db.torn_tail() is None
+
+
+def test_finalizers_do_not_wait_for_the_transaction_of_a_thread_that_will_never_run():
+    run_python("""
+        import larder, threading, time
+        class Closer:
+            def __del__(self):
+                with self.db.transaction() as tx:
+                    tx.set("last", 1)
+                self.db.close()
+        larder.kept = closer = Closer()
+        closer.db = larder.open("data", shared=True)
+        larder.other = larder.Redis("data")
+        larder.other.set("soon gone", 1, px=50)
+        holder = closer.db.transaction()
+        threading.Thread(target=holder.__enter__).start()
+        time.sleep(0.4)
+    """)
+    assert larder.open("data").get("last") == b"1"
+
+
+def test_ctrl_c_never_leaves_a_transaction_open():
+    run_python(PROLOGUE + """
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        for i in range(1000):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, (50 + i % 100) / 1e6)
+                while True:
+                    with db.transaction() as tx:
+                        tx.incr("n")
+            except KeyboardInterrupt:
+                db.get("n")
+    """)
 
 
 def test_a_transaction_may_end_on_any_thread_and_in_any_order():
@@ -183,8 +218,8 @@ def test_any_arguments_to_the_native_functions_are_safe():
             global store
             store = _native.open(None, _options.Options())
             other = _native.open(None, _options.Options())
-            return [store, _native.begin(other), _native.connect(store), _native.new_subscription(store),
-                    _native.new_disk(1)]
+            return [store, larder.Database(other).transaction().__enter__()._handle, _native.connect(store),
+                    _native.new_subscription(store), _native.new_disk(1)]
 
         buffer = bytearray(b"x" * 100)
         values = [None, True, 0, 1, -1, 2**70, 1.5, "", "GET", "SET", "k", "kill", "\\0", "\\ud800", b"PING\\r\\n",

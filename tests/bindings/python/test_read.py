@@ -2,6 +2,7 @@
 import json
 import math
 import os
+import signal
 import subprocess
 from pathlib import Path
 
@@ -83,8 +84,12 @@ def test_damage_is_an_error_and_gives_no_part_of_a_key(redis_socket):
     server.save()
     os.truncate("dump.rdb", os.path.getsize("dump.rdb") // 2)
     assert code_of(next, larder.read("dump.rdb")) == "damaged"
-    with pytest.raises(larder.Error, match="typo"):
-        list(larder.read("typo"))
+    usual = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        assert code_of(list, larder.read("dump.rdb")) == "damaged"
+    finally:
+        signal.signal(signal.SIGCHLD, usual)
+    assert code_of(list, larder.read("typo")) == "io"
 
 
 def test_a_file_that_is_cut_short_while_it_is_read(redis_socket):

@@ -17,6 +17,8 @@ template <typename Db>
 constexpr bool kTakesABareZero = requires(Db db) {
     db.sadd("s", {"a", 0});
 }
+|| requires(Db db) { db.xread("x", 0); }
+|| requires(Db db) { db.xgroup_create("x", "g", 0); }
 || requires(Db db) { db.rpush("l", {0}); }
 || requires(Db db) { db.del({"a", nullptr}); }
 || requires(Db db) { db.set("k", 0); }
@@ -89,6 +91,20 @@ TEST(Arguments, ACommandTakesNumbersAndEveryFormOfString) {
     EXPECT_EQ(db.command({"INCRBY", "n", 1e6}).as_integer(), 1'000'000);
     EXPECT_EQ(db.command("DBSIZE").as_integer(), 2);
     EXPECT_EQ(db.command({Argv{"DBSIZE"}}).as_integer(), 2);
+}
+
+TEST(Arguments, AListOfPairsTakesNumbersAndAllThatAVectorOfThemDoes) {
+    Database db = Database::open_in_memory();
+    const FieldValue pair = {"pair", "p"};
+    db.hset("h", {{"user", std::string("ada")}, {"visits", 0}, pair});
+    db.hset("h", {{"run", {'x', 'y'}}});
+    db.hset("h", {{"path", Path("p")}});
+    db.hset("h", std::vector{pair});
+    EXPECT_EQ(ask(db, "HVALS h"), R"(["ada", "0", "p", "xy", "p"])");
+    db.mset({{"n", 0}});
+    EXPECT_EQ(db.get("n"), "0");
+    db.xadd("x", {{"count", 0}});
+    EXPECT_EQ(db.xrange("x")[0].fields[0].second, "0");
 }
 
 TEST(Arguments, AConstDatabaseCanBeRead) {

@@ -32,9 +32,19 @@ TEST(Replies, AnAccessorGivesTheValueOrSaysWhatIsThere) {
         members.push_back(member.as_string());
     EXPECT_THAT(members, ElementsAre("m"));
 
+    EXPECT_EQ(db.command({"GET", "k"}).as_integer(), 12);
+    EXPECT_EQ(db.command({"INCRBYFLOAT", "k", 0.5}).as_number(), 12.5);
+    for (const Reply& key : db.command({"SCAN", 0, "MATCH", "k"}).at(1).as_array())
+        members.push_back(key.as_string());
+    EXPECT_THAT(members, ElementsAre("m", "k"));
+    EXPECT_THAT(thrown_by([&] {
+                    db.command({"KEYS", "k"}).at(1);
+                }).what(),
+                HasSubstr("no element 1"));
+
     const Error error = thrown_by([&] { db.command({"GET", "k"}).as_integer(); });
     EXPECT_EQ(error.code(), ErrorCode::wrong_type);
-    EXPECT_STREQ(error.what(), "the reply is the string \"12\", not an integer");
+    EXPECT_STREQ(error.what(), "the reply is the string \"12.5\", not an integer");
     EXPECT_STREQ(thrown_by([&] {
                      db.command({"GET", "none"}).as_string();
                  }).what(),
