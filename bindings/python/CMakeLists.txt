@@ -25,4 +25,5 @@ larder_enable_warnings(larder_python)
 file(GLOB sources CONFIGURE_DEPENDS larder/*.py larder/*.pyi larder/py.typed)
 add_custom_target(larder_python_package ALL
     COMMAND ${CMAKE_COMMAND} -E copy_if_different ${sources} $<TARGET_FILE:kvcheck> ${package}
-    DEPENDS larder_python kvcheck)
+    DEPENDS larder_python kvcheck
+    COMMENT "Copying the Python package")

@@ -19,52 +19,67 @@ struct PythonRows {
     Bench& bench;
     std::string api;
     std::string sync;
-    double least_ratio;
+    double count;
+    std::optional<double> least_ratio{};
+
+    // Sets and gets, in thousands a second.
+    std::pair<double, double> rates_of(const std::string& client, const Path& place) const {
+        const harness::Outcome outcome = harness::run(
+            {"env", std::string("PYTHONPATH=") + LARDER_PYTHON_PATH, python_program(), "-B",
+             LARDER_PYTHON_CLIENTS, client, place, sync, std::to_string(bench.scaled(count))});
+        require(outcome.status == 0, outcome.errors.c_str());
+        std::pair<double, double> rates;
+        std::istringstream(outcome.output) >> rates.first >> rates.second;
+        return rates;
+    }
+
+    Row& row(const char* operation) const {
+        return bench.row({api + ' ' + operation, "k/s", Better::higher, least_ratio});
+    }
 
     void measure(const std::string& contender, const std::string& client, const Path& place) const {
-        const bool is_synced = sync == "always";
-        const harness::Outcome outcome =
-            harness::run({"env", std::string("PYTHONPATH=") + LARDER_PYTHON_PATH, python_program(),
-                          "-B", LARDER_PYTHON_CLIENTS, client, place, sync,
-                          std::to_string(bench.scaled(is_synced ? 3e3 : 1e5))});
-        require(outcome.status == 0, outcome.errors.c_str());
-        double sets = 0;
-        double gets = 0;
-        std::istringstream(outcome.output) >> sets >> gets;
-        // Every contender spends a synced write waiting for the same disk.
-        if (is_synced)
-            return bench.row({api + " set, synced", "k/s", Better::higher}).add(contender, sets);
-        bench.row({api + " set", "k/s", Better::higher, least_ratio}).add(contender, sets);
-        bench.row({api + " get", "k/s", Better::higher, least_ratio}).add(contender, gets);
+        const auto [sets, gets] = rates_of(client, place);
+        if (sync == "always") return row("set, synced").add(contender, sets);
+        row("set").add(contender, sets);
+        row("get").add(contender, gets);
+    }
+
+    void measure_larder() const {
+        measure(kLarder, api, bench.fresh_directory());
+        if (sync == "always")
+            row("set, synced")
+                .add_floor("write and sync", rates_of("floor", bench.fresh_directory()).first);
+    }
+
+    void against_servers(const char* client) const {
+        using enum harness::Release;
+        measure_larder();
+        for (const harness::Release release : {redis_7_0, redis_8_8, valkey_9_1}) {
+            if (!bench.has_peers || !program_of(release)) continue;
+            const harness::RedisServer server(
+                bench.fresh_directory(), {"--appendonly", "yes", "--appendfsync", sync}, release);
+            measure(name_of(release), client, server.socket());
+        }
+    }
+
+    void against_libraries() const {
+        measure_larder();
+        if (!bench.has_peers) return;
+        for (const char* peer : {"sqlite3", "diskcache"})
+            measure(peer, peer, bench.fresh_directory());
     }
 };
-
-void measure_redis_clients(Bench& bench, const std::string& sync) {
-    using enum harness::Release;
-    const PythonRows rows{bench, "larder.Redis", sync, 2};
-    rows.measure(kLarder, rows.api, bench.fresh_directory());
-    for (const harness::Release release : {redis_7_0, redis_8_8, valkey_9_1}) {
-        if (!bench.has_peers || !program_of(release)) continue;
-        const harness::RedisServer server(bench.fresh_directory(),
-                                          {"--appendonly", "yes", "--appendfsync", sync}, release);
-        rows.measure(name_of(release), "redis-py", server.socket());
-    }
-}
-
-void measure_direct_clients(Bench& bench, const std::string& sync) {
-    const PythonRows rows{bench, "larder.open", sync, 3};
-    rows.measure(kLarder, rows.api, bench.fresh_directory());
-    if (!bench.has_peers) return;
-    for (const char* peer : {"sqlite3", "diskcache"})
-        rows.measure(peer, peer, bench.fresh_directory());
-}
 
 }  // namespace
 
 void measure_python(Bench& bench) {
     for (int run = 0; run < bench.runs; ++run) {
-        for (const char* sync : {"everysec", "always"}) measure_redis_clients(bench, sync);
-        for (const char* sync : {"no", "always"}) measure_direct_clients(bench, sync);
+        PythonRows{bench, "larder.Redis", "everysec", 1e5, 2}.against_servers("redis.Redis");
+        PythonRows{bench, "larder.Redis", "always", 3e3, 2}.against_servers("redis.Redis");
+        PythonRows{bench, "larder.open", "no", 1e5, 3}.against_libraries();
+        PythonRows{bench, "larder.open", "always", 3e3, 3}.against_libraries();
+        PythonRows{bench, "larder.asyncio.Redis", "everysec", 1e4}.against_servers(
+            "redis.asyncio.Redis");
     }
 }
 
