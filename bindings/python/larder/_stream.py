@@ -6,8 +6,6 @@ from typing import cast
 from . import _native
 from ._workers import run_in_thread
 
-_MOST_AT_ONCE = 1 << 20
-
 
 class Stream:
     """What redis-py needs of an asyncio.StreamWriter, and its StreamReader.
@@ -89,7 +87,8 @@ class Stream:
         self._is_due = not reads
         # The thread must not be left with the last reference, or closing could return before the store has closed.
         handles = [self._handle]
-        run_in_thread(self._loop, lambda: _exchange(handles.pop(), data, reads)).add_done_callback(self._finish)
+        job = run_in_thread(self._loop, lambda: _native.send_and_receive(handles.pop(), data, reads))
+        job.add_done_callback(self._finish)
 
     def _finish(self, job: "asyncio.Future[tuple[bytes, float | None]]") -> None:
         self._is_busy = False
@@ -115,18 +114,3 @@ class Stream:
         if not self._is_listening:
             self._loop.add_reader(self._doorbell, self._on_news)
         self._is_listening = True
-
-
-def _exchange(handle: "_native.Connection", data: bytes, reads: bool) -> tuple[bytes, float | None]:
-    """Returns the replies, and how long it may be until the next call. That is None once the connection has ended."""
-    if data:
-        _native.send(handle, data)
-    replies = b""
-    while reads and len(replies) < _MOST_AT_ONCE:
-        result = _native.receive(handle)
-        if not isinstance(result, bytes):
-            return replies, result
-        if not result:
-            return replies, None
-        replies += result
-    return replies, 0

@@ -79,14 +79,40 @@ Object exchange(Arguments arguments) {
     return replies ? make_bytes(*replies) : none();
 }
 
+Object seconds_in(const LocalConnection::Wait& wait) {
+    return make_float(wait.longest ? std::chrono::duration<double>(*wait.longest).count()
+                                   : HUGE_VAL);
+}
+
+// In one call, since each would have to win the GIL back from the event loop.
+Object send_and_receive(Arguments arguments) {
+    constexpr std::size_t kMostAtOnce = 1 << 20;
+    const ConnectionHandle& handle = connection_in(arguments[0]);
+    const Bytes bytes = bytes_in(arguments[1]);
+    const bool receives = bool_in(arguments[2]);
+    std::string replies;
+    const auto wait = without_gil([&]() -> std::optional<LocalConnection::Wait> {
+        handle.connection->stop_listening();
+        if (!bytes.empty()) run_input(handle, bytes);
+        while (receives && replies.size() < kMostAtOnce) {
+            const auto result = handle.connection->receive();
+            const auto* const more = std::get_if<std::string>(&result);
+            if (more == nullptr) return std::get<LocalConnection::Wait>(result);
+            if (more->empty()) return std::nullopt;
+            replies += *more;
+        }
+        return LocalConnection::Wait{tools::Clock::duration::zero()};
+    });
+    return make_tuple({make_bytes(replies), wait ? seconds_in(*wait) : none()});
+}
+
 Object receive(Arguments arguments) {
     LocalConnection& connection = *connection_in(arguments[0]).connection;
     if (const std::optional<std::string> ready = connection.receive_at_once())
         return make_bytes(*ready);
     const auto result = without_gil([&] { return connection.receive(); });
     if (const auto* bytes = std::get_if<std::string>(&result)) return make_bytes(*bytes);
-    const auto& longest = std::get<LocalConnection::Wait>(result).longest;
-    return make_float(longest ? std::chrono::duration<double>(*longest).count() : HUGE_VAL);
+    return seconds_in(std::get<LocalConnection::Wait>(result));
 }
 
 Object abandon(Arguments arguments) {
@@ -108,13 +134,10 @@ Object disconnect(Arguments arguments) {
 }  // namespace
 
 Functions connection_functions() {
-    return {define<connect>("connect"),
-            define<descriptor>("descriptor"),
-            define<send>("send"),
-            define<receive>("receive"),
-            define<exchange>("exchange"),
-            define<abandon>("abandon"),
-            define<disconnect>("disconnect")};
+    return {define<connect>("connect"),   define<descriptor>("descriptor"),
+            define<send>("send"),         define<receive>("receive"),
+            define<exchange>("exchange"), define<send_and_receive>("send_and_receive"),
+            define<abandon>("abandon"),   define<disconnect>("disconnect")};
 }
 
 }  // namespace larder::python

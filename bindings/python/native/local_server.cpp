@@ -121,6 +121,11 @@ void LocalConnection::run_input() {
     if (has_listener_) doorbell_->ring();
 }
 
+void LocalConnection::stop_listening() {
+    const std::scoped_lock own(mutex_);
+    has_listener_ = false;
+}
+
 std::variant<std::string, LocalConnection::Wait> LocalConnection::receive() {
     store_.check_not_in_write();
     const std::scoped_lock own(mutex_);

@@ -65,6 +65,8 @@ public:
     bool has_write_to_run();
     // Runs the commands that have come, until it has a megabyte of replies or one has to wait.
     void run_input();
+    // For a caller that is about to receive(), and so need not be woken by its own commands.
+    void stop_listening();
 
     // Gives no bytes once the connection has ended.
     std::variant<std::string, Wait> receive();
