@@ -5,6 +5,7 @@ add_library(larder_python MODULE
     native/connections.cpp
     native/disks.cpp
     native/gil.cpp
+    native/local_connection.cpp
     native/local_server.cpp
     native/module.cpp
     native/objects.cpp

@@ -1,6 +1,7 @@
 // The functions behind larder.Redis, which stand in for a socket's.
 #include "bindings/python/native/functions.h"
 #include "bindings/python/native/handles.h"
+#include "bindings/python/native/local_connection.h"
 #include "bindings/python/native/open_store.h"
 #include "bindings/python/native/values.h"
 #include "format/redis/resp/resp_writer.h"
