@@ -149,6 +149,11 @@ TEST_F(Memory, LardersOwnCountAddsUpToItsHeapAndItsModelAgrees) {
     add_shapes(run);
     for (int i = 0; i < 200'000; i += 2)
         run({"SADD", "huge:1", std::to_string(i), std::to_string(i + 1)});
+    // A small table's size depends much on its random seed, so twenty are too few to judge by.
+    for (int key = 20; key < 120; ++key) {
+        for (int i = 0; i < 50 + key % 50; ++i)
+            run({"SADD", fmt::format("smallset:{}", key), fmt::format("member:{}", i)});
+    }
     double exact = 0;
     for (const Reply& key : run({"KEYS", "*"}).elements) {
         const auto bytes =
