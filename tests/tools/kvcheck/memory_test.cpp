@@ -149,10 +149,11 @@ TEST_F(Memory, LardersOwnCountAddsUpToItsHeapAndItsModelAgrees) {
     add_shapes(run);
     for (int i = 0; i < 200'000; i += 2)
         run({"SADD", "huge:1", std::to_string(i), std::to_string(i + 1)});
-    // A small table's size depends much on its random seed, so twenty are too few to judge by.
+    // A small table's size depends much on where its members hash to, and the seed is random.
+    // Sets with the same members would all be off in the same way, so these have their own.
     for (int key = 20; key < 120; ++key) {
         for (int i = 0; i < 50 + key % 50; ++i)
-            run({"SADD", fmt::format("smallset:{}", key), fmt::format("member:{}", i)});
+            run({"SADD", fmt::format("smallset:{}", key), fmt::format("m{}:{}", key, 1000 + i)});
     }
     double exact = 0;
     for (const Reply& key : run({"KEYS", "*"}).elements) {
