@@ -32,6 +32,13 @@ target_link_libraries(larder_test_support PUBLIC larder_quick_compile)
 target_link_options(larder_test_support INTERFACE
     LINKER:--whole-archive,$<TARGET_FILE:larder_internal>,--no-whole-archive)
 
+add_library(quiet_fork SHARED support/quiet_fork.cpp)
+target_compile_options(quiet_fork PRIVATE -fno-sanitize=all)
+target_link_options(quiet_fork PRIVATE -fno-sanitize=all)
+if(CMAKE_CXX_FLAGS MATCHES sanitize=address)
+    target_link_libraries(larder_test_support INTERFACE -Wl,--no-as-needed quiet_fork)
+endif()
+
 # These stand alone, so that ThreadSanitizer needs little built.
 add_executable(larder_thread_tests
     bindings/c/c_api_test.cpp

@@ -8,10 +8,27 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <ctime>
 #include <system_error>
 #include <utility>
 
 namespace larder::test {
+namespace {
+
+// The library blocks SIGALRM while it starts a thread, and tests expect SIGKILL for other causes.
+void die_in_a_minute() {
+    sigevent event{};
+    event.sigev_notify = SIGEV_SIGNAL;
+    event.sigev_signo = SIGTRAP;
+    const itimerspec minute = {.it_interval = {}, .it_value = {.tv_sec = 60, .tv_nsec = 0}};
+    timer_t timer{};
+    if (::timer_create(CLOCK_MONOTONIC, &event, &timer) != 0 ||
+        ::timer_settime(timer, 0, &minute, nullptr) != 0) {
+        ::_exit(1);
+    }
+}
+
+}  // namespace
 
 int in_child(const std::function<void()>& work) { return Child(work).wait(); }
 
@@ -20,7 +37,7 @@ Child::Child(const std::function<void()>& work) {
     pid_ = ::fork();
     if (pid_ < 0) throw std::system_error(errno, std::generic_category(), "cannot start a child");
     if (pid_ > 0) return;
-    ::alarm(60);
+    die_in_a_minute();
     ::prctl(PR_SET_PDEATHSIG, SIGKILL);
     try {
         work();

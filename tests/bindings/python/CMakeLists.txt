@@ -9,7 +9,8 @@ if(is_sanitized)
     # Python is not built with the sanitizer, and does not free all that it has when it exits.
     execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=libclang_rt.asan-${CMAKE_SYSTEM_PROCESSOR}.so
         OUTPUT_VARIABLE runtime OUTPUT_STRIP_TRAILING_WHITESPACE)
-    list(APPEND environment LD_PRELOAD=${runtime}:libstdc++.so.6 ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc)
+    list(APPEND environment LD_PRELOAD=${runtime}:libstdc++.so.6:$<TARGET_FILE:quiet_fork>
+        ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc)
     larder_python_test(Python ${Python3_EXECUTABLE} test_database.py test_interpreter.py test_redis.py
         test_asyncio.py -k "not real_redis")
     return()
