@@ -21,7 +21,8 @@ add_executable(larder_bench
     scripts_and_messages.cpp
     server.cpp
     soak.cpp
-    stores.cpp)
+    stores.cpp
+    upkeep.cpp)
 set_target_properties(larder_bench PROPERTIES OUTPUT_NAME larder-bench)
 target_link_libraries(larder_bench PRIVATE larder_harness larder_tools_common PkgConfig::larder_peers
     Boost::headers)

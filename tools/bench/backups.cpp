@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include "tools/bench/programs.h"
+#include "tools/bench/servers.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
 
@@ -11,12 +12,10 @@ namespace {
 using harness::Argv;
 using harness::program;
 using harness::RedisServer;
-using harness::Release;
 
 struct Backup {
     Path rdb;
     std::int64_t keys;
-    std::vector<Release> servers;  // Those that are installed, oldest first.
 };
 
 // The oldest server writes it, so that all can load it.
@@ -25,11 +24,7 @@ Backup make_backup(const Bench& bench) {
     RedisServer redis(bench.work / "backup");
     redis.pipe_in(bench.work / "commands");
     require(redis.command({"SAVE"}).string == "OK", "SAVE");
-    Backup backup = {bench.work / "backup" / "dump.rdb", redis.command({"DBSIZE"}).integer, {}};
-    for (const Release release : {Release::redis_7_0, Release::redis_8_8, Release::valkey_9_1}) {
-        if (program_of(release)) backup.servers.push_back(release);
-    }
-    return backup;
+    return {bench.work / "backup" / "dump.rdb", redis.command({"DBSIZE"}).integer};
 }
 
 void require_all_keys(harness::RedisClient& client, const Backup& backup) {
@@ -52,13 +47,13 @@ void measure_first_answer(Bench& bench, const Backup& backup) {
                                      "leaderboard",     "0",           "9"};
                   require(std::ranges::count(harness::run(argv).output, '\n') == 10, "ZREVRANGE");
               }));
-    for (const Release release : bench.has_peers ? backup.servers : std::vector<Release>()) {
+    for (const auto& [name, release] : peer_servers(bench)) {
         std::optional<RedisServer> redis;
         const double seconds = seconds_for([&] {
             require_all_keys(redis.emplace(backup.rdb.parent_path(), Argv{}, release).client(),
                              backup);
         });
-        for (Row* row : {&served, &asked}) row->add(name_of(release), seconds);
+        for (Row* row : {&served, &asked}) row->add(name, seconds);
     }
 }
 
@@ -70,7 +65,7 @@ void measure_search(Bench& bench, const Backup& backup) {
 
 void measure_copy(Bench& bench, const Backup& backup) {
     const auto seconds_to_send = [&](const char* script) {
-        RedisServer redis(bench.fresh_directory(), {}, backup.servers.back());
+        RedisServer redis(bench.fresh_directory(), {}, installed_servers().back().release);
         const double seconds =
             seconds_to_run({"bash", "-o", "pipefail", "-c", fmt::format("({}) 2>/dev/null", script),
                             program("kvcheck"), backup.rdb, redis.socket()});
@@ -88,7 +83,7 @@ void measure_copy(Bench& bench, const Backup& backup) {
 
 // The limit is stricter than the promise, as it allows nothing for the largest collection.
 void measure_peaks(Bench& bench, const Backup& backup) {
-    const RedisServer redis(bench.fresh_directory(), {}, backup.servers.back());
+    const RedisServer redis(bench.fresh_directory(), {}, installed_servers().back().release);
     const Path out = bench.work / "out";
     const auto add = [&](const char* name, double bytes_a_key, std::initializer_list<Argv> runs) {
         double peak = 0;

@@ -92,6 +92,7 @@ void measure_files(Bench& bench);
 void measure_backups(Bench& bench);
 void measure_memory(Bench& bench);
 void measure_latency(Bench& bench);
+void measure_upkeep(Bench& bench);
 void measure_power_cuts(Bench& bench);
 
 // Prints memory and disk use under mixed writes. Returns whether they levelled off.

@@ -107,8 +107,7 @@ private:
 
 void measure_data_types(Bench& bench) {
     const Operations operations(bench.scaled(1e6));
-    measure_operations(bench,
-                       {operations.small_sets(), operations.all(), harness::Release::redis_7_0, 2});
+    measure_operations(bench, {operations.small_sets(), operations.all(), 2});
 }
 
 }  // namespace larder::bench

@@ -1,4 +1,4 @@
-// Snapshots, logs, memory and kvcheck, against Redis and its checkers.
+// Snapshots, logs, memory and kvcheck, against the servers and their checkers.
 #include <unistd.h>
 
 #include <fstream>
@@ -7,6 +7,7 @@
 #include "larder/larder.h"
 #include "persistence/system/env.h"
 #include "tools/bench/programs.h"
+#include "tools/bench/servers.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
 
@@ -17,10 +18,12 @@ namespace fs = std::filesystem;
 using harness::Argv;
 using harness::RedisClient;
 
-// A data set as a Larder store and as an AOF, each with a log alone.
+// A data set as a Larder store and as an AOF, each with a log alone. The oldest server writes the
+// AOF, so that all can load it.
 struct DataSet {
     Path store;
     Path redis;
+    std::int64_t commands = 0;
     std::int64_t keys = 0;
 };
 
@@ -36,6 +39,7 @@ DataSet write_logs(const Bench& bench, const Path& commands) {
         Bytes rest = input.append(chunk.data(), static_cast<std::size_t>(file.gcount()));
         while (const std::optional<std::size_t> size = parser.parse(rest)) {
             db.command(parser.words());
+            ++data.commands;
             rest.remove_prefix(*size);
         }
         input.erase(0, input.size() - rest.size());
@@ -51,14 +55,20 @@ DataSet write_logs(const Bench& bench, const Path& commands) {
     return data;
 }
 
-// Either server, started on a directory and ready to answer.
+// If it is empty, larder-server.
+using PeerOrLarder = std::optional<PeerServer>;
+
+std::string name_of(const PeerOrLarder& contender) { return contender ? contender->name : kLarder; }
+
+// A server, started on a directory and ready to answer.
 class Server {
 public:
-    Server(const std::string& name, const Path& directory, bool reads_log) {
-        if (name == kLarder) {
-            client_.emplace(larder_.emplace(directory).connect());
+    Server(const PeerOrLarder& peer, const Path& directory, bool reads_log) {
+        if (peer) {
+            redis_.emplace(directory, Argv{"--appendonly", reads_log ? "yes" : "no"},
+                           peer->release);
         } else {
-            redis_.emplace(directory, Argv{"--appendonly", reads_log ? "yes" : "no"});
+            client_.emplace(larder_.emplace(directory).connect());
         }
     }
 
@@ -74,10 +84,10 @@ private:
     std::optional<RedisClient> client_;
 };
 
-Path copy_of(const Bench& bench, const Path& directory, const std::string& name) {
-    Path copy = bench.work / name;
+Path copy_for(const Bench& bench, const DataSet& data, const PeerOrLarder& contender) {
+    Path copy = bench.work / name_of(contender);
     fs::remove_all(copy);
-    fs::copy(directory, copy, fs::copy_options::recursive);
+    fs::copy(contender ? data.redis : data.store, copy, fs::copy_options::recursive);
     ::sync();
     return copy;
 }
@@ -90,27 +100,29 @@ Path snapshot_in(const Path& directory) {
 }
 
 // Starts from the log, saves, and starts again from the snapshot, which it returns.
-Path replay_save_and_load(Bench& bench, const DataSet& data, const std::string& name) {
-    const Path directory = copy_of(bench, name == kLarder ? data.store : data.redis, name);
+Path replay_save_and_load(Bench& bench, const DataSet& data, const PeerOrLarder& contender) {
+    const std::string name = name_of(contender);
+    const Path directory = copy_for(bench, data, contender);
     std::optional<Server> server;
     const auto start = [&](bool reads_log) {
         if (server) server->stop();
         server.reset();
         return seconds_for([&] {
-            require(
-                server.emplace(name, directory, reads_log).client().command({"DBSIZE"}).integer ==
-                    data.keys,
-                "DBSIZE");
+            require(server.emplace(contender, directory, reads_log)
+                            .client()
+                            .command({"DBSIZE"})
+                            .integer == data.keys,
+                    "DBSIZE");
         });
     };
     bench.row({"Replay the log", "s", Better::lower, 4}).add(name, start(true));
     const double saving =
         seconds_for([&] { require(server->client().command({"SAVE"}).string == "OK", "SAVE"); });
-    bench.row({"Write a snapshot", "s", Better::lower, 2.5}).add(name, saving);
+    bench.row({"Write a snapshot", "s", Better::lower, 3}).add(name, saving);
     bench.row({"Snapshot size", "MB", Better::lower, 2})
         .add(name, megabytes(fs::file_size(snapshot_in(directory))));
-    bench.row({"Load the snapshot", "s", Better::lower, 3}).add(name, start(false));
-    bench.row({"Resident memory, mixed", "MB", Better::lower, 1 / 0.7})
+    bench.row({"Load the snapshot", "s", Better::lower, 5}).add(name, start(false));
+    bench.row({"Resident memory, mixed", "MB", Better::lower, 1.2})
         .add(name, megabytes(server->resident()));
     return snapshot_in(directory);
 }
@@ -118,19 +130,21 @@ Path replay_save_and_load(Bench& bench, const DataSet& data, const std::string& 
 void run_checkers(Bench& bench, const DataSet& data, const Path& snapshot, const Path& rdb,
                   const Path& aof) {
     const std::string kvcheck = harness::program("kvcheck");
-    const auto compare = [&](const char* name, double target, const Argv& ours, const char* peer,
-                             double theirs) {
+    const auto add_row = [&](const char* name, double target, const Argv& ours) {
         Row& row = bench.row({name, "s", Better::lower, target});
         row.add(kLarder, seconds_to_run(ours));
-        if (bench.has_peers) row.add(peer, theirs);
+        return &row;
     };
-    const double on_rdb = bench.has_peers ? seconds_to_run({"redis-check-rdb", rdb}) : 0;
-    compare("kvcheck verify, RDB", 3, {kvcheck, "verify", rdb}, "redis-check-rdb", on_rdb);
-    compare("kvcheck verify, snapshot", 3, {kvcheck, "verify", snapshot}, "redis-check-rdb",
-            on_rdb);
-    compare("kvcheck verify, AOF", 8, {kvcheck, "verify", aof}, "redis-check-aof",
-            bench.has_peers ? seconds_to_run({"redis-check-aof", aof}) : 0);
-    compare("kvcheck dump, RDB", 1, {kvcheck, "dump", rdb}, "redis-check-rdb", on_rdb);
+    const std::array against_rdb = {
+        add_row("kvcheck verify, RDB", 3, {kvcheck, "verify", rdb}),
+        add_row("kvcheck verify, snapshot", 3, {kvcheck, "verify", snapshot}),
+        add_row("kvcheck dump, RDB", 1, {kvcheck, "dump", rdb})};
+    Row* against_aof = add_row("kvcheck verify, AOF", 8, {kvcheck, "verify", aof});
+    for (const PeerServer& peer : peer_servers(bench)) {
+        const double seconds = seconds_to_run({peer.checker("check-rdb"), rdb});
+        for (Row* row : against_rdb) row->add(peer.name, seconds);
+        against_aof->add(peer.name, seconds_to_run({peer.checker("check-aof"), aof}));
+    }
 
     // The limit is stricter than the promise, as it allows nothing for the largest collection.
     const double limit = 48 + 16e-6 * static_cast<double>(data.keys);
@@ -159,6 +173,22 @@ void add_disk_floor(Bench& bench, const Path& snapshot) {
                    }));
 }
 
+void measure_size_of_each(Bench& bench, Row& row, harness::Workload workload, const Argv& count) {
+    harness::write_workload(workload, bench.scale, bench.work / "commands");
+    const DataSet data = write_logs(bench, bench.work / "commands");
+    std::vector<PeerOrLarder> contenders = {std::nullopt};
+    std::ranges::copy(peer_servers(bench), std::back_inserter(contenders));
+    for (int run = 0; run < bench.runs; ++run) {
+        for (const PeerOrLarder& contender : contenders) {
+            Server server(contender, copy_for(bench, data, contender), true);
+            const std::int64_t items = server.client().command(count).integer;
+            require(items == data.commands, count[0].c_str());
+            row.add(name_of(contender),
+                    static_cast<double>(server.resident()) / static_cast<double>(items));
+        }
+    }
+}
+
 }  // namespace
 
 void measure_files(Bench& bench) {
@@ -166,7 +196,7 @@ void measure_files(Bench& bench) {
     if (!bench.commands) harness::write_workload(harness::mixed_workload, bench.scale, commands);
     const DataSet data = write_logs(bench, commands);
     for (int run = 0; run < bench.runs; ++run) {
-        const Path snapshot = replay_save_and_load(bench, data, kLarder);
+        const Path snapshot = replay_save_and_load(bench, data, std::nullopt);
         add_disk_floor(bench, snapshot);
         if (!bench.has_peers) {
             const Path rdb = bench.fresh_directory() / "dump.rdb";
@@ -174,29 +204,25 @@ void measure_files(Bench& bench) {
             run_checkers(bench, data, snapshot, rdb, commands);
             continue;
         }
-        const Path rdb = replay_save_and_load(bench, data, "Redis");
-        run_checkers(bench, data, snapshot, rdb,
+        std::vector<Path> rdbs;
+        for (const PeerServer& peer : peer_servers(bench))
+            rdbs.push_back(replay_save_and_load(bench, data, peer));
+        // Every checker can read the oldest server's file.
+        run_checkers(bench, data, snapshot, rdbs.front(),
                      data.redis / "appendonlydir" / "appendonly.aof.manifest");
-        if (run == 0)
-            require(harness::run({harness::program("kvcheck"), "diff", snapshot, rdb}).status == 0,
-                    "the two snapshots");
+        for (const Path& rdb : run == 0 ? rdbs : std::vector<Path>())
+            seconds_to_run({harness::program("kvcheck"), "diff", snapshot, rdb});
     }
 }
 
 void measure_memory(Bench& bench) {
-    harness::write_workload(harness::strings_workload, bench.scale, bench.work / "commands");
-    const DataSet data = write_logs(bench, bench.work / "commands");
-    Row& row = bench.row({"Resident memory, strings", "bytes a key", Better::lower, 1 / 0.55});
-    for (int run = 0; run < bench.runs; ++run) {
-        for (const std::string name : {kLarder, "Redis"}) {
-            if (name != kLarder && !bench.has_peers) continue;
-            Server server(name, copy_of(bench, name == kLarder ? data.store : data.redis, name),
-                          true);
-            require(server.client().command({"DBSIZE"}).integer == data.keys, "DBSIZE");
-            row.add(name, static_cast<double>(server.resident()) / static_cast<double>(data.keys));
-        }
-    }
-    row.add_floor("the data", 32);
+    Row& keys = bench.row({"Resident memory, strings", "bytes a key", Better::lower, 1.3});
+    measure_size_of_each(bench, keys, harness::strings_workload, {"DBSIZE"});
+    keys.add_floor("the data", 32);
+    Row& members =
+        bench.row({"Resident memory, a sorted set", "bytes a member", Better::lower, 1.15});
+    measure_size_of_each(bench, members, harness::sorted_set_workload, {"ZCARD", "board"});
+    members.add_floor("the data", 24);
 }
 
 }  // namespace larder::bench

@@ -9,7 +9,7 @@
 #include "larder/larder.h"
 #include "tools/bench/bench.h"
 #include "tools/bench/point_data.h"
-#include "tools/harness/redis_server.h"
+#include "tools/bench/servers.h"
 #include "tools/harness/workload.h"
 
 namespace larder::bench {
@@ -154,8 +154,8 @@ void run_larder(Bench& bench) {
         .add_floor("random reads", longest_random_reads_ms(memory, snapshot_took));
 }
 
-void run_redis(Bench& bench, const Path& commands) {
-    harness::RedisServer redis(bench.fresh_directory());
+void run_server(Bench& bench, const Path& commands, const PeerServer& peer) {
+    harness::RedisServer redis(bench.fresh_directory(), {}, peer.release);
     redis.pipe_in(commands);
     const std::uint64_t before = redis.process().memory("VmRSS");
     Overwrites overwrites(bench);
@@ -166,11 +166,12 @@ void run_redis(Bench& bench, const Path& commands) {
         for (int i = 0; i < kPipeline; ++i)
             require(redis.client().receive().type != Reply::Type::error, "an overwrite");
     }
-    bench.row(snapshot_wait).add("Redis's fork", std::stod(redis.info("latest_fork_usec")) / 1000);
+    bench.row(snapshot_wait)
+        .add(fmt::format("{}'s fork", peer.name), std::stod(redis.info("latest_fork_usec")) / 1000);
     require(redis.info("rdb_last_bgsave_status") == "ok", "BGSAVE");
     const std::uint64_t copied = std::stoull(redis.info("rdb_last_cow_size"));
     bench.row(extra_memory)
-        .add("Redis", percent_more(redis.process().memory("VmRSS") + copied, before));
+        .add(peer.name, percent_more(redis.process().memory("VmRSS") + copied, before));
 }
 
 }  // namespace
@@ -180,7 +181,7 @@ void measure_latency(Bench& bench) {
     if (bench.has_peers) harness::write_workload(harness::mixed_workload, bench.scale, commands);
     for (int run = 0; run < bench.runs; ++run) {
         run_larder(bench);
-        if (bench.has_peers) run_redis(bench, commands);
+        for (const PeerServer& peer : peer_servers(bench)) run_server(bench, commands, peer);
     }
 }
 

@@ -1,4 +1,4 @@
-// Streams, HyperLogLogs and places, against Redis 8.8.
+// Streams, HyperLogLogs and places.
 #include <fmt/core.h>
 
 #include "format/base/random.h"
@@ -10,7 +10,6 @@ namespace {
 
 using harness::Argv;
 
-constexpr harness::Release kLaterPeer = harness::Release::redis_8_8;
 constexpr std::size_t kEntriesPerRead = 10;
 constexpr double kSearchRadiusMetres = 5000;
 
@@ -32,8 +31,7 @@ Coordinates place_number(std::size_t i) {
 }
 
 OperationSeries later_operations(const PointData& data, std::size_t place_count) {
-    OperationSeries series = {
-        {{"XGROUP", "CREATE", "events", "group", "0", "MKSTREAM"}}, {}, kLaterPeer, 1};
+    OperationSeries series = {{{"XGROUP", "CREATE", "events", "group", "0", "MKSTREAM"}}, {}, 1};
     for (std::size_t i = 0; i < place_count; ++i) {
         if (i % 1000 == 0) series.preparation.push_back({"GEOADD", "places"});
         const auto [longitude, latitude] = place_number(i);
@@ -90,13 +88,12 @@ void measure_entry_size(Bench& bench, const PointData& data) {
     const std::size_t empty_size = db.statistics().memory_bytes;
     for (std::size_t i = 0; i < data.size(); ++i) db.xadd("events", reading(data, i));
     row.add(kLarder, static_cast<double>(db.statistics().memory_bytes - empty_size) / count);
-    const std::optional<std::string> peer = peer_name(bench, kLaterPeer);
-    if (!peer) return;
-    harness::RedisServer redis(bench.fresh_directory(), {}, kLaterPeer);
-    redis.pipe_in(bench.work / "xadd");
-    row.add(*peer, static_cast<double>(
-                       redis.command({"MEMORY", "USAGE", "events", "SAMPLES", "0"}).integer) /
-                       count);
+    for (const PeerServer& peer : peer_servers(bench)) {
+        harness::RedisServer server(bench.fresh_directory(), {}, peer.release);
+        server.pipe_in(bench.work / "xadd");
+        const Reply bytes = server.command({"MEMORY", "USAGE", "events", "SAMPLES", "0"});
+        row.add(peer.name, static_cast<double>(bytes.integer) / count);
+    }
 }
 
 }  // namespace

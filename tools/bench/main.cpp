@@ -28,6 +28,7 @@ constexpr auto kGroups = std::to_array<Group>({{"point", measure_point_operation
                                                {"backups", measure_backups},
                                                {"memory", measure_memory},
                                                {"latency", measure_latency},
+                                               {"upkeep", measure_upkeep},
                                                {"kvcrash", measure_power_cuts}});
 
 constexpr int kTimes = 10;

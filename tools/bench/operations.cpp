@@ -9,70 +9,81 @@
 namespace larder::bench {
 namespace {
 
-Row& row_for(Bench& bench, const OperationSeries& series, const Operation& operation,
-             bool groups_writes) {
-    const char* manner = !operation.writes ? ""
-                         : groups_writes   ? ", 32 to a commit"
-                                           : ", one commit each";
-    return bench.row(
-        {fmt::format("{}{}", operation.name, manner), "k/s", Better::higher, series.least_ratio});
+// How Larder's writes are made.
+struct Manner {
+    const char* name;
+    SyncMode sync;
+    // Redis hands its log to the system once for all that it reads from a pipeline at a time. A
+    // transaction is the counterpart of that.
+    bool groups_writes;
+    bool has_target;
+};
+
+// Reads are measured in the first manner alone.
+constexpr auto kManners =
+    std::to_array<Manner>({{"32 to a commit", SyncMode::everysec, true, true},
+                           {"one commit each", SyncMode::everysec, false, false}});
+
+bool applies(const Manner& manner, const Operation& operation) {
+    return operation.writes || &manner == kManners.data();
 }
 
-// Redis hands its log to the system once for all that it reads from a pipeline at a time. A
-// transaction is the counterpart of that.
-void run_larder(Bench& bench, const OperationSeries& series, bool groups_writes) {
+Row& row_for(Bench& bench, const OperationSeries& series, const Operation& operation,
+             const Manner& manner) {
+    return bench.row(
+        {operation.writes ? fmt::format("{}, {}", operation.name, manner.name) : operation.name,
+         "k/s", Better::higher,
+         manner.has_target ? std::optional(series.least_ratio) : std::nullopt});
+}
+
+void run_larder(Bench& bench, const OperationSeries& series, const Manner& manner) {
     constexpr std::size_t kGroupSize = 32;
-    Database db = Database::open(bench.fresh_directory(), {.sync = SyncMode::everysec});
+    Database db = Database::open(bench.fresh_directory(), {.sync = manner.sync});
     for (const harness::Argv& words : series.preparation) db.command(words);
     for (const Operation& operation : series.operations) {
-        if (!groups_writes && !operation.writes) continue;
+        if (!applies(manner, operation)) continue;
         const auto call = [&](Commands& commands, std::size_t from) {
             for (std::size_t i = from; i < std::min(from + kGroupSize, operation.count); ++i)
                 require(operation.as_call(commands, i), operation.name);
         };
         const double rate = rate_of(operation.count, [&] {
             for (std::size_t from = 0; from < operation.count; from += kGroupSize) {
-                (groups_writes && operation.writes)
+                (manner.groups_writes && operation.writes)
                     ? db.transaction([&](Transaction& tx) { call(tx, from); })
                     : call(db, from);
             }
         });
-        row_for(bench, series, operation, groups_writes).add(kLarder, rate);
+        row_for(bench, series, operation, manner).add(kLarder, rate);
     }
 }
 
 // The commands are written out beforehand, and the client has a core of its own.
-void run_redis(Bench& bench, const OperationSeries& series, const std::string& name) {
-    harness::RedisServer redis(bench.fresh_directory(),
-                               {"--appendonly", "yes", "--appendfsync", "everysec"}, series.peer);
-    for (const harness::Argv& words : series.preparation) redis.command(words);
+void run_server(Bench& bench, const OperationSeries& series, const PeerServer& peer) {
+    harness::RedisServer server = start_with_log(bench, peer);
+    for (const harness::Argv& words : series.preparation) server.command(words);
     for (const Operation& operation : series.operations) {
         const std::string commands = harness::read_file(bench.work / operation.name);
-        const double rate = rate_of(operation.count, [&] { redis.client().pour_in(commands); });
-        require(redis.info("total_error_replies") == "0", operation.name);
-        row_for(bench, series, operation, true).add(name, rate);
-        if (operation.writes) row_for(bench, series, operation, false).add(name, rate);
+        const double rate = rate_of(operation.count, [&] { server.client().pour_in(commands); });
+        require(server.info("total_error_replies") == "0", operation.name);
+        for (const Manner& manner : kManners) {
+            if (applies(manner, operation))
+                row_for(bench, series, operation, manner).add(peer.name, rate);
+        }
     }
 }
 
 }  // namespace
 
 void measure_operations(Bench& bench, const OperationSeries& series) {
-    const std::optional<std::string> peer = peer_name(bench, series.peer);
     for (const Operation& operation : series.operations) {
         std::ofstream file(bench.work / operation.name);
-        for (std::size_t i = 0; peer && i < operation.count; ++i)
+        for (std::size_t i = 0; bench.has_peers && i < operation.count; ++i)
             file << harness::as_resp(operation.as_command(i));
     }
     for (int run = 0; run < bench.runs; ++run) {
-        for (const bool groups_writes : {true, false}) run_larder(bench, series, groups_writes);
-        if (peer) run_redis(bench, series, *peer);
+        for (const Manner& manner : kManners) run_larder(bench, series, manner);
+        for (const PeerServer& peer : peer_servers(bench)) run_server(bench, series, peer);
     }
-}
-
-std::optional<std::string> peer_name(const Bench& bench, harness::Release peer) {
-    if (!bench.has_peers || !program_of(peer)) return std::nullopt;
-    return peer == harness::Release::redis_7_0 ? "Redis" : "Redis 8.8";
 }
 
 }  // namespace larder::bench

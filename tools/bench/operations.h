@@ -4,8 +4,7 @@
 #include <functional>
 
 #include "larder/larder.h"
-#include "tools/bench/bench.h"
-#include "tools/harness/redis_server.h"
+#include "tools/bench/servers.h"
 
 namespace larder::bench {
 
@@ -22,13 +21,9 @@ struct Operation {
 struct OperationSeries {
     std::vector<harness::Argv> preparation;
     std::vector<Operation> operations;
-    harness::Release peer;
     double least_ratio;
 };
 
 void measure_operations(Bench& bench, const OperationSeries& series);
-
-// What to call it in a row. Nothing if it is not to be run, or is not there.
-std::optional<std::string> peer_name(const Bench& bench, harness::Release peer);
 
 }  // namespace larder::bench

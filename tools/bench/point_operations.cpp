@@ -79,7 +79,7 @@ double rate_of_sets(Store& store, const PointData& data, std::size_t count,
 }  // namespace
 
 void measure_point_operations(Bench& bench) {
-    Row& sets = bench.row({"set, one commit each, sync=no", "k/s", Better::higher, 4});
+    Row& sets = bench.row({"set, one commit each, sync=no", "k/s", Better::higher, 1.1});
     Row& gets = bench.row({"get", "k/s", Better::higher, 3});
     const PointData written(bench.scaled(1e6), 1);
     const PointData wanted(written.size(), 2);

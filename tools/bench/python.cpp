@@ -3,7 +3,7 @@
 #include <sstream>
 
 #include "tools/bench/bench.h"
-#include "tools/harness/redis_server.h"
+#include "tools/bench/servers.h"
 
 namespace larder::bench {
 namespace {
@@ -52,14 +52,9 @@ struct PythonRows {
     }
 
     void against_servers(const char* client) const {
-        using enum harness::Release;
         measure_larder();
-        for (const harness::Release release : {redis_7_0, redis_8_8, valkey_9_1}) {
-            if (!bench.has_peers || !program_of(release)) continue;
-            const harness::RedisServer server(
-                bench.fresh_directory(), {"--appendonly", "yes", "--appendfsync", sync}, release);
-            measure(name_of(release), client, server.socket());
-        }
+        for (const PeerServer& peer : peer_servers(bench))
+            measure(peer.name, client, start_with_log(bench, peer, sync).socket());
     }
 
     void against_libraries() const {

@@ -6,7 +6,7 @@
 #include <future>
 #include <utility>
 
-#include "tools/bench/bench.h"
+#include "tools/bench/servers.h"
 #include "tools/harness/larder_server.h"
 #include "tools/harness/workload.h"
 
@@ -130,19 +130,14 @@ void drive_scripts_and_messages(Bench& bench, const RunningServer& server) {
 }  // namespace
 
 void measure_scripts_and_messages(Bench& bench) {
-    using enum harness::Release;
     for (int run = 0; run < bench.runs; ++run) {
         {
             harness::LarderServer larder(bench.fresh_directory(), {"--sync", "everysec"});
             drive_scripts_and_messages(bench, {kLarder, larder.socket(), larder.process()});
         }
-        for (const auto& [name, release] :
-             {std::pair("Redis 8.8", redis_8_8), {"Valkey 9.1", valkey_9_1}}) {
-            if (!bench.has_peers || !harness::program_of(release)) continue;
-            harness::RedisServer peer(bench.fresh_directory(),
-                                      {"--appendonly", "yes", "--appendfsync", "everysec"},
-                                      release);
-            drive_scripts_and_messages(bench, {name, peer.socket(), peer.process()});
+        for (const PeerServer& peer : peer_servers(bench)) {
+            harness::RedisServer server = start_with_log(bench, peer);
+            drive_scripts_and_messages(bench, {peer.name, server.socket(), server.process()});
         }
     }
 }

@@ -1,8 +1,8 @@
-// larder-server against redis-server, both driven by redis-benchmark.
+// larder-server against the other servers, all driven by redis-benchmark.
 #include <thread>
 #include <utility>
 
-#include "tools/bench/bench.h"
+#include "tools/bench/servers.h"
 #include "tools/harness/larder_server.h"
 
 namespace larder::bench {
@@ -39,10 +39,10 @@ void measure_server(Bench& bench) {
             harness::RedisClient client = larder.connect();
             drive(bench, kLarder, larder.socket(), client);
         }
-        if (!bench.has_peers) continue;
-        harness::RedisServer redis(bench.fresh_directory(),
-                                   {"--appendonly", "yes", "--appendfsync", "everysec"});
-        drive(bench, "Redis", redis.socket(), redis.client());
+        for (const PeerServer& peer : peer_servers(bench)) {
+            harness::RedisServer server = start_with_log(bench, peer);
+            drive(bench, peer.name, server.socket(), server.client());
+        }
     }
 }
 

@@ -106,6 +106,12 @@ void strings_workload(double scale, CommandSink emit) {
         emit({"SET", fmt::format("key:{:012}", i), make.token()});
 }
 
+void sorted_set_workload(double scale, CommandSink emit) {
+    Writer make;
+    for (std::size_t i = 0; i < scaled(2e6, scale); ++i)
+        emit({"ZADD", "board", make.number(0, 99'999'999), fmt::format("player:{:09}", i)});
+}
+
 std::string as_resp(const Argv& words) {
     std::string resp = fmt::format("*{}\r\n", words.size());
     for (const std::string& word : words) resp += fmt::format("${}\r\n{}\r\n", word.size(), word);

@@ -18,6 +18,9 @@ void mixed_workload(double scale, CommandSink emit);
 // At scale 1: two million keys of 16 bytes, with values of 16.
 void strings_workload(double scale, CommandSink emit);
 
+// At scale 1: one sorted set, with two million members of 16 bytes.
+void sorted_set_workload(double scale, CommandSink emit);
+
 std::string as_resp(const Argv& words);
 void write_workload(Workload workload, double scale, const Path& file);
 
