@@ -44,6 +44,7 @@ add_executable(larder_thread_tests
     bindings/c/c_api_test.cpp
     persistence/api/subscription_test.cpp
     persistence/sharing/handles_test.cpp
+    persistence/store/buffered_test.cpp
     persistence/store/linearizability_test.cpp
     persistence/store/readers_test.cpp
     persistence/store/threads_test.cpp)

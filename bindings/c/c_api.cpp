@@ -91,6 +91,7 @@ SyncMode sync_mode_in(const larder_option& option) {
         case LARDER_SYNC_ALWAYS: return SyncMode::always;
         case LARDER_SYNC_EVERYSEC: return SyncMode::everysec;
         case LARDER_SYNC_NO: return SyncMode::no;
+        case LARDER_SYNC_BUFFERED: return SyncMode::buffered;
         default: refuse_value(option);
     }
 }
@@ -251,6 +252,10 @@ const larder_reply* larder_reply_element(const larder_reply* reply, size_t index
 }
 
 void larder_reply_free(larder_reply* reply) { delete reinterpret_cast<Reply*>(reply); }
+
+larder_status larder_sync(larder_db* db) {
+    return guarded([&] { database_of(db)->sync(); });
+}
 
 larder_status larder_refresh(larder_db* db) {
     return guarded([&] { database_of(db)->refresh(); });

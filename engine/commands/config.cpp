@@ -121,7 +121,7 @@ Complaint set_link_size(Settings& settings, Bytes text) {
     return std::nullopt;
 }
 
-constexpr std::array<Bytes, 3> kSyncModes = {"always", "everysec", "no"};
+constexpr std::array<Bytes, 4> kSyncModes = {"always", "everysec", "no", "buffered"};
 
 std::string get_sync(const Settings& settings) {
     return std::string(kSyncModes[static_cast<std::size_t>(settings.sync)]);
@@ -223,13 +223,13 @@ void config_set(Call& call) {
                 "CONFIG SET failed (possibly related to argument '{}') - {}", name, *complaint));
         }
     }
+    call.store().set_sync_mode(settings.sync);  // First, since it alone can fail.
     Engine& engine = call.execution().engine();
     engine.mutable_keyspace().set_limits(settings.limits);
     engine.set_memory_ceiling(settings.memory_ceiling);
     engine.tuning() = settings.tuning;
     engine.broker().set_notifications(settings.notifications);
     if (engine.broker().wants_keyspace_events()) engine.barrier().collect_events(true);
-    call.store().set_sync_mode(settings.sync);
     call.reply().ok();
 }
 

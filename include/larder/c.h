@@ -59,7 +59,12 @@ enum {
     LARDER_OPTION_MAX_MEMORY_BYTES = 7,
     LARDER_OPTION_DATABASES = 8
 };
-enum { LARDER_SYNC_ALWAYS = 1, LARDER_SYNC_EVERYSEC = 2, LARDER_SYNC_NO = 3 };
+enum {
+    LARDER_SYNC_ALWAYS = 1,
+    LARDER_SYNC_EVERYSEC = 2,
+    LARDER_SYNC_NO = 3,
+    LARDER_SYNC_BUFFERED = 4
+};
 
 larder_status larder_open(const char* directory, const larder_option* options, size_t option_count,
                           larder_db** db);
@@ -70,6 +75,8 @@ larder_status larder_open_in_memory(const larder_option* options, size_t option_
  * waiting fail with LARDER_CLOSED. No other call on `db` may be starting. End this thread's
  * transaction first. */
 larder_status larder_close(larder_db* db);
+/* Returns once every commit so far is on disk, in any sync mode. */
+larder_status larder_sync(larder_db* db);
 /* Brings a read-only store up to date. */
 larder_status larder_refresh(larder_db* db);
 

@@ -82,6 +82,10 @@ public:
         }
     }
 
+    // Returns once every commit so far is on disk, in any sync mode. It does nothing in a store
+    // that is read-only or in memory.
+    void sync();
+
     // Writes all data, as of one moment, to a new snapshot, and deletes the generations past
     // Options::keep_generations. Other threads go on reading and writing. If it fails, the log
     // still holds everything. Snapshots also start by themselves, so few programs need this.

@@ -6,12 +6,16 @@
 
 namespace larder {
 
-// When a commit is acknowledged. No mode loses one when only the process dies. The last two modes
-// give up safety in a power cut, and are much faster for it.
+// When a commit is acknowledged. All modes but the first give up safety in a power cut, and are
+// much faster for it. Only the last can lose a commit when the process dies and the machine does
+// not. Whatever is lost, the store holds all commits up to some point, and none after it.
 enum class SyncMode {
     always,    // Once it is on disk. A power cut loses nothing.
     everysec,  // Once the system has it. A power cut loses about the last second.
     no,        // Once the system has it. A power cut loses what the system had not yet written.
+    // At once, from memory. A kill loses about the last 10 ms, and a power cut the last second. If
+    // writing fails, the next write or sync() throws. In a shared store, it works as everysec.
+    buffered,
 };
 
 // How large a collection may grow before it leaves its compact encoding, for good. The limits

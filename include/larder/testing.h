@@ -63,8 +63,9 @@ public:
 
     std::chrono::system_clock::time_point now() const;
     void advance(std::chrono::milliseconds time);
-    // Runs one step of the background work that is due: a sync, a piece of a snapshot, reclaiming
-    // expired keys, or following the other handles of a shared store. Returns false if none is.
+    // Runs one step of the background work that is due: a write or a sync, a piece of a snapshot,
+    // reclaiming expired keys, or following the other handles of a shared store. Returns false if
+    // none is.
     bool step();
 
     // Copies a directory's files to a new directory on the real disk, for kvcheck.

@@ -130,6 +130,11 @@ void Database::run_transaction(const std::function<void(Transaction&)>& work) {
     OpenTransaction::run_in(state().store, scope.session(), work);
 }
 
+void Database::sync() {
+    state().store.check_not_in_write();
+    state().store.sync();
+}
+
 void Database::snapshot() { state().store.snapshot(); }
 void Database::compact() { state().store.compact(); }
 bool Database::start_snapshot() { return state().store.start_snapshot(); }

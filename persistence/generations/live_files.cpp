@@ -23,7 +23,7 @@ LiveFiles::LiveFiles(Env& env, std::unique_ptr<Directory> directory, std::unique
 void LiveFiles::take_over(const Verdict& verdict, std::optional<std::size_t> keep_generations,
                           DbIndex databases) {
     state_.has_failed = false;
-    state_.synced_seq = state_.last_seq = log_.written_seq();
+    state_.synced_seq = state_.last_seq = log_.last_seq();
     std::optional<OpenLog> reopened;
     change_manifest([&](StoreDirectory& directory) {
         directory.set_databases(databases);
@@ -57,11 +57,11 @@ void LiveFiles::set_keep_generations(std::uint64_t count) {
 void LiveFiles::open_log() {
     change_manifest([&](StoreDirectory& directory) {
         manifest_mutex_.assume_held();
-        if (state_.number == 0) return log_.switch_to(directory.start_log(log_.written_seq()));
+        if (state_.number == 0) return log_.switch_to(directory.start_log(log_.last_seq()));
         if (!state_.is_abandoned && take_up_log()) return;
         state_.is_abandoned = true;
         log_.switch_to(directory.replace_log({.length = log_.length(),
-                                              .last_seq = log_.written_seq(),
+                                              .last_seq = log_.last_seq(),
                                               .synced_length = log_.synced_length(),
                                               .torn_bytes = state_.torn_bytes}));
     });
@@ -131,7 +131,7 @@ void LiveFiles::note_replayed(std::uint64_t seq, std::uint64_t log_number, std::
         const MutexLock lock(manifest_mutex_);
         log_.take_up({});
     }
-    if (seq > log_.written_seq()) log_.note_replayed(seq, length);
+    if (seq > log_.last_seq()) log_.note_replayed(seq, length);
 }
 
 void LiveFiles::note_manifest() {
@@ -222,7 +222,7 @@ bool LiveFiles::is_log_out_of_reach() {
 
 std::unique_ptr<PendingSnapshot> LiveFiles::begin_generation(OrderedPool::Cores cores) {
     if (!is_log_out_of_reach()) make_writable(Share::none);
-    const std::uint64_t seq = log_.written_seq();
+    const std::uint64_t seq = log_.last_seq();
     format::FileHeader header;
     change_manifest([&](StoreDirectory& directory) {
         header = directory.plan_snapshot(seq);
@@ -291,7 +291,7 @@ void LiveFiles::close(bool has_turn) {
 }
 
 void LiveFiles::sync_own_commits() {
-    if (log_.has_log()) log_.sync_through(log_.written_seq());
+    if (log_.has_log()) log_.sync_through(log_.last_seq());
 }
 
 // Only the last writer to close seals it.
@@ -306,7 +306,7 @@ void LiveFiles::end_log() {
     change_manifest([&](StoreDirectory& directory) {
         manifest_mutex_.assume_held();
         // The file may yet be put back, so it is synced. It may be another's, so it is not trimmed.
-        log_.sync_through(log_.written_seq());
+        log_.sync_through(log_.last_seq(), Share::all);
         if (const std::optional<std::string> loss = look_for_loss())
             throw Error(ErrorCode::io, "the store has closed with data missing, since " + *loss);
         if (!is_last || state_.is_abandoned) return;

@@ -17,7 +17,7 @@ void LogWriter::add(format::LogRecord record, Reserve::Share share) {
     held_share_ = std::min(held_share_, share);
     record.seq = next_seq();
     record.synced_length = synced_length();
-    format::append_record(held_, record, {header_.salt, length() + held_.size()});
+    format::append_record(held_, record, {header_.salt, end() + held_.size()});
     ++held_count_;
 }
 
@@ -29,11 +29,14 @@ void LogWriter::drop_held() {
 
 void LogWriter::flush() {
     if (held_.empty()) return;
+    const MutexLock lock(write_mutex_);
     try {
         if (const Error* error = failure()) throw Error(*error);
         reserve_.spend(held_share_, [&] {
-            if (length() + held_.size() + kRoomForMark > state_.allocated)
-                make_room(held_.size() + kRoomForMark, held_share_);
+            write_mutex_.assume_held();
+            if (buffered_end_ != 0) write_buffered(held_share_);
+            buffered_end_ = 0;
+            make_room(held_.size(), held_share_);
             write_held(zeros_due());
         });
     } catch (const std::exception&) {
@@ -42,11 +45,80 @@ void LogWriter::flush() {
     }
 }
 
+bool LogWriter::buffer() {
+    if (held_.empty()) return false;
+    if (buffered_end_ == 0) buffer_.set_room_in_file(room());
+    // Beforehand, since the records may be written as soon as they have been added.
+    const std::uint64_t seq = last_seq() + held_count_;
+    const std::uint64_t new_end = end() + held_.size();
+    const LogBuffer::Outcome outcome = buffer_.add(held_, seq);
+    if (outcome == LogBuffer::Outcome::refused) {
+        flush();
+        return false;
+    }
+    buffered_end_ = new_end;
+    buffered_seq_.store(seq, std::memory_order_release);
+    drop_held();
+    return outcome == LogBuffer::Outcome::added_unattended;
+}
+
+// Returns whether there were any.
+bool LogWriter::write_buffered(Reserve::Share share) {
+    const auto write_taken = [&] {
+        write_mutex_.assume_held();
+        if (taken_.bytes.empty()) return false;
+        if (failure() != nullptr) group_commit_.throw_outcome_unknown();
+        make_room(taken_.bytes.size(), share);
+        write(taken_.bytes, taken_.bytes.size(), taken_.last_seq);
+        taken_.bytes.clear();
+        return true;
+    };
+    const bool has_retried = write_taken();
+    buffer_.take(taken_);
+    return write_taken() || has_retried;
+}
+
+bool LogWriter::write_in_background() {
+    const MutexLock lock(write_mutex_);
+    try {
+        if (write_buffered(Reserve::Share::none) || !buffer_.leave_if_empty()) return true;
+    } catch (const std::exception&) {
+        background_error_ = std::current_exception();
+        has_background_error_ = true;
+        throw;
+    }
+    std::string().swap(taken_.bytes);
+    return false;
+}
+
+void LogWriter::throw_background_error() {
+    const MutexLock lock(write_mutex_);
+    has_background_error_ = false;
+    if (background_error_) std::rethrow_exception(std::exchange(background_error_, nullptr));
+}
+
+void LogWriter::sync_through(std::uint64_t seq, Reserve::Share share) {
+    if (seq > group_commit_.written_seq()) {
+        const MutexLock lock(write_mutex_);
+        reserve_.spend(share, [&] {
+            write_mutex_.assume_held();
+            write_buffered(share);
+        });
+    }
+    group_commit_.sync_through(seq);
+}
+
+std::uint64_t LogWriter::room() const {
+    return state_.allocated - std::min(state_.allocated, length() + kRoomForMark);
+}
+
 // A sync into space that is already allocated is quicker, and a full disk shows up here, before
 // any part of a record is written.
 void LogWriter::make_room(std::uint64_t size, Reserve::Share share) {
     constexpr std::uint64_t kLeastAhead = 64 << 10;
     constexpr std::uint64_t kMostAhead = 16 << 20;
+    if (size <= room()) return;
+    size += kRoomForMark;
     reserve_.fit(length());
     const bool is_in_use = reserve_.is_in_use();
     if (is_in_use && share == Reserve::Share::none) {
@@ -79,25 +151,34 @@ void LogWriter::write_held(std::size_t zeros_after) {
     const std::size_t size = held_.size();
     held_.append(zeros_after, '\0');
     try {
-        file_->write(length(), held_);
+        write(held_, size, last_seq() + held_count_);
     } catch (const std::exception&) {
         held_.resize(size);
+        throw;
+    }
+    drop_held();
+}
+
+// The first `size` bytes are records, of which the last has that `seq`.
+void LogWriter::write(Bytes bytes, std::size_t size, std::uint64_t seq) {
+    const std::uint64_t start = length();
+    try {
+        file_->write(start, bytes);
+    } catch (const std::exception&) {
         take_back_failed_write();
         throw;
     }
-    const std::uint64_t start = length();
-    const std::uint64_t seq = written_seq() + held_count_;
-    state_.filled = std::max(state_.filled, start + held_.size());
+    state_.filled = std::max(state_.filled, start + bytes.size());
     last_write_at_.store(start, std::memory_order_release);
     // No thread here may read the commits before those of other processes can.
     state_.length.set(header_.number, start + size);
     state_.last_seq.store(seq, std::memory_order_release);
     group_commit_.note_written(seq, start + size);
     bytes_written_.store(bytes_written_ + size, std::memory_order_relaxed);
-    drop_held();
 }
 
 void LogWriter::trim() {
+    buffer_.set_room_in_file(0);
     state_.is_trimmed = true;
     state_.allocated = state_.filled = length();
     file_->truncate(length());
@@ -124,7 +205,7 @@ void LogWriter::take_back_failed_write() {
 // Returns false if there is no room for it.
 bool LogWriter::write_mark() {
     try {
-        format::append_record(held_, {.seq = written_seq(), .synced_length = synced_length()},
+        format::append_record(held_, {.seq = last_seq(), .synced_length = synced_length()},
                               {header_.salt, length()});
         write_held(0);
         return true;
@@ -140,12 +221,16 @@ bool LogWriter::write_mark() {
 
 void LogWriter::mark() {
     if (!has_log() || failure() != nullptr) return;
-    state_.marked_seq = written_seq();
+    const MutexLock lock(write_mutex_);
+    state_.marked_seq = last_seq();
     if (!state_.is_trimmed && !state_.is_abandoned) write_mark();
 }
 
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
+    const MutexLock lock(write_mutex_);
+    write_buffered(Reserve::Share::none);
+    buffered_end_ = 0;
     // Another process may have left a mark that it did not live to sync.
     if (synced_length() < length()) group_commit_.sync_now();
     if (state_.is_trimmed || !write_mark()) return;
@@ -168,6 +253,7 @@ bool LogWriter::is_intact() {
 }
 
 void LogWriter::take_up(OpenLog log) {
+    const MutexLock lock(write_mutex_);
     group_commit_.switch_to(log.file.get(), log.header.number, log.length);
     file_ = std::move(log.file);
     header_ = log.header;

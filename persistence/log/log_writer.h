@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
+#include <exception>
 #include <memory>
 #include <string>
 
@@ -11,6 +13,7 @@
 #include "larder/error.h"
 #include "persistence/directory/reserve.h"
 #include "persistence/log/group_commit.h"
+#include "persistence/log/log_buffer.h"
 #include "persistence/system/env.h"
 
 namespace larder::persistence {
@@ -28,8 +31,13 @@ struct OpenLog {
 // appends to it. That must not happen to a file whose sync has failed, or that may hold dropped
 // records. So the file is longer than its records from before the first write until seal().
 //
-// It has no lock of its own. The methods down to switch_to() need the store's other writers shut
-// out, as they are while the store's lock is held. Most need those of other processes shut out too.
+// A record is first held, while its commit can still be rolled back. Then it is either flushed to
+// the file, or buffered. Buffered records are always written before any later one, and are never
+// dropped while the log is open, so the file holds a prefix of the commits. They are taken only
+// while the file has space allocated for them, so a full disk still refuses a commit in time.
+//
+// The methods down to switch_to() need the store's other writers shut out, as they are while the
+// store's lock is held. Most need those of other processes shut out too.
 class LogWriter {
 public:
     // It has no log until switch_to() or take_up().
@@ -43,27 +51,30 @@ public:
     // Gives a commit the next seq, and holds its record until flush(). On a full disk, the held
     // records may use the least `share` of the reserve that any of them was given.
     void add(format::LogRecord record, Reserve::Share share);
-    std::uint64_t next_seq() const { return written_seq() + held_count_ + 1; }
+    std::uint64_t next_seq() const { return last_seq() + held_count_ + 1; }
     std::size_t bytes_held() const { return held_.size(); }
     void drop_held();
 
     // Hands the held records to the system. If it throws, they are dropped and none can reappear,
     // unless the log has failed.
-    void flush();
+    void flush() EXCLUDES(write_mutex_);
+    // The same, except that it buffers them if they fit. A shared store must not call it. If it
+    // returns true, the caller must have some thread call write_in_background().
+    bool buffer() EXCLUDES(write_mutex_);
 
     // Says in a mark how much has been synced. The mark itself is left to the next sync.
-    void mark();
+    void mark() EXCLUDES(write_mutex_);
 
     // Puts everything on disk, then says so in a mark, and trims the unused space. More records
     // may still follow.
-    void seal();
+    void seal() EXCLUDES(write_mutex_);
 
     // Counts the commits of other processes, which end at `length` in the newest log, as written.
     void note_replayed(std::uint64_t seq, std::uint64_t length) {
         group_commit_.note_written(seq, length);
     }
     // Uses the log that another process has started, or none.
-    void take_up(OpenLog log);
+    void take_up(OpenLog log) EXCLUDES(write_mutex_);
     // Goes on in a new log, which is all on disk. Seal this one first, unless it is abandoned.
     void switch_to(OpenLog log);
 
@@ -77,8 +88,18 @@ public:
 
     bool has_log() const { return group_commit_.has_file(); }
 
-    // The last commit that has been flushed, or replayed.
-    std::uint64_t written_seq() const { return group_commit_.written_seq(); }
+    // The last commit that has been flushed, buffered or replayed.
+    std::uint64_t last_seq() const {
+        return std::max(buffered_seq_.load(), group_commit_.written_seq());
+    }
+
+    // Writes the buffered records. If it returns true, it must be called again soon. If it throws,
+    // the records stay for the next attempt, and the error stays for report_background_error().
+    bool write_in_background() EXCLUDES(write_mutex_);
+    // Throws that error, if there is one, and only once.
+    void report_background_error() {
+        if (has_background_error_) throw_background_error();
+    }
 
     bool is_synced_through(std::uint64_t seq) const { return group_commit_.synced_seq() >= seq; }
 
@@ -90,20 +111,29 @@ public:
     std::uint64_t bytes_written() const { return bytes_written_; }
 
     // Returns once the commits up to `seq` are on disk. Throws if that can no longer be known. If
-    // they are not on disk yet, it must have a log.
-    void sync_through(std::uint64_t seq) { group_commit_.sync_through(seq); }
+    // they are not on disk yet, it must have a log. Those still to be written may use `share`.
+    void sync_through(std::uint64_t seq, Reserve::Share share = Reserve::Share::none)
+        EXCLUDES(write_mutex_);
 
     // Once the log has failed, it takes no more.
     const Error* failure() const { return group_commit_.failure(); }
     void fail(const std::exception& cause) { group_commit_.fail(cause); }
 
 private:
-    void make_room(std::uint64_t size, Reserve::Share share);
-    std::size_t zeros_due() const;
-    void write_held(std::size_t zeros_after);
-    void take_back_failed_write();
-    void trim();
-    bool write_mark();
+    // Where the next record that is flushed or buffered will be.
+    std::uint64_t end() const { return buffered_end_ != 0 ? buffered_end_ : length(); }
+
+    // In the space that has been allocated.
+    std::uint64_t room() const;
+    bool write_buffered(Reserve::Share share) REQUIRES(write_mutex_);
+    void make_room(std::uint64_t size, Reserve::Share share) REQUIRES(write_mutex_);
+    std::size_t zeros_due() const REQUIRES(write_mutex_);
+    void write_held(std::size_t zeros_after) REQUIRES(write_mutex_);
+    void write(Bytes bytes, std::size_t size, std::uint64_t seq) REQUIRES(write_mutex_);
+    void take_back_failed_write() REQUIRES(write_mutex_);
+    void trim() REQUIRES(write_mutex_);
+    bool write_mark() REQUIRES(write_mutex_);
+    void throw_background_error() EXCLUDES(write_mutex_);
 
     LogState& state_;
     Reserve& reserve_;
@@ -112,6 +142,15 @@ private:
     std::string held_;
     std::uint64_t held_count_ = 0;
     Reserve::Share held_share_ = Reserve::Share::all;
+
+    LogBuffer buffer_;
+    std::atomic<std::uint64_t> buffered_seq_ = 0;
+    std::uint64_t buffered_end_ = 0;  // 0 unless the latest commit has been buffered.
+
+    Mutex write_mutex_;                                  // Held for every change to the file.
+    LogBuffer::Records taken_ GUARDED_BY(write_mutex_);  // From the buffer, and not yet written.
+    std::exception_ptr background_error_ GUARDED_BY(write_mutex_);
+    std::atomic<bool> has_background_error_ = false;
     std::atomic<std::uint64_t> bytes_written_ = 0;
     // Where the latest write began, and where it did at the last spot check. 0 for none.
     std::atomic<std::uint64_t> last_write_at_ = 0;

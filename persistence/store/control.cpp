@@ -25,8 +25,16 @@ void Store::compact() {
 
 bool Store::sync() {
     lock_.check_usable();
-    if (files_) turns_.sync_all();
-    return files_ != nullptr;
+    if (!files_) return false;
+    files_->log().report_background_error();
+    turns_.sync_all();
+    return true;
+}
+
+void Store::set_sync_mode(SyncMode mode) {
+    // The log is how other processes learn of a commit, so a shared store buffers none.
+    if (mode == SyncMode::buffered && files_ && !sharing_ && !buffer_worker_) start_buffer_worker();
+    sync_mode_ = mode;
 }
 
 bool Store::start_snapshot() {
@@ -59,7 +67,7 @@ bool Store::refresh() {
 }
 
 std::uint64_t Store::last_seq() const {
-    return files_ ? files_->log().written_seq() : replica_ ? replica_->seq() : 0;
+    return files_ ? files_->log().last_seq() : replica_ ? replica_->seq() : 0;
 }
 
 void Store::set_listener(Listener listener) {

@@ -10,7 +10,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::chrono::milliseconds kSyncPeriod = 1s;
 constexpr std::chrono::milliseconds kIdlePeriod = 100ms;
 constexpr std::chrono::milliseconds kUntilWoken = 1h;
 
@@ -28,8 +27,9 @@ void free_for_a_time_slice(engine::LazyFree& lazy_free, const Pacing& pacing) {
 }  // namespace
 
 void Store::start_workers() {
+    set_sync_mode(options_.sync);
     if (files_)
-        sync_worker_ = env_.start_worker(kSyncPeriod, [this] { return sync_in_background(); });
+        sync_worker_ = env_.start_worker(sync_period(), [this] { return sync_in_background(); });
     if (sharing_) {
         listener_worker_ = env_.start_worker(kUntilWoken, [this] { return deliver_events(); });
         follower_worker_ = env_.start_worker(kIdlePeriod, [this] { return follow_others(); });
@@ -38,8 +38,29 @@ void Store::start_workers() {
         maintenance_worker_ = env_.start_worker(kIdlePeriod, [this] { return run_maintenance(); });
 }
 
+void Store::start_buffer_worker() {
+    buffer_worker_ = env_.start_worker(kUntilWoken, [this] { return write_buffer(); });
+}
+
+// It has a thread of its own, and takes no lock of the store's, so that neither a sync nor a long
+// command holds it up.
+std::chrono::milliseconds Store::write_buffer() noexcept {
+    constexpr std::chrono::milliseconds kWritePeriod = 2ms;
+    try {
+        return files_->log().write_in_background() ? kWritePeriod : kUntilWoken;
+    } catch (const std::exception&) {
+        // The next write or sync() reports it.
+        return files_->log().failure() != nullptr ? kUntilWoken : kIdlePeriod;
+    }
+}
+
+// Buffered commits are to be on disk within a second, and the sync itself takes some of that.
+std::chrono::milliseconds Store::sync_period() const {
+    return sync_mode_ == SyncMode::buffered ? 500ms : 1s;
+}
+
 std::chrono::milliseconds Store::sync_in_background() noexcept {
-    std::chrono::milliseconds delay = kSyncPeriod;
+    std::chrono::milliseconds delay = sync_period();
     try {
         if (sync_mode_ != SyncMode::no) delay = sync_if_due();
     } catch (const std::exception&) {
@@ -64,13 +85,14 @@ void Store::mark_last_sync() {
 std::chrono::milliseconds Store::sync_if_due() {
     turns_.catch_up();
     const LogWriter& log = files_->log();
-    const std::uint64_t earlier_seq = std::exchange(seq_at_last_sync_step_, log.written_seq());
+    const std::chrono::milliseconds period = sync_period();
+    const std::uint64_t earlier_seq = std::exchange(seq_at_last_sync_step_, log.last_seq());
     // A process that only reads steps in only if the writers have not, as when they have died.
-    if (log.is_synced_through(log.has_log() ? log.written_seq() : earlier_seq)) return kSyncPeriod;
-    if (const auto wait = sharing_ ? sharing_->claim_periodic_sync(kSyncPeriod) : 0ms; wait > 0ms)
+    if (log.is_synced_through(log.has_log() ? log.last_seq() : earlier_seq)) return period;
+    if (const auto wait = sharing_ ? sharing_->claim_periodic_sync(period) : 0ms; wait > 0ms)
         return wait;
     turns_.sync_all();
-    return kSyncPeriod;
+    return period;
 }
 
 // With nobody waiting here, it only keeps the next call from having much to replay, and lets go of
@@ -99,7 +121,7 @@ std::chrono::milliseconds Store::follow_others() noexcept {
 std::chrono::milliseconds Store::deliver_events() noexcept {
     const EventQueue::OwnThread own_thread;
     try {
-        wait_for_commit(files_->log().written_seq());
+        wait_for_commit(files_->log().last_seq());
     } catch (const std::exception&) {
         // Events wait until their commits are safe.
     }
@@ -156,7 +178,7 @@ std::chrono::milliseconds Store::retry_waiters() {
         const std::int64_t now = env_.now_ms();
         if (*due > now) return std::chrono::milliseconds(std::min(*due - now, kIdlePeriod.count()));
     }
-    write([](Batch& batch) { batch.retry_due_waiters(); });
+    write([](Batch& batch) { batch.retry_due_waiters(); }, {.is_upkeep = true});
     return 1ms;
 }
 
@@ -177,7 +199,8 @@ std::chrono::milliseconds Store::maintain_a_table() {
     if (!chosen) return kIdlePeriod;
     if (sharing_ && !has_keys_to_reclaim(*chosen)) return 1ms;
     std::size_t expired = 0;
-    write([&](Batch& batch) { expired = batch.maintain_table(*chosen, pacing_.step_size); });
+    write([&](Batch& batch) { expired = batch.maintain_table(*chosen, pacing_.step_size); },
+          {.is_upkeep = true});
     // It goes on without a pause only while more than a tenth of the keys turn out to be expired.
     return expired * 10 > pacing_.step_size ? 0ms : 1ms;
 }

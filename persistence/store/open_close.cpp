@@ -178,6 +178,7 @@ void Store::close() {
 
     WriteLock lock(lock_);
     lock_.mark_unusable(StoreLock::State::closed);
+    if (buffer_worker_) buffer_worker_->stop();
     waiters_.end_for_closing();
     broker().cut_off_all(engine::Cutoff::store_closed);
     if (replica_) replica_->close();

@@ -70,7 +70,7 @@ LogFollower::Goal Replica::published() const {
 
 void Replica::skip_own_commits() {
     const LogWriter& log = files_->log();
-    if (log.has_log()) follower_.value().skip_to(log.open_log(), log.written_seq());
+    if (log.has_log()) follower_.value().skip_to(log.open_log(), log.last_seq());
 }
 
 void Replica::replay_published() {

@@ -48,7 +48,7 @@ public:
     // Replays every commit that any process has finished writing.
     void catch_up() {
         const LogState& state = store_.sharing->control().log;
-        if (state.last_seq > files_->log().written_seq() || state.number > log_number_)
+        if (state.last_seq > files_->log().last_seq() || state.number > log_number_)
             replay_published();
     }
 

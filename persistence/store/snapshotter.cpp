@@ -166,7 +166,7 @@ bool Snapshotter::has_shrunk(const LiveFiles::Backlog& backlog) {
     }
     const ReadLock lock(lock_);
     engine::Keyspace& keyspace = engine_.mutable_keyspace();
-    return shrink_trigger_.is_due(backlog, files_->log().written_seq(),
+    return shrink_trigger_.is_due(backlog, files_->log().last_seq(),
                                   {keyspace.memory_used(), keyspace.heap().peak()}, env_.now_ms(),
                                   is_shut_down_);
 }

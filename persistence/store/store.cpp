@@ -74,10 +74,9 @@ std::uint64_t Store::write(FunctionRef<void(Batch&)> work, const WriteOptions& o
         events = barrier.take_events();
         for_listener = events_.prepare(events);
 
-        // 3. Log. The records go to the operating system in one write, while other keys can be
-        // read. After that there is no going back, so nothing in step 4 may fail or need memory.
-        if (files_) lock.let_in_some_readers();
-        seq = std::min(flush_log(), batch.last_change_seen());
+        // 3. Log. The records go to the operating system in one write, or to the log's buffer.
+        // After that there is no going back, so nothing in step 4 may fail or need memory.
+        seq = std::min(log_records(lock, options), batch.last_change_seen());
     } catch (...) {
         // The child of a fork inside a transaction must touch nothing.
         fork_guard_.is_inherited() ? lock.abandon() : roll_back(lock, start);
@@ -127,13 +126,19 @@ void Store::fetch(DbIndex db, Bytes key) const noexcept {
 }
 
 // Returns the commit that the batch's replies depend on.
-std::uint64_t Store::flush_log() {
+std::uint64_t Store::log_records(WriteLock& lock, const WriteOptions& options) {
     if (!files_) return 0;
     LogWriter& log = files_->log();
-    const bool has_only_read = log.bytes_held() == 0;
-    log.flush();
     // Reads go on when the log has failed, so they must not wait for its sync.
-    return has_only_read && log.failure() != nullptr ? 0 : log.written_seq();
+    if (log.bytes_held() == 0) return log.failure() != nullptr ? 0 : log.last_seq();
+    if (!options.is_upkeep) log.report_background_error();
+    lock.let_in_some_readers();
+    if (sync_mode_ != SyncMode::buffered || !buffer_worker_) {
+        log.flush();
+    } else if (log.buffer()) {
+        buffer_worker_->wake();
+    }
+    return log.last_seq();
 }
 
 void Store::roll_back(WriteLock& lock, const engine::WriteBarrier::Savepoint& start) {
@@ -154,7 +159,7 @@ void Store::wait_for_commit(std::uint64_t seq) {
 
 void Store::wait_until_safe(std::uint64_t seq) {
     if (is_safe(seq)) return;
-    if (seq > files_->log().written_seq()) {
+    if (seq > files_->log().last_seq()) {
         // Another process's message has been handed out by a replay that is still under way.
         const ReadLock after_replay(lock_);
     }
@@ -170,7 +175,7 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
                  engine::ReplySink& reply) {
     turns_.catch_up();
     const auto last_change = [&] { return last_change_seen_by(command, words); };
-    ReadLock lock(lock_, [&] { return last_change() <= files_->log().written_seq(); });
+    ReadLock lock(lock_, [&] { return last_change() <= files_->log().last_seq(); });
     Execution execution(engine_, *this, Execution::Mode::shared);
     lock_.check_usable();
     try {
@@ -180,9 +185,8 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
     }
     if (options_.read_only || (files_ && files_->log().failure() != nullptr)) return;
     const bool may_wait = files_ && sync_mode_ == SyncMode::always &&
-                          !files_->log().is_synced_through(files_->log().written_seq());
-    const std::uint64_t seen_seq =
-        may_wait ? std::min(last_change(), files_->log().written_seq()) : 0;
+                          !files_->log().is_synced_through(files_->log().last_seq());
+    const std::uint64_t seen_seq = may_wait ? std::min(last_change(), files_->log().last_seq()) : 0;
     lock.unlock();
     if (may_wait) turns_.prepare_to_sync(seen_seq);
     try {
@@ -191,12 +195,12 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
         if (execution.left_stale_cache()) {
             engine::DiscardingSink unused;
             write([&](Batch& batch) { batch.run(session, command, words, unused); },
-                  {.wait_for_lock = false, .wait_for_sync = false});
+                  {.wait_for_lock = false, .wait_for_sync = false, .is_upkeep = true});
         }
         if (!execution.left_expired_key()) return;
         const std::vector<Bytes> keys = keys_of(command, words);
         write([&](Batch& batch) { batch.delete_expired(session.db, keys); },
-              {.wait_for_lock = false});
+              {.wait_for_lock = false, .is_upkeep = true});
     } catch (const Error&) {
         // Reads go on when the disk does not.
     }
@@ -206,9 +210,9 @@ bool Store::read_if_safe(engine::Session& session, Words words, engine::ReplySin
     const engine::Command& command = engine::resolve_command(words);
     turns_.catch_up();
     const auto last_change = [&] { return last_change_seen_by(command, words); };
-    const ReadLock lock(lock_, [&] { return last_change() <= files_->log().written_seq(); });
+    const ReadLock lock(lock_, [&] { return last_change() <= files_->log().last_seq(); });
     lock_.check_usable();
-    if (files_ && !is_safe(std::min(last_change(), files_->log().written_seq()))) return false;
+    if (files_ && !is_safe(std::min(last_change(), files_->log().last_seq()))) return false;
     Execution(engine_, *this, Execution::Mode::shared).submit(session, command, words, reply);
     return true;
 }

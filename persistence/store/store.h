@@ -27,6 +27,8 @@ struct WriteOptions {
     bool wait_for_sync = true;
     // Promises that no command is flagged kExclusive. A shared store then needs no turn.
     bool only_reads = false;
+    // Whether nobody has asked for it, and so nobody would hear of an error.
+    bool is_upkeep = false;
     // A key to fetch into the cache while readers can still go on.
     std::optional<std::pair<DbIndex, Bytes>> likely_key{};
 };
@@ -130,7 +132,7 @@ private:
     std::uint64_t commits_since_snapshot() override;
     engine::Interpreter* interpreter() override { return interpreter_.get(); }
     SyncMode sync_mode() const override { return sync_mode_; }
-    void set_sync_mode(SyncMode mode) override { sync_mode_ = mode; }
+    void set_sync_mode(SyncMode mode) override;
 
     std::unique_ptr<LiveFiles> open_files(const Path& path) REQUIRES(lock_);
     void note_opening(const Verdict& verdict, const Path& path, bool is_first) REQUIRES(lock_);
@@ -151,18 +153,21 @@ private:
     bool lock_for_writing(Turn& turn, const WriteOptions& options)
         TRY_ACQUIRE(true, lock_) NO_THREAD_SAFETY_ANALYSIS;
     void fetch(DbIndex db, Bytes key) const noexcept NO_THREAD_SAFETY_ANALYSIS;
-    std::uint64_t flush_log() REQUIRES(lock_);
+    std::uint64_t log_records(WriteLock& lock, const WriteOptions& options) REQUIRES(lock_);
     void roll_back(WriteLock& lock, const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
 
     void start_workers();
+    void start_buffer_worker();
     // The background jobs. Each returns how long to wait before its next step.
     std::chrono::milliseconds sync_in_background() noexcept;
+    std::chrono::milliseconds write_buffer() noexcept;
     std::chrono::milliseconds run_maintenance() noexcept;
     // It asks `waiters_` only what needs no lock.
     std::chrono::milliseconds follow_others() noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::chrono::milliseconds deliver_events() noexcept;
     void end_waiters() noexcept;
     void mark_last_sync();
+    std::chrono::milliseconds sync_period() const;
     std::chrono::milliseconds sync_if_due();
     std::chrono::milliseconds retry_waiters();
     std::chrono::milliseconds maintain_a_table();
@@ -197,6 +202,7 @@ private:
     std::uint64_t seq_at_last_sync_step_ = 0;  // Only the sync thread uses it.
     std::atomic<bool> is_closing_ = false;
     std::unique_ptr<Worker> sync_worker_;
+    std::unique_ptr<Worker> buffer_worker_;  // Null unless commits are buffered, or once were.
     std::unique_ptr<Worker> listener_worker_;
     std::unique_ptr<Worker> follower_worker_;
     std::unique_ptr<Worker> maintenance_worker_;

@@ -49,7 +49,7 @@ void Turns::catch_up_with_files() {
 
 void Turns::sync_all() {
     catch_up();
-    const std::uint64_t seq = files_->log().written_seq();
+    const std::uint64_t seq = files_->log().last_seq();
     prepare_to_sync(seq);
     files_->log().sync_through(seq);
 }

@@ -78,7 +78,7 @@ TEST(Workload, AnAofThatRedisWroteGivesTheSameData) {
 }
 
 TEST(Workload, TheShellLosesNothingAcknowledgedToSigkillInAnyMode) {
-    for (const char* mode : {"always", "everysec", "no"}) {
+    for (const char* mode : {"always", "everysec", "no", "buffered"}) {
         const TempDir dir;
         int64_t acknowledged = 0;
         for (int round = 0; round < 6; ++round) {

@@ -180,11 +180,13 @@ void measure_size_of_each(Bench& bench, Row& row, harness::Workload workload, co
     std::ranges::copy(peer_servers(bench), std::back_inserter(contenders));
     for (int run = 0; run < bench.runs; ++run) {
         for (const PeerOrLarder& contender : contenders) {
+            const std::uint64_t empty = Server(contender, bench.fresh_directory(), true).resident();
             Server server(contender, copy_for(bench, data, contender), true);
             const std::int64_t items = server.client().command(count).integer;
             require(items == data.commands, count[0].c_str());
             row.add(name_of(contender),
-                    static_cast<double>(server.resident()) / static_cast<double>(items));
+                    static_cast<double>(std::max(server.resident(), empty) - empty) /
+                        static_cast<double>(items));
         }
     }
 }

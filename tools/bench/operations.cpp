@@ -22,7 +22,8 @@ struct Manner {
 // Reads are measured in the first manner alone.
 constexpr auto kManners =
     std::to_array<Manner>({{"32 to a commit", SyncMode::everysec, true, true},
-                           {"one commit each", SyncMode::everysec, false, false}});
+                           {"one commit each", SyncMode::everysec, false, false},
+                           {"one commit each, sync=buffered", SyncMode::buffered, false, true}});
 
 bool applies(const Manner& manner, const Operation& operation) {
     return operation.writes || &manner == kManners.data();

@@ -80,13 +80,19 @@ double rate_of_sets(Store& store, const PointData& data, std::size_t count,
 
 void measure_point_operations(Bench& bench) {
     Row& sets = bench.row({"set, one commit each, sync=no", "k/s", Better::higher, 1.1});
+    Row& buffered = bench.row({"set, one commit each, sync=buffered", "k/s", Better::higher, 3.5});
     Row& gets = bench.row({"get", "k/s", Better::higher, 3});
     const PointData written(bench.scaled(1e6), 1);
     const PointData wanted(written.size(), 2);
     for (int run = 0; run < bench.runs; ++run) {
+        buffered.add(kLarder,
+                     rate_of_sets(*store_kinds()[0].open(bench.fresh_directory(), Syncs::buffered),
+                                  written, written.size(), 1));
         for (const StoreKind& kind : contenders(bench)) {
             const std::unique_ptr<Store> store = kind.open(bench.fresh_directory(), Syncs::never);
-            sets.add(kind.name, rate_of_sets(*store, written, written.size(), 1));
+            const double rate = rate_of_sets(*store, written, written.size(), 1);
+            sets.add(kind.name, rate);
+            if (&kind != store_kinds().data()) buffered.add(kind.name, rate);
             // The first pass fills caches, and lets background work end.
             const auto get = [&](std::string_view key) { return store->get(key); };
             rate_of_gets(written, get);

@@ -24,12 +24,16 @@ struct Releaser {
 template <typename T, auto Release>
 using Owned = std::unique_ptr<T, Releaser<Release>>;
 
+SyncMode mode_for(Syncs syncs) {
+    if (syncs == Syncs::buffered) return SyncMode::buffered;
+    return syncs == Syncs::always ? SyncMode::always : SyncMode::no;
+}
+
 class LarderStore final : public Store {
 public:
     LarderStore(const Path& directory, Syncs syncs, Processes processes)
-        : db_(Database::open(directory,
-                             {.sync = syncs == Syncs::always ? SyncMode::always : SyncMode::no,
-                              .shared = processes == Processes::several})) {}
+        : db_(Database::open(
+              directory, {.sync = mode_for(syncs), .shared = processes == Processes::several})) {}
 
     void set(std::string_view key, std::string_view value) override { db_.set(key, value); }
     std::string get(std::string_view key) override { return db_.get(key).value(); }

@@ -11,8 +11,8 @@
 
 namespace larder::bench {
 
-// Either way a commit outlives its process.
-enum class Syncs : std::uint8_t { never, always };
+// In the first two, a commit outlives its process. The last is for Larder alone.
+enum class Syncs : std::uint8_t { never, always, buffered };
 
 enum class Processes : std::uint8_t { one, several };
 

@@ -99,9 +99,10 @@ void CommandLine::add_sync_option(SyncMode& mode) {
     const auto take = [&mode](const std::string& name) {
         if (name == "everysec") mode = SyncMode::everysec;
         if (name == "no") mode = SyncMode::no;
+        if (name == "buffered") mode = SyncMode::buffered;
     };
     add_option("--sync", take, "When writes reach the disk (always)")
-        .one_of({"always", "everysec", "no"})
+        .one_of({"always", "everysec", "no", "buffered"})
         .value_name("MODE");
 }
 

@@ -97,6 +97,10 @@ class Database(Commands):
         subscription.psubscribe(*patterns)
         return subscription
 
+    def sync(self) -> None:
+        """Returns once every commit so far is on disk, in any sync mode."""
+        _native.sync(self._handle)
+
     def snapshot(self) -> None:
         """Writes all data to a new snapshot. Snapshots also start by themselves, so few programs need this."""
         _native.snapshot(self._handle)
@@ -148,6 +152,7 @@ def open(directory: Path, *, sync: SyncMode = Options.sync, read_only: bool = Op
 
     sync: "always" returns from a write once it is on disk. "everysec" and "no" are much faster, and lose nothing
         when only the process dies. In a power cut, they lose the last second, or whatever the system had not written.
+        "buffered" is faster still. It loses about the last 10 ms in a kill, and the last second in a power cut.
     read_only: loads the store as it is now, and takes no lock, so it works beside a writer.
     shared: lets any number of processes read and write at once, if they all set this. Each holds all of the data.
     create_if_missing: if false, a missing store is an error.

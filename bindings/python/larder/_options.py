@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-SyncMode = Literal["always", "everysec", "no"]
+SyncMode = Literal["always", "everysec", "no", "buffered"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,8 @@ SyncMode sync_mode_in(PyObject* object) {
     if (name == "always") return SyncMode::always;
     if (name == "everysec") return SyncMode::everysec;
     if (name == "no") return SyncMode::no;
-    raise(PyExc_ValueError, "sync must be 'always', 'everysec' or 'no'");
+    if (name == "buffered") return SyncMode::buffered;
+    raise(PyExc_ValueError, "sync must be 'always', 'everysec', 'no' or 'buffered'");
 }
 
 EncodingLimits limits_in(const Object& object) {
@@ -157,6 +158,7 @@ Functions store_functions() {
             define<execute<true>>("execute_typed"),
             define<act<&Database::snapshot>>("snapshot"),
             define<act<&Database::compact>>("compact"),
+            define<act<&Database::sync>>("sync"),
             define<close>("close"),
             define<ask<&Database::start_snapshot>>("start_snapshot"),
             define<ask<&Database::refresh>>("refresh"),

@@ -213,6 +213,18 @@ TEST_F(CApi, WorksInADestructorAtTheEndOfAThread) {
     EXPECT_EQ(count(), 2);
 }
 
+TEST_F(CApi, SyncsBufferedCommits) {
+    const std::array words = {"INCR", "n"};
+    larder_db* buffered = nullptr;
+    ASSERT_EQ(open({{LARDER_OPTION_SYNC, LARDER_SYNC_BUFFERED}}, &buffered, "buffered"), LARDER_OK);
+    for (int i = 0; i < 100; ++i)
+        ASSERT_EQ(larder_command(buffered, 2, words.data(), nullptr, nullptr), LARDER_OK);
+    EXPECT_EQ(larder_sync(buffered), LARDER_OK);
+    EXPECT_EQ(Database::open(dir / "buffered", {.read_only = true}).get("n"), "100");
+    EXPECT_EQ(larder_close(buffered), LARDER_OK);
+    EXPECT_EQ(larder_sync(nullptr), LARDER_BAD_ARGUMENT);
+}
+
 TEST_F(CApi, TakesSnapshotsAndBackups) {
     ASSERT_EQ(status_of({"SET", "k", "v"}), LARDER_OK);
     EXPECT_EQ(larder_snapshot(db), LARDER_OK);

@@ -199,6 +199,15 @@ def test_options(db):
     assert os.listdir() == ["data"]
 
 
+def test_sync_writes_buffered_commits():
+    with larder.open("buffered", sync="buffered") as writer:
+        for _ in range(100):
+            writer.incr("n")
+        writer.sync()
+        with larder.open("buffered", read_only=True) as reader:
+            assert reader.get("n") == b"100"
+
+
 def test_snapshots_backups_and_closing(db):
     db.set("k", "v", 100)
     db.snapshot()

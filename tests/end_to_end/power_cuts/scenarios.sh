@@ -48,6 +48,14 @@ scenario_shell_without_syncs() {
         pushes 81 90 | larder --quiet --sync everysec data; seq 10'
 }
 
+# Only what WAITAOF has waited for is promised, but the rest must still be a prefix.
+scenario_buffered_server() {
+    serve '--sync buffered' '
+        pushes 1 20 | send >/dev/null; send WAITAOF 1 0 0 >/dev/null; seq 20
+        pushes 21 30 | send >/dev/null; send BGSAVE >/dev/null; pushes 31 60 | send >/dev/null
+        send WAITAOF 1 0 0 >/dev/null; seq 40; pushes 61 70 | send >/dev/null'
+}
+
 # serve FLAGS SCRIPT
 serve() {
     try "$store_check" "

@@ -18,11 +18,17 @@ using persistence::system_env;
 
 void write_until_killed(const Path& store, std::uint64_t seed, Notebook& notes) {
     Workload workload(seed, false);
-    Database db = Database::open(store, workload.choose_options());
+    const Options options = workload.choose_options();
+    Database db = Database::open(store, options);
     for (std::uint64_t count = 1;; ++count) {
         workload.commit(db,
                         [&](const std::vector<Argv>& commands) { notes.note_commit(commands); });
-        notes.note_acknowledgement();
+        if (options.sync != SyncMode::buffered) {
+            notes.note_acknowledgement();
+        } else if (count % 50 == 0) {
+            db.sync();
+            notes.note_acknowledgement();
+        }
         if (count % (20 + seed % 300) == 0) db.start_snapshot();
     }
 }

@@ -95,7 +95,8 @@ void Scenario::end_program() {
     ++tally_.crashes;
     // A sync that failed may have cost the page cache what it held, as a power loss would.
     is_cache_in_doubt_ = (is_cache_in_doubt_ && durable_ < acknowledged_) || has_disk_failed();
-    must_survive_ = how == DiskFault::kill && !is_cache_in_doubt_ ? acknowledged_ : durable_;
+    const std::size_t written = std::exchange(written_, std::nullopt).value_or(acknowledged_);
+    must_survive_ = std::max(durable_, how == DiskFault::kill && !is_cache_in_doubt_ ? written : 0);
 }
 
 }  // namespace larder::crash

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <memory>
+#include <optional>
 
 #include "persistence/system/simulation/simulated_machine.h"
 #include "tools/kvcrash/promises/history.h"
@@ -32,8 +33,9 @@ public:
 
 protected:
     static constexpr auto kDirectory = "/home/data";
-    // How far behind `everysec` may be.
+    // How far behind the syncs may be, and the writes of `buffered`.
     static constexpr std::int64_t kSecond = 1000;
+    static constexpr std::int64_t kBufferingMs = 10;
 
     Scenario(std::uint64_t seed, Tally& tally, const EnvWrapper& wrap);
 
@@ -63,6 +65,7 @@ protected:
     // With counts of its commits.
     History history_;
     std::size_t acknowledged_ = 0;
+    std::optional<std::size_t> written_;  // Set only if that may be fewer.
 
 private:
     Inspection inspect();

@@ -53,6 +53,10 @@ private:
         if (choice < 46) return write(handle);
         if (choice < 52) return read(handle);
         if (choice < 56) return refresh();
+        if (choice < 57) {
+            if (attempt([&] { db.sync(); }) && !machine_->has_failed()) promise(acknowledged_);
+            return;
+        }
         if (choice < 72) return static_cast<void>(machine_->step());
         if (choice < 79) return machine_->advance(static_cast<std::int64_t>(random_.below(700)));
         if (choice < 80) return machine_->advance(11 * kSecond);
@@ -121,7 +125,7 @@ private:
         Database& db = handle.db.value();
         if (!settle_open_commit(db) || !commit(db, handle.sync, *handle.process)) return;
         handle.last_commit = acknowledged_;
-        if (handle.sync == SyncMode::everysec)
+        if (handle.sync == SyncMode::everysec || handle.sync == SyncMode::buffered)
             everysec_commits_.push_back({acknowledged_, machine_->now_ms()});
     }
 

@@ -14,6 +14,7 @@ public:
 private:
     void run_steps(std::uint64_t steps, const Inspection& inspection) override {
         options_ = workload_.choose_options();
+        if (options_.sync == SyncMode::buffered) written_ = acknowledged_;
         process_ = machine_->start_process();
         std::optional<Database> db;
         if (attempt([&] { db.emplace(open(process_, options_)); })) {
@@ -34,7 +35,11 @@ private:
         const std::uint64_t choice = random_.below(100);
         if (choice < 62) return static_cast<void>(commit(db, options_.sync, *process_));
         if (choice < 80) return static_cast<void>(machine_->step());
-        if (choice < 90) return machine_->advance(static_cast<std::int64_t>(random_.below(700)));
+        if (choice < 89) return machine_->advance(static_cast<std::int64_t>(random_.below(700)));
+        if (choice < 90) {
+            if (attempt([&] { db.sync(); }) && !machine_->has_failed()) promise(acknowledged_);
+            return;
+        }
         if (choice < 95) return static_cast<void>(attempt([&] { db.start_snapshot(); }));
         if (choice < 97) {
             if (attempt([&] { choice == 95 ? db.snapshot() : db.compact(); }))
@@ -43,8 +48,9 @@ private:
         }
         while (machine_->step()) {
         }
-        if (options_.sync == SyncMode::everysec && !machine_->has_failed())
-            promise(history_.count_until(machine_->now_ms() - kSecond));
+        if (machine_->has_failed() || options_.sync == SyncMode::no) return;
+        promise(history_.count_until(machine_->now_ms() - kSecond));
+        if (written_) written_ = history_.count_until(machine_->now_ms() - kBufferingMs);
     }
 
     Options options_;

@@ -56,7 +56,7 @@ void run_all(Transaction& transaction, std::vector<Argv>& commands) {
 
 Options Workload::choose_options() {
     const std::size_t limit = 1 + random_.below(8);
-    return {.sync = static_cast<SyncMode>(random_.below(4) % 3),
+    return {.sync = static_cast<SyncMode>(random_.below(5) % 4),
             .keep_generations = 1 + random_.below(3),
             .snapshot_after_log_bytes = random_.below(3) * 600,
             .encodings = {limit, limit, 10, limit, 10, 20 * limit}};
