@@ -33,6 +33,7 @@ larder_layer(larder_engine
     commands/lists.cpp
     commands/missing_features.cpp
     commands/pop_request.cpp
+    commands/prefetcher.cpp
     commands/pubsub.cpp
     commands/replayer.cpp
     commands/sampling.cpp
@@ -76,7 +77,9 @@ larder_layer(larder_engine
     execution/command.cpp
     execution/errors.cpp
     execution/execution.cpp
+    keyspace/compactor.cpp
     keyspace/entry.cpp
+    keyspace/expiry_index.cpp
     keyspace/key_table.cpp
     keyspace/keyspace.cpp
     keyspace/keyspace_loader.cpp
@@ -85,6 +88,7 @@ larder_layer(larder_engine
     memory/arena.cpp
     memory/blob.cpp
     memory/heap.cpp
+    memory/page_pool.cpp
     messages/broker.cpp
     messages/notifications.cpp
     types/array.cpp

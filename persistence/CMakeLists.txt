@@ -23,6 +23,7 @@ larder_layer(larder_persistence
     log/log_follower.cpp
     log/log_reader.cpp
     log/log_writer.cpp
+    log/record_reader.cpp
     log/unsynced_tail.cpp
     recovery/recovery.cpp
     repair/inventory.cpp

@@ -66,6 +66,8 @@ add_executable(larder_tests
     engine/commands/field_expiry_test.cpp
     engine/commands/streams_test.cpp
     engine/encodings/dict_test.cpp
+    engine/keyspace/compactor_test.cpp
+    engine/keyspace/expiry_index_test.cpp
     engine/memory/heap_test.cpp
     engine/changes/snapshot_capture_test.cpp
     engine/types/types_test.cpp

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <tuple>
 
+#include "format/base/prefetch.h"
+
 namespace larder::engine {
 namespace {
 
@@ -64,8 +66,8 @@ void SnapshotCapture::walk_table(std::size_t budget) {
         batch_.clear();
         do {
             cursor_ = unwalked_.back()->scan(cursor_, [this](Entry& entry) {
-                __builtin_prefetch(&entry);
-                __builtin_prefetch(reinterpret_cast<char*>(&entry) + 64);
+                prefetch_line(&entry);
+                prefetch_line(reinterpret_cast<char*>(&entry) + 64);
                 batch_.push_back(&entry);
             });
         } while (cursor_ != 0 && batch_.size() < std::min(budget, kEntriesFetchedAtOnce));

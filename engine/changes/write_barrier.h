@@ -129,6 +129,7 @@ public:
 
     // Null for none.
     void set_observer(ChangeObserver* observer) { observer_ = observer; }
+    bool has_observer() const { return observer_ != nullptr; }
 
     // Events are queued only once asked for. Take them when the last command has run, before
     // commit(), and drop them if the changes are then rolled back.

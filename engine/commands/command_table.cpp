@@ -26,6 +26,13 @@ public:
                                   [](const Command& command) { return !command.has(kOnlyInLogs); });
         public_count_ = static_cast<std::size_t>(hidden - commands_.begin());
         for (const Command& command : commands_) slots_[slot_of(command.name)] = &command;
+        for (const Command& command : all()) {
+            if (command.name.size() > sizeof(ShortName) ||
+                !std::ranges::all_of(command.name, [](char c) { return c >= 'A' && c <= 'Z'; }))
+                continue;
+            const ShortName name = shortened(command.name);
+            short_slots_[short_slot_of(name)] = {name, &command};
+        }
     }
 
     std::span<const Command> all() const { return std::span(commands_).first(public_count_); }
@@ -33,9 +40,36 @@ public:
         return name.size() > kLongestName ? nullptr : slots_[slot_of(name)];
     }
 
+    // A quicker way to the public commands of up to eight letters. Null proves nothing.
+    const Command* find_short(Bytes name) const {
+        if (name.size() > sizeof(ShortName)) return nullptr;
+        const ShortName wanted = shortened(name);
+        const auto [found, command] = short_slots_[short_slot_of(wanted)];
+        return found == wanted && command != nullptr && command->name.size() == name.size()
+                   ? command
+                   : nullptr;
+    }
+
 private:
+    using ShortName = std::uint64_t;
+
     static constexpr std::size_t kLongestName = 32;
-    static constexpr std::size_t kSlots = 2048;
+    static constexpr std::size_t kSlotBits = 11;
+    static constexpr std::size_t kSlots = 1 << kSlotBits;
+
+    // Only the two cases of a letter come to that letter in upper case.
+    static ShortName shortened(Bytes name) {
+        ShortName letters = 0;
+        for (const char c : name) letters = letters << 8 | static_cast<std::uint8_t>(c);
+        return letters & 0xDFDFDFDFDFDFDFDF;
+    }
+
+    std::size_t short_slot_of(ShortName name) const {
+        std::size_t slot = name * 0x9E3779B97F4A7C15 >> (64 - kSlotBits);
+        while (short_slots_[slot].second != nullptr && short_slots_[slot].first != name)
+            slot = (slot + 1) % kSlots;
+        return slot;
+    }
 
     std::size_t slot_of(Bytes name) const {
         std::size_t slot = 0;
@@ -49,6 +83,7 @@ private:
     std::vector<Command> commands_;
     std::size_t public_count_ = 0;
     std::array<const Command*, kSlots> slots_{};
+    std::array<std::pair<ShortName, const Command*>, kSlots> short_slots_{};
 };
 
 const CommandIndex& index() {
@@ -112,6 +147,7 @@ Bytes family_of(const Command& command) {
 }
 
 const Command* find_command(Bytes name) {
+    if (const Command* command = index().find_short(name)) return command;
     const Command* command = find_command_or_subcommand(name);
     return command == nullptr || is_subcommand(*command) ? nullptr : command;
 }
@@ -139,9 +175,9 @@ const Command& resolve_command(Words words) {
 }
 
 const Command& resolve_logged_command(Words words) {
-    const Command* command = words.empty() ? nullptr : index().find(words[0]);
-    const bool is_plain = command != nullptr && !command->has(kParent) && !is_subcommand(*command);
-    if (!is_plain) return resolve_command(words);
+    if (words.empty() || index().find_short(words[0]) != nullptr) return resolve_command(words);
+    const Command* command = index().find(words[0]);
+    if (command == nullptr || !command->has(kOnlyInLogs)) return resolve_command(words);
     check_words(*command, words);
     return *command;
 }

@@ -3,9 +3,7 @@
 #include <fmt/core.h>
 
 #include "engine/commands/command_table.h"
-#include "engine/types/hash.h"
-#include "engine/types/set.h"
-#include "engine/types/sorted_set.h"
+#include "engine/commands/prefetcher.h"
 #include "format/base/text.h"
 
 namespace larder::engine {
@@ -22,26 +20,19 @@ void Replayer::replay(const format::LogRecord& record) {
     engine_->barrier().commit();
 }
 
-void Replayer::prefetch(const format::LogRecord& record) const {
-    if (engine_ == nullptr || record.commands.empty()) return;
-    format::ByteReader words(record.commands);
-    const std::uint64_t count = words.varint();
-    if (count < 2) return;
-    const Bytes name = words.sized();
-    const Bytes key = words.sized();
-    const KeyTable& table = engine_->keyspace().table(record.db);
-    const std::uint64_t hash = table.hash(key);
-    // A command on one element is most often on a large collection, whose key is at hand.
-    const bool is_on_element =
-        count == 3 ? name == "SADD" || name == "SREM" || name == "HDEL" || name == "ZREM"
-                   : count == 4 && (name == "HSET" || name == "ZADD");
-    if (!is_on_element) return table.prefetch(hash);
-    const Entry* entry = table.find(key, hash);
-    if (entry == nullptr) return;
-    if (name == "ZADD") words.sized();
-    if (entry->type() == format::Type::set) entry->as<Set>().prefetch(words.sized());
-    if (entry->type() == format::Type::hash) entry->as<Hash>().prefetch(words.sized());
-    if (entry->type() == format::Type::zset) entry->as<SortedSet>().prefetch(words.sized());
+void Replayer::prefetch(std::span<const format::LogRecord> records) const {
+    if (engine_ == nullptr) return;
+    Prefetcher prefetcher(engine_->keyspace());
+    try {
+        for (const format::LogRecord& record : records) {
+            for (format::ByteReader commands(record.commands);
+                 !commands.empty() && !prefetcher.full();)
+                prefetcher.add(record.db, commands);
+        }
+    } catch (const format::Malformed&) {
+        // The replay will say what is wrong.
+    }
+    prefetcher.fetch();
 }
 
 void Replayer::replay_commands(const format::LogRecord& record) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <span>
 #include <vector>
 
 #include "engine/execution/execution.h"
@@ -20,8 +21,8 @@ public:
     // this release lacks. The record is then not applied at all.
     void replay(const format::LogRecord& record);
 
-    // Starts fetching what replaying the record will read first. Throws Malformed.
-    void prefetch(const format::LogRecord& record) const;
+    // Starts fetching what replaying the first of these will read.
+    void prefetch(std::span<const format::LogRecord> records) const;
 
     // Hears of each command, with the database that it was for and whether it succeeded.
     using Observer = std::function<void(DbIndex, const Command&, Words, bool succeeded)>;

@@ -29,7 +29,7 @@ void BucketTable::insert(std::uint64_t hash, void* node) {
     std::size_t length = 0;
     for (; last->is_linked(); last = last->next()) length += Bucket::kLinkSlot;
     longest_chain_ = std::max(longest_chain_, length + last->size() + 1);
-    if (last->size() == Bucket::kSlots) {
+    if (last->size() == kSlots) {
         auto* added = new (heap_->allocate(sizeof(Bucket))) Bucket{};
         added->push(last->tags[Bucket::kLinkSlot], last->slots[Bucket::kLinkSlot]);
         last->slots[Bucket::kLinkSlot] = added;
@@ -40,17 +40,15 @@ void BucketTable::insert(std::uint64_t hash, void* node) {
 }
 
 void BucketTable::erase(std::uint64_t hash, const void* node) noexcept {
-    void** slot = slot_of(hash, node);
+    const auto [holder, slot] = place_of(hash, node);
     Bucket* before_last = nullptr;
     Bucket* last = &buckets_[chain_of(hash)];
     while (last->is_linked()) before_last = std::exchange(last, last->next());
 
     // The chain's last node fills the hole.
-    const std::size_t offset = reinterpret_cast<std::uintptr_t>(slot) % sizeof(Bucket);
-    auto* holder = reinterpret_cast<Bucket*>(reinterpret_cast<char*>(slot) - offset);
     --last->state;
-    holder->tags[static_cast<std::size_t>(slot - holder->slots.data())] = last->tags[last->state];
-    *slot = last->slots[last->state];
+    holder->tags[slot] = last->tags[last->state];
+    holder->slots[slot] = last->slots[last->state];
 
     if (before_last != nullptr && last->size() == 1) {
         before_last->state = Bucket::kLinkSlot;
@@ -66,6 +64,21 @@ void* BucketTable::node_at(std::size_t chain, std::size_t position) const {
         position -= bucket->size();
     }
     return bucket->slots[position];
+}
+
+void BucketTable::relocate_chain(Relocation& relocation, std::size_t chain,
+                                 FunctionRef<void*(void*)> move) {
+    relocation.spend(1);
+    for (Bucket* bucket = &buckets_[chain];; bucket = bucket->next()) {
+        for (std::size_t i = 0; i < bucket->size(); ++i) bucket->slots[i] = move(bucket->node(i));
+        if (!bucket->is_linked()) return;
+        bucket->slots[Bucket::kLinkSlot] = relocation.move_bytes(bucket->next(), sizeof(Bucket));
+    }
+}
+
+void BucketTable::relocate_first_buckets(Relocation& relocation) {
+    if (buckets_ != nullptr)
+        buckets_ = relocation.move_bytes(buckets_, chain_count_ * sizeof(Bucket));
 }
 
 void BucketTable::drain(std::size_t chain) noexcept {

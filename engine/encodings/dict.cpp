@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <bit>
 
+#include "format/base/prefetch.h"
+
 namespace larder::engine {
 namespace {
 
-// Nodes to a chain. At 6, three chains in four still fit one bucket.
-constexpr std::size_t kFullLoad = 6;
+constexpr std::size_t kFullLoad = DictBase::kFullLoad;
 constexpr std::size_t kForcedGrowthLoad = 5 * kFullLoad;
 constexpr std::size_t kShrinkBelowOneIn = 8;
 
@@ -30,6 +31,16 @@ std::uint64_t advance(std::uint64_t cursor, std::uint64_t mask) {
 }
 
 }  // namespace
+
+DictBase::DictBase(DictBase&& other) noexcept
+    : heap_(other.heap_),
+      seed_(other.seed_),
+      key_of_(other.key_of_),
+      current_(std::move(other.current_)),
+      old_(std::move(other.old_)),
+      moved_(std::exchange(other.moved_, 0)),
+      size_(std::exchange(other.size_, 0)),
+      growth_deferred_(other.growth_deferred_) {}
 
 void DictBase::reserve(std::size_t size) {
     if (is_resizing() || chains_for(size) <= chain_count() || open_walks_ > 0) return;
@@ -55,7 +66,7 @@ void DictBase::move_some_chains() {
     for (std::size_t nodes = 0; moved_ < last && nodes < kNodesPerStep; old_.drain(moved_++)) {
         // Hashing a key means reading its node, so fetch the nodes that a later step will move.
         if (moved_ + 4 < old_.chain_count()) {
-            old_.for_each_in(moved_ + 4, [](void* node) { __builtin_prefetch(node); });
+            old_.for_each_in(moved_ + 4, [](void* node) { prefetch_line(node); });
         }
         nodes += copy_next_chain();
     }
@@ -117,27 +128,47 @@ void* DictBase::draw(Random& random) const {
     }
 }
 
-std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*)> visit) const {
-    const bool is_shrinking = old_.chain_count() > chain_count();
-    const BucketTable& larger = is_shrinking ? old_ : current_;
-    const BucketTable& smaller = is_resizing() && !is_shrinking ? old_ : current_;
-    // After a shrink, the cursor may stand in the middle of a chain's part of the hash space.
-    const auto visit_if_ahead = [&, start = cursor](void* node) {
-        if (start < smaller.chain_count() || !is_behind(hash(key_of_(node)), start)) visit(node);
-    };
-    const auto visit_chain = [&](const BucketTable& table) {
+// Calls `visit(table, chain)` for each chain that the cursor stands for, and returns the next one.
+template <typename Self, typename Visit>
+std::uint64_t DictBase::visit_chains(Self& self, std::uint64_t cursor, Visit visit) {
+    const bool is_shrinking = self.old_.chain_count() > self.chain_count();
+    auto& larger = is_shrinking ? self.old_ : self.current_;
+    auto& smaller = self.is_resizing() && !is_shrinking ? self.old_ : self.current_;
+    const auto visit_chain = [&](auto& table) {
         const std::size_t chain = table.chain_of(cursor);
-        if (&table != &old_ || chain >= moved_) table.for_each_in(chain, visit_if_ahead);
+        if (&table != &self.old_ || chain >= self.moved_) visit(table, chain);
     };
-    if (is_resizing()) visit_chain(smaller);
+    if (self.is_resizing()) visit_chain(smaller);
     // Then every chain of the larger table that shares its low bits.
     const std::uint64_t extra_bits = larger.chain_count() - smaller.chain_count();
     do {
         visit_chain(larger);
         cursor = advance(cursor, larger.chain_count() - 1);
     } while ((cursor & extra_bits) != 0);
-    prefetch_for_scan(cursor, larger.chain_count() - 1);
+    self.prefetch_for_scan(cursor, larger.chain_count() - 1);
     return cursor;
+}
+
+std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*)> visit) const {
+    // After a shrink, the cursor may stand in the middle of a chain's part of the hash space.
+    const bool is_at_start =
+        cursor < (is_resizing() ? std::min(old_.chain_count(), chain_count()) : chain_count());
+    return visit_chains(*this, cursor, [&](const BucketTable& table, std::size_t chain) {
+        table.for_each_in(chain, [&](void* node) {
+            if (is_at_start || !is_behind(hash(key_of_(node)), cursor)) visit(node);
+        });
+    });
+}
+
+std::uint64_t DictBase::relocate_chains(Relocation& relocation, std::uint64_t cursor,
+                                        FunctionRef<void*(void*)> move) {
+    if (cursor == 0) {
+        current_.relocate_first_buckets(relocation);
+        old_.relocate_first_buckets(relocation);
+    }
+    return visit_chains(*this, cursor, [&](BucketTable& table, std::size_t chain) {
+        table.relocate_chain(relocation, chain, move);
+    });
 }
 
 // A scan jumps about the table, so fetch what later calls will want: the nodes of a chain that is
@@ -145,7 +176,7 @@ std::uint64_t DictBase::scan_chains(std::uint64_t cursor, FunctionRef<void(void*
 void DictBase::prefetch_for_scan(std::uint64_t cursor, std::uint64_t mask) const {
     for (int i = 0; i < 3; ++i) cursor = advance(cursor, mask);
     const BucketTable& table = table_for(cursor);
-    table.for_each_in(table.chain_of(cursor), [](void* node) { __builtin_prefetch(node); });
+    table.for_each_in(table.chain_of(cursor), [](void* node) { prefetch_line(node); });
     for (int i = 0; i < 6; ++i) cursor = advance(cursor, mask);
     prefetch(cursor);
 }
@@ -158,7 +189,7 @@ bool DictBase::drain(std::size_t& budget, FunctionRef<void(void*)> dispose) noex
             if (old_.chain_count() == 0) return false;
         }
         if (moved_ + 2 < old_.chain_count()) {
-            old_.for_each_in(moved_ + 2, [](void* node) { __builtin_prefetch(node); });
+            old_.for_each_in(moved_ + 2, [](void* node) { prefetch_line(node); });
         }
         std::size_t work = 1;
         old_.for_each_in(moved_, [&](void* node) {
@@ -181,8 +212,8 @@ bool DictBase::Walk::refill() {
         const bool in_old = next_chain_ < old_chains;
         (in_old ? dict_.old_ : dict_.current_)
             .for_each_in(next_chain_ - (in_old ? 0 : old_chains), [this](void* node) {
-                __builtin_prefetch(node);
-                __builtin_prefetch(static_cast<char*>(node) + 64);
+                prefetch_line(node);
+                prefetch_line(static_cast<char*>(node) + 64);
                 batch_.push_back(node);
             });
     }

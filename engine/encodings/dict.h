@@ -11,6 +11,7 @@
 #include "engine/memory/size_sample.h"
 #include "format/base/bytes.h"
 #include "format/base/function_ref.h"
+#include "format/base/prefetch.h"
 #include "format/base/random.h"
 #include "format/base/xxh3.h"
 
@@ -23,6 +24,9 @@ namespace larder::engine {
 // reads one table, and the new table's memory is first touched in order, not all at once.
 class DictBase {
 public:
+    // Nodes to a chain, past which it doubles. Four nodes in five are then in a first bucket.
+    static constexpr std::size_t kFullLoad = 10;
+
     DictBase(const DictBase&) = delete;
     DictBase& operator=(const DictBase&) = delete;
 
@@ -38,6 +42,7 @@ public:
     std::uint64_t hash(Bytes key) const { return format::xxh3(key, seed_); }
 
     void prefetch(std::uint64_t hash) const { table_for(hash).prefetch(hash); }
+    void prefetch_nodes(std::uint64_t hash) const { table_for(hash).prefetch_nodes(hash); }
 
     // Makes room for `size` nodes in all, unless a resize is under way.
     void reserve(std::size_t size);
@@ -78,6 +83,8 @@ protected:
 
     DictBase(Heap& heap, std::uint64_t seed, KeyOf key_of)
         : heap_(&heap), seed_(seed), key_of_(key_of), current_(heap, 1) {}
+    // No walk may be open.
+    DictBase(DictBase&& other) noexcept;
     ~DictBase() = default;
 
     std::size_t table_memory(std::size_t samples) const {
@@ -85,7 +92,7 @@ protected:
     }
 
     template <typename Matches>
-    void** find_slot(std::uint64_t hash, Matches matches) const {
+    void* find_node(std::uint64_t hash, Matches matches) const {
         return table_for(hash).find(hash, matches);
     }
 
@@ -94,6 +101,8 @@ protected:
     void relink(std::uint64_t hash, const void* node, void* replacement);
     void* draw(Random& random) const;
     std::uint64_t scan_chains(std::uint64_t cursor, FunctionRef<void(void*)> visit) const;
+    std::uint64_t relocate_chains(Relocation& relocation, std::uint64_t cursor,
+                                  FunctionRef<void*(void*)> move);
     bool drain(std::size_t& budget, FunctionRef<void(void*)> dispose) noexcept;
 
 private:
@@ -105,6 +114,8 @@ private:
         return is_in_old(hash) ? old_ : current_;
     }
 
+    template <typename Self, typename Visit>
+    static std::uint64_t visit_chains(Self& self, std::uint64_t cursor, Visit visit);
     void start_resize(std::size_t chain_count);
     void move_some_chains();
     std::size_t copy_next_chain();
@@ -132,7 +143,7 @@ struct NodeDeleter {
 template <typename Node>
 using NodePtr = std::unique_ptr<Node, NodeDeleter<Node>>;
 
-// A hash table that owns nodes with distinct keys. A node never moves.
+// A hash table that owns nodes with distinct keys. A node moves only in relocate().
 template <typename Node>
 class Dict : public DictBase {
 public:
@@ -158,17 +169,15 @@ public:
         dismantle(all);
     }
 
+    Dict(Dict&&) noexcept = default;
     Dict(const Dict&) = delete;
     Dict& operator=(const Dict&) = delete;
 
     Node* find(Bytes key, std::uint64_t hash) const {
-        void** slot = find_slot(hash, [key](void* node) {
-            // The value is wanted next, and comes sooner if it is asked for together with the key.
-            __builtin_prefetch(static_cast<char*>(node) + 64);
-            __builtin_prefetch(static_cast<char*>(node) + 127);
+        return static_cast<Node*>(find_node(hash, [key](void* node) {
+            BucketTable::prefetch_node(node);
             return static_cast<Node*>(node)->key() == key;
-        });
-        return slot == nullptr ? nullptr : static_cast<Node*>(*slot);
+        }));
     }
 
     // The node's key must be absent.
@@ -218,6 +227,22 @@ public:
     template <typename Visit>
     std::uint64_t scan(std::uint64_t cursor, Visit visit) const {
         return scan_chains(cursor, [&](void* node) { visit(*static_cast<Node*>(node)); });
+    }
+
+    // Goes over a few nodes as scan() does. `move` returns where a node is now.
+    template <typename Move>
+    std::uint64_t relocate_some(Relocation& relocation, std::uint64_t cursor, Move move) {
+        return relocate_chains(relocation, cursor,
+                               [&](void* node) -> void* { return move(static_cast<Node*>(node)); });
+    }
+
+    // The same until the budget is spent, as Value::relocate().
+    template <typename Move>
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor, Move move) {
+        do {
+            cursor.major = relocate_some(relocation, cursor.major, move);
+        } while (cursor.major != 0 && !relocation.is_spent());
+        return cursor.major != 0;
     }
 };
 

@@ -16,6 +16,7 @@ public:
     format::IntsetView view() const { return format::IntsetView(blob_.view()); }
     Bytes image() const { return blob_.view(); }
     std::size_t memory_used() const { return blob_.capacity(); }
+    void relocate(Relocation& relocation) { blob_.relocate(relocation); }
 
     // `index` is where view().find() placed the absent `value`.
     void insert(std::size_t index, std::int64_t value) {

@@ -218,4 +218,25 @@ std::size_t Quicklist::memory_used(std::size_t samples) const {
     return items == 0 ? 0 : bytes / items * size_ + bytes % items * size_ / items;
 }
 
+bool Quicklist::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    if (cursor.major >= size_) return false;
+    const Place start = locate(cursor.major);
+    cursor.major -= start.index;
+    Link* link = start.link;
+    do {
+        link->items.relocate(relocation);
+        if (relocation.wants(link, sizeof(Link))) {
+            Link* moved = heap_->make<Link>(std::move(*link)).release();
+            Heap::Deleter<Link>{heap_}(std::exchange(link, moved));
+            (link->previous != nullptr ? link->previous->next : head_) = link;
+            (link->next != nullptr ? link->next->previous : tail_) = link;
+        }
+        finger_ = {link,
+                   cursor.major};  // The old one may have moved, and the next step starts here.
+        cursor.major += link->size();
+        link = link->next;
+    } while (link != nullptr && !relocation.is_spent());
+    return link != nullptr;
+}
+
 }  // namespace larder::engine

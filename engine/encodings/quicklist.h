@@ -50,6 +50,8 @@ public:
     std::size_t memory_used(std::size_t samples) const;
     // As Dict::dismantle, but counting links.
     bool dismantle(std::size_t& budget);
+    // As Value::relocate(). It must not be frozen.
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     struct Link;

@@ -147,4 +147,20 @@ std::size_t SparseArray::memory_used(std::size_t samples) const {
     });
 }
 
+bool SparseArray::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    for (auto slice = slices_.lower_bound(cursor.major); slice != slices_.end(); ++slice) {
+        slice = relocation.move_node(slices_, slice);
+        Blob& slots = slice->second.slots;
+        slots.relocate(relocation);
+        for (char* slot = slots.data(); slot != slots.data() + slots.size(); slot += sizeof(Slot)) {
+            if (is_inline(slot)) continue;
+            const std::size_t size = sizeof(LongSize) + string_in(slot).size();
+            format::store(slot, relocation.move_bytes(format::load<char*>(slot), size));
+        }
+        cursor.major = slice->first + 1;
+        if (relocation.is_spent()) return std::next(slice) != slices_.end();
+    }
+    return false;
+}
+
 }  // namespace larder::engine

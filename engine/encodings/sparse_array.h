@@ -46,6 +46,8 @@ public:
     std::size_t memory_used(std::size_t samples) const;
     // As Dict::dismantle.
     bool dismantle(std::size_t& budget);
+    // As Value::relocate().
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     struct Slice {

@@ -108,4 +108,15 @@ std::size_t StreamEntries::memory_used(std::size_t samples) const {
     return tree_memory(nodes_, samples, [](const auto& node) { return node.second.capacity(); });
 }
 
+bool StreamEntries::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    for (auto node = nodes_.lower_bound({cursor.major, cursor.minor}); node != nodes_.end();) {
+        node = relocation.move_node(nodes_, node);
+        node->second.relocate(relocation);
+        if (++node == nodes_.end() || !relocation.is_spent()) continue;
+        cursor = {node->first.ms, node->first.seq};
+        return true;
+    }
+    return false;
+}
+
 }  // namespace larder::engine

@@ -40,6 +40,7 @@ public:
 
     std::size_t memory_used(std::size_t samples) const;
     bool dismantle(std::size_t& budget);
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     Heap* heap_;

@@ -16,6 +16,7 @@ public:
     format::ZiplistView view() const { return format::ZiplistView(blob_.view()); }
     Bytes image() const { return blob_.view(); }
     std::size_t memory_used() const { return blob_.capacity(); }
+    void relocate(Relocation& relocation) { blob_.relocate(relocation); }
 
     // Whether the layout's 32-bit offsets are sure to hold that many more bytes, whatever limits
     // the user has set.

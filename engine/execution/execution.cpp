@@ -155,7 +155,6 @@ std::size_t Execution::reclaim_some_fields(const KeyRef& key, std::size_t limit)
         return true;
     });
     reclaim_fields(key, std::vector<Bytes>(fields.begin(), fields.end()), 1);
-    engine_.barrier().note_fields(key);
     return fields.size();
 }
 

@@ -68,11 +68,21 @@ EntryPtr Entry::make_move_target(Heap& heap, Bytes key) const {
 void Entry::swap_values(Entry& a, Entry& b) {
     dispatch(a.type_, [&]<typename T>(ClassTag<T>) { std::swap(a.as<T>(), b.as<T>()); });
 }
+
+Entry* Entry::relocate(Relocation& relocation, Entry* entry) {
+    if (!relocation.wants(entry, entry->allocation_size())) return entry;
+    Entry* moved = relocation.copy(entry, entry->allocation_size());
+    if (entry->holds_object())
+        with_value(*entry,
+                   [&]<typename T>(T& value) { new (moved->payload()) T(std::move(value)); });
+    destroy(relocation.heap(), entry);
+    return moved;
+}
 #pragma GCC diagnostic pop
 
 void Entry::destroy(Heap& heap, Entry* entry) {
     if (entry->holds_object()) with_value(*entry, [](auto& value) { std::destroy_at(&value); });
-    heap.free(entry, entry->payload_offset() + entry->payload_size_);
+    heap.free(entry, entry->allocation_size());
 }
 
 std::string Entry::type_name() const {
@@ -99,7 +109,7 @@ std::size_t Entry::element_count() const {
 }
 
 std::size_t Entry::memory_used(std::size_t samples) const {
-    const std::size_t own = Heap::usable_size(payload_offset() + payload_size_);
+    const std::size_t own = Heap::usable_size(allocation_size());
     if (!holds_object()) return own;
     return own + with_value(*this, [&](const auto& value) { return value.memory_used(samples); });
 }
@@ -121,6 +131,11 @@ void Entry::undo(const ValueChange& change, const ValueContext& context) {
 bool Entry::dismantle(std::size_t& budget) {
     if (!holds_object()) return false;
     return with_value(*this, [&](auto& value) { return value.dismantle(budget); });
+}
+
+bool Entry::relocate_value(Relocation& relocation, Relocation::Cursor& cursor) {
+    if (!holds_object()) return false;
+    return with_value(*this, [&](auto& value) { return value.relocate(relocation, cursor); });
 }
 
 format::Piece Entry::describe(DbIndex db) const {

@@ -44,6 +44,8 @@ public:
     static void swap_values(Entry& a, Entry& b);
 
     static void destroy(Heap& heap, Entry* entry);
+    // Only the entry itself. Returns where it is now.
+    static Entry* relocate(Relocation& relocation, Entry* entry);
 
     Bytes key() const { return {bytes() + key_offset(), key_size()}; }
     format::Type type() const { return type_; }
@@ -59,6 +61,7 @@ public:
     void load(const format::Piece& piece);
     void undo(const ValueChange& change, const ValueContext& context);
     bool dismantle(std::size_t& budget);
+    bool relocate_value(Relocation& relocation, Relocation::Cursor& cursor);
 
     // The key as a piece with no contents, and the whole key as pieces.
     format::Piece describe(DbIndex db) const;
@@ -123,6 +126,7 @@ private:
         if (short_key_size_ != kLongKey) return short_key_size_;
         return format::load<LongKeySize>(bytes() + key_offset() - sizeof(LongKeySize));
     }
+    std::size_t allocation_size() const { return payload_offset() + payload_size_; }
     std::size_t payload_offset() const { return payload_offset_after(key_size()); }
     std::size_t payload_offset_after(std::size_t key_size) const {
         const std::size_t key_end = key_offset() + key_size;

@@ -1,17 +1,10 @@
 #include "engine/keyspace/key_table.h"
 
 #include <algorithm>
-#include <limits>
-#include <tuple>
+
+#include "format/base/prefetch.h"
 
 namespace larder::engine {
-namespace {
-
-constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
-
-}  // namespace
-
-KeyTable::KeyTable(Heap& heap, std::uint64_t seed) : Dict(heap, seed) { earliest_.fill(kNever); }
 
 void KeyTable::set_expiry(Entry& entry, Expiry expiry) {
     note_removed(entry.expiry());
@@ -19,43 +12,45 @@ void KeyTable::set_expiry(Entry& entry, Expiry expiry) {
     entry.set_expiry(expiry);
 }
 
-bool KeyTable::may_hold_expired(std::int64_t now_ms) const {
-    return (expiring_count_ > 0 || has_had_field_expiries_) &&
-           (cursor_ || std::ranges::min(earliest_) < now_ms);
-}
-
-void KeyTable::find_expired(std::int64_t now_ms, std::size_t budget, std::vector<Bytes>& expired) {
-    // A slice is the keys whose hashes share their low bits, and a scan visits those together.
-    for (std::size_t work = 0, passed_over = 0; work < budget && passed_over < kSlices;) {
-        if (!cursor_) {
-            slice_ = (slice_ + 1) % kSlices;
-            ++passed_over;
-            if (earliest_[slice_] >= now_ms) continue;
-            earliest_[slice_] = kNever;
-            cursor_ = slice_;
-        }
-        const std::uint64_t next = scan(*cursor_, [&](const Entry& entry) {
-            ++work;
-            const Expiry expiry = sooner(entry.expiry(), entry.first_field_expiry());
-            if (!expiry) return;
-            const std::uint64_t key_hash = hash(entry.key());
-            if (key_hash % kSlices != slice_) return;
-            *expiry < now_ms ? expired.push_back(entry.key()) : lower_bound(*expiry, key_hash);
-        });
-        cursor_ = next != 0 && next % kSlices == slice_ ? std::optional(next) : std::nullopt;
-    }
-}
-
-bool KeyTable::peek_at_expired(std::int64_t now_ms, std::size_t budget) {
-    const std::pair start = {slice_, cursor_};
+std::vector<Bytes> KeyTable::find_expired(std::int64_t now_ms, std::size_t& budget) {
+    constexpr std::size_t kLooksWorthADeletion = 16;
     std::vector<Bytes> expired;
-    find_expired(now_ms, budget, expired);
-    if (expired.empty()) return false;
-    for (const Bytes key : expired) lower_bound(now_ms - 1, hash(key));
-    // The slice where it stopped has been marked as searched, and has not been.
-    if (cursor_) lower_bound(now_ms - 1, slice_);
-    std::tie(slice_, cursor_) = start;
-    return true;
+    while (expired.empty() && budget > 0 && next_expiry() < now_ms) {
+        const ExpiryIndex::Slice slice = expiries_.earliest_slice(size());
+        const std::vector<const Entry*> entries = entries_around(slice);
+        std::int64_t earliest = ExpiryIndex::kNever;
+        for (const Entry* entry : entries) {
+            const Expiry expiry = sooner(entry->expiry(), entry->first_field_expiry());
+            if (!expiry || !slice.contains(hash(entry->key()))) continue;
+            earliest = std::min(earliest, *expiry);
+            if (*expiry < now_ms) expired.push_back(entry->key());
+        }
+        expiries_.set_bound(slice, earliest);
+        budget -= std::min(budget, 1 + entries.size() / kLooksWorthADeletion);
+    }
+    return expired;
+}
+
+// A scan visits the keys of a slice together. In a small table, others share their chains.
+std::vector<const Entry*> KeyTable::entries_around(ExpiryIndex::Slice slice) const {
+    std::vector<const Entry*> entries;
+    std::uint64_t cursor = slice.low_bits;
+    do {
+        cursor = scan(cursor, [&](const Entry& entry) {
+            prefetch_line(&entry);
+            entries.push_back(&entry);
+        });
+    } while (cursor != 0 && slice.contains(cursor));
+    return entries;
+}
+
+std::uint64_t KeyTable::relocate(Relocation& relocation, std::uint64_t cursor,
+                                 FunctionRef<void(Entry&)> visit) {
+    expiries_.relocate(relocation, cursor, size());
+    return relocate_some(relocation, cursor, [&](Entry* entry) {
+        visit(*entry);  // First, since the table must hear of a move even if this throws.
+        return Entry::relocate(relocation, entry);
+    });
 }
 
 }  // namespace larder::engine

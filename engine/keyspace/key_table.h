@@ -1,28 +1,25 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <vector>
 
 #include "engine/keyspace/entry.h"
+#include "engine/keyspace/expiry_index.h"
 
 namespace larder::engine {
 
-// One database: a dict of entries that also knows roughly where its expired keys are.
-//
-// The hash space is cut into slices, each with a time before which none of its keys or their
-// fields expires. So finding those costs no memory a key, and no work until one is due.
+// One database: a dict of entries that also knows where its expired keys and fields are.
 class KeyTable : private Dict<Entry> {
 public:
-    KeyTable(Heap& heap, std::uint64_t seed);
+    KeyTable(Heap& heap, std::uint64_t seed) : Dict(heap, seed), expiries_(heap) {}
 
     using Dict::defer_growth;
-    using Dict::dismantle;
     using Dict::find;
     using Dict::hash;
     using Dict::is_resizing;
     using Dict::Iterator;
     using Dict::prefetch;
+    using Dict::prefetch_nodes;
     using Dict::random_node;
     using Dict::reserve;
     using Dict::scan;
@@ -53,45 +50,46 @@ public:
 
     // Call when one of its entries may have gained a field with an expiry.
     void note_fields(const Entry& entry) {
-        if (const Expiry expiry = entry.first_field_expiry()) {
-            has_had_field_expiries_ = true;
-            lower_bound(*expiry, hash(entry.key()));
-        }
+        if (const Expiry expiry = entry.first_field_expiry())
+            expiries_.add(hash(entry.key()), *expiry, size());
     }
 
     std::size_t expiring_count() const { return expiring_count_; }
-    bool may_hold_expired(std::int64_t now_ms) const;
+    // No key or field expires before this time.
+    std::int64_t next_expiry() const { return expiries_.earliest(); }
 
-    // Looks at about `budget` more keys, and adds those that have expired or have a field that has.
-    // The caller must delete those, or call note_fields(). Undoing that marks them as due again.
-    void find_expired(std::int64_t now_ms, std::size_t budget, std::vector<Bytes>& expired);
-
-    // Whether that would find any. If so, the next call finds them again.
-    bool peek_at_expired(std::int64_t now_ms, std::size_t budget);
+    // Finds a few of the keys that have been expired for longest, or have such a field. Until they
+    // are deleted, the next call finds them again. It takes its work from `budget`, and may find
+    // none if that runs out.
+    std::vector<Bytes> find_expired(std::int64_t now_ms, std::size_t& budget);
 
     // Moves a resize on, about as far as that many keys.
     void resize_some(std::size_t budget) {
         for (std::size_t i = 0; i <= budget / 8; ++i) step();
     }
 
+    // Goes over a few entries as scan() does. `visit` sees each just before it may move.
+    std::uint64_t relocate(Relocation& relocation, std::uint64_t cursor,
+                           FunctionRef<void(Entry&)> visit);
+
+    // As Dict::dismantle.
+    template <typename Take>
+    bool dismantle(std::size_t& budget, Take take) noexcept {
+        return expiries_.dismantle(budget) || Dict::dismantle(budget, take);
+    }
+
 private:
-    static constexpr std::size_t kSlices = 256;
+    std::vector<const Entry*> entries_around(ExpiryIndex::Slice slice) const;
 
     void note_added(Expiry expiry, std::uint64_t hash) {
         if (!expiry) return;
         ++expiring_count_;
-        lower_bound(*expiry, hash);
+        expiries_.add(hash, *expiry, size());
     }
     void note_removed(Expiry expiry) { expiring_count_ -= expiry ? 1U : 0U; }
-    void lower_bound(std::int64_t time, std::uint64_t hash) {
-        earliest_[hash % kSlices] = std::min(earliest_[hash % kSlices], time);
-    }
 
-    std::array<std::int64_t, kSlices> earliest_{};
+    ExpiryIndex expiries_;
     std::size_t expiring_count_ = 0;
-    bool has_had_field_expiries_ = false;
-    std::size_t slice_ = 0;                // The slice being searched, or last searched.
-    std::optional<std::uint64_t> cursor_;  // Within it.
 };
 
 }  // namespace larder::engine

@@ -1,10 +1,12 @@
 #include "engine/memory/arena.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cstring>
 #include <new>
+#include <utility>
 
 namespace larder::engine {
 namespace {
@@ -44,17 +46,20 @@ void* Arena::allocate(std::size_t size) {
     const auto extent =
         best_fit == by_size_.end() ? add_mapping(size) : extents_.find(std::get<char*>(*best_fit));
     const Extent found = extent->second;
-    if (found.size > size) insert(extent->first + size, {found.size - size, found.mapping, true});
-    change(extent, size, false);
+    if (const std::size_t rest = found.size - size; rest > 0)
+        insert(extent->first + size, {rest, found.mapping, true, std::min(rest, found.unreleased)});
+    change(extent, {size, found.mapping, false});
     return extent->first;
 }
 
 Arena::Extents::iterator Arena::add_mapping(std::size_t least_size) {
+    if (kind_ == Kind::parts_of_pages)
+        least_size = (least_size / kHugePageSize + 1) * kHugePageSize;
     std::size_t size = std::max(least_size, mapped_ / 8 / kHugePageSize * kHugePageSize);
     char* start = map_aligned(size);
     if (start == nullptr) start = map_aligned(size = least_size);
     if (start == nullptr) throw std::bad_alloc();
-    ::madvise(start, size, uses_huge_pages_ ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    ::madvise(start, size, kind_ == Kind::huge_pages ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
     try {
         const auto extent = insert(start, {size, start, true});
         mapped_ += size;
@@ -67,28 +72,52 @@ Arena::Extents::iterator Arena::add_mapping(std::size_t least_size) {
 
 void Arena::free(void* block) noexcept {
     auto extent = extents_.find(static_cast<char*>(block));
-    const Extent freed = extent->second;
-    const auto is_sibling = [&](Extents::iterator other) {
-        return other != extents_.end() && other->second.mapping == freed.mapping;
+    const std::size_t size = extent->second.size;
+    const bool is_kept = kind_ == Kind::parts_of_pages;
+    Extent merged = {size, extent->second.mapping, true, is_kept ? size : 0};
+    const auto merge = [&](const Extent& neighbour) {
+        if (!neighbour.is_free || neighbour.mapping != merged.mapping) return false;
+        merged.size += neighbour.size;
+        merged.unreleased += neighbour.unreleased;
+        return true;
     };
-    std::size_t size = freed.size;
-    if (const auto next = std::next(extent); is_sibling(next) && next->second.is_free) {
-        size += next->second.size;
+    if (const auto next = std::next(extent); next != extents_.end() && merge(next->second))
         erase(next);
-    }
-    if (block != freed.mapping && std::prev(extent)->second.is_free) {
-        erase(extent--);
-        size += extent->second.size;
-    }
-    if (extent->first == freed.mapping && !is_sibling(std::next(extent))) {
-        erase(extent);
-        mapped_ -= size;
-        ::munmap(freed.mapping, size);
-        return;
-    }
-    change(extent, size, true);
+    if (extent != extents_.begin() && merge(std::prev(extent)->second)) erase(extent--);
+    change(extent, merged);
+    if (is_kept || unmap_if_whole(extent)) return;
     // The kernel refuses if the host has locked its memory.
-    if (::madvise(block, freed.size, MADV_DONTNEED) != 0) std::memset(block, 0, freed.size);
+    if (::madvise(block, size, MADV_DONTNEED) != 0) std::memset(block, 0, size);
+}
+
+// The extent is free. Returns whether it was all of its mapping.
+bool Arena::unmap_if_whole(Extents::iterator extent) noexcept {
+    const Extent free = extent->second;
+    const auto next = std::next(extent);
+    if (extent->first != free.mapping ||
+        (next != extents_.end() && next->second.mapping == free.mapping))
+        return false;
+    erase(extent);
+    mapped_ -= free.size;
+    ::munmap(free.mapping, free.size);
+    return true;
+}
+
+void Arena::release_some() noexcept {
+    constexpr int kMostExtents = 128;
+    auto extent = extents_.lower_bound(next_to_release_);
+    for (int seen = 0; extent != extents_.end() && extent->second.unreleased == 0; ++extent) {
+        if (++seen == kMostExtents) break;
+    }
+    next_to_release_ = extent == extents_.end() ? nullptr : extent->first;
+    if (extent == extents_.end() || extent->second.unreleased == 0 || unmap_if_whole(extent))
+        return;
+    unreleased_ -= std::exchange(extent->second.unreleased, 0);
+    // Only the pages that lie wholly within it.
+    const auto unit = static_cast<std::size_t>(::sysconf(_SC_PAGESIZE));
+    const std::size_t lead = -reinterpret_cast<std::uintptr_t>(extent->first) % unit;
+    if (const std::size_t size = extent->second.size; size >= lead + unit)
+        ::madvise(extent->first + lead, (size - lead) / unit * unit, MADV_DONTNEED);
 }
 
 Arena::Extents::iterator Arena::insert(char* start, const Extent& extent) {
@@ -99,18 +128,20 @@ Arena::Extents::iterator Arena::insert(char* start, const Extent& extent) {
         extents_.erase(place);
         throw;
     }
+    unreleased_ += extent.unreleased;
     return place;
 }
 
 void Arena::erase(Extents::iterator extent) noexcept {
+    unreleased_ -= extent->second.unreleased;
     by_size_.erase(key_of(extent));
     extents_.erase(extent);
 }
 
-void Arena::change(Extents::iterator extent, std::size_t size, bool is_free) noexcept {
+void Arena::change(Extents::iterator extent, const Extent& changed) noexcept {
     auto node = by_size_.extract(key_of(extent));
-    extent->second.size = size;
-    extent->second.is_free = is_free;
+    unreleased_ = unreleased_ - extent->second.unreleased + changed.unreleased;
+    extent->second = changed;
     node.value() = key_of(extent);
     by_size_.insert(std::move(node));
 }

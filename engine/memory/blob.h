@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "engine/memory/heap.h"
+#include "engine/memory/relocation.h"
 #include "format/base/bytes.h"
 
 namespace larder::engine {
@@ -24,6 +25,8 @@ public:
 
     // Keeps the bytes that still fit. New bytes are not initialised.
     void resize(std::size_t size);
+
+    void relocate(Relocation& relocation) { data_ = relocation.move_bytes(data_, capacity_); }
 
 private:
     void move_to_block_of(std::size_t capacity);

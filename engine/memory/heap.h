@@ -3,14 +3,24 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <future>
 #include <memory>
 #include <memory_resource>
 #include <new>
+#include <span>
 #include <unordered_map>
 #include <utility>
 
 #include "engine/memory/arena.h"
+#include "engine/memory/page_pool.h"
+#include "engine/memory/size_classes.h"
+
+#if defined(__SANITIZE_ADDRESS__)
+#define LARDER_ADDRESS_SANITIZER
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define LARDER_ADDRESS_SANITIZER
+#endif
+#endif
 
 namespace larder::engine {
 
@@ -18,7 +28,8 @@ namespace larder::engine {
 // header, and large data sets sit in huge pages, which spares most page faults and TLB misses.
 // Destroying the Heap frees everything in it at once. It is not thread-safe.
 //
-// A block is aligned to 8 bytes, and to 64 if its size is a power of two from 64 up.
+// A block is aligned to 4 bytes, to 8 if its size is a multiple of 8, and to 64 if its size is a
+// power of two from 64 up.
 class Heap {
 public:
     enum class Kind : std::uint8_t {
@@ -50,10 +61,31 @@ public:
     std::size_t used() const { return used_; }
     // Less the blocks that are mapped on their own.
     std::size_t used_by_small_blocks() const { return used_ - mapped_; }
-    std::size_t pages_in_use() const;
+    std::size_t pages_in_use() const { return pages_.pages_in_use(); }
     // The most that used() has been since the last reset, to within a page.
     std::size_t peak() const { return peak_; }
     void reset_peak() { peak_ = used_; }
+
+    // These are for the Compactor.
+
+    // The pages of one size class that take new blocks.
+    struct Bin {
+        PageList pages_with_room;
+        std::size_t free_blocks = 0;
+    };
+    const Bin& bin(std::size_t size_class) const { return bins_[size_class]; }
+    std::span<Page> segment_after(const void* address) { return pages_.segment_after(address); }
+    // The page must be in use, and have room.
+    void evacuate(Page* page) noexcept;
+    bool is_evacuating(const void* address, std::size_t size) const {
+        return is_in_page(size) && PagePool::page_of(address)->is_evacuating;
+    }
+    // Puts one such page back into use. Returns false if there is none.
+    bool cancel_an_evacuation() noexcept;
+    // About how much free memory it has that the system could have instead.
+    std::size_t spare_bytes() const;
+    // Gives up some of that, in one system call.
+    void release_some() noexcept;
 
     // For the standard containers. One that lives in the heap need never be destroyed.
     std::pmr::memory_resource* resource() { return &resource_; }
@@ -101,49 +133,35 @@ private:
         Heap& heap_;
     };
 
-    struct Page;
-    struct Segment;
-    struct SegmentReleaser {
-        Arena* arena;  // Null for the system's allocator.
+#ifdef LARDER_ADDRESS_SANITIZER
+    // All but large blocks then come from the sanitizer's allocator, which can see their bounds.
+    static constexpr bool kIsSanitized = true;
+#else
+    static constexpr bool kIsSanitized = false;
+#endif
 
-        void operator()(Segment* segment) const;
-    };
-    using SegmentPtr = std::unique_ptr<Segment, SegmentReleaser>;
-
-    class PageList {
-    public:
-        Page* front() const { return front_; }
-        void push(Page* page);
-        void remove(Page* page);
-
-    private:
-        Page* front_ = nullptr;
-    };
-
-    static constexpr std::size_t kSizeClassCount = 72;
-
-    bool is_in_page(std::size_t size) const;
+    bool has_pages() const { return kind_ == Kind::pooled && !kIsSanitized; }
+    bool is_in_page(std::size_t size) const {
+        return size <= size_classes::kLargest && has_pages();
+    }
     Page* start_page(std::size_t size_class);
     void retire_page(Page* page) noexcept;
-    SegmentPtr make_segment();
-    void prepare_next_segment();
-    void add_segment();
+    void add_to_bin(Page* page) noexcept;
+    void remove_from_bin(Page* page) noexcept;
+    Arena* arena_for(std::size_t size);
     void* allocate_alone(std::size_t size);
     void free_alone(void* block, std::size_t size) noexcept;
-    Arena& arena_for(std::size_t size);
 
     Kind kind_;
     Resource resource_{*this};
-    Arena whole_huge_pages_{true};
-    Arena large_blocks_{true};
-    Arena medium_blocks_{false};
-    std::array<PageList, kSizeClassCount> pages_with_room_{};
-    PageList free_pages_;
-    std::size_t free_page_count_ = 0;
-    std::unordered_map<Segment*, SegmentPtr> segments_;
-    SegmentPtr next_segment_;
-    std::future<void> next_segment_touched_;
-    std::unordered_map<void*, std::size_t> blocks_alone_;
+    Arena whole_huge_pages_{Arena::Kind::huge_pages};
+    Arena huge_blocks_{Arena::Kind::huge_pages};
+    Arena large_blocks_{Arena::Kind::usual_pages};
+    Arena medium_blocks_{Arena::Kind::parts_of_pages};
+    PagePool pages_{whole_huge_pages_};
+    std::array<Bin, size_classes::kCount> bins_{};
+    PageList evacuating_;
+    std::unordered_map<void*, std::size_t> system_blocks_;
     std::size_t used_ = 0;
     std::size_t mapped_ = 0;
     std::size_t peak_ = 0;

@@ -16,8 +16,8 @@ public:
     std::uint64_t next_index() const { return next_index_; }
     void set_next_index(std::uint64_t index) { next_index_ = index; }
 
-    // What every Value has, with SparseArray's memory_used() and dismantle(). See value.h and
-    // ordered_capture.h.
+    // What every Value has, with SparseArray's memory_used(), dismantle() and relocate(). See
+    // value.h and ordered_capture.h.
     using Capture = OrderedCapture<Array>;
     struct MemberOrder {
         using is_transparent = void;  // NOLINT(readability-identifier-naming)

@@ -207,4 +207,29 @@ std::size_t Hash::memory_used(std::size_t samples) const {
                            : 0);
 }
 
+bool Hash::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    if (auto* ziplist = std::get_if<Ziplist>(&fields_)) {
+        ziplist->relocate(relocation);
+        return false;
+    }
+    if (has_expiries()) relocation.move_object(std::get<Heap::Ptr<Expiring>>(fields_));
+    relocation.move_object(has_expiries() ? expiring().table : std::get<Heap::Ptr<Table>>(fields_));
+    return table().relocate(relocation, cursor,
+                            [&](Field* field) { return relocate_field(relocation, field); });
+}
+
+Hash::Field* Hash::relocate_field(Relocation& relocation, Field* field) {
+    if (!field->has_expiry()) return relocation.move_bytes(field, field->allocation_size());
+    constexpr std::size_t kWorthOfSearch = 8;
+    relocation.spend(kWorthOfSearch);
+    auto& order = expiring().order;
+    auto place = relocation.move_node(order, order.find(field));
+    Field* moved = relocation.move_bytes(field, field->allocation_size());
+    if (moved == field) return field;
+    auto node = order.extract(place++);
+    node.value() = moved;
+    order.insert(place, std::move(node));
+    return moved;
+}
+
 }  // namespace larder::engine

@@ -65,10 +65,8 @@ public:
     void put(const Place& place, Bytes value, std::int64_t expiry, const ValueContext& context);
     void erase(const Place& found);
 
-    // Starts to fetch the memory that find() will read for this name.
-    void prefetch(Bytes name) const {
-        if (compact() == nullptr) table().prefetch(table().hash(name));
-    }
+    // For prefetching. Null while it is compact.
+    const DictBase* dict() const { return compact() == nullptr ? &table() : nullptr; }
 
     // What every Value has. See value.h.
     using Capture = TableCapture<Hash>;
@@ -81,6 +79,7 @@ public:
     void load(const format::Piece& piece);
     void undo(const ValueChange& change, const ValueContext& context);
     bool dismantle(std::size_t& budget);
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     friend Capture;
@@ -108,6 +107,7 @@ private:
     void put_in_table(const Place& place, Bytes value, std::int64_t expiry);
     void add_to_order(const Field& field);
     void remove_from_order(const Field& field);
+    Field* relocate_field(Relocation& relocation, Field* field);
     // Undoes an erase, down to the field's place in the order.
     void restore(const ValueChange& change);
 

@@ -12,7 +12,8 @@ public:
 
     using Quicklist::Quicklist;
 
-    // What every Value has, with Quicklist's memory_used() and dismantle(). See value.h.
+    // What every Value has, with Quicklist's memory_used(), dismantle() and relocate(). See
+    // value.h.
     class Capture;
     static format::Encoding encoding() { return format::Encoding::quicklist; }
     std::size_t element_count() const { return size(); }

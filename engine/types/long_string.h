@@ -36,6 +36,10 @@ public:
         resize(change.old_size);
     }
     static bool dismantle(std::size_t& /*budget*/) { return false; }
+    bool relocate(Relocation& relocation, Relocation::Cursor& /*cursor*/) {
+        Blob::relocate(relocation);
+        return false;
+    }
 };
 
 }  // namespace larder::engine

@@ -30,4 +30,12 @@ std::size_t ModuleBytes::memory_used(std::size_t /*samples*/) const {
     return bytes;
 }
 
+bool ModuleBytes::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    while (cursor.major < runs_.size()) {
+        runs_[cursor.major++].relocate(relocation);
+        if (relocation.is_spent()) break;
+    }
+    return cursor.major < runs_.size();
+}
+
 }  // namespace larder::engine

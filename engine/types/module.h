@@ -30,6 +30,7 @@ public:
     void load(const format::Piece& piece);
     static void undo(const ValueChange& /*change*/, const ValueContext& /*context*/) {}
     bool dismantle(std::size_t& budget);
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     Heap* heap_;

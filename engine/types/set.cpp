@@ -148,4 +148,15 @@ std::size_t Set::memory_used(std::size_t samples) const {
     return Heap::usable_size(sizeof(Table)) + table().memory_used(samples);
 }
 
+bool Set::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    if (auto* intset = std::get_if<Intset>(&members_)) {
+        intset->relocate(relocation);
+        return false;
+    }
+    relocation.move_object(std::get<Heap::Ptr<Table>>(members_));
+    return table().relocate(relocation, cursor, [&](Member* member) {
+        return relocation.move_bytes(member, member->allocation_size());
+    });
+}
+
 }  // namespace larder::engine

@@ -60,10 +60,8 @@ public:
     // Returns whether the member is new.
     bool add(Bytes member, const ValueContext& context);
 
-    // Starts to fetch the memory that find() will read for this name.
-    void prefetch(Bytes name) const {
-        if (compact() == nullptr) table().prefetch(table().hash(name));
-    }
+    // For prefetching. Null while it is compact.
+    const DictBase* dict() const { return compact() == nullptr ? &table() : nullptr; }
 
     // What every Value has. See value.h.
     using Capture = TableCapture<Set>;
@@ -78,6 +76,7 @@ public:
     bool dismantle(std::size_t& budget) {
         return compact() == nullptr && table().dismantle(budget);
     }
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     friend Capture;

@@ -55,11 +55,20 @@ void intersect(SetOperands sets, FunctionRef<bool(const Item&)> visit) {
     if (std::ranges::find(sets, nullptr) != sets.end()) return;
     if (sets.size() > 2) drop_repeats(sets);
     std::ranges::sort(sets, {}, &Set::size);
+    // Between intsets of like size, one pass over both beats a search for each member.
+    constexpr std::size_t kLikeSize = 4;
+    const bool merges = sets.size() > 1 && sets[0]->compact() != nullptr &&
+                        sets[1]->compact() != nullptr &&
+                        sets[1]->size() <= kLikeSize * sets[0]->size();
     const auto is_in_the_others = [&](auto member) {
-        return std::all_of(sets.begin() + 1, sets.end(),
+        return std::all_of(sets.begin() + (merges ? 2 : 1), sets.end(),
                            [&](const Set* set) { return set->contains(member); });
     };
-    if (const Intset* smallest = sets[0]->compact()) {
+    if (merges) {
+        merge_intersect(
+            sets[0]->compact()->view(), sets[1]->compact()->view(),
+            [&](std::int64_t member) { return !is_in_the_others(member) || visit(Item(member)); });
+    } else if (const Intset* smallest = sets[0]->compact()) {
         const format::IntsetView integers = smallest->view();
         for (std::size_t i = 0; i < integers.size(); ++i) {
             if (is_in_the_others(integers[i]) && !visit(Item(integers[i]))) return;

@@ -227,4 +227,15 @@ std::size_t SortedSet::memory_used(std::size_t samples) const {
     return Heap::usable_size(sizeof(Indexes)) + indexes().by_member.memory_used(samples);
 }
 
+bool SortedSet::relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+    if (auto* ziplist = std::get_if<Ziplist>(&members_)) {
+        ziplist->relocate(relocation);
+        return false;
+    }
+    relocation.move_object(std::get<Heap::Ptr<Indexes>>(members_));
+    return indexes().by_member.relocate(relocation, cursor, [&](SkiplistNode* node) {
+        return indexes().by_score.relocate(relocation, node);
+    });
+}
+
 }  // namespace larder::engine

@@ -62,10 +62,10 @@ public:
     void put(const Place& place, double score, const ValueContext& context);
     void erase(const Place& found);
 
-    // Starts to fetch the memory that find() will read for this name.
-    void prefetch(Bytes name) const {
-        if (compact() == nullptr) indexes().by_member.prefetch(indexes().by_member.hash(name));
-    }
+    // For prefetching. Null while it is compact.
+    const DictBase* dict() const { return compact() == nullptr ? &indexes().by_member : nullptr; }
+    // It must not be compact.
+    Skiplist::Probe probe(double score) const { return {indexes().by_score, score}; }
 
     // What every Value has. See value.h.
     class Capture;
@@ -80,6 +80,7 @@ public:
     bool dismantle(std::size_t& budget) {
         return compact() == nullptr && indexes().by_member.dismantle(budget);
     }
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor);
 
 private:
     struct Indexes {

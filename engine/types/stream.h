@@ -51,6 +51,11 @@ public:
     void load(const format::Piece& piece);
     void undo(const ValueChange& change, const ValueContext& context);
     bool dismantle(std::size_t& budget);
+    // The records of its groups and producers point to each other, and stay where they are.
+    bool relocate(Relocation& relocation, Relocation::Cursor& cursor) {
+        relocation.move_object(parts_);
+        return parts_->entries.relocate(relocation, cursor);
+    }
 
 private:
     struct Parts {

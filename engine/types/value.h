@@ -5,6 +5,7 @@
 #include <concepts>
 #include <cstdint>
 
+#include "engine/memory/relocation.h"
 #include "engine/types/value_change.h"
 #include "engine/types/value_context.h"
 #include "format/keys/piece_writer.h"
@@ -31,7 +32,7 @@ template <typename T>
 concept Value = std::movable<T> &&
     requires(T value, const T& seen, Heap& heap, const ValueContext& context,
              const format::Piece& piece, format::PieceWriter& out, const ValueChange& change,
-             std::size_t& budget) {
+             std::size_t& budget, Relocation& relocation, Relocation::Cursor& cursor) {
     { T::kType } -> std::convertible_to<format::Type>;
     // An empty value.
     T(heap);
@@ -56,6 +57,10 @@ concept Value = std::movable<T> &&
     // Free about `budget` elements, take that from it, and return whether there are more. The
     // destructor frees whatever is left.
     { value.dismantle(budget) } -> std::same_as<bool>;
+
+    // Move the blocks that the relocation wants, from the cursor on, until its budget is spent.
+    // Return whether there are more. Each call must get somewhere, however little is left.
+    { value.relocate(relocation, cursor) } -> std::same_as<bool>;
 
     // Capture for a running snapshot. A value that is one block of memory is saved whole. Any other
     // may be read in steps by a T::Capture, which is void if the type is always one block.

@@ -80,6 +80,10 @@ void append(std::string& out, T value) {
 // Seven bits a byte, lowest first. The top bit says that another byte follows.
 inline constexpr std::size_t kLongestVarint = 10;
 
+inline std::size_t varint_size(std::uint64_t value) {
+    return value < 0x80 ? 1 : (static_cast<std::size_t>(std::bit_width(value)) + 6) / 7;
+}
+
 // Returns the end of what it wrote.
 template <typename Out>
 Out write_varint(Out out, std::uint64_t value) {
@@ -114,7 +118,7 @@ public:
     Bytes rest() const { return rest_; }
 
     Bytes take(std::uint64_t size) {
-        if (size > rest_.size()) throw Malformed("a length runs past the end of its data");
+        if (size > rest_.size()) refuse(kCutShort);
         const Bytes taken(rest_.data(), size);
         rest_.remove_prefix(size);
         return taken;
@@ -125,23 +129,38 @@ public:
         return load<T>(take(sizeof(T)).data());
     }
 
-    std::uint64_t varint() {
-        std::uint64_t value = 0;
-        for (unsigned shift = 0;; shift += 7) {
-            const std::uint64_t byte = fixed<std::uint8_t>();
-            if (shift == 63 && byte > 1) throw Malformed("a number is wider than 64 bits");
-            value |= (byte & 0x7F) << shift;
-            if (byte < 0x80) return value;
-        }
+    [[gnu::always_inline]] std::uint64_t varint() {
+        if (rest_.empty() || static_cast<std::uint8_t>(rest_[0]) >= 0x80) return long_varint();
+        const auto value = static_cast<std::uint8_t>(rest_[0]);
+        rest_.remove_prefix(1);
+        return value;
     }
 
-    Bytes sized() { return take(varint()); }
+    [[gnu::always_inline]] Bytes sized() { return take(varint()); }
 
     void expect_end() const {
         if (!empty()) throw Malformed("there are bytes left over after the last field");
     }
 
 private:
+    [[gnu::noinline]] std::uint64_t long_varint() {
+        std::uint64_t value = 0;
+        for (std::size_t size = 0; size < rest_.size(); ++size) {
+            const std::uint64_t byte = static_cast<std::uint8_t>(rest_[size]);
+            if (size + 1 == kLongestVarint && byte > 1) refuse("a number is wider than 64 bits");
+            value |= (byte & 0x7F) << 7 * size;
+            if (byte >= 0x80) continue;
+            rest_.remove_prefix(size + 1);
+            return value;
+        }
+        refuse(kCutShort);
+    }
+
+    static constexpr const char* kCutShort = "a length runs past the end of its data";
+
+    // Apart, so that the callers stay small enough to be inlined.
+    [[noreturn, gnu::noinline]] static void refuse(const char* reason) { throw Malformed(reason); }
+
     Bytes rest_;
 };
 

@@ -53,6 +53,9 @@ locale_t plain_locale() {
 }
 
 std::optional<double> parse_score(Bytes text) {
+    // Most are short whole numbers, which a double holds exactly.
+    if (const auto integer = text.size() <= 15 ? parse_integer(text) : std::nullopt)
+        return static_cast<double>(*integer);
     return if_strictly_valid(text, parse_double(text));
 }
 

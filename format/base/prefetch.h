@@ -7,6 +7,13 @@
 
 namespace larder {
 
+// Starts to fetch the cache line at `address`, which need not be valid.
+inline void prefetch_line(const void* address) {
+    __builtin_prefetch(address);
+    // GCC takes a loop or a function that only prefetches to do nothing, and drops it.
+    asm volatile("");
+}
+
 // Calls `use(item, prepare(item))` for each item in order, with `prepare` running some items
 // ahead. When it hashes and prefetches, the cache misses of many table lookups overlap.
 template <typename T, typename Prepare, typename Use>

@@ -69,7 +69,8 @@ std::size_t find_invalid_utf8(Bytes bytes) {
             at += 8;
             continue;
         }
-        const std::size_t size = utf8_character_size(bytes.substr(at));
+        const bool is_ascii = static_cast<std::uint8_t>(bytes[at]) < 0x80;
+        const std::size_t size = is_ascii ? 1 : utf8_character_size(bytes.substr(at));
         if (size == 0) return at;
         at += size;
     }

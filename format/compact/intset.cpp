@@ -34,14 +34,40 @@ IntsetView::Position search(const char* elements, std::size_t size, std::int64_t
     return {first + (at(first) < value ? 1 : 0), at(first) == value};
 }
 
+// Calls `use` with a zero of the type of the set's elements.
+template <typename Use>
+auto with_element_type(IntsetView set, Use use) {
+    switch (set.width()) {
+        case 2: return use(std::int16_t{});
+        case 4: return use(std::int32_t{});
+        default: return use(std::int64_t{});
+    }
+}
+
+template <typename A, typename B>
+void merge_intersect_as(IntsetView a, IntsetView b, FunctionRef<bool(std::int64_t)> visit) {
+    const char* const a_end = a.elements() + a.size() * sizeof(A);
+    const char* const b_end = b.elements() + b.size() * sizeof(B);
+    for (const char *in_a = a.elements(), *in_b = b.elements(); in_a != a_end && in_b != b_end;) {
+        const std::int64_t from_a = load<A>(in_a);
+        const std::int64_t from_b = load<B>(in_b);
+        if (from_a == from_b && !visit(from_a)) return;
+        in_a += from_a <= from_b ? sizeof(A) : 0;
+        in_b += from_b <= from_a ? sizeof(B) : 0;
+    }
+}
+
 }  // namespace
 
+void merge_intersect(IntsetView a, IntsetView b, FunctionRef<bool(std::int64_t)> visit) {
+    with_element_type(a, [&]<typename A>(A) {
+        with_element_type(b, [&]<typename B>(B) { merge_intersect_as<A, B>(a, b, visit); });
+    });
+}
+
 IntsetView::Position IntsetView::find(std::int64_t value) const {
-    switch (width()) {
-        case 2: return search<std::int16_t>(data_ + kHeaderSize, size(), value);
-        case 4: return search<std::int32_t>(data_ + kHeaderSize, size(), value);
-        default: return search<std::int64_t>(data_ + kHeaderSize, size(), value);
-    }
+    return with_element_type(*this,
+                             [&]<typename T>(T) { return search<T>(elements(), size(), value); });
 }
 
 std::size_t IntsetView::bytes_with(std::int64_t value) const {

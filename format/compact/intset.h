@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "format/base/bytes.h"
+#include "format/base/function_ref.h"
 
 namespace larder::format {
 
@@ -25,13 +26,14 @@ public:
     std::size_t size() const { return load<std::uint32_t>(data_ + 4); }
 
     std::int64_t operator[](std::size_t index) const {
-        const char* elements = data_ + kEmptyIntset.size();
         switch (width()) {
-            case 2: return load<std::int16_t>(elements + index * 2);
-            case 4: return load<std::int32_t>(elements + index * 4);
-            default: return load<std::int64_t>(elements + index * 8);
+            case 2: return load<std::int16_t>(elements() + index * 2);
+            case 4: return load<std::int32_t>(elements() + index * 4);
+            default: return load<std::int64_t>(elements() + index * 8);
         }
     }
+
+    const char* elements() const { return data_ + kEmptyIntset.size(); }
 
     Position find(std::int64_t value) const;
 
@@ -41,6 +43,10 @@ public:
 private:
     const char* data_;
 };
+
+// Visits the integers that are in both, in order, until `visit` returns false. It reads all of
+// both.
+void merge_intersect(IntsetView a, IntsetView b, FunctionRef<bool(std::int64_t)> visit);
 
 // Inserts an absent value where find() placed it. `image` must have room for bytes_with(value).
 void intset_insert(char* image, std::size_t index, std::int64_t value);

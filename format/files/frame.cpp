@@ -19,10 +19,24 @@ std::uint32_t head_check(const char* head, FramePlace place) {
 
 void seal_frame(std::span<char> frame, FramePlace place) {
     const Bytes body(frame.data() + kFrameHeadSize, frame.size() - kFrameHeadSize);
-    if (!std::in_range<std::uint32_t>(body.size())) throw std::length_error("a frame is too large");
-    store(&frame[4], static_cast<std::uint32_t>(body.size()));
+    set_frame_size(frame.data(), frame.size());
     store(&frame[8], xxh3(body, seed_of(place)));
     store(frame.data(), head_check(frame.data(), place));
+}
+
+void set_frame_size(char* head, std::size_t size) {
+    const std::size_t body_size = size - kFrameHeadSize;
+    if (!std::in_range<std::uint32_t>(body_size)) throw std::length_error("a frame is too large");
+    store(head + 4, static_cast<std::uint32_t>(body_size));
+}
+
+void seal_frames(std::span<char> frames, FramePlace place) {
+    while (!frames.empty()) {
+        const std::size_t size = kFrameHeadSize + load<std::uint32_t>(&frames[4]);
+        seal_frame(frames.first(size), place);
+        frames = frames.subspan(size);
+        place.offset += size;
+    }
 }
 
 std::string make_frame(Bytes body, FramePlace place) {

@@ -30,18 +30,15 @@ inline void open_frame(std::string& out) { out.append(kFrameHeadSize, '\0'); }
 
 void seal_frame(std::span<char> frame, FramePlace place);
 
+// The same in two steps, for a run of frames that starts at `place`. A size includes the head.
+void set_frame_size(char* head, std::size_t size);
+void seal_frames(std::span<char> frames, FramePlace place);
+
 // A sealed frame around `body`.
 std::string make_frame(Bytes body, FramePlace place);
 
 // The size of the whole frame that `bytes` start with, if they start with a valid head.
 std::optional<std::size_t> frame_size(Bytes bytes, FramePlace place);
-
-// What would be the body of a frame that `bytes` start with. Empty if that is not all there.
-inline Bytes unchecked_body(Bytes bytes) {
-    if (bytes.size() < kFrameHeadSize) return {};
-    const std::size_t size = load<std::uint32_t>(&bytes[4]);
-    return size <= bytes.size() - kFrameHeadSize ? bytes.substr(kFrameHeadSize, size) : Bytes();
-}
 
 // Whether the body matches its checksum. `frame` is a whole frame with a valid head.
 bool frame_body_is_sound(Bytes frame, FramePlace place);

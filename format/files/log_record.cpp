@@ -16,12 +16,26 @@ DbIndex read_db_index(ByteReader& reader) {
 
 void append_record(std::string& out, const LogRecord& record, FramePlace place) {
     const std::size_t start = out.size();
-    open_frame(out);
-    append_varints(out, record.seq, static_cast<std::uint64_t>(record.time_ms),
-                   place.offset - record.synced_length, record.db);
-    if (!record.events.empty()) append_sized(out += kEventsFollow, record.events);
-    out.append(record.commands);
+    append_unsealed_record(out, record, place.offset);
     seal_frame(std::span(out).subspan(start), place);
+}
+
+void append_unsealed_record(std::string& out, const LogRecord& record, std::uint64_t offset) {
+    std::array<char, kFrameHeadSize + 5 * kLongestVarint + 1> start{};
+    char* end = start.data() + kFrameHeadSize;
+    end = write_varint(end, record.seq);
+    end = write_varint(end, static_cast<std::uint64_t>(record.time_ms));
+    end = write_varint(end, offset - record.synced_length);
+    end = write_varint(end, record.db);
+    if (!record.events.empty()) {
+        *end++ = kEventsFollow;
+        end = write_varint(end, record.events.size());
+    }
+    const auto size = static_cast<std::size_t>(end - start.data());
+    set_frame_size(start.data(), size + record.events.size() + record.commands.size());
+    out.append(start.data(), size);
+    if (!record.events.empty()) out.append(record.events);
+    out.append(record.commands);
 }
 
 LogRecord decode_record(Bytes body, std::uint64_t offset) {
@@ -43,9 +57,14 @@ LogRecord decode_record(Bytes body, std::uint64_t offset) {
 }
 
 void append_command(std::string& out, Bytes name, Words arguments) {
-    append_varint(out, 1 + arguments.size());
-    append_sized(out, name);
-    for (const Bytes argument : arguments) append_sized(out, argument);
+    // Making room just once is much the quicker.
+    std::size_t size = varint_size(1 + arguments.size()) + varint_size(name.size()) + name.size();
+    for (const Bytes argument : arguments) size += varint_size(argument.size()) + argument.size();
+    out.append(size, '\0');
+    char* end = write_varint(out.data() + out.size() - size, 1 + arguments.size());
+    end = copy_bytes(write_varint(end, name.size()), name);
+    for (const Bytes argument : arguments)
+        end = copy_bytes(write_varint(end, argument.size()), argument);
 }
 
 void read_command(ByteReader& commands, std::vector<Bytes>& words) {

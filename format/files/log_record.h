@@ -39,6 +39,8 @@ DbIndex read_db_index(ByteReader& reader);
 
 // Appends the record's whole frame.
 void append_record(std::string& out, const LogRecord& record, FramePlace place);
+// The same without its checksums, which seal_frames() adds.
+void append_unsealed_record(std::string& out, const LogRecord& record, std::uint64_t offset);
 
 // Throws Malformed. The commands are checked as they are read.
 LogRecord decode_record(Bytes body, std::uint64_t offset);

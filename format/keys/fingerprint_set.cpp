@@ -1,5 +1,6 @@
 #include "format/keys/fingerprint_set.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace larder::format {
@@ -13,7 +14,10 @@ void FingerprintSet::reset(std::uint64_t expected_size) {
 }
 
 void FingerprintSet::Shard::grow() {
-    const auto old_slots = std::exchange(slots, std::vector<std::uint64_t>(slots.size() * 3 / 2));
+    // Long strides spare most of the moving, while all the shards together are still small.
+    constexpr std::size_t kSmall = 2048;
+    const std::size_t count = std::max(slots.size() * 3 / 2, std::min(slots.size() * 4, kSmall));
+    const auto old_slots = std::exchange(slots, std::vector<std::uint64_t>(count));
     size = 0;
     for (const std::uint64_t fingerprint : old_slots) {
         if (fingerprint != 0) insert(fingerprint);

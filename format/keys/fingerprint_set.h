@@ -3,11 +3,12 @@
 #include <cstdint>
 #include <vector>
 
+#include "format/base/prefetch.h"
 #include "format/base/xxh3.h"
 
 namespace larder::format {
 
-// A set of hashes, in 10 to 15 bytes each.
+// A set of hashes, in 10 to 15 bytes each once it is past 4 MiB.
 //
 // Open addressing, in shards that grow one at a time so that memory never doubles at once. The
 // choice of shard adds eight bits to the 64 that are stored.
@@ -19,7 +20,7 @@ public:
 
     void prefetch(Hash128 hash) const {
         const Shard& shard = shards_[shard_of(hash)];
-        __builtin_prefetch(&shard.slots[shard.home_of(hash.low)]);
+        prefetch_line(&shard.slots[shard.home_of(hash.low)]);
     }
 
     // Returns whether it is new.

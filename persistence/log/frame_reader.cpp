@@ -10,7 +10,6 @@ Bytes FrameReader::bytes_at(std::uint64_t offset, std::size_t size) {
     if (offset >= limit_) return {};
     size = std::min(size, limit_ - offset);
     if (offset < window_offset_ || offset + size > window_offset_ + filled_) {
-        constexpr std::size_t kUsualWindow = 256 << 10;
         const std::size_t wanted = std::min(std::max(size, kUsualWindow), limit_ - offset);
         window_.resize(std::max(window_.size(), wanted));
         window_offset_ = offset;
@@ -31,6 +30,16 @@ std::optional<Bytes> FrameReader::frame_at(std::uint64_t offset) {
         return std::nullopt;
     }
     return frame;
+}
+
+std::optional<Bytes> FrameReader::frame_in_hand_at(std::uint64_t offset) const {
+    if (offset - window_offset_ >= filled_) return std::nullopt;
+    const Bytes rest = Bytes(window_.data(), filled_).substr(offset - window_offset_);
+    const std::optional<std::size_t> size = format::frame_size(rest, {salt_, offset});
+    if (!size || *size > rest.size() ||
+        !format::frame_body_is_sound(rest.substr(0, *size), {salt_, offset}))
+        return std::nullopt;
+    return rest.substr(0, *size);
 }
 
 std::optional<std::uint64_t> FrameReader::find_frame(std::uint64_t offset) {

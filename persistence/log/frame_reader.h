@@ -13,15 +13,23 @@ namespace larder::persistence {
 // mapping.
 class FrameReader {
 public:
+    static constexpr std::size_t kUsualWindow = 512 << 10;
+
     // Bytes from `limit` on count as absent.
     FrameReader(const File& file, std::uint64_t salt, std::uint64_t limit)
         : file_(file), salt_(salt), limit_(limit) {}
+
+    // One for the same bytes, with a window of its own.
+    FrameReader another() const { return {file_, salt_, limit_}; }
 
     // The size that a valid head at `offset` gives its frame.
     std::optional<std::size_t> size_at(std::uint64_t offset);
 
     // The whole frame at `offset`, if it is sound. Valid until the next call.
     std::optional<Bytes> frame_at(std::uint64_t offset);
+
+    // The same, but only if it has been read in already. Earlier frames stay valid.
+    std::optional<Bytes> frame_in_hand_at(std::uint64_t offset) const;
 
     // The offset of the first sound frame from `offset` on, if there is one. It takes linear time.
     std::optional<std::uint64_t> find_frame(std::uint64_t offset);
@@ -34,12 +42,6 @@ public:
 
     // Fewer than `size` bytes only at the end of the file, and often more.
     Bytes bytes_at(std::uint64_t offset, std::size_t size);
-
-    // Those from `offset` on that have been read already.
-    Bytes bytes_in_hand(std::uint64_t offset) const {
-        const Bytes window(window_.data(), filled_);
-        return offset - window_offset_ < filled_ ? window.substr(offset - window_offset_) : Bytes();
-    }
 
     // Makes the next call read the file again.
     void forget() { filled_ = 0; }

@@ -5,34 +5,13 @@
 #include <algorithm>
 
 #include "persistence/directory/fault.h"
+#include "persistence/log/record_reader.h"
 
 namespace larder::persistence {
 namespace {
 
 using format::kFrameHeadSize;
 using format::LogRecord;
-
-LogRecord decode(Bytes frame, std::uint64_t offset) {
-    return at_offset(offset,
-                     [&] { return format::decode_record(frame.substr(kFrameHeadSize), offset); });
-}
-
-// Previews the next few records that have been read in, and returns where it stopped. They are not
-// yet checked, which does a mere hint no harm.
-std::uint64_t look_ahead(const FrameReader& frames, std::uint64_t offset, RecordPreview preview) {
-    constexpr int kRecordsAtOnce = 16;
-    try {
-        for (int i = 0; i < kRecordsAtOnce; ++i) {
-            const Bytes body = format::unchecked_body(frames.bytes_in_hand(offset));
-            if (body.empty()) break;
-            preview(format::decode_record(body, offset));
-            offset += kFrameHeadSize + body.size();
-        }
-    } catch (const format::Malformed&) {
-        // The visit will say what is wrong.
-    }
-    return offset;
-}
 
 // Measures what lies past the valid records, and stops early at proof that it had been synced.
 // Unsynced pages reach the disk in any order, so a valid record there is no proof in itself.
@@ -41,7 +20,7 @@ bool tail_was_synced(FrameReader& frames, LogEnd& end) {
     if (data_end == end.length) return false;
     for (auto offset = frames.find_frame(end.length); offset;) {
         const Bytes frame = frames.frame_at(*offset).value();
-        const LogRecord record = decode(frame, *offset);
+        const LogRecord record = decode_frame(frame, *offset);
         if (record.synced_length > end.length) return true;
         if (!record.is_mark()) ++end.torn_records;
         data_end = std::max(data_end, *offset + frame.size());
@@ -55,22 +34,27 @@ bool tail_was_synced(FrameReader& frames, LogEnd& end) {
 
 void read_valid_records(FrameReader& frames, RecordVisitor visit, RecordPreview preview,
                         LogEnd& end) {
-    std::uint64_t previewed = 0;
-    while (const std::optional<Bytes> frame = frames.frame_at(end.length)) {
-        if (end.length >= previewed) previewed = look_ahead(frames, end.length, preview);
-        const LogRecord record = decode(*frame, end.length);
-        if (record.seq != end.last_seq + (record.is_mark() ? 0 : 1)) {
-            throw Fault(end.length,
-                        fmt::format("record {} follows record {}", record.seq, end.last_seq));
+    constexpr std::size_t kPreviewed = 32;
+    for (RecordReader reader(frames, end.length);;) {
+        const auto& [records, ends] = reader.next();
+        if (records.empty()) return;
+        for (std::size_t i = 0; i < records.size(); ++i) {
+            if (i % kPreviewed == 0)
+                preview(std::span(records).subspan(i, std::min(kPreviewed, records.size() - i)));
+            const LogRecord& record = records[i];
+            if (record.seq != end.last_seq + (record.is_mark() ? 0 : 1)) {
+                throw Fault(end.length,
+                            fmt::format("record {} follows record {}", record.seq, end.last_seq));
+            }
+            if (!record.is_mark() &&
+                !at_offset(end.length, [&] { return visit(record, end.length); })) {
+                end.was_stopped = true;
+                return;
+            }
+            end.last_seq = record.seq;
+            end.synced_length = std::max(end.synced_length, record.synced_length);
+            end.length = ends[i];
         }
-        if (!record.is_mark() &&
-            !at_offset(end.length, [&] { return visit(record, end.length); })) {
-            end.was_stopped = true;
-            return;
-        }
-        end.last_seq = record.seq;
-        end.synced_length = std::max(end.synced_length, record.synced_length);
-        end.length += frame->size();
     }
 }
 

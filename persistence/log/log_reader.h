@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "format/base/function_ref.h"
 #include "format/files/file_header.h"
@@ -32,8 +33,8 @@ struct LogEnd {
 // Returns false to stop short of this record.
 using RecordVisitor = FunctionRef<bool(const format::LogRecord&, std::uint64_t offset)>;
 
-// Sees a commit a little before its visit, in time to fetch what that will need.
-using RecordPreview = FunctionRef<void(const format::LogRecord&)>;
+// Sees the next few records before their visits, in time to fetch what those will need.
+using RecordPreview = FunctionRef<void(std::span<const format::LogRecord>)>;
 
 // Goes on from `end`, and moves it on, until a record is invalid or the visitor has had enough.
 // Throws a Fault at a valid record that is out of order or cannot be used.
@@ -44,6 +45,6 @@ void read_valid_records(FrameReader& frames, RecordVisitor visit, RecordPreview 
 // means: a Fault if the file was synced past that byte, and otherwise a torn tail.
 LogEnd read_log(
     const File& file, const format::FileHeader& header, const LogFacts& facts, RecordVisitor visit,
-    RecordPreview preview = [](const format::LogRecord&) {});
+    RecordPreview preview = [](std::span<const format::LogRecord>) {});
 
 }  // namespace larder::persistence

@@ -17,7 +17,7 @@ void LogWriter::add(format::LogRecord record, Reserve::Share share) {
     held_share_ = std::min(held_share_, share);
     record.seq = next_seq();
     record.synced_length = synced_length();
-    format::append_record(held_, record, {header_.salt, end() + held_.size()});
+    format::append_unsealed_record(held_, record, end() + held_.size());
     ++held_count_;
 }
 
@@ -159,9 +159,11 @@ void LogWriter::write_held(std::size_t zeros_after) {
     drop_held();
 }
 
-// The first `size` bytes are records, of which the last has that `seq`.
-void LogWriter::write(Bytes bytes, std::size_t size, std::uint64_t seq) {
+// The first `size` bytes are records, of which the last has that `seq`. Checksums are left until
+// now, when readers can go on, and for buffered records, writers too.
+void LogWriter::write(std::string& bytes, std::size_t size, std::uint64_t seq) {
     const std::uint64_t start = length();
+    format::seal_frames(std::span(bytes).first(size), {header_.salt, start});
     try {
         file_->write(start, bytes);
     } catch (const std::exception&) {
@@ -205,8 +207,8 @@ void LogWriter::take_back_failed_write() {
 // Returns false if there is no room for it.
 bool LogWriter::write_mark() {
     try {
-        format::append_record(held_, {.seq = last_seq(), .synced_length = synced_length()},
-                              {header_.salt, length()});
+        format::append_unsealed_record(held_, {.seq = last_seq(), .synced_length = synced_length()},
+                                       length());
         write_held(0);
         return true;
     } catch (const std::bad_alloc&) {

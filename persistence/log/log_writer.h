@@ -129,7 +129,7 @@ private:
     void make_room(std::uint64_t size, Reserve::Share share) REQUIRES(write_mutex_);
     std::size_t zeros_due() const REQUIRES(write_mutex_);
     void write_held(std::size_t zeros_after) REQUIRES(write_mutex_);
-    void write(Bytes bytes, std::size_t size, std::uint64_t seq) REQUIRES(write_mutex_);
+    void write(std::string& bytes, std::size_t size, std::uint64_t seq) REQUIRES(write_mutex_);
     void take_back_failed_write() REQUIRES(write_mutex_);
     void trim() REQUIRES(write_mutex_);
     bool write_mark() REQUIRES(write_mutex_);

@@ -167,7 +167,7 @@ LogEnd Recovery::read_one_log(const File& file, const std::string& name,
     try {
         verdict_.log_end =
             read_log(file, header, facts, visit,
-                     [&](const format::LogRecord& record) { replayer.prefetch(record); });
+                     [&](std::span<const format::LogRecord> next) { replayer.prefetch(next); });
     } catch (const Fault&) {
         // Damage that lies wholly past the stop point is no reason to refuse.
         if (!is_loaded || verdict_.last_seq != plan_.until.seq) throw;

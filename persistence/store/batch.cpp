@@ -1,5 +1,6 @@
 #include "persistence/store/batch.h"
 
+#include "engine/commands/prefetcher.h"
 #include "engine/execution/errors.h"
 
 namespace larder::persistence {
@@ -39,7 +40,11 @@ void Batch::run(engine::Session& session, const engine::Command& command, Words 
         last_change_seen_ =
             std::max(last_change_seen_, store_.engine.last_change_seen_by(command, words));
     }
-    as_one_commit([&](Execution& commit) { commit.submit(session, command, words, reply); });
+    as_one_commit([&](Execution& commit) {
+        // Its record will need the time, and its key is still on the way from memory.
+        if (command.has(engine::kWrite)) commit.now_ms();
+        commit.submit(session, command, words, reply);
+    });
 }
 
 std::shared_ptr<Waiter> Batch::run_or_wait(engine::Session& session, const engine::Command& command,
@@ -90,6 +95,15 @@ void Batch::end_commit(Execution& commit) {
     }
 }
 
+std::size_t Batch::prefetch(DbIndex db, Bytes commands) const {
+    engine::Prefetcher prefetcher(store_.engine.keyspace());
+    format::ByteReader reader(commands);
+    for (std::size_t i = 0; i < engine::Prefetcher::kMostCommands && !reader.empty(); ++i)
+        prefetcher.add(db, reader);
+    prefetcher.fetch();
+    return commands.size() - reader.rest().size();
+}
+
 void Batch::delete_expired(DbIndex db, Words keys) {
     as_one_commit([&](Execution& commit) {
         // A lookup deletes a key that has expired.
@@ -97,20 +111,21 @@ void Batch::delete_expired(DbIndex db, Words keys) {
     });
 }
 
-std::size_t Batch::maintain_table(DbIndex db, std::size_t step_size) {
-    std::size_t reclaimed = 0;
+void Batch::maintain_table(DbIndex db, std::size_t step_size) {
     as_one_commit([&](Execution& commit) {
         engine::KeyTable& table = store_.engine.mutable_keyspace().table(db);
         table.resize_some(step_size);
-        std::vector<Bytes> due;
-        table.find_expired(commit.now_ms(), step_size, due);
-        for (const Bytes name : due) {
-            const engine::KeyRef key = commit.look_up(db, name);
-            const std::size_t most_fields = step_size - std::min(reclaimed, step_size - 1);
-            reclaimed += key.entry() == nullptr ? 1 : commit.reclaim_some_fields(key, most_fields);
+        for (std::size_t budget = step_size; budget > 0;) {
+            const std::vector<Bytes> due = table.find_expired(commit.now_ms(), budget);
+            if (due.empty()) return;
+            for (const Bytes name : due) {
+                const engine::KeyRef key = commit.look_up(db, name);
+                const std::size_t reclaimed =
+                    key.entry() == nullptr ? 1 : commit.reclaim_some_fields(key, budget + 1);
+                budget -= std::min(budget, reclaimed);
+            }
         }
     });
-    return reclaimed;
 }
 
 void Batch::retry_due_waiters() {

@@ -55,11 +55,14 @@ public:
                     const engine::Command& command, Words words, engine::ReplySink& reply);
     void end_commit(engine::Execution& commit);
 
+    // Starts to fetch what the first few of these commands will read. They are as in a log record.
+    // Returns how many bytes of them that has covered.
+    std::size_t prefetch(DbIndex db, Bytes commands) const;
+
     // Deletes those of `keys` that have expired, as one commit.
     void delete_expired(DbIndex db, Words keys);
-    // Moves a table's resize on, and deletes the expired keys and fields among about `step_size` of
-    // its keys. Returns how many that was.
-    std::size_t maintain_table(DbIndex db, std::size_t step_size);
+    // Moves a table's resize on, and deletes up to about `step_size` expired keys and fields.
+    void maintain_table(DbIndex db, std::size_t step_size);
     // Runs the blocked commands whose time to try again has come.
     void retry_due_waiters();
 

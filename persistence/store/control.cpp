@@ -63,6 +63,9 @@ bool Store::refresh() {
     lock_.check_usable();
     if (!options_.read_only || !replica_ || !replica_->refresh()) return false;
     write([](Batch&) {});  // Any batch serves the blocked commands.
+    while (compact_heap()) {
+        // A read-only store has no background thread to do it.
+    }
     return true;
 }
 

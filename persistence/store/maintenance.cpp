@@ -1,5 +1,5 @@
-// A Store's background work: syncing, snapshots, expiry, resizes, freeing, and following the other
-// processes of a shared store.
+// A Store's background work: syncing, snapshots, expiry, resizes, freeing, compacting the heap, and
+// following the other processes of a shared store.
 #include <algorithm>
 
 #include "persistence/store/store.h"
@@ -144,6 +144,7 @@ std::chrono::milliseconds Store::run_maintenance() noexcept {
     // A pause between steps lets the others in.
     std::chrono::milliseconds delay = free_some_values() ? 1ms : kIdlePeriod;
     try {
+        if (compact_heap()) delay = 1ms;
         delay = std::min(delay, retry_waiters());
         delay = std::min(delay, maintain_a_table());
     } catch (const std::exception&) {
@@ -169,6 +170,22 @@ bool Store::free_some_values() {
     }
 }
 
+// Returns whether there was anything to do. It waits for the end of a snapshot's capture, which
+// holds the addresses of entries.
+bool Store::compact_heap() {
+    const auto may_step = [this] {
+        lock_.assume_held_shared();
+        return lock_.is_usable() && !engine_.barrier().has_observer();
+    };
+    {
+        const ReadLock lock(lock_);
+        if (!may_step() || !compactor_.has_work()) return false;
+    }
+    const WriteLock lock(lock_);
+    if (may_step()) compactor_.step(8 * pacing_.step_size);
+    return true;
+}
+
 // Some blocked commands wait for time to pass, as XREADGROUP does for entries to claim.
 std::chrono::milliseconds Store::retry_waiters() {
     {
@@ -184,8 +201,10 @@ std::chrono::milliseconds Store::retry_waiters() {
 
 // Reclaims some expired keys and fields, and moves on a resize that writes have left unfinished.
 std::chrono::milliseconds Store::maintain_a_table() {
+    constexpr std::int64_t kMostDelayMs = 150;
     const std::int64_t now = env_.now_ms();
     std::optional<DbIndex> chosen;
+    bool is_late = false;
     {
         const ReadLock lock(lock_);
         if (!lock_.is_usable() || write_refusal() != nullptr) return kIdlePeriod;
@@ -193,16 +212,16 @@ std::chrono::milliseconds Store::maintain_a_table() {
         for (std::size_t tried = 0; tried < databases.size() && !chosen; ++tried) {
             const DbIndex db = databases[next_table_to_maintain_++ % databases.size()];
             const engine::KeyTable& table = engine_.keyspace().table(db);
-            if (table.is_resizing() || table.may_hold_expired(now)) chosen = db;
+            if (table.is_resizing() || table.next_expiry() < now) chosen = db;
+            is_late = table.next_expiry() < now - kMostDelayMs;
         }
     }
     if (!chosen) return kIdlePeriod;
     if (sharing_ && !has_keys_to_reclaim(*chosen)) return 1ms;
-    std::size_t expired = 0;
-    write([&](Batch& batch) { expired = batch.maintain_table(*chosen, pacing_.step_size); },
+    write([&](Batch& batch) { batch.maintain_table(*chosen, pacing_.step_size); },
           {.is_upkeep = true});
-    // It goes on without a pause only while more than a tenth of the keys turn out to be expired.
-    return expired * 10 > pacing_.step_size ? 0ms : 1ms;
+    // It goes on without a pause only once it has fallen behind.
+    return is_late ? 0ms : 1ms;
 }
 
 // Does the part of that work which changes no data, and so needs no turn.
@@ -213,7 +232,8 @@ bool Store::has_keys_to_reclaim(DbIndex db) {
     try {
         engine::KeyTable& table = engine_.mutable_keyspace().table(db);
         table.resize_some(pacing_.step_size);
-        return table.peek_at_expired(env_.now_ms(), pacing_.step_size);
+        std::size_t budget = pacing_.step_size;
+        return !table.find_expired(env_.now_ms(), budget).empty();
     } catch (const std::bad_alloc&) {
         lock_.mark_unusable(StoreLock::State::out_of_memory);
         throw;

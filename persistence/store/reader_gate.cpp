@@ -7,6 +7,9 @@
 namespace larder::persistence {
 
 void ReaderGate::wait_while_closed() {
+    constexpr std::uint8_t kCallsRemembered = 128;
+    if (memory_of_wait_.load(std::memory_order_relaxed) < kCallsRemembered / 2)
+        memory_of_wait_.store(kCallsRemembered, std::memory_order_relaxed);
     if (spin_until([this] { return position_ != Position::closed; })) return;
     const MutexLock lock(mutex_);
     has_sleeping_readers_ = true;

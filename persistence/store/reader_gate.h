@@ -47,11 +47,16 @@ public:
 
     // The rest is for one writer at a time.
 
-    bool has_had_readers() const { return used_slots_ != 0; }
+    // Whether a reader has had to wait during about the last hundred calls.
+    bool has_held_up_readers() {
+        const std::uint8_t left = memory_of_wait_.load(std::memory_order_relaxed);
+        if (left > 0) memory_of_wait_.store(left - 1, std::memory_order_relaxed);
+        return left > 0;
+    }
     // Returns once all readers have left.
     void close() {
         position_ = Position::closed;
-        if (has_had_readers()) wait_for_readers();
+        if (used_slots_ != 0) wait_for_readers();
     }
     // Does nothing if there is a reader.
     bool try_close();
@@ -83,6 +88,7 @@ private:
     std::atomic<std::uint64_t> used_slots_ = 0;  // A bit for each.
     std::atomic<Position> position_ = Position::open;
     std::atomic<bool> has_sleeping_readers_ = false;
+    std::atomic<std::uint8_t> memory_of_wait_ = 0;  // Only a hint, so a lost update is no harm.
 
     Mutex mutex_;
     std::uint64_t wake_count_ GUARDED_BY(mutex_) = 0;

@@ -115,7 +115,9 @@ bool Replica::replay(Follow follow) {
     const auto apply_record = [this](const format::LogRecord& record, std::uint64_t /*offset*/) {
         apply(record);
     };
-    const auto preview = [this](const format::LogRecord& record) { replayer_.prefetch(record); };
+    const auto preview = [this](std::span<const format::LogRecord> next) {
+        replayer_.prefetch(next);
+    };
     // The commands would raise other events than those that they stand for.
     store_.engine.barrier().collect_events(false);
     try {

@@ -22,10 +22,8 @@ public:
     void null() override { add(Reply::Type::null); }
     void integer(std::int64_t value) override { add(Reply::Type::integer).integer = value; }
     void number(double value) override { add(Reply::Type::number).number = value; }
-    void bulk(Bytes value) override {
-        add(Reply::Type::string, value.size()).string = std::string(value);
-    }
-    void status(Bytes word) override { add(Reply::Type::status).string = word; }
+    void bulk(Bytes value) override { add(Reply::Type::string, value.size()).string.append(value); }
+    void status(Bytes word) override { add(Reply::Type::status).string.append(word); }
     void array(std::size_t size) override { open(Reply::Type::array, size); }
     void set(std::size_t size) override { open(Reply::Type::set, size); }
     void map(std::size_t pair_count) override { open(Reply::Type::map, pair_count * 2); }

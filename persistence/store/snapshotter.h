@@ -26,6 +26,8 @@ struct Pacing {
     // The same work takes many times as long when memory is slow, so the lock is also released
     // after this long.
     std::chrono::microseconds time_slice{1000};
+    // Which blocks compacting the heap moves.
+    engine::Relocation::Scope relocation_scope = engine::Relocation::Scope::evacuating_pages;
 };
 
 // Takes snapshots and backups beside the writers, one at a time, and decides when one is due.

@@ -4,6 +4,7 @@
 
 #include "engine/commands/command_table.h"
 #include "engine/execution/errors.h"
+#include "format/base/prefetch.h"
 
 namespace larder::persistence {
 
@@ -113,16 +114,20 @@ bool Store::lock_for_writing(Turn& turn, const WriteOptions& options) {
     } else {
         turn.lock();
     }
-    lock_.lock([&] {
-        if (options.likely_key) fetch(options.likely_key->first, options.likely_key->second);
+    lock_.lock([&](bool has_readers) {
+        if (options.likely_key)
+            fetch(options.likely_key->first, options.likely_key->second, has_readers);
     });
     return true;
 }
 
-// Call it with the other writers shut out.
-void Store::fetch(DbIndex db, Bytes key) const noexcept {
+// Call it with the other writers shut out. Waiting for the memory here spares readers that wait,
+// and otherwise it is better to get on with the command meanwhile.
+void Store::fetch(DbIndex db, Bytes key, bool waits) const noexcept {
     if (!lock_.is_usable()) return;
-    __builtin_prefetch(engine::KeyRef(engine_.keyspace(), db, key).entry());
+    const engine::KeyTable& table = engine_.keyspace().table(db);
+    if (!waits) return table.prefetch(table.hash(key));
+    prefetch_line(engine::KeyRef(engine_.keyspace(), db, key).entry());
 }
 
 // Returns the commit that the batch's replies depend on.

@@ -7,6 +7,7 @@
 #include "engine/execution/engine.h"
 #include "engine/execution/execution.h"
 #include "engine/execution/interpreter.h"
+#include "engine/keyspace/compactor.h"
 #include "larder/database.h"
 #include "persistence/generations/live_files.h"
 #include "persistence/store/batch.h"
@@ -152,7 +153,7 @@ private:
     // Clang cannot follow a lock that is taken in one of two ways.
     bool lock_for_writing(Turn& turn, const WriteOptions& options)
         TRY_ACQUIRE(true, lock_) NO_THREAD_SAFETY_ANALYSIS;
-    void fetch(DbIndex db, Bytes key) const noexcept NO_THREAD_SAFETY_ANALYSIS;
+    void fetch(DbIndex db, Bytes key, bool waits) const noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::uint64_t log_records(WriteLock& lock, const WriteOptions& options) REQUIRES(lock_);
     void roll_back(WriteLock& lock, const engine::WriteBarrier::Savepoint& start) REQUIRES(lock_);
 
@@ -173,6 +174,7 @@ private:
     std::chrono::milliseconds maintain_a_table();
     bool has_keys_to_reclaim(DbIndex db);
     bool free_some_values();
+    bool compact_heap();
 
     ForkGuard fork_guard_;
     Env& env_;
@@ -185,6 +187,8 @@ private:
 
     StoreLock lock_;
     engine::Engine engine_ GUARDED_BY(lock_);
+    engine::Compactor compactor_ GUARDED_BY(lock_){engine_.mutable_keyspace(),
+                                                   pacing_.relocation_scope};
     Waiters waiters_ GUARDED_BY(lock_){engine_};
     std::atomic<std::uint64_t> loan_count_ = 0;  // Odd during a Loan.
     EventQueue events_;

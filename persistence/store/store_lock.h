@@ -34,14 +34,15 @@ public:
     enum class State : std::uint8_t { usable, closed, out_of_memory, half_loaded };
 
     void lock() ACQUIRE() {
-        lock([] {});
+        lock([](bool) {});
     }
 
-    // If there may be readers, `prepare` runs before they are shut out, and after the writers are.
+    // `prepare` runs once the writers are shut out, and before any readers are. It is told whether
+    // writers have lately kept any waiting.
     template <typename Work>
     void lock(Work prepare) ACQUIRE() {
         shut_out_writers();
-        if (gate_.has_had_readers()) prepare();
+        prepare(gate_.has_held_up_readers());
         gate_.close();
     }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <bit>
 #include <boost/beast/core/detail/base64.hpp>
 #include <cmath>
 
@@ -19,10 +20,31 @@ constexpr auto kNeedsCare = [] {
     return table;
 }();
 
+// How many bytes at the start are printable ASCII that needs no escape. It looks at eight at once.
+std::size_t plain_ascii_size(Bytes text) {
+    constexpr std::uint64_t kOnes = 0x0101010101010101;
+    std::size_t size = 0;
+    for (; text.size() - size >= 8; size += 8) {
+        const auto bytes = format::load<std::uint64_t>(&text[size]);
+        // Each term sets the top bit of some kind of byte. A carry can reach only later bytes.
+        const std::uint64_t marks = bytes | (bytes + kOnes) | (bytes - 0x20 * kOnes) |
+                                    ((bytes ^ '"' * kOnes) - kOnes) |
+                                    ((bytes ^ '\\' * kOnes) - kOnes);
+        if (const std::uint64_t found = marks & 0x80 * kOnes; found != 0)
+            return size + static_cast<std::size_t>(std::countr_zero(found)) / 8;
+    }
+    while (size < text.size() && text[size] >= ' ' && text[size] <= '~' &&
+           !kNeedsCare[static_cast<std::uint8_t>(text[size])])
+        ++size;
+    return size;
+}
+
 // Writes the character that `text` starts with, and returns how many bytes that took from it.
 std::size_t append_with_care(std::string& out, Bytes text) {
-    if (const std::size_t named = Bytes("\"\\\n\r\t").find(text[0]); named != Bytes::npos) {
-        out += {'\\', Bytes("\"\\nrt")[named]};
+    if (const std::size_t named = text[0] == '"' ? 0 : Bytes("\"\\\n\r\t").find(text[0]);
+        named != Bytes::npos) {
+        out += '\\';
+        out += Bytes("\"\\nrt")[named];
         return 1;
     }
     if (const std::size_t size = format::control_character_size(text)) {
@@ -44,7 +66,7 @@ void append_base64(std::string& out, Bytes bytes) {
 
 void append_escaped(std::string& out, Bytes text) {
     while (!text.empty()) {
-        std::size_t plain = 0;
+        std::size_t plain = plain_ascii_size(text);
         while (plain < text.size() && !kNeedsCare[static_cast<std::uint8_t>(text[plain])]) ++plain;
         out.append(text.data(), plain);
         text.remove_prefix(plain);
@@ -53,8 +75,10 @@ void append_escaped(std::string& out, Bytes text) {
 }
 
 void append_bytes(std::string& out, Bytes bytes) {
-    if (format::find_invalid_utf8(bytes) == Bytes::npos) {
-        append_escaped(out += '"', bytes);
+    const Bytes rest = bytes.substr(plain_ascii_size(bytes));
+    if (rest.empty() || format::find_invalid_utf8(rest) == Bytes::npos) {
+        (out += '"').append(bytes.data(), bytes.size() - rest.size());
+        append_escaped(out, rest);
         out += '"';
     } else {
         append_base64(out += R"({"base64":")", bytes);

@@ -139,13 +139,16 @@ bool Client::run_together() {
     const std::size_t output_size = output_.size();
     std::size_t count = 0;
     const auto run = [&](Batch& batch) {
-        while (has_turn() && !batch.full()) {
+        for (RequestReader::Position fetched = start; has_turn() && !batch.full();) {
             const RequestReader::Position before = requests_.position();
+            // Not before the first has run, which may be the only one, or may not run here.
+            if (count > 0 && before >= fetched)
+                fetched = before + batch.prefetch(session_.db, requests_.queued());
             const Words words = requests_.take();
             const Command* command = resolve_or_null(words);
             if (!can_share_batch(command) || (only_reads && command->has(engine::kExclusive)))
                 return requests_.go_back_to(before);
-            ++count;
+            follows_directly_ = count++ > 0 && server_.monitors.empty();
             batch.run(session_, *command, words, reply_);
         }
     };

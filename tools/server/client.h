@@ -147,6 +147,8 @@ private:
 
     RequestReader requests_;
     Time turn_ends_;
+    // The next command is timed from the end of the last, which spares a reading of the clock.
+    bool follows_directly_ = false;
     // After a batch has failed, its commands run one by one, so that only the right ones fail.
     std::size_t commands_to_run_alone_ = 0;
     bool is_paused_ = false;

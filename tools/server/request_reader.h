@@ -22,6 +22,8 @@ public:
 
     bool has_command() const { return next_ < queue_.size(); }
     Words take();
+    // The commands that have yet to be taken, as in a log record.
+    Bytes queued() const { return Bytes(queue_).substr(next_); }
 
     Position position() const { return next_; }
     void go_back_to(Position position) { next_ = position; }

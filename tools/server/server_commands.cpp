@@ -41,7 +41,7 @@ Client::Time Client::begin_command(const engine::Call& call) {
     if (&call.session() == &session_) last_command_ = &call.command();
     // A script is shown ahead of its commands, and EXEC after those of its transaction.
     if (!server_.monitors.empty() && call.name() != "EXEC") show_to_monitors(call);
-    return Clock::now();
+    return std::exchange(follows_directly_, false) ? last_active_ : Clock::now();
 }
 
 void Client::end_command(const engine::Call& call, Time start, bool has_failed) {

@@ -95,7 +95,7 @@ public:
             visit({record.seq, record.time_ms, file, offset, record.db, record.commands});
         };
         check_is_not_replaced();
-        return follower.follow_to_end({apply, [](const format::LogRecord& /*record*/) {}});
+        return follower.follow_to_end({apply, [](std::span<const format::LogRecord>) {}});
     }
 
     void repair(const Path& into, bool salvage) override {

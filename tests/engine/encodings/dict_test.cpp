@@ -84,7 +84,7 @@ TEST_F(Dict, MatchesAStandardSetThroughGrowthAndShrinking) {
 TEST_F(Dict, DoublesOverManyWrites) {
     EXPECT_EQ(dict.chain_count(), 1U);
     int count = fill_until_resizing(20'000);
-    EXPECT_EQ(dict.chain_count(), 8192U);
+    EXPECT_EQ(dict.chain_count(), 4096U);
     const int start = count;
     while (dict.is_resizing()) add(count++);
     EXPECT_GT(count - start, 1000);
@@ -115,9 +115,9 @@ TEST_F(Dict, AnOpenIteratorPausesMovingAndSeesEachLastingKeyOnce) {
 
 TEST_F(Dict, DeferredGrowthIsForcedAtFiveTimesTheLoad) {
     dict.defer_growth(true);
-    for (int key = 0; key < 30; ++key) add(key);
+    for (int key = 0; key < 50; ++key) add(key);
     EXPECT_EQ(dict.chain_count(), 1U);
-    add(30);
+    add(50);
     EXPECT_GT(dict.chain_count(), 1U);
 }
 

@@ -27,9 +27,10 @@ TEST(Heap, BlocksOfEverySizeKeepTheirBytesAndAreAllGivenBack) {
         }
         const size_t size = 1 + random.below(step % 500 == 0 ? 600'000 : 1U << random.below(15));
         auto* block = static_cast<char*>(heap.allocate(size));
-        ASSERT_EQ(
-            reinterpret_cast<uintptr_t>(block) % (size >= 64 && std::has_single_bit(size) ? 64 : 8),
-            0U);
+        const size_t alignment = size >= 64 && std::has_single_bit(size) ? 64
+                                 : size % 8 == 0                         ? 8
+                                                                         : 4;
+        ASSERT_EQ(reinterpret_cast<uintptr_t>(block) % alignment, 0U);
         std::memset(block, step, size);
         blocks.emplace_back(block, size);
     }
@@ -86,7 +87,7 @@ TEST(Heap, SmallBlocksShareMappingsToo) {
 TEST(Arena, BlocksNeverOverlapAndComeZeroed) {
     constexpr size_t kUnit = 64 << 10;
     Random random(1);
-    engine::Arena arena(false);
+    engine::Arena arena(engine::Arena::Kind::usual_pages);
     std::map<char*, size_t> blocks;
     for (int step = 0; step < 20'000; ++step) {
         if (random.below(100) < (step % 5000 < 2500 ? 30U : 75U) && !blocks.empty()) {
@@ -105,6 +106,27 @@ TEST(Arena, BlocksNeverOverlapAndComeZeroed) {
         ASSERT_EQ(std::exchange(block[0], 1) + std::exchange(block[size - 1], 1), 0);
         blocks[block] = size;
     }
+}
+
+TEST(Arena, ReleasingFreeMemoryLeavesTheBlocksAroundItAlone) {
+    Random random(1);
+    engine::Arena arena(engine::Arena::Kind::parts_of_pages);
+    std::map<char*, size_t> blocks;
+    for (int step = 0; step < 20'000; ++step) {
+        if (random.below(3) == 0) arena.release_some();
+        if (random.below(100) < (step % 2000 < 1000 ? 30U : 75U) && !blocks.empty()) {
+            const auto [block, size] = pick(random, blocks);
+            ASSERT_EQ(Bytes(block, size).find_first_not_of('x'), Bytes::npos);
+            arena.free(block);
+            blocks.erase(block);
+            ASSERT_GE(arena.unreleased_bytes(), size);
+        } else {
+            const size_t size = 64 * (1 + random.below(400));
+            blocks[static_cast<char*>(std::memset(arena.allocate(size), 'x', size))] = size;
+        }
+    }
+    for (int step = 0; step < 5000; ++step) arena.release_some();
+    EXPECT_EQ(arena.unreleased_bytes(), 0U);
 }
 
 TEST(Heap, RoundsASizeUpByLittle) {

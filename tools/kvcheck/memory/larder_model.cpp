@@ -30,7 +30,9 @@ public:
     }
 
 private:
-    static constexpr std::uint64_t kFullLoad = 6;
+    static std::uint64_t table_size(std::uint64_t count) {
+        return bucket_table_size(count, engine::DictBase::kFullLoad, engine::BucketTable::kSlots);
+    }
 
     void add(Piece piece) {
         constexpr std::size_t kLargestPart = 2 << 20;
@@ -49,7 +51,7 @@ private:
         if (!part_) return;
         total_ += heap_.used();
         count_ += part_->element_count();
-        if (has_table_) usual_tables_ += bucket_table_size(part_->element_count(), kFullLoad);
+        if (has_table_) usual_tables_ += table_size(part_->element_count());
         ++part_count_;
         part_.reset();
     }
@@ -57,8 +59,7 @@ private:
     // One table for all takes the place of those of the parts.
     void end_key() {
         end_part();
-        if (has_table_ && part_count_ > 1)
-            total_ += bucket_table_size(count_, kFullLoad) - usual_tables_;
+        if (has_table_ && part_count_ > 1) total_ += table_size(count_) - usual_tables_;
     }
 
     Heap heap_;

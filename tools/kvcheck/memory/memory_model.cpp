@@ -68,17 +68,17 @@ void KeyMeter::add(const format::Piece& piece) {
     if (piece.is_last) totals_ = {1, size_.elements, size_.bytes, model_->estimate(shape_)};
 }
 
-std::uint64_t bucket_table_size(std::uint64_t count, std::uint64_t full_load) {
+std::uint64_t bucket_table_size(std::uint64_t count, std::uint64_t full_load, int slots) {
     constexpr std::uint64_t kBucketSize = 64;
     const std::uint64_t chains = std::bit_ceil((count + full_load - 1) / full_load);
     if (chains == 1) return kBucketSize;
-    // Chains have Poisson's lengths. Each bucket but the last has six elements and a link.
+    // Chains have Poisson's lengths. Each bucket but the last gives one slot to a link.
     const double mean = static_cast<double>(count) / static_cast<double>(chains);
     double chance = std::exp(-mean);
     double buckets = 1;
-    for (int length = 1; length < 32; ++length) {
+    for (int length = 1; length < 40; ++length) {
         chance *= mean / length;
-        const int more_buckets = std::max(length - 2, 0) / 6;
+        const int more_buckets = std::max(length - 2, 0) / (slots - 1);
         buckets += chance * more_buckets;
     }
     return static_cast<std::uint64_t>(buckets * static_cast<double>(chains * kBucketSize));

@@ -63,6 +63,6 @@ private:
 
 // The table of a hash table whose buckets have seven slots in 64 bytes, as in Larder and Valkey. It
 // doubles past `full_load` elements a bucket.
-std::uint64_t bucket_table_size(std::uint64_t count, std::uint64_t full_load);
+std::uint64_t bucket_table_size(std::uint64_t count, std::uint64_t full_load, int slots);
 
 }  // namespace larder::tools

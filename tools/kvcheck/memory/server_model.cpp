@@ -223,7 +223,7 @@ std::uint64_t ServerModel::table(std::uint64_t count) const {
     if (is_valkey()) {
         constexpr std::uint64_t kHeader = 84;
         const std::uint64_t old_buckets = std::bit_ceil((count + 6) / 7) / 2;
-        return kHeader + bucket_table_size(count, 7) +
+        return kHeader + bucket_table_size(count, 7, 7) +
                (count <= 8 * old_buckets ? 32 * old_buckets : 0);
     }
     constexpr std::uint64_t kHeader = 56;

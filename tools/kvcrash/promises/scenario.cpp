@@ -36,9 +36,14 @@ Inspection Scenario::inspect() {
 }
 
 Database Scenario::open(const std::shared_ptr<persistence::Env>& process, const Options& options) {
+    // So little data would never be compacted. A reader would compact it for ever.
+    using enum engine::Relocation::Scope;
+    const bool moves_everything = !options.read_only && random_.below(4) == 0;
     return DatabaseFactory::open(
         wrap_ ? wrap_(process) : process, kDirectory, options,
-        {.step_size = 1 + random_.below(8), .most_saved_whole = random_.below(6)});
+        {.step_size = 1 + random_.below(8),
+         .most_saved_whole = random_.below(6),
+         .relocation_scope = moves_everything ? everything : evacuating_pages});
 }
 
 bool Scenario::has_disk_failed() const {
