@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <tuple>
 
-#include "format/base/prefetch.h"
-
 namespace larder::engine {
 namespace {
 
@@ -66,8 +64,7 @@ void SnapshotCapture::walk_table(std::size_t budget) {
         batch_.clear();
         do {
             cursor_ = unwalked_.back()->scan(cursor_, [this](Entry& entry) {
-                prefetch_line(&entry);
-                prefetch_line(reinterpret_cast<char*>(&entry) + 64);
+                BucketTable::prefetch_node(&entry);
                 batch_.push_back(&entry);
             });
         } while (cursor_ != 0 && batch_.size() < std::min(budget, kEntriesFetchedAtOnce));

@@ -3,20 +3,11 @@
 #include <algorithm>
 #include <span>
 
-#include "engine/types/hash.h"
-#include "engine/types/set.h"
 #include "engine/types/sorted_set.h"
 #include "format/base/text.h"
 
 namespace larder::engine {
 namespace {
-
-// Null unless it keeps its elements in one.
-const DictBase* dict_of(const Entry& entry) {
-    if (entry.type() == format::Type::set) return entry.as<Set>().dict();
-    if (entry.type() == format::Type::hash) return entry.as<Hash>().dict();
-    return entry.type() == format::Type::zset ? entry.as<SortedSet>().dict() : nullptr;
-}
 
 bool may_name_an_element(Bytes name) {
     const char initial = name.empty() ? '\0' : format::ascii_upper(name[0]);
@@ -61,7 +52,7 @@ void Prefetcher::fetch_elements() {
     for (const Target& target : std::span(targets_).first(count_)) {
         if (target.word_count == 0) continue;
         const Entry* entry = target.table->find(target.word(1), target.key_hash);
-        const DictBase* dict = entry == nullptr ? nullptr : dict_of(*entry);
+        const DictBase* dict = entry == nullptr ? nullptr : entry->dict();
         if (dict == nullptr) continue;
         const bool has_score = entry->type() == format::Type::zset && target.word_count == 4 &&
                                format::is_word(target.word(0), "ZADD");

@@ -40,10 +40,15 @@ public:
 
     void prefetch(std::uint64_t hash) const { prefetch_line(&buckets_[chain_of(hash)]); }
 
-    // The next step, once that has come: the nodes that may have this hash, and the next bucket.
-    void prefetch_nodes(std::uint64_t hash) const {
+    // These two are for once that has come. The second fetches the nodes that may have this hash
+    // too.
+    void prefetch_second_bucket(std::uint64_t hash) const {
         const Bucket& bucket = buckets_[chain_of(hash)];
         if (bucket.is_linked()) prefetch_line(bucket.next());
+    }
+    void prefetch_nodes(std::uint64_t hash) const {
+        prefetch_second_bucket(hash);
+        const Bucket& bucket = buckets_[chain_of(hash)];
         for (std::uint64_t hits = bucket.tag_hits(hash); hits != 0; hits &= hits - 1)
             prefetch_node(bucket.node(Bucket::first_slot_in(hits)));
     }

@@ -65,6 +65,7 @@ void DictBase::move_some_chains() {
     const std::size_t last = std::min(moved_ + kChainsPerStep, old_.chain_count());
     for (std::size_t nodes = 0; moved_ < last && nodes < kNodesPerStep; old_.drain(moved_++)) {
         // Hashing a key means reading its node, so fetch the nodes that a later step will move.
+        old_.prefetch_second_bucket(moved_ + 8);
         if (moved_ + 4 < old_.chain_count()) {
             old_.for_each_in(moved_ + 4, [](void* node) { prefetch_line(node); });
         }
@@ -172,12 +173,14 @@ std::uint64_t DictBase::relocate_chains(Relocation& relocation, std::uint64_t cu
 }
 
 // A scan jumps about the table, so fetch what later calls will want: the nodes of a chain that is
-// near, and the bucket of one that is further on.
+// near, and the buckets of two that are further on.
 void DictBase::prefetch_for_scan(std::uint64_t cursor, std::uint64_t mask) const {
     for (int i = 0; i < 3; ++i) cursor = advance(cursor, mask);
     const BucketTable& table = table_for(cursor);
     table.for_each_in(table.chain_of(cursor), [](void* node) { prefetch_line(node); });
-    for (int i = 0; i < 6; ++i) cursor = advance(cursor, mask);
+    for (int i = 0; i < 3; ++i) cursor = advance(cursor, mask);
+    table_for(cursor).prefetch_second_bucket(cursor);
+    for (int i = 0; i < 4; ++i) cursor = advance(cursor, mask);
     prefetch(cursor);
 }
 

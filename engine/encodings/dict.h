@@ -44,6 +44,11 @@ public:
     void prefetch(std::uint64_t hash) const { table_for(hash).prefetch(hash); }
     void prefetch_nodes(std::uint64_t hash) const { table_for(hash).prefetch_nodes(hash); }
 
+    // Without the nodes. It looks at up to that many chains.
+    std::size_t table_memory(std::size_t samples) const {
+        return current_.memory_used(samples) + old_.memory_used(samples);
+    }
+
     // Makes room for `size` nodes in all, unless a resize is under way.
     void reserve(std::size_t size);
 
@@ -86,10 +91,6 @@ protected:
     // No walk may be open.
     DictBase(DictBase&& other) noexcept;
     ~DictBase() = default;
-
-    std::size_t table_memory(std::size_t samples) const {
-        return current_.memory_used(samples) + old_.memory_used(samples);
-    }
 
     template <typename Matches>
     void* find_node(std::uint64_t hash, Matches matches) const {

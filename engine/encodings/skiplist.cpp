@@ -16,7 +16,7 @@ std::uint32_t rough(double score) {
 
 }  // namespace
 
-static_assert(sizeof(SkiplistNode) == 25);
+static_assert(sizeof(SkiplistNode) == 21);
 
 NodePtr<SkiplistNode> Skiplist::make_node(Heap& heap, ScoredMember scored) {
     if (size_ == std::numeric_limits<std::uint32_t>::max()) throw std::bad_alloc();
@@ -25,9 +25,8 @@ NodePtr<SkiplistNode> Skiplist::make_node(Heap& heap, ScoredMember scored) {
     for (std::uint64_t draw = random_(); draw % 3 == 0 && links < kMostLinks; draw /= 3) ++links;
     auto* node = new (heap.allocate(Node::allocation_size(links, scored.member.size()))) Node;
     node->score_ = scored.score + 0.0;
-    node->member_size_ = static_cast<std::uint32_t>(scored.member.size());
     node->link_count_ = links;
-    format::copy_bytes(reinterpret_cast<char*>(node->links() + links), scored.member);
+    write_sized(reinterpret_cast<char*>(node->links() + links), scored.member);
     return {node, {&heap}};
 }
 
@@ -71,7 +70,7 @@ bool Skiplist::Probe::step() {
         prefetch_line(&links_[levels_ - 1].rough_score);
         return true;
     }
-    if (node_ == nullptr || node_->score() >= score_) return false;
+    if (node_ == nullptr || node_->score() >= score_ || steps_left_-- == 0) return false;
     node_ = node_->next();
     prefetch_line(node_);
     return true;

@@ -23,22 +23,20 @@ struct ScoredMember {
     }
 };
 
-// One allocation: this header, a link for each level above the first, then the member. A large
-// sorted set's dict and skiplist both point here, so the member is stored once. On the first level,
-// every span is 1, and so is not stored.
+// One allocation: this header, a link for each level above the first, then the sized member. A
+// large sorted set's dict and skiplist both point here, so the member is stored once. On the first
+// level, every span is 1, and so is not stored.
 class SkiplistNode {
 public:
     static void destroy(Heap& heap, SkiplistNode* node) {
         heap.free(node, node->allocation_size());
     }
 
-    Bytes key() const {
-        return {reinterpret_cast<const char*>(links() + link_count_), member_size_};
-    }
+    Bytes key() const { return read_sized(reinterpret_cast<const char*>(links() + link_count_)); }
     double score() const { return score_; }
     ScoredMember scored() const { return {score_, key()}; }
 
-    std::size_t allocation_size() const { return allocation_size(link_count_, member_size_); }
+    std::size_t allocation_size() const { return allocation_size(link_count_, key().size()); }
 
     // Null past either end.
     const SkiplistNode* next() const { return next_; }
@@ -62,13 +60,12 @@ private:
     };
 
     static std::size_t allocation_size(std::size_t link_count, std::size_t member_size) {
-        return sizeof(SkiplistNode) + link_count * sizeof(Link) + member_size;
+        return sizeof(SkiplistNode) + link_count * sizeof(Link) + sized_size(member_size);
     }
 
     Link* links() { return reinterpret_cast<Link*>(this + 1); }
     const Link* links() const { return reinterpret_cast<const Link*>(this + 1); }
 
-    Unaligned<std::uint32_t> member_size_;
     std::uint8_t link_count_ = 0;
     PackedPtr<SkiplistNode> backward_;
     Unaligned<double> score_;
@@ -95,6 +92,9 @@ public:
         const Node* node_ = nullptr;
         std::size_t levels_ = 0;
         double score_ = 0;
+        // On the first level. It does not follow the path among scores that are alike, so its place
+        // may still be far off.
+        int steps_left_ = 4;
     };
 
     explicit Skiplist(std::uint64_t seed) : random_(seed) {}

@@ -114,6 +114,14 @@ std::size_t Entry::memory_used(std::size_t samples) const {
     return own + with_value(*this, [&](const auto& value) { return value.memory_used(samples); });
 }
 
+const DictBase* Entry::dict() const {
+    if (!holds_object()) return nullptr;
+    return with_value(*this, [](const auto& value) -> const DictBase* {
+        if constexpr (requires { value.dict(); }) return value.dict();
+        return nullptr;
+    });
+}
+
 bool Entry::is_one_block() const {
     if (!holds_object()) return true;
     return with_value(*this, [](const auto& value) { return value.is_one_block(); });

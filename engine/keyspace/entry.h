@@ -67,6 +67,9 @@ public:
     format::Piece describe(DbIndex db) const;
     void write_to(format::PieceWriter& out, DbIndex db) const;
 
+    // Null unless the value keeps its elements in one.
+    const DictBase* dict() const;
+
     // Whether the value is an object, and not a short string's bytes.
     bool holds_object() const { return form_ == Form::object; }
 

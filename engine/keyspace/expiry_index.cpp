@@ -11,9 +11,9 @@ ExpiryIndex::~ExpiryIndex() {
 
 std::int64_t ExpiryIndex::Node::earliest() const { return std::ranges::min(bounds); }
 
-// Enough that the smallest slices have from 16 to 128 keys.
+// Enough that the smallest slices have from 8 to 64 keys.
 std::size_t ExpiryIndex::levels_for(std::size_t key_count) {
-    const auto bits = static_cast<std::size_t>(std::bit_width(key_count / 128));
+    const auto bits = static_cast<std::size_t>(std::bit_width(key_count / 64));
     return std::max<std::size_t>(1, (bits + kBitsPerLevel - 1) / kBitsPerLevel);
 }
 

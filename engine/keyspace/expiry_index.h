@@ -9,7 +9,7 @@
 
 namespace larder::engine {
 
-// Says where in a table the next key to expire is, for about a byte a key.
+// Says where in a table the next key to expire is, for at most about two bytes a key.
 //
 // A slice is the keys whose hashes end in the same bits. This is a tree of slices, each split into
 // eight smaller ones, down to those of a few dozen keys. The invariant is that nothing in a slice

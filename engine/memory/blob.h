@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "engine/memory/heap.h"
+#include "engine/memory/packed.h"
 #include "engine/memory/relocation.h"
 #include "format/base/bytes.h"
 
@@ -26,13 +27,13 @@ public:
     // Keeps the bytes that still fit. New bytes are not initialised.
     void resize(std::size_t size);
 
-    void relocate(Relocation& relocation) { data_ = relocation.move_bytes(data_, capacity_); }
+    void relocate(Relocation& relocation) { data_ = relocation.move_bytes(data(), capacity_); }
 
 private:
     void move_to_block_of(std::size_t capacity);
 
-    Heap* heap_;
-    char* data_ = nullptr;
+    PackedPtr<Heap> heap_;
+    PackedPtr<char> data_;
     std::uint32_t size_ = 0;
     std::uint32_t capacity_ = 0;
 };

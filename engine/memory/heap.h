@@ -66,6 +66,9 @@ public:
     std::size_t peak() const { return peak_; }
     void reset_peak() { peak_ = used_; }
 
+    // Call when it has stopped growing for now, as after loading.
+    void settle() noexcept { pages_.stop_looking_ahead(); }
+
     // These are for the Compactor.
 
     // The pages of one size class that take new blocks.

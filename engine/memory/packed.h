@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <cstring>
 
+#include "format/base/bytes.h"
+
 namespace larder::engine {
 
 // A number that needs no alignment.
@@ -25,6 +27,27 @@ public:
 private:
     std::array<char, sizeof(T)> bytes_{};
 };
+
+// Bytes after a varint of their size. Unlike ByteReader, these trust what they read.
+inline std::size_t sized_size(std::size_t size) { return format::varint_size(size) + size; }
+
+inline char* write_sized(char* to, Bytes bytes) {
+    return format::copy_bytes(format::write_varint(to, bytes.size()), bytes);
+}
+
+inline std::size_t take_varint(const char*& from) {
+    std::size_t value = static_cast<std::uint8_t>(*from++);
+    for (std::size_t shift = 7; value >> shift != 0; shift += 7) {
+        value ^= std::size_t{1} << shift;
+        value |= std::size_t{static_cast<std::uint8_t>(*from++)} << shift;
+    }
+    return value;
+}
+
+inline Bytes read_sized(const char* from) {
+    const std::size_t size = take_varint(from);
+    return {from, size};
+}
 
 inline constexpr int kAddressBits = 48;
 

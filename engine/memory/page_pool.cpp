@@ -75,11 +75,13 @@ void PagePool::give_back(Page* page) noexcept {
     segments_.erase(&segment);
 }
 
-void PagePool::release_a_page() noexcept {
-    // A heap with pages to spare is not about to grow.
+void PagePool::stop_looking_ahead() noexcept {
     next_segment_touched_ = {};
     next_segment_.reset();
+}
 
+void PagePool::release_a_page() noexcept {
+    stop_looking_ahead();  // A heap with pages to spare is not about to grow.
     Page* page = free_pages_.front();
     free_pages_.remove(page);
     page->is_released = true;

@@ -68,6 +68,9 @@ public:
     // Gives the memory of one of those to the system.
     void release_a_page() noexcept;
 
+    // Lets go of the segment that it has made ahead.
+    void stop_looking_ahead() noexcept;
+
     // The pages of the first segment past `address`, or none.
     std::span<Page> segment_after(const void* address);
 

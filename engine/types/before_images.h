@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "engine/encodings/dict.h"
+#include "engine/memory/packed.h"
 #include "engine/types/value_change.h"
 #include "format/keys/piece_writer.h"
 
@@ -43,8 +44,8 @@ private:
         }
 
     private:
-        double score_ = 0;
-        std::int64_t expiry_ = 0;
+        Unaligned<double> score_;
+        Unaligned<std::int64_t> expiry_;
         std::uint32_t member_size_ = 0;
         std::uint32_t value_size_ : 31 = 0;
         bool is_needed_ : 1 = false;

@@ -8,17 +8,15 @@ namespace larder::engine {
 using format::Element;
 using format::Item;
 
-static_assert(sizeof(Hash::Field) == 8);
-
 NodePtr<Hash::Field> Hash::Field::make(Heap& heap, const Element& element) {
-    Field header;
-    header.field_size_ = static_cast<std::uint32_t>(element.member.size());
-    header.value_size_ = element.value.size() & ((1U << 31) - 1);
-    header.has_expiry_ = element.expires_at_ms != kNever;
-    auto* node = new (heap.allocate(header.allocation_size())) Field(header);
-    char* end = format::copy_bytes(
-        format::copy_bytes(reinterpret_cast<char*>(node + 1), element.member), element.value);
-    if (header.has_expiry_) format::store(end, element.expires_at_ms);
+    const bool has_expiry = element.expires_at_ms != kNever;
+    const std::size_t value_head = 2 * element.value.size() + (has_expiry ? 1 : 0);
+    auto* node =
+        new (heap.allocate(sized_size(element.member.size()) + format::varint_size(value_head) +
+                           element.value.size() + (has_expiry ? sizeof(std::int64_t) : 0))) Field;
+    char* end = write_sized(reinterpret_cast<char*>(node), element.member);
+    end = format::copy_bytes(format::write_varint(end, value_head), element.value);
+    if (has_expiry) format::store(end, element.expires_at_ms);
     return {node, {&heap}};
 }
 

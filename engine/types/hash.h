@@ -65,7 +65,7 @@ public:
     void put(const Place& place, Bytes value, std::int64_t expiry, const ValueContext& context);
     void erase(const Place& found);
 
-    // For prefetching. Null while it is compact.
+    // Null while it is compact.
     const DictBase* dict() const { return compact() == nullptr ? &table() : nullptr; }
 
     // What every Value has. See value.h.
@@ -114,29 +114,28 @@ private:
     std::variant<Ziplist, Heap::Ptr<Table>, Heap::Ptr<Expiring>> fields_;
 };
 
-// One allocation: this header, the field, the value, and then its expiry if it has one.
+// It has no members, and stands for one allocation. That has the field after its size, a varint of
+// twice the value's size plus one if there is an expiry, the value, and then any expiry.
 class Hash::Field {
 public:
     static NodePtr<Field> make(Heap& heap, const format::Element& element);
     static void destroy(Heap& heap, Field* node) { heap.free(node, node->allocation_size()); }
 
-    Bytes key() const { return {bytes(), field_size_}; }
-    Bytes value() const { return {bytes() + field_size_, value_size_}; }
-    bool has_expiry() const { return has_expiry_; }
+    Bytes key() const { return read_sized(reinterpret_cast<const char*>(this)); }
+    Bytes value() const {
+        const char* start = key().end();
+        const std::size_t size = take_varint(start) / 2;
+        return {start, size};
+    }
+    bool has_expiry() const { return (*key().end() & 1) != 0; }
     std::int64_t expiry() const {
-        return has_expiry_ ? format::load<std::int64_t>(value().end()) : kNever;
+        return has_expiry() ? format::load<std::int64_t>(value().end()) : kNever;
     }
     format::Element element() const { return {key(), value(), 0, expiry()}; }
     std::size_t allocation_size() const {
-        return sizeof(Field) + field_size_ + value_size_ + (has_expiry_ ? sizeof(std::int64_t) : 0);
+        return static_cast<std::size_t>(value().end() - reinterpret_cast<const char*>(this)) +
+               (has_expiry() ? sizeof(std::int64_t) : 0);
     }
-
-private:
-    const char* bytes() const { return reinterpret_cast<const char*>(this + 1); }
-
-    std::uint32_t field_size_ = 0;
-    std::uint32_t value_size_ : 31 = 0;
-    bool has_expiry_ : 1 = false;
 };
 
 }  // namespace larder::engine

@@ -7,9 +7,8 @@ namespace larder::engine {
 using format::Item;
 
 NodePtr<Set::Member> Set::Member::make(Heap& heap, Bytes member) {
-    auto* node = new (heap.allocate(sizeof(Member) + member.size())) Member;
-    node->size_ = static_cast<std::uint32_t>(member.size());
-    format::copy_bytes(reinterpret_cast<char*>(node + 1), member);
+    auto* node = new (heap.allocate(sized_size(member.size()))) Member;
+    write_sized(reinterpret_cast<char*>(node), member);
     return {node, {&heap}};
 }
 

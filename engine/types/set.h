@@ -60,7 +60,7 @@ public:
     // Returns whether the member is new.
     bool add(Bytes member, const ValueContext& context);
 
-    // For prefetching. Null while it is compact.
+    // Null while it is compact.
     const DictBase* dict() const { return compact() == nullptr ? &table() : nullptr; }
 
     // What every Value has. See value.h.
@@ -89,16 +89,14 @@ private:
     std::variant<Intset, Heap::Ptr<Table>> members_;
 };
 
+// It has no members: its address is that of its size, which its bytes follow.
 class Set::Member {
 public:
     static NodePtr<Member> make(Heap& heap, Bytes member);
     static void destroy(Heap& heap, Member* node) { heap.free(node, node->allocation_size()); }
 
-    Bytes key() const { return {reinterpret_cast<const char*>(this + 1), size_}; }
-    std::size_t allocation_size() const { return sizeof(Member) + size_; }
-
-private:
-    std::uint32_t size_ = 0;
+    Bytes key() const { return read_sized(reinterpret_cast<const char*>(this)); }
+    std::size_t allocation_size() const { return sized_size(key().size()); }
 };
 
 }  // namespace larder::engine

@@ -62,7 +62,7 @@ public:
     void put(const Place& place, double score, const ValueContext& context);
     void erase(const Place& found);
 
-    // For prefetching. Null while it is compact.
+    // Null while it is compact.
     const DictBase* dict() const { return compact() == nullptr ? &indexes().by_member : nullptr; }
     // It must not be compact.
     Skiplist::Probe probe(double score) const { return {indexes().by_score, score}; }

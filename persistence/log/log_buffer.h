@@ -50,7 +50,12 @@ public:
         std::swap(records_, empty);
     }
 
-    // For the thread that keeps taking the records. If this returns true, it may stop.
+    // These two are for the thread that keeps taking the records. The second returns true if it
+    // left.
+    void leave() {
+        const MutexLock lock(mutex_);
+        is_attended_ = false;
+    }
     bool leave_if_empty() {
         const MutexLock lock(mutex_);
         is_attended_ = !records_.bytes.empty();

@@ -34,7 +34,7 @@ void LogWriter::flush() {
         if (const Error* error = failure()) throw Error(*error);
         reserve_.spend(held_share_, [&] {
             write_mutex_.assume_held();
-            if (buffered_end_ != 0) write_buffered(held_share_);
+            if (buffered_end_ != 0) write_buffered();
             buffered_end_ = 0;
             make_room(held_.size(), held_share_);
             write_held(zeros_due());
@@ -63,12 +63,13 @@ bool LogWriter::buffer() {
 }
 
 // Returns whether there were any.
-bool LogWriter::write_buffered(Reserve::Share share) {
+bool LogWriter::write_buffered() {
     const auto write_taken = [&] {
         write_mutex_.assume_held();
         if (taken_.bytes.empty()) return false;
         if (failure() != nullptr) group_commit_.throw_outcome_unknown();
-        make_room(taken_.bytes.size(), share);
+        // They have been acknowledged, so they may have any space that the reserve has given up.
+        make_room(taken_.bytes.size(), Reserve::Share::all);
         write(taken_.bytes, taken_.bytes.size(), taken_.last_seq);
         taken_.bytes.clear();
         return true;
@@ -81,20 +82,23 @@ bool LogWriter::write_buffered(Reserve::Share share) {
 bool LogWriter::write_in_background() {
     const MutexLock lock(write_mutex_);
     try {
-        if (write_buffered(Reserve::Share::none) || !buffer_.leave_if_empty()) return true;
+        if (write_buffered() || !buffer_.leave_if_empty()) return true;
     } catch (const std::exception&) {
         background_error_ = std::current_exception();
         has_background_error_ = true;
+        buffer_.leave();  // The next attempt is a long way off.
         throw;
     }
     std::string().swap(taken_.bytes);
     return false;
 }
 
-void LogWriter::throw_background_error() {
+void LogWriter::throw_background_error(Report report) {
     const MutexLock lock(write_mutex_);
-    has_background_error_ = false;
-    if (background_error_) std::rethrow_exception(std::exchange(background_error_, nullptr));
+    const std::exception_ptr error = background_error_;
+    if (report == Report::once) background_error_ = nullptr;
+    has_background_error_ = background_error_ != nullptr;
+    if (error) std::rethrow_exception(error);
 }
 
 void LogWriter::sync_through(std::uint64_t seq, Reserve::Share share) {
@@ -102,7 +106,7 @@ void LogWriter::sync_through(std::uint64_t seq, Reserve::Share share) {
         const MutexLock lock(write_mutex_);
         reserve_.spend(share, [&] {
             write_mutex_.assume_held();
-            write_buffered(share);
+            write_buffered();
         });
     }
     group_commit_.sync_through(seq);
@@ -231,7 +235,7 @@ void LogWriter::mark() {
 void LogWriter::seal() {
     if (const Error* error = failure()) throw Error(*error);
     const MutexLock lock(write_mutex_);
-    write_buffered(Reserve::Share::none);
+    write_buffered();
     buffered_end_ = 0;
     // Another process may have left a mark that it did not live to sync.
     if (synced_length() < length()) group_commit_.sync_now();

@@ -53,6 +53,7 @@ public:
     void add(format::LogRecord record, Reserve::Share share);
     std::uint64_t next_seq() const { return last_seq() + held_count_ + 1; }
     std::size_t bytes_held() const { return held_.size(); }
+    bool holds_only_deletions() const { return held_share_ != Reserve::Share::none; }
     void drop_held();
 
     // Hands the held records to the system. If it throws, they are dropped and none can reappear,
@@ -96,9 +97,14 @@ public:
     // Writes the buffered records. If it returns true, it must be called again soon. If it throws,
     // the records stay for the next attempt, and the error stays for report_background_error().
     bool write_in_background() EXCLUDES(write_mutex_);
-    // Throws that error, if there is one, and only once.
-    void report_background_error() {
-        if (has_background_error_) throw_background_error();
+    enum class Report : std::uint8_t {
+        once,
+        and_keep,  // For a caller that tells nobody, and tries again.
+        never,     // For work that nobody has asked for.
+    };
+    // Throws that error, if there is one.
+    void report_background_error(Report report) {
+        if (has_background_error_ && report != Report::never) throw_background_error(report);
     }
 
     bool is_synced_through(std::uint64_t seq) const { return group_commit_.synced_seq() >= seq; }
@@ -125,7 +131,7 @@ private:
 
     // In the space that has been allocated.
     std::uint64_t room() const;
-    bool write_buffered(Reserve::Share share) REQUIRES(write_mutex_);
+    bool write_buffered() REQUIRES(write_mutex_);
     void make_room(std::uint64_t size, Reserve::Share share) REQUIRES(write_mutex_);
     std::size_t zeros_due() const REQUIRES(write_mutex_);
     void write_held(std::size_t zeros_after) REQUIRES(write_mutex_);
@@ -133,7 +139,7 @@ private:
     void take_back_failed_write() REQUIRES(write_mutex_);
     void trim() REQUIRES(write_mutex_);
     bool write_mark() REQUIRES(write_mutex_);
-    void throw_background_error() EXCLUDES(write_mutex_);
+    void throw_background_error(Report report) EXCLUDES(write_mutex_);
 
     LogState& state_;
     Reserve& reserve_;

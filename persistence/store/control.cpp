@@ -26,8 +26,10 @@ void Store::compact() {
 bool Store::sync() {
     lock_.check_usable();
     if (!files_) return false;
-    files_->log().report_background_error();
+    files_->log().report_background_error(LogWriter::Report::once);
     turns_.sync_all();
+    // Syncing a log that has been taken away has saved nothing.
+    if (const Error* loss = files_->write_refusal()) throw Error(*loss);
     return true;
 }
 

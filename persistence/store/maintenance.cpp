@@ -1,6 +1,7 @@
 // A Store's background work: syncing, snapshots, expiry, resizes, freeing, compacting the heap, and
 // following the other processes of a shared store.
 #include <algorithm>
+#include <system_error>
 
 #include "persistence/store/store.h"
 #include "persistence/system/deadline.h"
@@ -39,7 +40,11 @@ void Store::start_workers() {
 }
 
 void Store::start_buffer_worker() {
-    buffer_worker_ = env_.start_worker(kUntilWoken, [this] { return write_buffer(); });
+    try {
+        buffer_worker_ = env_.start_worker(kUntilWoken, [this] { return write_buffer(); });
+    } catch (const std::system_error& error) {
+        throw Error(ErrorCode::limit, std::string("ERR cannot start a thread: ") + error.what());
+    }
 }
 
 // It has a thread of its own, and takes no lock of the store's, so that neither a sync nor a long
@@ -195,7 +200,8 @@ std::chrono::milliseconds Store::retry_waiters() {
         const std::int64_t now = env_.now_ms();
         if (*due > now) return std::chrono::milliseconds(std::min(*due - now, kIdlePeriod.count()));
     }
-    write([](Batch& batch) { batch.retry_due_waiters(); }, {.is_upkeep = true});
+    write([](Batch& batch) { batch.retry_due_waiters(); },
+          {.earlier_error = LogWriter::Report::never});
     return 1ms;
 }
 
@@ -219,7 +225,7 @@ std::chrono::milliseconds Store::maintain_a_table() {
     if (!chosen) return kIdlePeriod;
     if (sharing_ && !has_keys_to_reclaim(*chosen)) return 1ms;
     write([&](Batch& batch) { batch.maintain_table(*chosen, pacing_.step_size); },
-          {.is_upkeep = true});
+          {.earlier_error = LogWriter::Report::never});
     // It goes on without a pause only once it has fallen behind.
     return is_late ? 0ms : 1ms;
 }

@@ -145,6 +145,7 @@ void Store::note_opening(const Verdict& verdict, const Path& path, bool is_first
         torn_tail_ = {tear.file, tear.offset, verdict.log_end.value().torn_bytes};
     }
     engine_.mutable_keyspace().lazy_free().finish();
+    engine_.mutable_keyspace().heap().settle();
     is_new_ = !verdict.manifest;
     engine_.set_database_count(choose_database_count(
         options_, verdict.manifest.value_or(format::Manifest()).databases, engine_.keyspace()));

@@ -136,7 +136,8 @@ std::uint64_t Store::log_records(WriteLock& lock, const WriteOptions& options) {
     LogWriter& log = files_->log();
     // Reads go on when the log has failed, so they must not wait for its sync.
     if (log.bytes_held() == 0) return log.failure() != nullptr ? 0 : log.last_seq();
-    if (!options.is_upkeep) log.report_background_error();
+    // Deleting is the way out of a full disk, so it gets to try for itself.
+    if (!log.holds_only_deletions()) log.report_background_error(options.earlier_error);
     lock.let_in_some_readers();
     if (sync_mode_ != SyncMode::buffered || !buffer_worker_) {
         log.flush();
@@ -200,12 +201,14 @@ void Store::read(engine::Session& session, const engine::Command& command, Words
         if (execution.left_stale_cache()) {
             engine::DiscardingSink unused;
             write([&](Batch& batch) { batch.run(session, command, words, unused); },
-                  {.wait_for_lock = false, .wait_for_sync = false, .is_upkeep = true});
+                  {.wait_for_lock = false,
+                   .wait_for_sync = false,
+                   .earlier_error = LogWriter::Report::never});
         }
         if (!execution.left_expired_key()) return;
         const std::vector<Bytes> keys = keys_of(command, words);
         write([&](Batch& batch) { batch.delete_expired(session.db, keys); },
-              {.wait_for_lock = false, .is_upkeep = true});
+              {.wait_for_lock = false, .earlier_error = LogWriter::Report::never});
     } catch (const Error&) {
         // Reads go on when the disk does not.
     }

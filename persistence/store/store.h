@@ -28,8 +28,8 @@ struct WriteOptions {
     bool wait_for_sync = true;
     // Promises that no command is flagged kExclusive. A shared store then needs no turn.
     bool only_reads = false;
-    // Whether nobody has asked for it, and so nobody would hear of an error.
-    bool is_upkeep = false;
+    // What becomes of an earlier failure to write buffered commits.
+    LogWriter::Report earlier_error = LogWriter::Report::once;
     // A key to fetch into the cache while readers can still go on.
     std::optional<std::pair<DbIndex, Bytes>> likely_key{};
 };

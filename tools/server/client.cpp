@@ -100,9 +100,9 @@ void Client::close_if_input_is_over() {
 }
 
 // The server waits for one sync on behalf of all its clients, and then calls release().
-void Client::write(FunctionRef<void(Batch&)> work, bool only_reads) {
-    seq_ = std::max(seq_,
-                    server_.store.write(work, {.wait_for_sync = false, .only_reads = only_reads}));
+void Client::write(FunctionRef<void(Batch&)> work, persistence::WriteOptions options) {
+    options.wait_for_sync = false;
+    seq_ = std::max(seq_, server_.store.write(work, options));
 }
 
 // The next command, or null if there is no such command.
@@ -153,7 +153,8 @@ bool Client::run_together() {
         }
     };
     try {
-        write(run, only_reads);
+        write(run, {.only_reads = only_reads,
+                    .earlier_error = persistence::LogWriter::Report::and_keep});
     } catch (const Error& error) {
         output_.resize(output_size);
         if (error.outcome_unknown()) {
@@ -197,7 +198,7 @@ void Client::run_resolved(const Command& command, Words words) {
     std::shared_ptr<persistence::Waiter> waiter;
     write(
         [&](Batch& batch) { waiter = batch.run_or_wait(session_, command, words, reply_, wake_); },
-        !command.has(engine::kExclusive));
+        {.only_reads = !command.has(engine::kExclusive)});
     waiter_ = std::move(waiter);
 }
 

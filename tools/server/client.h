@@ -80,7 +80,7 @@ private:
     bool has_command_to_run() const;
     bool has_turn() const { return has_command_to_run() && last_active_ < turn_ends_; }
     bool must_run_alone() const;
-    void write(FunctionRef<void(persistence::Batch&)> work, bool only_reads);
+    void write(FunctionRef<void(persistence::Batch&)> work, persistence::WriteOptions options);
     const engine::Command* peek();
     bool run_together();
     void run_alone();

@@ -145,6 +145,8 @@ void serve(const ServerSettings& settings) {
     asio::signal_set signals(io, SIGTERM, SIGINT);
     signals.async_wait([&](Failure /*failure*/, int /*number*/) { io.stop(); });
 
+    // So that all of the buffers of loading can be given back below, whichever thread used them.
+    ::mallopt(M_ARENA_MAX, 1);
     const std::size_t max_clients = make_room_for_clients();
     OpenStore opened(settings.store);
     persistence::Store& store = opened.store();

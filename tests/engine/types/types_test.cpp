@@ -102,6 +102,20 @@ TEST_P(Types, HashMatchesAStandardMap) {
     EXPECT_TRUE(has_outgrown);
 }
 
+// Timestamps share their top bits, which is all that a link knows of a score.
+TEST(Skiplist, AProbeTakesFewStepsEvenAmongScoresThatAreAlike) {
+    Heap heap;
+    const ValueContext context{&heap, 1, {}};
+    SortedSet set(heap);
+    const auto score_of = [](int i) { return i < 10 ? i : 1.7e12 + i; };
+    for (int i = 0; i < 20'000; ++i) set.put(set.find(std::to_string(i)), score_of(i), context);
+    for (int i = 0; i <= 20'000; i += 1000) {
+        int steps = 0;
+        for (Skiplist::Probe probe = set.probe(score_of(i)); probe.step();) ++steps;
+        EXPECT_LT(steps, 100) << i;
+    }
+}
+
 using Ranking = std::vector<std::pair<double, std::string>>;
 
 void expect_same_ranges(const SortedSet& set, const Ranking& model, Random& random) {

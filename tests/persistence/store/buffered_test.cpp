@@ -165,6 +165,38 @@ TEST_F(BufferedOnFiles, WhileWritingFailsCommitsAreRefusedAndThoseAcknowledgedAr
     EXPECT_EQ(Database::open(path).get("n"), std::to_string(acknowledged));
 }
 
+// As on ZFS, where nothing can be set aside, and so the disk fills up under buffered commits.
+TEST_F(BufferedOnFiles, DeletingAndCompactingCanUseTheReserveForCommitsThatAreStuck) {
+    for (const char* way_out : {"DEL n", "COMPACT"}) {
+        std::atomic<bool> is_full = false;
+        const auto env = std::make_shared<HookedEnv>();
+        env->set_hook([&](const std::string& call) {
+            if (call.ends_with("RESERVE") && !call.starts_with("open")) is_full = false;
+            if (is_full && call.starts_with("write")) throw Error(ErrorCode::disk_full, "injected");
+            return true;
+        });
+        Database db = DatabaseFactory::open(env, dir / way_out, kBuffered);
+        db.set("n", "1");
+        db.sync();
+        is_full = true;
+        db.set("stuck", "1");
+        EXPECT_EQ(thrown_by([&] { db.sync(); }).code(), ErrorCode::disk_full);
+        std::this_thread::sleep_for(150ms);
+        EXPECT_THAT(ask(db, way_out), Not(StartsWith("-")));
+        EXPECT_EQ(Database::open(dir / way_out, {.read_only = true}).get("stuck"), "1");
+    }
+}
+
+TEST_F(BufferedOnFiles, SyncFailsOnceTheLogIsKnownToBeGone) {
+    Database db = Database::open(path, kBuffered);
+    db.set("a", "1");
+    std::filesystem::remove(path / "000001.aol");
+    wait_until([&] { return !db.statistics().write_error.empty(); });
+    EXPECT_EQ(thrown_by([&] { db.sync(); }).code(), ErrorCode::io);
+    db.compact();
+    db.sync();
+}
+
 TEST_F(BufferedOnFiles, ThreadsThatWriteSyncAndSnapshotLeaveTheFilesEqualToMemory) {
     Database db = Database::open(path, {.sync = SyncMode::buffered,
                                         .snapshot_after_log_bytes = 20'000,

@@ -45,13 +45,13 @@ private:
         if (heap_.used() > kLargestPart) end_part();
     }
 
-    void begin_key() { total_ = count_ = part_count_ = usual_tables_ = 0; }
+    void begin_key() { total_ = count_ = part_count_ = part_tables_ = 0; }
 
     void end_part() {
         if (!part_) return;
         total_ += heap_.used();
         count_ += part_->element_count();
-        if (has_table_) usual_tables_ += table_size(part_->element_count());
+        if (has_table_) part_tables_ += part_->dict()->table_memory(SIZE_MAX);
         ++part_count_;
         part_.reset();
     }
@@ -59,7 +59,7 @@ private:
     // One table for all takes the place of those of the parts.
     void end_key() {
         end_part();
-        if (has_table_ && part_count_ > 1) total_ += table_size(count_) - usual_tables_;
+        if (has_table_ && part_count_ > 1) total_ += table_size(count_) - part_tables_;
     }
 
     Heap heap_;
@@ -69,7 +69,7 @@ private:
     bool has_table_ = false;
     std::uint64_t count_ = 0;
     std::uint64_t part_count_ = 0;
-    std::uint64_t usual_tables_ = 0;
+    std::uint64_t part_tables_ = 0;
 };
 
 class LarderModel final : public MemoryModel {
