@@ -67,7 +67,7 @@ private:
     std::vector<EntryPtr> kept_entries_;
     std::vector<Heap::Ptr<KeyTable>> kept_tables_;
 
-    Heap heap_{Heap::Kind::scratch};  // Not the keyspace's, since steps run beside readers.
+    Heap heap_;  // Not the keyspace's, since steps run beside readers.
     std::list<std::unique_ptr<CollectionCapture>> collections_;
     std::unordered_map<const Entry*, CollectionCapture*> collection_of_;
 };

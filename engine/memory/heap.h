@@ -67,7 +67,7 @@ public:
     void reset_peak() { peak_ = used_; }
 
     // Call when it has stopped growing for now, as after loading.
-    void settle() noexcept { pages_.stop_looking_ahead(); }
+    void settle() noexcept { pages_.settle(); }
 
     // These are for the Compactor.
 

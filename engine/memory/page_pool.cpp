@@ -80,6 +80,12 @@ void PagePool::stop_looking_ahead() noexcept {
     next_segment_.reset();
 }
 
+void PagePool::settle() noexcept {
+    if (segments_.size() < kSegmentsBeforeLookingAhead) return;
+    stop_looking_ahead();
+    for (std::size_t i = 0; i < kPagesPerSegment && spare_pages() > 0; ++i) release_a_page();
+}
+
 void PagePool::release_a_page() noexcept {
     stop_looking_ahead();  // A heap with pages to spare is not about to grow.
     Page* page = free_pages_.front();

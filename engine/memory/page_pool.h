@@ -68,8 +68,8 @@ public:
     // Gives the memory of one of those to the system.
     void release_a_page() noexcept;
 
-    // Lets go of the segment that it has made ahead.
-    void stop_looking_ahead() noexcept;
+    // Gives back the memory that it has made ready for growing.
+    void settle() noexcept;
 
     // The pages of the first segment past `address`, or none.
     std::span<Page> segment_after(const void* address);
@@ -105,6 +105,7 @@ private:
     }
     SegmentPtr make_segment();
     void prepare_next_segment();
+    void stop_looking_ahead() noexcept;
     void add_segment();
     void avoid_huge_page(Segment& segment, bool avoids) noexcept;
 

@@ -146,6 +146,18 @@ void Store::end_waiters() noexcept {
 
 std::chrono::milliseconds Store::run_maintenance() noexcept {
     const EventQueue::OwnThread own_thread;
+    // A snapshot's steps come with no pause, and even looking for other work costs the writers.
+    const std::chrono::milliseconds since(env_.now_ms() - last_upkeep_ms_);
+    if (!is_taking_snapshot_ || since >= upkeep_delay_ || since < 0ms) {
+        upkeep_delay_ = run_upkeep();
+        last_upkeep_ms_ = env_.now_ms();
+    }
+    if (fork_guard_.is_inherited()) return upkeep_delay_;  // A listener has forked.
+    const bool was_taking_snapshot = std::exchange(is_taking_snapshot_, snapshotter_.step());
+    return is_taking_snapshot_ || was_taking_snapshot ? 0ms : upkeep_delay_;
+}
+
+std::chrono::milliseconds Store::run_upkeep() noexcept {
     // A pause between steps lets the others in.
     std::chrono::milliseconds delay = free_some_values() ? 1ms : kIdlePeriod;
     try {
@@ -155,8 +167,7 @@ std::chrono::milliseconds Store::run_maintenance() noexcept {
     } catch (const std::exception&) {
         // The disk may be full. The keys count as missing all the same, and will be tried again.
     }
-    if (fork_guard_.is_inherited()) return delay;  // A listener has forked.
-    return snapshotter_.step() ? 0ms : delay;
+    return delay;
 }
 
 // Returns whether there was any.

@@ -14,7 +14,7 @@ constexpr std::int64_t kLongestBackOffMs = 5 * 60 * 1000;
 // Every crash adds a log, however short.
 constexpr std::size_t kMostLogs = 16;
 constexpr std::uint64_t kLeastWorthShrinking = 4 << 20;
-constexpr std::chrono::microseconds kPauseForWriters(300);
+constexpr std::chrono::microseconds kPauseForWriters(500);
 
 std::uint64_t newest_snapshot_number(const LiveFiles* files) {
     if (files == nullptr) return 0;
@@ -186,7 +186,9 @@ bool Snapshotter::capture_some() {
     std::exception_ptr failure;
     SnapshotWriter* writer = nullptr;
     {
-        const UpgradableLock no_writers(lock_);
+        // Busy writers have had their pause.
+        using enum StoreLock::Place;
+        const UpgradableLock no_writers(lock_, has_busy_writers_ ? next : in_line);
         writer = writer_.get();
         try {
             lock_.check_usable();

@@ -166,6 +166,7 @@ private:
     // It asks `waiters_` only what needs no lock.
     std::chrono::milliseconds follow_others() noexcept NO_THREAD_SAFETY_ANALYSIS;
     std::chrono::milliseconds deliver_events() noexcept;
+    std::chrono::milliseconds run_upkeep() noexcept;
     void end_waiters() noexcept;
     void mark_last_sync();
     std::chrono::milliseconds sync_period() const;
@@ -202,7 +203,12 @@ private:
     Mutex close_mutex_;
     bool is_closed_ GUARDED_BY(close_mutex_) = false;
 
-    std::size_t next_table_to_maintain_ = 0;   // Only the maintenance thread uses it.
+    // Only the maintenance thread uses these.
+    std::size_t next_table_to_maintain_ = 0;
+    std::int64_t last_upkeep_ms_ = 0;
+    std::chrono::milliseconds upkeep_delay_{};
+    bool is_taking_snapshot_ = false;
+
     std::uint64_t seq_at_last_sync_step_ = 0;  // Only the sync thread uses it.
     std::atomic<bool> is_closing_ = false;
     std::unique_ptr<Worker> sync_worker_;

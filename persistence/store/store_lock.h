@@ -32,6 +32,8 @@ inline Error out_of_memory(ErrorCode code = ErrorCode::closed) {
 class CAPABILITY StoreLock {
 public:
     enum class State : std::uint8_t { usable, closed, out_of_memory, half_loaded };
+    // Among the writers who wait.
+    enum class Place : std::uint8_t { in_line, next };
 
     void lock() ACQUIRE() {
         lock([](bool) {});
@@ -95,9 +97,9 @@ private:
 
     BorrowedLocks::Id id() const { return reinterpret_cast<BorrowedLocks::Id>(this); }
 
-    void shut_out_writers() {
+    void shut_out_writers(Place place = Place::in_line) {
         check_not_held();
-        writers_.lock();
+        place == Place::next ? writers_.lock_next() : writers_.lock();
         writer_.store(std::this_thread::get_id(), std::memory_order_relaxed);
     }
 
@@ -171,8 +173,10 @@ private:
 // A WriteLock in two steps. It shuts writers out at once, and readers only at upgrade().
 class SCOPED_CAPABILITY UpgradableLock {
 public:
-    explicit UpgradableLock(StoreLock& lock) ACQUIRE_SHARED(lock) : lock_(lock) {
-        lock_.shut_out_writers();
+    explicit UpgradableLock(StoreLock& lock, StoreLock::Place place = StoreLock::Place::in_line)
+        ACQUIRE_SHARED(lock)
+        : lock_(lock) {
+        lock_.shut_out_writers(place);
     }
     ~UpgradableLock() RELEASE() { lock_.unlock(); }
     UpgradableLock(const UpgradableLock&) = delete;

@@ -1,18 +1,16 @@
 #include "persistence/system/fair_mutex.h"
 
-#include <chrono>
-
 #include "persistence/system/spin.h"
 
 namespace larder::persistence {
 
-void FairMutex::wait() {
-    constexpr std::chrono::milliseconds kPatience(1);
+void FairMutex::wait(std::chrono::milliseconds patience) {
     ++waiter_count_;
     if (!spin_until([this] { return try_lock(); })) {
         const std::lock_guard first_in_line(line_);
         // ThreadSanitizer does not follow a wait by the steady clock.
-        if (!mutex_.try_lock_until(std::chrono::system_clock::now() + kPatience)) {
+        if (patience.count() == 0 ||
+            !mutex_.try_lock_until(std::chrono::system_clock::now() + patience)) {
             is_reserved_ = true;
             mutex_.lock();
             is_reserved_ = false;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <mutex>
 
@@ -12,7 +13,13 @@ namespace larder::persistence {
 class FairMutex {
 public:
     void lock() {
-        if (!try_lock()) wait();
+        if (!try_lock()) wait(std::chrono::milliseconds(1));
+    }
+
+    // Comes next without that wait. It is for a thread that has just left the others alone for a
+    // while. Waiting behind a busy one would cost that one a system call at each unlock().
+    void lock_next() {
+        if (!try_lock()) wait(std::chrono::milliseconds(0));
     }
 
     bool try_lock() {
@@ -31,7 +38,7 @@ public:
     bool has_waiters() const { return waiter_count_ > 0; }
 
 private:
-    void wait();
+    void wait(std::chrono::milliseconds patience);
 
     std::timed_mutex mutex_;
     std::atomic<bool> is_held_ = false;

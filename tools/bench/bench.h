@@ -95,7 +95,8 @@ void measure_latency(Bench& bench);
 void measure_upkeep(Bench& bench);
 void measure_power_cuts(Bench& bench);
 
-// Prints memory and disk use under mixed writes. Returns whether they levelled off.
+// Prints memory and disk use under mixed writes. Returns whether they levelled off, with memory
+// within 1.3 times the data.
 bool soak(const Bench& bench, std::chrono::seconds duration);
 
 std::string as_table(const Bench& bench);

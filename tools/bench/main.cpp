@@ -109,7 +109,9 @@ int run(std::vector<std::string> words) {
 
     if (soak_seconds) {
         const bool is_level = soak(bench, std::chrono::seconds(*soak_seconds));
-        tools::print(is_level ? "Both levelled off.\n" : "They were still growing.\n");
+        tools::print(is_level
+                         ? "Both levelled off, with memory within 1.3 times the data.\n"
+                         : "They were still growing, or memory was past 1.3 times the data.\n");
         return is_level ? 0 : 1;
     }
     for (const Group& group : kGroups) {

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <span>
 
 #include "format/base/random.h"
 #include "larder/larder.h"
@@ -87,7 +88,10 @@ bool soak(const Bench& bench, std::chrono::seconds duration) {
         return std::max(peaks[4].*use, peaks[5].*use) * 10 <=
                std::max(peaks[2].*use, peaks[3].*use) * 11;
     };
-    return is_level(&Use::memory) && is_level(&Use::disk);
+    const bool is_lean = std::ranges::all_of(std::span(peaks).subspan(2), [](const Use& peak) {
+        return peak.memory * 10 <= peak.data * 13;
+    });
+    return is_level(&Use::memory) && is_level(&Use::disk) && is_lean;
 }
 
 }  // namespace larder::bench
