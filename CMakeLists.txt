@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.25)
 project(larder
-    VERSION 1.0.0
+    VERSION 1.1.0
     DESCRIPTION "Redis's data types as a durable, embedded C++ store"
     LANGUAGES CXX)
 

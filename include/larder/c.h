@@ -40,7 +40,7 @@ enum {
 /* Why this thread's latest failing call failed. It lasts until the thread's next failure. */
 const char* larder_error_message(void);
 
-/* Such as "1.0.0". */
+/* Such as "1.1.0". */
 const char* larder_version(void);
 
 /* Opening and closing. <larder/options.h> describes the options. Those left out have defaults. */

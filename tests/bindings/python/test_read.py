@@ -65,7 +65,7 @@ def test_the_files_of_a_real_redis(redis_socket):
 def test_the_released_stores_and_the_public_files():
     public = sorted(Path(os.environ.get("LARDER_REDIS_FILES", "none")).glob("**/*.rdb"))
     assert {key.type for path in public for key in outcome_of(path)} >= ({"module", "stream"} if public else set())
-    for release in (ROOT / "tests/released/1.0", ROOT / "tests/released/next"):
+    for release in (ROOT / "tests/released/1.0", ROOT / "tests/released/1.1"):
         expected = [json.loads(line) for line in (release / "dump.jsonl").read_bytes().splitlines()]
         assert sorted(key.type for key in larder.read(release / "store")) == sorted(key["type"] for key in expected)
 
