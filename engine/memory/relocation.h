@@ -67,7 +67,7 @@ public:
     // For a node of a standard map or set in the heap. Returns where the item is now.
     template <typename Tree>
     typename Tree::iterator move_node(Tree& tree, typename Tree::iterator item) {
-        if (!wants(&*item, sizeof *item)) return item;
+        if (!wants(&*item, sizeof(typename Tree::value_type))) return item;
         const auto next = std::next(item);
         auto node = tree.extract(item);
         try {

@@ -10,11 +10,11 @@ namespace larder::persistence {
 namespace {
 
 // After this long, a waiter asks to be next. A free lock is kept for that waiter just as long.
-constexpr std::chrono::microseconds kPatience(1000);
+constexpr std::chrono::microseconds kLockPatience(1000);
 // Until then it sleeps only this long, and the holder is spared the call that would wake it.
 constexpr std::chrono::microseconds kNap(100);
 // A holder that dies wakes nobody.
-constexpr std::chrono::microseconds kLongestSleep(20'000);
+constexpr std::chrono::microseconds kLongestLockSleep(20'000);
 
 }  // namespace
 
@@ -63,7 +63,7 @@ bool RobustLock::try_to_take(std::uint32_t flags) {
 // Whoever takes over has to replay the holder's commits before it can make its own. So a holder
 // that comes straight back is left to it, until the waiter's patience is at an end.
 void RobustLock::wait_to_take(FunctionRef<void()> between_sleeps) {
-    for (const Deadline patience(kPatience); !patience.has_passed();) {
+    for (const Deadline patience(kLockPatience); !patience.has_passed();) {
         if (spin_until([this] { return stays_free() && try_to_take(0); })) return;
         membership_.nap(kNap);
         between_sleeps();
@@ -79,7 +79,7 @@ void RobustLock::wait_to_take(FunctionRef<void()> between_sleeps) {
         MemberId nobody = 0;
         words_.next.compare_exchange_strong(nobody, id_);
         if (words_.holder.compare_exchange_strong(seen, seen | kHasSleepers))
-            membership_.sleep(words_.holder, seen | kHasSleepers, kLongestSleep);
+            membership_.sleep(words_.holder, seen | kHasSleepers, kLongestLockSleep);
         if (words_.next != id_) between_sleeps();
     }
 }
@@ -96,7 +96,7 @@ bool RobustLock::stays_free() const {
 void RobustLock::pass_over_absent_waiter() {
     MemberId next = words_.next;
     if (next == 0 || next == id_) return;
-    for (const Deadline end(kPatience); !end.has_passed();) {
+    for (const Deadline end(kLockPatience); !end.has_passed();) {
         membership_.sleep(words_.holder, 0, kNap);
         if (words_.holder != 0 || words_.next != next) return;
     }

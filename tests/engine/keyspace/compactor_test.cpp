@@ -40,7 +40,7 @@ struct Shape {
     std::size_t value_size = 100;
 };
 
-const auto kShapes = std::to_array<Shape>({
+constexpr auto kShapes = std::to_array<Shape>({
     {"Strings", "SET key:{0} {1}", "DEL key:{0}"},
     {"ExpiringStrings", "SET key:{0} {1} EX 1000", "DEL key:{0}"},
     {"LongStrings", "SET key:{0} {1}", "DEL key:{0}", 8000, 2000},
