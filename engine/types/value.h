@@ -1,4 +1,4 @@
-// What the engine asks of every type of value. "Adding a type" in docs/architecture.md has the
+// What the engine asks of every type of value. "Adding a type" in docs/changing.md has the
 // steps for a new one, and set.h is a good model.
 #pragma once
 

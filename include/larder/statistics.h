@@ -9,7 +9,7 @@ namespace larder {
 
 // A store's figures at one moment. Later releases may add members.
 struct Statistics {
-    // In all sixteen databases, with any that have expired but are not yet reclaimed.
+    // In all databases, with any that have expired but are not yet reclaimed.
     std::uint64_t keys = 0;
     std::uint64_t keys_with_expiry = 0;
     // Reclaimed since opening.

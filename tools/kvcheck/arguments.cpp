@@ -85,7 +85,7 @@ void add_filters(CommandLine& app, Selection& selection) {
         "--live", [&] { filter.live_at_ms = persistence::system_env().now_ms(); },
         "Leave out the keys and fields whose time has passed");
     app.add_flag("--skip-unsupported", selection.skips_unsupported,
-                 "Go on past what Larder cannot hold, and list it");
+                 "Go on past what Larder or the other server cannot hold, and list it");
 }
 
 void add_selection(CommandLine& app, Selection& selection) {
