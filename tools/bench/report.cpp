@@ -160,7 +160,7 @@ std::string as_chart(const Bench& bench) {
     return fmt::format(
         R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 {0}" font-family="sans-serif" font-size="13" fill="#222">)"
         R"(<rect width="900" height="{0}" fill="#fff"/><path d="M{1} 32V{0}" stroke="#999"/>)"
-        R"(<text x="450" y="20" text-anchor="middle">How many times better than the best peer, on a logarithmic scale.</text>)"
+        R"(<text x="450" y="20" text-anchor="middle">How many times better than the best peer, on a logarithmic scale. With sync=buffered, Larder promises less than the peer.</text>)"
         "\n{2}</svg>\n",
         y + 4, kOne, bars);
 }
