@@ -142,13 +142,13 @@ RdbReader::Record RdbReader::read_record() {
 }
 
 RdbReader::Record RdbReader::read_key_or_opcode() {
-    Piece piece;
+    Expiry expiry;
     RdbDetails details = {.offset = input_.offset()};
     for (;;) {
         const std::uint64_t offset = input_.offset();
         const auto byte = input_.fixed<std::uint8_t>();
         if (summary_.version.has_type(byte)) {
-            read_key(RdbType{byte}, piece, details);
+            read_key(RdbType{byte}, expiry, details);
             return Record::key;
         }
         if (!summary_.version.has(RdbOpcode{byte})) {
@@ -156,7 +156,7 @@ RdbReader::Record RdbReader::read_key_or_opcode() {
                                         summary_.version.number, byte),
                             offset);
         }
-        if (read_key_prefix(RdbOpcode{byte}, piece, details)) continue;
+        if (read_key_prefix(RdbOpcode{byte}, expiry, details)) continue;
         if (offset == details.offset) return read_opcode(RdbOpcode{byte});
         if (RdbOpcode{byte} != RdbOpcode::auxiliary) {
             throw Malformed(fmt::format("expected a key's type, got the opcode {}", byte), offset);
@@ -165,14 +165,14 @@ RdbReader::Record RdbReader::read_key_or_opcode() {
     }
 }
 
-bool RdbReader::read_key_prefix(RdbOpcode opcode, Piece& piece, RdbDetails& details) {
+bool RdbReader::read_key_prefix(RdbOpcode opcode, Expiry& expiry, RdbDetails& details) {
     switch (opcode) {
         case RdbOpcode::expiry_ms:
-            piece.expires_at_ms = input_.fixed<std::int64_t>();
-            if (piece.expires_at_ms == -1) piece.expires_at_ms.reset();
+            expiry = input_.fixed<std::int64_t>();
+            if (expiry == -1) expiry.reset();
             return true;
         case RdbOpcode::expiry_seconds:
-            piece.expires_at_ms = std::int64_t{input_.fixed<std::int32_t>()} * 1000;
+            expiry = std::int64_t{input_.fixed<std::int32_t>()} * 1000;
             return true;
         case RdbOpcode::idle_time: details.idle_seconds = input_.length(); return true;
         case RdbOpcode::frequency: details.frequency = input_.fixed<std::uint8_t>(); return true;
@@ -198,11 +198,11 @@ bool RdbReader::read_key_prefix(RdbOpcode opcode, Piece& piece, RdbDetails& deta
     return false;
 }
 
-void RdbReader::read_key(RdbType type, const Piece& piece, const RdbDetails& details) {
+void RdbReader::read_key(RdbType type, const Expiry& expiry, const RdbDetails& details) {
     batch_.begin_key(input_.string());
     has_key_ = !input_.has_flaw();
     batch_.piece().db = state_.db;
-    batch_.piece().expires_at_ms = piece.expires_at_ms;
+    batch_.piece().expires_at_ms = expiry;
     batch_.details() = details;
     values_.read(type);
     if (input_.has_flaw()) return;

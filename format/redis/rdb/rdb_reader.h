@@ -86,9 +86,11 @@ public:
     void flush() { batch_.flush(); }
 
 private:
+    using Expiry = std::optional<std::int64_t>;
+
     Record read_key_or_opcode();
-    bool read_key_prefix(RdbOpcode opcode, Piece& piece, RdbDetails& details);
-    void read_key(RdbType type, const Piece& piece, const RdbDetails& details);
+    bool read_key_prefix(RdbOpcode opcode, Expiry& expiry, RdbDetails& details);
+    void read_key(RdbType type, const Expiry& expiry, const RdbDetails& details);
     Record read_opcode(RdbOpcode opcode);
     Record read_auxiliary();
     void read_function(RdbOpcode opcode);
