@@ -1,6 +1,8 @@
 // Streams, HyperLogLogs and places.
 #include <fmt/core.h>
 
+#include <cmath>
+
 #include "format/base/random.h"
 #include "tools/bench/operations.h"
 #include "tools/bench/point_data.h"
@@ -11,7 +13,6 @@ namespace {
 using harness::Argv;
 
 constexpr std::size_t kEntriesPerRead = 10;
-constexpr double kSearchRadiusMetres = 5000;
 
 std::vector<FieldValue> reading(const PointData& data, std::size_t i) {
     return {{"sensor", std::string(data.key(i))}, {"value", std::to_string(i * 7919 % 10'000)}};
@@ -23,11 +24,16 @@ Argv append_command(const PointData& data, std::size_t i) {
     return words;
 }
 
-// Spread evenly over a square. At the usual size, a search finds about 25.
+// Spread evenly over a square.
 Coordinates place_number(std::size_t i) {
     Random random(i);
     return {5 + static_cast<double>(random.below(7'000'000)) / 1e6,
             45 + static_cast<double>(random.below(5'000'000)) / 1e6};
+}
+
+// A search finds about 25 places, however many there are.
+double search_radius_metres(std::size_t place_count) {
+    return 5000 * std::sqrt(1e5 / static_cast<double>(place_count));
 }
 
 OperationSeries later_operations(const PointData& data, std::size_t place_count) {
@@ -39,6 +45,7 @@ OperationSeries later_operations(const PointData& data, std::size_t place_count)
         words.insert(words.end(), {fmt::format("{}", longitude), fmt::format("{}", latitude),
                                    fmt::format("place:{}", i)});
     }
+    const double radius = search_radius_metres(place_count);
     const auto counter = [](std::size_t i) { return fmt::format("visitors:{}", i % 10); };
     series.operations = {
         {"xadd", data.size(), [&](std::size_t i) { return append_command(data, i); },
@@ -60,7 +67,7 @@ OperationSeries later_operations(const PointData& data, std::size_t place_count)
              return db.pfadd(counter(i), data.key(i)) || i >= 10;
          }},
         {"geosearch", place_count,
-         [](std::size_t i) {
+         [radius](std::size_t i) {
              const auto [longitude, latitude] = place_number(i);
              return Argv{"GEOSEARCH",
                          "places",
@@ -68,13 +75,13 @@ OperationSeries later_operations(const PointData& data, std::size_t place_count)
                          fmt::format("{}", longitude),
                          fmt::format("{}", latitude),
                          "BYRADIUS",
-                         fmt::format("{}", kSearchRadiusMetres),
+                         fmt::format("{}", radius),
                          "M",
                          "ASC",
                          "WITHDIST"};
          },
-         [](Commands& db, std::size_t i) {
-             return db.geosearch("places", place_number(i), kSearchRadiusMetres).at(0).second < 1;
+         [radius](Commands& db, std::size_t i) {
+             return db.geosearch("places", place_number(i), radius).at(0).second < 1;
          },
          false}};
     return series;
