@@ -127,6 +127,7 @@ add_executable(larder_tests
     end_to_end/workload_test.cpp
     end_to_end/conversations_test.cpp
     end_to_end/server_control_test.cpp
+    end_to_end/passed_files_test.cpp
     scripting/libraries_test.cpp
     scripting/sandbox_test.cpp
     scripting/seeded_scripts_test.cpp)

@@ -29,6 +29,7 @@ public:
     Iterator entries() const { return Iterator(*this); }
 
     Entry* insert(EntryPtr entry, std::uint64_t hash) {
+        // Asking first is quicker: an empty std::optional that is copied through memory stalls.
         if (entry->has_room_for_expiry()) note_added(entry->expiry(), hash);
         note_fields(*entry);
         return Dict::insert(std::move(entry), hash);
@@ -50,7 +51,7 @@ public:
 
     // Call when one of its entries may have gained a field with an expiry.
     void note_fields(const Entry& entry) {
-        if (entry.type() != format::Type::hash) return;
+        if (entry.type() != format::Type::hash) return;  // Only for speed, as in insert().
         if (const Expiry expiry = entry.first_field_expiry())
             expiries_.add(hash(entry.key()), *expiry, size());
     }

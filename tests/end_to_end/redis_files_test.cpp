@@ -256,31 +256,6 @@ INSTANTIATE_TEST_SUITE_P(
         "--set-max-intset-entries 5000 --list-max-listpack-size -5 --list-compress-depth 1"),
     [](const auto& info) { return std::to_string(info.index); });
 
-TEST(RedisFilesThatPass, Load) {
-    const TempDir dir;
-    RedisServer redis(dir.path(), {"--rdbchecksum", "no", "--enable-debug-command", "yes",
-                                   "--sanitize-dump-payload", "yes", "--databases", "256"});
-    for (const char* line :
-         {"SET s aaaaaaaaaaaaaaaaaaaaaaaaaaaaaa EX 9000", "RPUSH l a 1", "SADD i 1 2", "SADD m a b",
-          "HSET h a 1", "ZADD z 1.5 a 2 b", "XADD x 1-1 f v", "XGROUP CREATE x g 0",
-          "XREADGROUP GROUP g c STREAMS x >", "SAVE"}) {
-        redis.command(format::split_typed_line(line));
-    }
-    const std::string sound = read_file(dir / "dump.rdb");
-    Random random(3);
-    size_t passed = 0;
-    for (size_t offset = 9; offset < sound.size(); ++offset) {
-        std::string file = sound;
-        file[offset] = static_cast<char>(file[offset] ^ 1 << random.below(8));
-        write_file(dir / "dump.rdb", file);
-        if (kvcheck({dir / "dump.rdb"}).status != 0) continue;
-        ++passed;
-        ASSERT_EQ(show(redis.command({"DEBUG", "RELOAD", "NOSAVE"})), "+OK") << offset;
-    }
-    EXPECT_GT(passed, 50U);
-    EXPECT_LT(passed, sound.size() - 100);
-}
-
 TEST(Export, CarriesANewerRdbIntoAnOlderServer) {
     const TempDir dir;
     write_file(dir / "new.rdb",

@@ -59,6 +59,7 @@ public:
     void pipe_in(const Path& commands);
     // One field of INFO.
     std::string info(const std::string& field);
+    std::string log() const { return read_file(socket_directory_ / "log"); }
     void shut_down();
 
 private:
