@@ -11,7 +11,10 @@ cmake -S source -B build -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=OF
     -DLARDER_INSTALL=OFF --log-level=WARNING >/dev/null
 scenarios=source/tests/end_to_end/power_cuts/scenarios.sh
 
-build() { cmake --build build --target kvcheck kvcrash larder_server larder_shell power_cut_writer >/dev/null; }
+build() {
+    cmake --build build --target kvcheck kvcrash larder_server larder_shell power_cut_writer >last.txt ||
+        { cat last.txt >&2 && exit 2; }
+}
 
 # Prints the first scenario that fails. Those whose names match the pattern go first.
 first_to_fail() {
