@@ -49,7 +49,7 @@ void measure_first_answer(Bench& bench, const Backup& backup) {
               }));
     for (const auto& [name, release] : peer_servers(bench)) {
         std::optional<RedisServer> redis;
-        const double seconds = seconds_for([&] {
+        const double seconds = seconds_for([&, release = release] {
             require_all_keys(redis.emplace(backup.rdb.parent_path(), Argv{}, release).client(),
                              backup);
         });
