@@ -76,6 +76,7 @@ scenario_shared_server() {
         larder --shared --quiet data SAVE; send RPUSH log 6; larder --shared data RPUSH log 7'
 }
 
+scenario_database_sync() { try "$store_check" 'power_cut_writer database_sync data'; }
 scenario_killed_writer() { try "$store_check" 'power_cut_writer killed_writer data'; }
 scenario_killed_sharer() { try "$store_check" 'power_cut_writer killed_sharer data'; }
 scenario_no_room() { try "$store_check" 'power_cut_writer no_room data'; }

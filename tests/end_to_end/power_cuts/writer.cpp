@@ -49,6 +49,15 @@ void back_up(const std::string& path, const std::string& copy) {
     acknowledge();
 }
 
+void sync_on_request(const std::string& path) {
+    for (const SyncMode mode : {SyncMode::no, SyncMode::everysec, SyncMode::buffered}) {
+        Database db = Database::open(path, {.sync = mode});
+        push(db);
+        db.sync();
+        acknowledge();
+    }
+}
+
 // Each allocation of a commit fails in its turn, twice, since the first commits make more.
 void run_short_of_memory(const std::string& path) {
     constexpr std::size_t kMostAllocations = 12;
@@ -123,6 +132,7 @@ int main(int argc, char** argv) {
     const std::vector<std::string> words(argv + 1, argv + argc);
     const std::map<std::string, std::function<void()>> scenarios = {
         {"backup", [&] { back_up(words.at(1), words.at(2)); }},
+        {"database_sync", [&] { sync_on_request(words.at(1)); }},
         {"short_of_memory", [&] { run_short_of_memory(words.at(1)); }},
         {"killed_writer", [&] { follow_a_killed_writer(words.at(1), false); }},
         {"killed_sharer", [&] { follow_a_killed_writer(words.at(1), true); }},
