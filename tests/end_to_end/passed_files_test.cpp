@@ -1,4 +1,5 @@
 // What kvcheck passes, a real Redis loads.
+#include "format/redis/rdb/dump_payload.h"
 #include "format/redis/resp/typed_line.h"
 #include "tests/support/kvcheck.h"
 #include "tests/support/rdb_samples.h"
@@ -13,11 +14,9 @@ std::string unchecked_rdb(harness::RedisServer& redis) {
                              "SADD m a", "HSET h a 1", "ZADD z 1.5 a 2 b"}) {
         redis.command(format::split_typed_line(line));
     }
-    constexpr size_t kVersionAndChecksum = 10;
     const auto record = [&](const std::string& key) {
         const std::string payload = redis.command({"DUMP", key}).string;
-        return rdb_key(payload.at(0), key,
-                       payload.substr(1, payload.size() - 1 - kVersionAndChecksum));
+        return rdb_key(payload.at(0), key, format::without_footer(payload).substr(1));
     };
     std::string file = "REDIS0010\xFA" + rdb_string("redis-ver") + rdb_string("7.0.15");
     file += "\xFE" + rdb_length(0) + "\xFB" + rdb_length(7) + rdb_length(1) + "\xFC";
